@@ -1,0 +1,1 @@
+"""Basis pursuit denoising problems whose solution is known."""

@@ -1,0 +1,101 @@
+"""Checks on arguments, made once at the public functions."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from feasible_bpdn.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def as_real(value: Any, name: str) -> Array:
+    """Return `value` as a finite float64 array of any shape, without copying if it is one."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O":
+            array = np.array(array.tolist())
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is ragged; give every row the same length") from error
+    if array.dtype.kind == "c":
+        raise InputError(
+            f"{name} is complex, and only real problems are supported; "
+            "pass its real part if the imaginary part is zero"
+        )
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, got {value!r:.60}; pass a numeric array")
+    array = array.astype(np.float64, copy=False)
+    finite = np.isfinite(array)
+    if not finite.all():
+        where = np.argwhere(~finite)[0].tolist()
+        raise InputError(f"{name} has a NaN or an infinity at {where}; replace it with a number")
+    return array
+
+
+def as_vector(value: Any, name: str, length: int | None = None, per: str = "column") -> Array:
+    """Return a float64 copy, shape (length,), of a vector shaped (n,), (n, 1) or (1, n)."""
+    if scipy.sparse.issparse(value) and math.prod(value.shape) == max(value.shape):
+        value = value.toarray()
+    array = as_real(value, name)
+    if array.size == 0:
+        raise InputError(f"{name} is empty; give it one entry per {per} of A")
+    if array.ndim not in (1, 2) or array.size != max(array.shape):
+        raise InputError(
+            f"{name} has shape {array.shape}; pass a vector shaped (n,), (n, 1) or (1, n)"
+        )
+    if length is not None and array.size != length:
+        raise InputError(
+            f"{name} has {array.size} entries but A has {length} {per}s; "
+            f"give it one entry per {per}, or transpose A"
+        )
+    return array.flatten()
+
+
+def as_number(value: Any, name: str) -> float:
+    """Return a finite real number as a float."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite real number, got {value!r:.60}")
+    return float(value)
+
+
+def as_positive(value: Any, name: str) -> float:
+    """Return a finite number above zero as a float."""
+    number = as_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, got {number:g}; pass a number above 0")
+    return number
+
+
+def as_count(value: Any, name: str, least: int = 0) -> int:
+    """Return a whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r:.60}")
+    return int(value)
+
+
+def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`; otherwise list them."""
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"unknown {name} {value!r:.60}{hint}; choose from {', '.join(choices)}")
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    """Return the generator for `seed`; None draws fresh entropy."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(as_count(seed, "seed"))

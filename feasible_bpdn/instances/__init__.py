@@ -1,0 +1,1 @@
+"""Instances: the record, its three formulations, and the ways to make one."""

@@ -1,0 +1,159 @@
+"""Matrix-free forms of the built-in families: fast products, and a recipe that can be saved."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.fft
+from scipy.sparse.linalg import LinearOperator
+
+from feasible_bpdn.arguments import Array, as_choice, as_count, as_real
+from feasible_bpdn.errors import InputError
+
+
+class Transform(LinearOperator):
+    """A fast transform T with weighted columns: A = T·diag(weights).
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The shape (k, n).
+    weights : float or ndarray of shape (n,)
+        One factor for all columns, or one each.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(self, shape: tuple[int, int], weights: Any) -> None:
+        super().__init__(np.float64, shape)
+        self.weights = as_real(weights, "weights")
+        if self.weights.shape not in ((), (shape[1],)):
+            raise InputError(f"weights must be one number or {shape[1]} numbers")
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Any]:
+        """Return the constructor's arguments, from which `rebuild` makes the same operator."""
+
+    @abstractmethod
+    def column_norms(self) -> Array:
+        """Return the norms of T's columns, shape (n,)."""
+
+    @abstractmethod
+    def _forward(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _backward(self, y: Array) -> Array: ...
+
+    def reweighted(self, weights: float | Array) -> "Transform":
+        """Return the same T with other weights."""
+        return rebuild(self.kind, {**self.parameters(), "weights": weights})
+
+    def _matvec(self, x: Array) -> Array:
+        return self._forward(self.weights * x.ravel())
+
+    def _rmatvec(self, y: Array) -> Array:
+        w = self._backward(np.asarray(y, dtype=np.float64).ravel())
+        w *= self.weights
+        return w
+
+
+class PartialDCT(Transform):
+    """The given `rows` of the orthonormal DCT-II matrix of order `n`."""
+
+    kind = "dct"
+
+    def __init__(self, n: int, rows: Any, weights: Any = 1.0) -> None:
+        n, self.rows = as_count(n, "n", 1), np.asarray(rows)
+        if not (
+            self.rows.dtype.kind in "iu"
+            and self.rows.ndim == 1
+            and self.rows.size
+            and 0 <= self.rows[0] <= self.rows[-1] < n
+            and (self.rows[1:] > self.rows[:-1]).all()
+        ):
+            raise InputError(f"rows must be increasing whole numbers from 0 to {n - 1}")
+        super().__init__((self.rows.size, n), weights)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return `n`, `rows` and `weights`."""
+        return {"n": self.shape[1], "rows": self.rows, "weights": self.weights}
+
+    def column_norms(self) -> Array:
+        """Return the norms of T's columns, from cos²θ = (1 + cos 2θ)/2 and one FFT."""
+        n = self.shape[1]
+        share = np.zeros(n)
+        share[self.rows] = np.where(self.rows == 0, 0.5, 1.0) / n
+        ripple = scipy.fft.fft(share * np.exp(-1j * np.pi * np.arange(n) / n)).real
+        return np.sqrt(np.maximum(share.sum() + ripple, 0))
+
+    def _forward(self, x: Array) -> Array:
+        return scipy.fft.dct(x, norm="ortho", overwrite_x=True)[self.rows]
+
+    def _backward(self, y: Array) -> Array:
+        full = np.zeros(self.shape[1])
+        full[self.rows] = y
+        return scipy.fft.idct(full, norm="ortho", overwrite_x=True)
+
+
+class TwoBases(Transform):
+    """The identity beside the orthonormal DCT-II matrix, both of order `k`."""
+
+    kind = "two-bases"
+
+    def __init__(self, k: int, weights: Any = 1.0) -> None:
+        k = as_count(k, "k", 1)
+        super().__init__((k, 2 * k), weights)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return `k` and `weights`."""
+        return {"k": self.shape[0], "weights": self.weights}
+
+    def column_norms(self) -> Array:
+        """Return ones: both bases are orthonormal."""
+        return np.ones(self.shape[1])
+
+    def _forward(self, x: Array) -> Array:
+        spikes, waves = np.split(x, 2)
+        return spikes + scipy.fft.dct(waves, norm="ortho")
+
+    def _backward(self, y: Array) -> Array:
+        return np.concatenate([y, scipy.fft.idct(y, norm="ortho")])
+
+
+class Banded(Transform):
+    """Ones on the diagonal and the `bandwidth` − 1 diagonals below it: a moving sum."""
+
+    kind = "banded"
+
+    def __init__(self, n: int, bandwidth: int, weights: Any = 1.0) -> None:
+        n, self.bandwidth = as_count(n, "n", 1), as_count(bandwidth, "bandwidth", 1)
+        if self.bandwidth > n:
+            raise InputError(f"bandwidth is {bandwidth}; it can be at most n = {n}")
+        super().__init__((n, n), weights)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return `n`, `bandwidth` and `weights`."""
+        return {"n": self.shape[1], "bandwidth": self.bandwidth, "weights": self.weights}
+
+    def column_norms(self) -> Array:
+        """Return the square root of each column's count of ones."""
+        return np.sqrt(np.minimum(np.arange(self.shape[1], 0, -1), self.bandwidth))
+
+    def _forward(self, x: Array) -> Array:
+        # Running sums restart in each block, so that rounding does not grow with n.
+        blocks = np.pad(x, (0, -x.size % self.bandwidth)).reshape(-1, self.bandwidth)
+        sums = blocks.cumsum(axis=1)
+        sums[1:] += sums[:-1, -1:] - sums[:-1]
+        return sums.ravel()[: x.size]
+
+    def _backward(self, y: Array) -> Array:
+        return self._forward(y[::-1])[::-1]
+
+
+_KINDS: dict[str, Any] = {cls.kind: cls for cls in (PartialDCT, TwoBases, Banded)}
+
+
+def rebuild(kind: str, parameters: Mapping[str, Any]) -> Transform:
+    """Return the transform that has this `kind` and these `Transform.parameters`."""
+    return _KINDS[as_choice(kind, "transform", _KINDS)](**parameters)
