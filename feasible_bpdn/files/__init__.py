@@ -1,0 +1,20 @@
+"""Reading users' matrices and vectors; saving and loading instances."""
+
+from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.files.loading import load
+from feasible_bpdn.files.reading import read_matrix, read_vector
+from feasible_bpdn.files.request import ReadOptions
+from feasible_bpdn.files.saving import check_target, save
+from feasible_bpdn.files.signs import is_inline_signs, parse_signs
+
+__all__ = [
+    "ReadOptions",
+    "atomic_write",
+    "check_target",
+    "is_inline_signs",
+    "load",
+    "parse_signs",
+    "read_matrix",
+    "read_vector",
+    "save",
+]

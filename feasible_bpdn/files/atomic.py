@@ -1,0 +1,63 @@
+"""Writing a file so that a failure leaves the old one whole."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.request import PathLike, as_path
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path, and move what the block writes there to `path` if it succeeds.
+
+    The temporary path has the same extension and does not exist yet. A file replaces only a
+    file, and a folder only a folder.
+
+    Raises
+    ------
+    InputError
+        If the operating system refuses, for example because the disk is full.
+    """
+    given = as_path(path)
+    try:
+        target = given.resolve()  # write through a link, and keep the link
+        if given.exists() and not (given.is_file() or given.is_dir()):
+            raise InputError(f"{path} is a device or a pipe; write to a regular file")
+        # Beside the target, because a rename is atomic only within one file system.
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
+            temporary = Path(scratch, given.name if given.suffix else target.name)
+            yield temporary
+            _flush(temporary)
+            _replace(temporary, target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}; "
+            "check the folder, its permissions and its free space"
+        ) from error
+
+
+def _flush(path: Path) -> None:
+    for file in filter(Path.is_file, [path, *path.rglob("*")]):
+        with file.open("r+b") as stream:
+            os.fsync(stream.fileno())
+
+
+def _replace(new: Path, target: Path) -> None:
+    if target.exists() and new.is_dir() == target.is_dir():
+        shutil.copymode(target, new)
+    if not (new.is_dir() and target.is_dir()):
+        new.replace(target)
+        return
+    # No portable call swaps two folders, so the old one steps aside, and returns on failure.
+    old = target.rename(new.parent.with_name(f"{new.parent.name}-old"))
+    try:
+        new.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
+    shutil.rmtree(old, ignore_errors=True)

@@ -1,0 +1,89 @@
+"""Recognising a file by its content, since extensions often lie."""
+
+import re
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.excel import read_excel
+from feasible_bpdn.files.folder import folder_variables
+from feasible_bpdn.files.libsvm import LIBSVM_LINE, libsvm_variables
+from feasible_bpdn.files.market import read_market
+from feasible_bpdn.files.matlab import hdf5_variables, matlab_variables
+from feasible_bpdn.files.npy import npz_variables, read_npy
+from feasible_bpdn.files.octave import octave_variables
+from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.streams import HEAD, open_text, read_head
+from feasible_bpdn.files.table import read_table
+
+TABLES = ("table", "excel")
+
+_OCTAVE = re.compile(r"^# name: .*\n# type: ", re.MULTILINE)
+_MARKET = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+def identify(request: Request) -> str:
+    """Return the name of the file's format."""
+    path = request.path
+    if path.is_dir():
+        return "folder"
+    head = read_head(path)
+    if not head:
+        raise InputError("the file is empty; save it again")
+    if head.startswith(b"\x93NUMPY"):
+        return "npy"
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with zipfile.ZipFile(path) as archive:
+            return "excel" if "xl/workbook.xml" in archive.namelist() else "npz"
+    if head[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
+        return "hdf5"
+    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or head.startswith(b"MATLAB 5.0 MAT"):
+        return "matlab"
+    if path.suffix.lower() == ".mat" and b"\0\0\0" in head[:20]:  # version 4 has no signature
+        return "matlab"
+    with open_text(request) as stream:
+        text = stream.read(HEAD)
+    if _BINARY.search(text):
+        raise InputError(
+            "this is neither text nor a known binary format; save it as .csv, .xlsx, .mtx, .mat, "
+            ".npy or .npz, or name its encoding= (--encoding)"
+        )
+    if _MARKET.match(text):
+        return "market"
+    if ".mtx" in map(str.lower, path.suffixes) and not request.delimiter:
+        raise InputError(  # as a table, its triplets would pass for a matrix with three columns
+            "line 1 must read like '%%MatrixMarket matrix coordinate real general'; "
+            "if this is a plain table, name its delimiter= (--delimiter)"
+        )
+    if _OCTAVE.search(text):
+        return "octave"
+    return "libsvm" if LIBSVM_LINE.search(text) and not request.delimiter else "table"
+
+
+def read_content(kind: str, request: Request) -> Any:
+    """Return the file's one array, or a dict of its `Variable` objects."""
+    if kind in TABLES and request.columns is None:  # a table's variables are its columns
+        request = replace(request, columns=request.variable, variable=None)
+    if kind in (*TABLES, "npy", "market"):
+        request.ignore("variable")
+    if kind not in TABLES:
+        request.ignore("delimiter", "decimal", "header", "index")
+    if kind == "excel":
+        return read_excel(request)
+    request.ignore("sheet")
+    binary = {
+        "folder": folder_variables,
+        "hdf5": hdf5_variables,
+        "matlab": matlab_variables,
+        "npy": read_npy,
+        "npz": npz_variables,
+    }
+    if kind in binary:
+        return binary[kind](request.path)
+    with open_text(request) as stream:
+        if kind == "octave":
+            return octave_variables(stream)
+        text = {"libsvm": libsvm_variables, "market": read_market, "table": read_table}
+        return text[kind](stream, request)

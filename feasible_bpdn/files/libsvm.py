@@ -1,0 +1,52 @@
+"""LIBSVM text: on each line a label, then ``index:value`` pairs."""
+
+import re
+from array import array
+from typing import Any, TextIO
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.cells import is_comment, to_number
+from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.variables import Variable, Variables, require_room
+
+LIBSVM_LINE = re.compile(
+    r"^[ \t]*[-+−.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:]+(\s|$)", re.MULTILINE
+)
+
+
+def libsvm_variables(stream: TextIO, request: Request) -> Variables:
+    """Return the features as A, shape (k, n), and the labels as b, shape (k,)."""
+    labels, values, columns, starts = array("d"), array("d"), array("q"), array("q", [0])
+    for number, line in enumerate(stream, 1):
+        if not line.strip() or is_comment(line):
+            continue
+        label, *pairs = line.partition("#")[0].split() or [line.strip()]
+        if (target := to_number(label)) is None:
+            raise InputError(f"line {number} starts with {label[:40]!r}; give it a numeric label")
+        labels.append(target)
+        for index, _, text in (pair.partition(":") for pair in pairs if pair[:4] != "qid:"):
+            if not index.isdecimal() or (value := to_number(text)) is None:
+                raise InputError(
+                    f"line {number} has {index[:20]!r} with the value {text[:20]!r}; "
+                    "write index:value, with a whole index and a finite number"
+                )
+            columns.append(int(index))
+            values.append(value)
+        if len(set(columns[starts[-1] :])) < len(columns) - starts[-1]:
+            raise InputError(f"line {number} gives an index twice; keep one of the two")
+        starts.append(len(columns))
+
+    indices = np.asarray(columns)
+    base = int(indices.all())  # LIBSVM counts from 1, scikit-learn from 0
+    shape = len(labels), int(indices.max()) + 1 - base
+    require_room(shape, len(values))
+
+    def features() -> Any:
+        request.warn(f"skipped the LIBSVM labels (variable b); indices count from {base}")
+        parts = np.asarray(values), indices - base, np.asarray(starts)
+        return scipy.sparse.csr_array(parts, shape=shape)
+
+    return {"A": Variable(shape, features), "b": Variable.holding(np.asarray(labels))}

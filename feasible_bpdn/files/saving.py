@@ -1,0 +1,98 @@
+"""Saving an instance as .npz, as .mat, or as a folder of Matrix Market files."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.files.folder import is_replaceable, write_folder
+from feasible_bpdn.files.record import Record, to_record
+from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.instances.instance import Instance
+
+_MAT_LIMIT = 2**31  # bytes in one variable of a version 5 file
+
+
+def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
+    """Save an instance so that `load` returns it bit for bit. A failure changes nothing.
+
+    Parameters
+    ----------
+    instance : Instance
+        Its A must be an array, a sparse matrix or a built-in transform.
+    path : str or path
+        Ends in ``.npz`` or ``.mat``. Without an extension, or with a final slash, it names a
+        folder of Matrix Market files.
+    overwrite : bool
+        Whether to replace an existing file, or a folder that holds only a saved instance.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"save takes an Instance and then a path, got {type(instance).__name__}")
+    check_target(path, overwrite=overwrite)
+    record = to_record(instance)
+    with atomic_write(path) as temporary:
+        _writer(path)(record, temporary)
+        check_target(path, overwrite=overwrite)  # it may have appeared during a long write
+
+
+def check_target(path: PathLike, *, overwrite: bool) -> None:
+    """Raise the InputError that `save` would raise for this `path`, without writing anything."""
+    target, folder = as_path(path), _writer(path) is write_folder
+    parent = os.path.dirname(os.path.realpath(target))
+    if not os.path.isdir(parent):
+        raise InputError(f"the folder {target.parent} does not exist; create it first")
+    if not os.access(parent, os.W_OK):
+        raise InputError(f"the folder {target.parent} is not writable; choose another")
+    if not os.path.exists(target):
+        return
+    if not (target.is_dir() if folder else target.is_file()):
+        kind = "folder" if folder else "file"
+        raise InputError(f"{path} exists and is not a {kind}; choose another name")
+    if folder and not is_replaceable(target):
+        raise InputError(
+            f"{path} exists and is not just a saved instance, so it is never replaced; "
+            "name a new folder"
+        )
+    if folder and target.samefile("."):
+        raise InputError(f"{path} is the current folder; save from outside it")
+    if not overwrite:
+        raise InputError(f"{path} exists; pass overwrite=True (--force) to replace it")
+
+
+def _writer(path: PathLike) -> Callable[[Record, Path], None]:
+    suffix = "" if os.fspath(path).endswith(("/", os.sep)) else as_path(path).suffix
+    writers = {".npz": _write_npz, ".mat": _write_mat, "": write_folder}
+    if suffix.lower() not in writers:
+        raise InputError(
+            f"cannot save as {suffix!r}; end the name in .npz or .mat, "
+            "or in / for a folder of Matrix Market files"
+        )
+    return writers[suffix.lower()]
+
+
+def _write_npz(record: Record, path: Path) -> None:
+    content = {"description": json.dumps(record.description), **record.arrays, **record.numbers}
+    if scipy.sparse.issparse(content.get("A")):
+        A = content.pop("A")
+        content |= {"A_data": A.data, "A_indices": A.indices, "A_indptr": A.indptr}
+    with path.open("wb") as file:  # given a name, savez would turn .NPZ into .NPZ.npz
+        np.savez(file, **content)
+
+
+def _write_mat(record: Record, path: Path) -> None:
+    from scipy.io import savemat
+
+    # The description comes first, so that a file cut between two variables is still known as ours.
+    content = {"description": json.dumps(record.description), **record.numbers}
+    for name, value in record.arrays.items():
+        sparse = scipy.sparse.issparse(value)
+        if (12 * value.nnz if sparse else 8 * value.size) >= _MAT_LIMIT:
+            raise TooLargeError(f"{name} exceeds the 2 GB that .mat allows; save as .npz")
+        content[name] = value.astype(np.float64, copy=False)  # MATLAB computes in doubles
+    with path.open("wb") as file:
+        savemat(file, content, oned_as="column")

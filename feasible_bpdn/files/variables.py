@@ -1,0 +1,102 @@
+"""Named arrays in a file: choosing one, and checking what it holds."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.arguments import Array, as_real
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.request import Request
+from feasible_bpdn.resources import require_memory
+
+
+class Variable(NamedTuple):
+    """An array whose shape is known before it is read. Text has the shape ()."""
+
+    shape: tuple[int, ...]
+    read: Callable[[], Any]
+
+    @classmethod
+    def holding(cls, value: Any) -> "Variable":
+        """Wrap a value that is in memory already."""
+        return cls(np.shape(value), lambda: value)
+
+    @property
+    def rank(self) -> int:
+        """0 for a scalar or an empty array, 1 for a vector, 2 for a matrix, and so on."""
+        return sum(length > 1 for length in self.shape) if all(self.shape) else 0
+
+
+Variables: TypeAlias = Mapping[str, Variable]
+
+
+def named(variables: Variables, name: str) -> list[str]:
+    """Return the variable called `name`, or else the fields of structs that are."""
+    return [name] if name in variables else [key for key in variables if key.endswith(f".{name}")]
+
+
+def choose_variable(variables: Variables, request: Request) -> str:
+    """Return the requested name; by default A or the only matrix, or x or the only vector."""
+    usual, rank, kind = ("x", 1, "vector") if request.vector else ("A", 2, "matrix")
+    found = named(variables, request.variable or usual)
+    if request.variable is None and not found:
+        found = [name for name, variable in variables.items() if variable.rank == rank]
+        if not found and len(variables) == 1:
+            found = list(variables)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        fault = f"several variables could be the {kind}"
+    else:
+        fault = f"no variable is named {request.variable!r}" if request.variable else f"no {kind}"
+    raise InputError(
+        f"{fault}; choose with variable= (--variable) from: "
+        + listing({name: variables[name] for name in found} or variables)
+    )
+
+
+def listing(variables: Variables, most: int = 30) -> str:
+    """Return names and shapes, for a message."""
+    items = [f"{name} ({'×'.join(map(str, v.shape)) or 'scalar'})" for name, v in variables.items()]
+    return ", ".join(items[:most] + ["…"] * (len(items) > most)) or "(the file has no arrays)"
+
+
+def require_room(shape: tuple[int, ...], nonzeros: int | None = None) -> None:
+    """Refuse a declared size, dense or with so many `nonzeros`, that memory cannot hold."""
+    size = 8 * math.prod(shape) if nonzeros is None else 16 * nonzeros + 8 * sum(shape)
+    what = f"the {'×'.join(map(str, shape))} array that the file declares"
+    require_memory(size, what, "check that the file is intact, or use a smaller matrix")
+
+
+def from_triplets(entries: Array, shape: tuple[int, int]) -> Any:
+    """Return the csc_array with these rows (i, j, value), counted from 1. Repeats add up."""
+    where = entries[:, :2]
+    wrong = ((where < 1) | (where > shape) | (where % 1 != 0)).any(axis=1)
+    if wrong.any():
+        i, j = where[wrong.argmax()]
+        raise InputError(
+            f"entry ({i:g}, {j:g}) is not in a {shape[0]}×{shape[1]} matrix; indices count from 1"
+        )
+    return scipy.sparse.csc_array((entries[:, 2], tuple(where.T.astype(np.intp) - 1)), shape=shape)
+
+
+def as_stored_matrix(value: Any, name: str) -> Any:
+    """Return what a file held as a finite float64 ndarray or csc_array, shape (k, n)."""
+    if not scipy.sparse.issparse(value):
+        value = as_real(value, name)
+    if value.ndim != 2 or 0 in value.shape:
+        raise InputError(
+            f"{name} has shape {value.shape}; a matrix has two dimensions, neither of them empty"
+        )
+    if isinstance(value, np.ndarray):
+        return value
+    require_room(value.shape, value.nnz)
+    if hasattr(value, "check_format"):
+        value.check_format()  # SciPy's kernels would follow a damaged index out of bounds
+    A = scipy.sparse.csc_array(value)
+    A.data = as_real(A.data, f"the list of nonzeros of {name}")
+    A.sum_duplicates()
+    return A
