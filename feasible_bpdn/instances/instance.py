@@ -1,16 +1,45 @@
 """A problem together with its solution."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, as_choice, as_positive, as_vector
+from feasible_bpdn.errors import InputError, RoundingError
+from feasible_bpdn.feasibility import Status, Verdict
+from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
+from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.pattern import Pattern
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """A problem together with its solution: b = λy + Ax."""
+    """A problem together with its solution: b = λy + Ax*.
+
+    A plain record that verifies nothing itself. `construct` and `generate` make sound ones;
+    `verify`, `cross_check` and `prove` examine any.
+
+    Attributes
+    ----------
+    A : ndarray, sparse array or operator, shape (k, n)
+    b : ndarray, shape (k,)
+    x : ndarray, shape (n,)
+        The solution x*.
+    y : ndarray, shape (k,)
+        The certificate. It never contains λ.
+    lam : float
+        λ.
+    origin : dict
+        How the instance was made, in values that JSON can hold: among others "method",
+        "margin" and "unique" from the verdict, and "support" ("random" or "face") from
+        `generate`.
+    """
 
     A: Any
     b: Array
@@ -19,12 +48,144 @@ class Instance:
     lam: float
     origin: dict[str, Any] = field(default_factory=dict)
 
+    @cached_property
+    def matrix(self) -> Matrix:
+        """A, as `prepare` returns it."""
+        return as_matrix(self.A)
+
     @property
     def sigma(self) -> float:
         """‖Ax* − b‖₂, the parameter of BP_σ."""
-        return float(np.linalg.norm(self.A @ self.x - self.b))
+        return float(scipy.linalg.norm(self.matrix.dot(self.x) - self.b, check_finite=False))
 
     @property
     def tau(self) -> float:
         """‖x*‖₁, the parameter of LS_τ."""
         return float(np.abs(self.x).sum())
+
+    @property
+    def qp(self) -> Formulation:
+        """QP_λ: minimise ½‖Ax − b‖₂² + λ‖x‖₁."""
+        return QP(self.matrix, self.b, self.lam, self.x)
+
+    @property
+    def bp(self) -> Formulation:
+        """BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ."""
+        return BP(self.matrix, self.b, self.sigma, self.x)
+
+    @property
+    def ls(self) -> Formulation:
+        """LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ."""
+        return LS(self.matrix, self.b, self.tau, self.x)
+
+    def formulation(self, name: str) -> Formulation:
+        """Return `qp`, `bp` or `ls` by its name."""
+        return getattr(self, as_choice(name, "formulation", FORMULATIONS))
+
+    def with_lambda(self, lam: float) -> "Instance":
+        """Return the instance with the same x* and y for another λ. No search is needed."""
+        return self._reassembled(self.x.copy(), as_positive(lam, "lam"), "with_lambda")
+
+    def with_sigma(self, sigma: float) -> "Instance":
+        """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
+        return self.with_lambda(lambda_for(as_positive(sigma, "sigma"), self.y))
+
+    def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
+        """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
+        return [self.with_lambda(lam) for lam in lams]
+
+    def with_solution(self, x: ArrayLike) -> "Instance":
+        """Return the instance whose solution is x, shape (n,), with the same y and λ.
+
+        Each nonzero of x must sit where w = Aᵀy is ±1, and have that sign: x has the signs of
+        x*, with any of them dropped, or with ties added.
+        """
+        x = as_vector(x, "x", self.matrix.shape[1])
+        new = np.flatnonzero((x != 0) & (np.sign(x) != np.sign(self.x)))
+        miss = np.abs(self.matrix.tdot(self.y)[new] - np.sign(x[new]))
+        wrong = new[miss > np.minimum(self.matrix.rounding(self.y, new), tolerances.SWAMPED)]
+        if wrong.size:
+            raise InputError(
+                f"x[{wrong[0]}] has a sign that this instance's certificate does not cover; "
+                "keep the signs of instance.x, or search anew with construct(A, x, lam)"
+            )
+        return self._reassembled(x, self.lam, "with_solution")
+
+    def _reassembled(self, x: Array, lam: float, step: str) -> "Instance":
+        origin = {**self.origin, "changed_by": step}
+        origin.pop("noise_distance", None)
+        if not np.array_equal(np.sign(x), np.sign(self.x)):
+            margin = Pattern(x).margin(self.matrix.tdot(self.y))
+            origin.update(margin=max(margin, 0.0), unique=None)
+        return assemble(self.matrix, x, self.y.copy(), lam, origin)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "matrix"}
+
+    def __repr__(self) -> str:
+        k, n = self.matrix.shape
+        family = f" {self.origin['family']}" if "family" in self.origin else ""
+        lines = [
+            f"Instance: {k}×{n}{family} matrix, x* with {np.count_nonzero(self.x)} nonzeros",
+            f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
+        ]
+        if (margin := self.origin.get("margin")) is not None:
+            words = {True: "is unique", False: "is not unique", None: "may not be unique"}
+            support = f", {self.origin['support']} support" if "support" in self.origin else ""
+            lines.append(f"  margin {margin:.3g}{support}; x* {words[self.origin.get('unique')]}")
+        if (distance := self.origin.get("noise_distance")) is not None:
+            lines.append(f"  ‖λy − e‖ = {distance:.3g}")
+        return "\n".join(lines)
+
+
+def lambda_for(sigma: float, y: Array) -> float:
+    """Return the λ with σ = λ‖y‖₂."""
+    if not y.any():
+        raise InputError("y is zero, so no λ gives a positive sigma; pass lam instead")
+    return sigma / float(scipy.linalg.norm(y))
+
+
+def assemble(matrix: Matrix, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
+    """Form b = λy + Ax*, unless rounding would lose one term in the other."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        signal = matrix.dot(x)
+        b = lam * y + signal
+        trouble = _rounding_trouble(matrix, x, y, lam, b)
+    if trouble:
+        raise RoundingError(Verdict(Status.UNDECIDED, trouble, matrix.source, Pattern(x).signs))
+    instance = Instance(matrix.source, b, x, y, lam, origin)
+    vars(instance)["matrix"] = matrix  # fills the cache, so that A is not checked again
+    return instance
+
+
+def _rounding_trouble(matrix: Matrix, x: Array, y: Array, lam: float, b: Array) -> str | None:
+    """Estimate how far rounding moves the minimiser and its w; describe it if too far."""
+    if not np.isfinite(b).all():
+        return "b = λy + Ax* overflows; rescale A, x or lam"
+    rows, columns, norms = matrix.balance
+    shift = tolerances.EPS * np.abs(b / rows).max() * (norms / columns).max() / lam
+    if shift > tolerances.NOISE_SHIFT:
+        least = lam * shift / tolerances.NOISE_SHIFT
+        return (
+            f"λy is so small beside Ax* that rounding b swamps it; "
+            f"use lam above {2 * least:.0e}, or scale A or x down"
+        )
+    support = np.flatnonzero(x)
+    if support.size == 0:
+        return None
+    # The minimiser moves by A_S⁺δb + λ(A_SᵀA_S)⁺δw. Follow errors of rounding's size.
+    span, rng = matrix.span(support), np.random.default_rng(0)
+    w_error = matrix.rounding(y, support) / tolerances.rounding(matrix.shape[0]) / np.sqrt(b.size)
+    moved = 0.0
+    for _ in range(3 if span.direct else 1):
+        error = np.abs(b) * rng.standard_normal(b.size)
+        error += lam * span.solve(np.maximum(w_error, 1) * rng.standard_normal(support.size), 1e-2)
+        moved = max(moved, tolerances.EPS * scipy.linalg.norm(span.fit(error), check_finite=False))
+    shift = moved / scipy.linalg.norm(x)
+    if not shift <= tolerances.SOLUTION_SHIFT:
+        return (
+            f"y is so large that rounding b would move the minimiser by about {shift:.0e} of "
+            f"‖x*‖; use lam below {lam * tolerances.SOLUTION_SHIFT / shift / 2:.0e}, a larger x, "
+            "or fewer nonzeros"
+        )
+    return None

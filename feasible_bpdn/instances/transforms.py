@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import scipy.fft
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from feasible_bpdn.arguments import Array, as_choice, as_count, as_real
 from feasible_bpdn.errors import InputError
@@ -38,6 +38,17 @@ class Transform(LinearOperator):
     @abstractmethod
     def column_norms(self) -> Array:
         """Return the norms of T's columns, shape (n,)."""
+
+    @abstractmethod
+    def spectral_norm(self) -> float:
+        """Return ‖T‖₂."""
+
+    def toarray(self) -> Array:
+        """Return A as a dense array, shape (k, n)."""
+        A = np.empty(self.shape)
+        for i, row in enumerate(A):
+            row[:] = self._rmatvec(np.eye(1, len(A), i))
+        return A
 
     @abstractmethod
     def _forward(self, x: Array) -> Array: ...
@@ -87,6 +98,10 @@ class PartialDCT(Transform):
         ripple = scipy.fft.fft(share * np.exp(-1j * np.pi * np.arange(n) / n)).real
         return np.sqrt(np.maximum(share.sum() + ripple, 0))
 
+    def spectral_norm(self) -> float:
+        """Return 1: the rows are orthonormal."""
+        return 1.0
+
     def _forward(self, x: Array) -> Array:
         return scipy.fft.dct(x, norm="ortho", overwrite_x=True)[self.rows]
 
@@ -112,6 +127,10 @@ class TwoBases(Transform):
     def column_norms(self) -> Array:
         """Return ones: both bases are orthonormal."""
         return np.ones(self.shape[1])
+
+    def spectral_norm(self) -> float:
+        """Return √2, since TTᵀ = 2·Id."""
+        return float(np.sqrt(2))
 
     def _forward(self, x: Array) -> Array:
         spikes, waves = np.split(x, 2)
@@ -139,6 +158,16 @@ class Banded(Transform):
     def column_norms(self) -> Array:
         """Return the square root of each column's count of ones."""
         return np.sqrt(np.minimum(np.arange(self.shape[1], 0, -1), self.bandwidth))
+
+    def spectral_norm(self) -> float:
+        """Return ‖T‖₂ by Lanczos iteration, to about nine digits or better."""
+        n = self.shape[1]
+        # Half a sine wave is nearly the top singular vector, and more nearly so as n/K grows.
+        wave = np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
+        if n == 1 or n > 1000 * self.bandwidth:
+            return float(np.linalg.norm(self._forward(wave)) / np.linalg.norm(wave))
+        gram = LinearOperator((n, n), lambda x: self._backward(self._forward(x)), dtype=np.float64)
+        return float(np.sqrt(eigsh(gram, 1, v0=wave, tol=1e-8, return_eigenvectors=False)[0]))
 
     def _forward(self, x: Array) -> Array:
         # Running sums restart in each block, so that rounding does not grow with n.

@@ -1,0 +1,67 @@
+"""Making an infeasible pattern feasible by dropping entries."""
+
+import logging
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, as_vector
+from feasible_bpdn.feasibility.certify import Search
+from feasible_bpdn.feasibility.verdict import Status
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.progress import progress_bar
+
+
+def repair(A: Any, x: ArrayLike) -> Array:
+    """Zero entries of x, keeping the large ones, until its sign pattern is feasible.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or operator, shape (k, n)
+    x : array_like, shape (n,)
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        A copy of x to which no dropped entry could be put back. It equals x if x is feasible.
+
+    Notes
+    -----
+    Entries are taken by decreasing size, and each stays if it is feasible with those kept so
+    far. Part of a feasible pattern is feasible, so an entry refused once is refused for good,
+    and whole runs of entries can be accepted with one search. The result need not be the
+    longest feasible part. An entry whose search is undecided is dropped, with a warning.
+    """
+    matrix = as_matrix(A)
+    x = as_vector(x, "x", matrix.shape[1])
+    waiting = np.argsort(-np.abs(x), kind="stable")[: np.count_nonzero(x)]
+    searches = Search(matrix, method="pocs"), Search(matrix)
+    kept, run, undecided = np.zeros_like(x), waiting.size, 0
+    with progress_bar("Repairing the pattern"):
+        while waiting.size:
+            trial = kept + matrix.scatter(waiting[:run], x[waiting[:run]])
+            for search in searches:
+                if (verdict := search(trial)).status is not Status.UNDECIDED:
+                    break
+            if verdict.status is Status.FEASIBLE:
+                kept, waiting, run = trial, waiting[run:], 2 * run
+            elif run > 1:
+                run = min(run, waiting.size) // 2 or 1
+            else:
+                undecided += verdict.status is Status.UNDECIDED
+                waiting = waiting[1:]
+                if verdict.witness is not None:
+                    waiting = waiting[~_refuted(verdict.witness, kept, x)[waiting]]
+    if undecided:
+        logging.getLogger("feasible_bpdn").warning(
+            "repair dropped %d entries whose search was undecided; some might fit", undecided
+        )
+    return kept
+
+
+def _refuted(h: Array, kept: Array, x: Array) -> np.ndarray:
+    """Tell for each entry of x whether h is also a witness against `kept` with that entry."""
+    gap = np.where(kept, np.sign(kept) * h, -np.abs(h)).sum()
+    return gap + np.abs(h) + np.sign(x) * h > tolerances.NULL_DRIFT * np.abs(h).sum()

@@ -1,0 +1,99 @@
+"""Deciding a question: which searchers run, in which order, and when to stop."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.feasibility import box_qp, model, pocs
+from feasible_bpdn.feasibility.checker import SWAMPED
+from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.refine import Judge
+from feasible_bpdn.feasibility.verdict import Candidate, Status, Verdict
+from feasible_bpdn.linear import Matrix
+
+# Up to these sizes "auto" asks cvxpy before POCS; docs/performance.md has the measurements.
+_MODERATE_RANK = 400
+_MODERATE_COLUMNS = 20_000
+
+
+def _presolve(question: Question) -> Iterator[Candidate]:
+    """Propose the least-norm solution of the support equations, if it has a margin already."""
+    span, pattern = question.support_span, question.pattern
+    y = question.least_norm if span.direct else span.solve(pattern.s, 1e-2)
+    w = question.matrix.tdot(y)
+    if pattern.margin(w) >= tolerances.MARGIN_AIM and question.conflict is None:
+        yield Candidate("presolve", y)
+
+
+def _cvxpy(question: Question, solver: str | None) -> Iterator[Candidate]:
+    matrix = model.with_entries(question.matrix)
+    if matrix is not question.matrix:
+        question = Question(matrix, question.pattern.signs)
+    yield from model.search(question, solver)
+
+
+def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
+    yield from _presolve(question)
+    k, n = question.matrix.shape
+    moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
+    searches = [pocs.accelerated(question), _cvxpy(question, solver)]
+    for search in reversed(searches) if moderate or solver else searches:
+        with suppress(TooLargeError):
+            yield from search
+
+
+SEARCHERS: dict[str, Callable[[Question, str | None], Iterator[Candidate]]] = {
+    "auto": _auto,
+    "cvxpy": _cvxpy,
+    "pocs": lambda question, _: pocs.accelerated(question),
+    "pocs-plain": lambda question, _: pocs.plain(question),
+    "qp": lambda question, _: box_qp.search(question),
+}
+
+
+def decide(judge: Judge, method: str, solver: str | None) -> None:
+    """Run a searcher until the judge's verdict is final or the searcher has no more to offer."""
+    question = judge.question
+    _hear_all(judge, SEARCHERS[method](question, solver))
+    if method == "pocs-plain" and judge.verdict.status is Status.FEASIBLE and not judge.final:
+        # The plain iteration ends on the boundary, which says nothing about uniqueness.
+        other = Judge(question)
+        _hear_all(other, _auto(question, None))
+        judge.verdict = replace(judge.verdict, unique=other.verdict.unique)
+
+
+def explained(verdict: Verdict, method: str, solver: str | None) -> Verdict:
+    """Add the margin aimed for to a yes, and what to try next to an undecided verdict."""
+    if verdict.status is Status.FEASIBLE and method != "pocs-plain":
+        advice = f"; the search aims for a margin of {tolerances.MARGIN_AIM}"
+    elif verdict.status is not Status.UNDECIDED or verdict.reason == SWAMPED:
+        advice = ""
+    elif method != "auto" or solver:
+        advice = '; try method="auto" without naming a solver'
+    else:
+        advice = (
+            "; the pattern is within rounding of the threshold or A is too ill-conditioned for "
+            "it: try fewer nonzeros, or pass A as a dense array if it fits"
+        )
+    return replace(verdict, reason=verdict.reason + advice)
+
+
+def _hear_all(judge: Judge, candidates: Iterable[Candidate]) -> None:
+    question = judge.question
+    for candidate in candidates:
+        if candidate.y is not None and question.pattern.support.size == 0:
+            candidate = replace(candidate, y=_halfway(question.matrix))
+        judge.hear(candidate)
+        if judge.final:
+            return
+
+
+def _halfway(matrix: Matrix) -> Array:
+    """Return a y ≠ 0 with max|w| = ½. For x* = 0 it stands in for y = 0, which gives b = 0."""
+    y = matrix.balance.rows * np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return y / (2 * np.abs(matrix.tdot(y)).max() or 1)

@@ -1,0 +1,161 @@
+"""The built-in families of matrices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypedDict, Unpack
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances.scaling import NORMALIZATIONS, normalized
+from feasible_bpdn.instances.transforms import Banded, PartialDCT, Transform, TwoBases
+from feasible_bpdn.resources import require_memory
+
+_WORKING_COPIES = 3  # of a dense A, while it is built and searched
+_WORKING_VECTORS = 16  # of length n, in a matrix-free search
+
+
+class MatrixOptions(TypedDict, total=False):
+    """The keywords of `make_matrix` that `generate` takes too."""
+
+    normalize: str | None
+    matrix_free: bool
+    bandwidth: int | None
+    per_column: int | None
+
+
+@dataclass(frozen=True)
+class _Request:
+    k: int
+    n: int
+    rng: np.random.Generator
+    bandwidth: int | None
+    per_column: int | None
+
+
+def _orthonormal_rows(k: int, n: int, rng: np.random.Generator) -> Array:
+    Q, R = np.linalg.qr(rng.standard_normal((n, k)))
+    return np.ascontiguousarray((Q * np.sign(np.diag(R))).T)  # the signs make it Haar-distributed
+
+
+def _dct(r: _Request) -> Transform:
+    return PartialDCT(r.n, np.sort(r.rng.choice(r.n, r.k, replace=False)))
+
+
+def _three_bases(r: _Request) -> Array:
+    return np.hstack([TwoBases(r.k).toarray(), _orthonormal_rows(r.k, r.k, r.rng)])
+
+
+def _banded(r: _Request) -> Transform:
+    if r.bandwidth is None:
+        raise InputError("the banded family needs a bandwidth: the number K of ones in a column")
+    band = Banded(r.n, r.bandwidth)
+    return band.reweighted(1 / band.spectral_norm())
+
+
+def _sparse(r: _Request) -> Any:
+    count = min(10, r.k) if r.per_column is None else as_count(r.per_column, "per_column", 1)
+    if count > r.k:
+        raise InputError(f"per_column is {count}; it can be at most the {r.k} rows")
+    require_memory(48 * count * r.n, "this sparse matrix", "use fewer columns or entries")
+    # Floyd's sampling without replacement, for all columns at once.
+    rows = np.empty((r.n, count), dtype=np.int64)
+    for place, top in enumerate(range(r.k - count, r.k)):
+        drawn = r.rng.integers(top + 1, size=r.n)
+        rows[:, place] = np.where((rows[:, :place] == drawn[:, None]).any(axis=1), top, drawn)
+    rows.sort(axis=1)
+    values = r.rng.choice([-1.0, 1.0], rows.size)
+    return scipy.sparse.csc_array((values, rows.ravel(), np.arange(r.n + 1) * count), (r.k, r.n))
+
+
+class _Family(NamedTuple):
+    make: Callable[[_Request], Any]
+    form: str = "dense"  # or "sparse", or "fast" if `make` returns a Transform
+    columns_per_row: int | None = None  # n = this·k
+    wide: bool = False  # k ≤ n
+    option: str | None = None
+
+
+FAMILIES = {
+    "gaussian": _Family(lambda r: r.rng.standard_normal((r.k, r.n))),
+    "bernoulli": _Family(lambda r: r.rng.choice([-1.0, 1.0], (r.k, r.n))),
+    "dct": _Family(_dct, "fast", wide=True),
+    "orthogonal": _Family(lambda r: _orthonormal_rows(r.k, r.n, r.rng), wide=True),
+    "two-bases": _Family(lambda r: TwoBases(r.k), "fast", 2),
+    "three-bases": _Family(_three_bases, "dense", 3),
+    "banded": _Family(_banded, "fast", 1, option="bandwidth"),
+    "heaviside": _Family(lambda r: _banded(_Request(r.k, r.n, r.rng, r.n, None)), "fast", 1),
+    "sparse": _Family(_sparse, "sparse", option="per_column"),
+}
+
+
+def make_matrix(
+    family: str, shape: tuple[int, int], *, seed: Seed = None, **options: Unpack[MatrixOptions]
+) -> Any:
+    """Return a matrix from a built-in family.
+
+    Parameters
+    ----------
+    family : str
+        "gaussian" (standard normal), "bernoulli" (±1), "dct" (random rows of the orthonormal
+        DCT-II), "orthogonal" (random orthonormal rows), "two-bases" (identity and DCT, n = 2k),
+        "three-bases" (and a random orthonormal basis, n = 3k), "banded" (the paper's A_K, square,
+        with ‖A‖₂ = 1), "heaviside" (K = n) or "sparse" (a few ±1 in each column).
+    shape : (int, int)
+        (k, n).
+    seed : int or numpy.random.Generator, optional
+    normalize : {"spectral", "columns"}, optional
+        Scale to ‖A‖₂ = 1, or to unit columns.
+    matrix_free : bool, default False
+        Return the same matrix as a fast operator; for dct, two-bases, banded and heaviside.
+    bandwidth : int
+        K, for "banded".
+    per_column : int, default 10
+        Entries in each column, for "sparse".
+
+    Returns
+    -------
+    ndarray, scipy.sparse.csc_array or LinearOperator, shape (k, n)
+    """
+    spec = FAMILIES[as_choice(family, "matrix family", FAMILIES)]
+    k, n = _checked_shape(family, spec, shape)
+    for name, value in options.items():
+        as_choice(name, "option", MatrixOptions.__annotations__)
+        if name in ("bandwidth", "per_column") and value is not None and name != spec.option:
+            raise InputError(f"the {family} family has no {name}; leave it out")
+    if (normalize := options.get("normalize")) is not None:
+        as_choice(normalize, "normalize", NORMALIZATIONS)
+
+    fast = ", ".join(name for name, other in FAMILIES.items() if other.form == "fast")
+    what = f"a {k:,}×{n:,} {family} matrix"
+    if matrix_free := options.get("matrix_free", False):
+        if spec.form != "fast":
+            raise InputError(f"the {family} family has no matrix-free form; choose from {fast}")
+        require_memory(8 * _WORKING_VECTORS * n, what, "use a smaller shape")
+    elif spec.form != "sparse":
+        remedy = f"use the matrix-free form (matrix_free=True, --matrix-free) of {fast}"
+        require_memory(8 * _WORKING_COPIES * k * n, what, remedy)
+
+    rng = as_generator(seed)
+    A = spec.make(_Request(k, n, rng, options.get("bandwidth"), options.get("per_column")))
+    if spec.form == "fast" and not matrix_free:
+        A = A.toarray()
+    return A if normalize is None else normalized(A, normalize)
+
+
+def _checked_shape(family: str, spec: _Family, shape: Any) -> tuple[int, int]:
+    if not isinstance(shape, tuple | list | np.ndarray) or len(shape) != 2:
+        raise InputError(f"shape must be a pair (rows, columns) such as (200, 1000), got {shape!r}")
+    k, n = (as_count(length, "each entry of shape", 1) for length in shape)
+    if spec.columns_per_row and n != spec.columns_per_row * k:
+        raise InputError(
+            f"a {family} matrix with {k} rows has {spec.columns_per_row * k} columns, not {n}; "
+            f"pass the shape ({k}, {spec.columns_per_row * k})"
+        )
+    if spec.wide and k > n:
+        raise InputError(
+            f"a {family} matrix has orthonormal rows; pass a shape with rows ≤ columns"
+        )
+    return k, n

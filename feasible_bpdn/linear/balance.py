@@ -1,0 +1,108 @@
+"""Equilibration: factors that give the rows and columns of A one size.
+
+Rank decisions and rounding allowances are made for B = diag(rows)·A·diag(columns), so the units
+of A, or of any row or column, change no verdict. The factors are powers of two, which cost no
+rounding, and an axis that is even already gets a single factor.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.arguments import Array
+
+_EVEN = 100.0  # sizes within this ratio need no balancing
+_EVEN_BY_PROBES = 1000.0  # the same, for sizes guessed from four random probes
+_SWEEPS = 10
+
+
+class Balance(NamedTuple):
+    """The factors, shapes (k,) and (n,), and the norms of B's columns, shape (n,).
+
+    For an operator, each of `norms` is an estimate of ‖B‖₂.
+    """
+
+    rows: Array
+    columns: Array
+    norms: Array
+
+
+def scaled(A: Any, rows: Array, columns: Array) -> Any:
+    """Return diag(rows)·A·diag(columns) for a dense or sparse A."""
+    if scipy.sparse.issparse(A):
+        return (scipy.sparse.diags_array(rows) @ A @ scipy.sparse.diags_array(columns)).tocsc()
+    B = A * rows[:, None]
+    B *= columns
+    return B
+
+
+def balance_entries(A: Any) -> Balance:
+    """Balance a dense or sparse matrix."""
+    k, n = A.shape
+    if isinstance(A, np.ndarray):
+        by_row, by_column = (np.sqrt(np.einsum(f"ij,ij->{axis}", A, A)) for axis in "ij")
+        if all(1e-100 < v.max() < min(_EVEN * v.min(), 1e100) for v in (by_row, by_column)):
+            factor = _reciprocal(by_column.max())
+            return Balance(np.broadcast_to(factor, k), np.broadcast_to(1.0, n), by_column * factor)
+
+    # Scale by the largest entries first, so that no square overflows.
+    rows = _reciprocal(_peaks(A, axis=1))
+    columns = _reciprocal(_peaks(scaled(A, rows, np.ones(n)), axis=0))
+    squares = scaled(A, rows, columns) ** 2
+    used_rows, used_columns = squares.sum(axis=1) > 0, squares.sum(axis=0) > 0
+    r, c = np.ones(k), np.ones(n)
+    for _ in range(_SWEEPS):  # Sinkhorn's iteration, on the squared entries
+        r = 1 / np.where(used_rows, squares @ c, 1)
+        c = 1 / np.where(used_columns, squares.T @ r, 1)
+    rows = _evened(rows * _reciprocal(r**-0.5), used_rows)
+    columns = _evened(columns * _reciprocal(c**-0.5), used_columns)
+    return Balance(rows, columns, np.sqrt((scaled(A, rows, columns) ** 2).sum(axis=0)))
+
+
+def balance_operator(A: Any) -> Balance:
+    """Balance a `Matrix` known only by its products, from random probes."""
+    k, n = A.shape
+    rng = np.random.default_rng(0)
+
+    def factors(product: Any, length: int) -> Array:
+        total = sum(np.abs(product(rng.uniform(-1, 1, length))) for _ in range(4))
+        used = np.asarray(total > 0)
+        if np.max(total) <= _EVEN_BY_PROBES * np.min(total, where=used, initial=np.inf):
+            return np.broadcast_to(1.0, used.shape)
+        total += sum(np.abs(product(rng.uniform(-1, 1, length))) for _ in range(28))
+        return _reciprocal(total)
+
+    rows = factors(A.dot, n)
+    columns = factors(lambda y: A.tdot(rows * y), k)
+    norm, y = 1.0, rng.uniform(-1, 1, k)
+    for _ in range(2):  # power iteration; the order of magnitude is enough
+        x = columns * A.tdot(rows * y)
+        if not x.any():
+            break
+        x /= np.abs(x).max()
+        y = rows * A.dot(columns * x)
+        peak = np.abs(y).max()
+        y /= peak
+        norm = float(peak * np.linalg.norm(y) / np.linalg.norm(x))
+    factor = _reciprocal(norm)
+    return Balance(rows * factor, columns, np.broadcast_to(norm * factor, n))
+
+
+def _peaks(A: Any, axis: int) -> Array:
+    peaks = abs(A).max(axis=axis)
+    return peaks.toarray().ravel() if scipy.sparse.issparse(peaks) else peaks
+
+
+def _reciprocal(size: Any) -> Any:
+    """Return a power of two near 1/size, and 1 for a size of zero."""
+    return np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
+
+
+def _evened(factors: Array, used: np.ndarray) -> Array:
+    """Give zero rows or columns a typical factor, and all the same one if they differ little."""
+    if not used.any():
+        return np.ones(factors.size)
+    typical = np.sort(factors[used])[used.sum() // 2]
+    even = factors[used].max() / _EVEN <= factors[used].min()
+    return np.where(used & ~even, factors, typical)

@@ -1,0 +1,41 @@
+"""Every tolerance behind a verdict, a cross-check or a refusal. All are relative.
+
+docs/guarantees.md says what each one means to a user.
+"""
+
+import math
+import sys
+
+EPS = sys.float_info.epsilon
+
+
+def rounding(terms: int) -> float:
+    """Return the relative error that counts as rounding in a sum of this many `terms`."""
+    # Errors add up like a random walk. Longer sums are blocked, or are transforms.
+    return EPS * (8 + math.sqrt(min(terms, 4096)))
+
+
+# The checker.
+SWAMPED = 1e-7  # rounding may leave at most this much doubt about an entry of w
+NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely have a small Ah
+CLEAR_RANK = 1e-10  # singular values between rounding and this leave the rank open
+TIE = 1e-11  # a margin proved to be below this is zero
+
+# The search.
+MARGIN_AIM = 0.01  # a certificate with this margin ends the search
+MARGIN_SHRINK = 0.05  # searchers overshoot the aim, so that they reach it in finitely many steps
+MARGIN_CLEAR = 1e-6  # a margin above this is beyond any solver's inaccuracy
+SOLVER = 1e-9  # the accuracy asked of cvxpy's solvers
+
+# Arguments.
+ADJOINT = 1e-9  # ⟨Ax, y⟩ against ⟨x, Aᵀy⟩
+MARGIN_LEAST = 1e-9  # the smallest positive margin one can ask for
+
+# Instances: how far rounding b may move the minimiser, and w.
+SOLUTION_SHIFT = 1e-6
+NOISE_SHIFT = 1e-2
+
+# Verification, beyond what rounding explains.
+AGREE = 1e-8  # solutions, objective values and parameters
+AGREE_ENTRY = 1e-4  # solutions, measured by the smallest nonzero of x*
+SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score

@@ -1,0 +1,216 @@
+"""Solving all three formulations afresh, and comparing the answers with x*."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import backends, tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
+from feasible_bpdn.progress import progress_bar
+from feasible_bpdn.verification.optimality import checked, gradient_rounding, relative
+from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
+
+
+class Agreement(StrEnum):
+    """Whether an independent solve finds the instance's solution."""
+
+    AGREE = "agree"
+    DISAGREE = "disagree"
+    INCONCLUSIVE = "inconclusive"
+
+
+@dataclass(frozen=True)
+class Row:
+    """The independent solve of one formulation. Figures are relative, and None if unavailable.
+
+    Attributes
+    ----------
+    formulation : {"qp", "bp", "ls"}
+    status : Agreement
+    solver, solver_status : str or None
+    raw_distance, distance : float or None
+        ‖x − x*‖₂/‖x*‖₂ for the solver's own answer, and after refining it on its support.
+    objective_difference : float or None
+        Of the refined answer, against the optimal value.
+    lam, sigma, tau : float or None
+        The three parameters as this answer implies them (not relative). λ is None where x = 0,
+        which many λ give.
+    note : str
+        Why the row does not simply agree.
+    """
+
+    formulation: str
+    status: Agreement
+    solver: str | None = None
+    solver_status: str | None = None
+    raw_distance: float | None = None
+    distance: float | None = None
+    objective_difference: float | None = None
+    lam: float | None = None
+    sigma: float | None = None
+    tau: float | None = None
+    note: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class CrossCheck:
+    """The outcome of `cross_check`.
+
+    Attributes
+    ----------
+    rows : tuple of Row
+        For QP_λ, BP_σ and LS_τ.
+    """
+
+    rows: tuple[Row, ...]
+
+    @property
+    def status(self) -> Agreement:
+        """Disagreement if any row disagrees, agreement if all agree, else inconclusive."""
+        found = {row.status for row in self.rows}
+        if Agreement.DISAGREE in found:
+            return Agreement.DISAGREE
+        return Agreement.AGREE if found == {Agreement.AGREE} else Agreement.INCONCLUSIVE
+
+    @property
+    def too_large(self) -> bool:
+        """Whether the instance is beyond the size that cvxpy can take."""
+        return all(row.solver_status == "too_large" for row in self.rows)
+
+    def __repr__(self) -> str:
+        if self.too_large:
+            return f"cross-check: {self.status} ({self.rows[0].note})"
+        table = [["", "", "solver", "raw", "refined", "objective", "λ", "σ", "τ"]]
+        notes = []
+        for row in self.rows:
+            title = FORMULATIONS[row.formulation].title
+            errors = row.raw_distance, row.distance, row.objective_difference
+            table.append(
+                [title, row.status, f"{row.solver} {row.solver_status}"]
+                + ["-" if value is None else f"{value:.0e}" for value in errors]
+                + [
+                    "-" if value is None else f"{value:.6g}"
+                    for value in (row.lam, row.sigma, row.tau)
+                ]
+            )
+            notes += [f"  {title}: {row.note}"] if row.note else []
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in table]
+        return "\n".join([f"cross-check: {self.status}", *lines, *notes])
+
+
+def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
+    """Solve QP_λ, BP_σ and LS_τ with cvxpy, and compare the answers with x*.
+
+    Parameters
+    ----------
+    instance : Instance
+    solver : str, optional
+        The one cvxpy solver to use. By default each takes over when another fails.
+
+    Returns
+    -------
+    CrossCheck
+
+    Notes
+    -----
+    Each solve sees A, b and its one parameter. Its answer counts only once it has been refined
+    on its own support and meets the optimality conditions on all columns. It must then give
+    back x* and the other two parameters. Where solutions need not be unique, Ax and ‖x‖₁ are
+    compared instead of x.
+    """
+    instance = checked(instance)
+    solvers = backends.solvers_to_try(backends.solver_name(solver))
+    rows = []
+    with progress_bar("Cross-checking", len(FORMULATIONS)) as advance:
+        for name in FORMULATIONS:
+            rows.append(_row(instance, instance.formulation(name), solvers))
+            advance()
+    return CrossCheck(tuple(rows))
+
+
+def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
+    matrix, limit = instance.matrix, most_columns(instance.matrix)
+    answers = [Answer(None, "too_large")]
+    if np.count_nonzero(instance.x) < limit:
+        answers = []
+        for solver in solvers:
+            answers.append(resolve(problem.name, matrix, instance.b, problem.parameter, solver))
+            if answers[-1].x is not None or answers[-1].status == "too_large":
+                break
+    answer = answers[-1] if answers[-1].x is not None else answers[0]
+    row = Row(problem.name, Agreement.INCONCLUSIVE, answer.solver, answer.status)
+    if answer.raw is not None:
+        row = replace(row, raw_distance=_distance(answer.raw, instance.x))
+    if answer.status == "too_large":
+        return replace(row, note=f"too large for cvxpy: it needs more than {limit:,} columns")
+    if answer.x is None or answer.raw is None:
+        return replace(row, note="no solver's answer met the optimality conditions")
+    status, note = _compare(instance, answer.x, answer.lam)
+    optimum = problem.optimal_value
+    return replace(
+        row,
+        status=status,
+        note=note,
+        distance=_distance(answer.x, instance.x),
+        objective_difference=relative(abs(problem.objective(answer.x) - optimum), optimum),
+        lam=answer.lam if answer.x.any() or problem.name == "qp" else None,
+        sigma=instance.ls.objective(answer.x),
+        tau=instance.bp.objective(answer.x),
+    )
+
+
+def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
+    """Compare the instance with x, a verified solution of QP_λ for this `lam`."""
+    matrix, b, known, norm = instance.matrix, instance.b, instance.x, scipy.linalg.norm
+    if not (x.any() or known.any()):
+        return Agreement.AGREE, ""
+    residual = b - matrix.dot(x)
+    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x)
+    tight = np.flatnonzero((x != 0) | (slack <= tolerances.TIE * lam))
+    span = balanced_span(matrix.columns(tight))
+
+    # What rounding b and the solves can do to λ, to the fit Ax, and to x.
+    noise = tolerances.rounding(b.size) * (norm(b) + np.abs(x[tight]) @ (1 / span.weights))
+    fit_noise = noise + tolerances.rounding(b.size) * norm(residual) * span.largest / span.smallest
+    pull = norm(balanced_span(matrix.columns(np.flatnonzero(x))).solve(np.sign(x[x != 0])))
+    lam_noise = (
+        fit_noise / pull * max(1, norm(residual) / (instance.lam * pull)) if pull else np.inf
+    )
+    fit_noise += lam_noise * pull if pull else 0
+    x_noise = fit_noise / span.smallest * span.weights.max(initial=0)
+
+    support = np.flatnonzero(known)
+    if span.independent:
+        note, tests = "", [("x", norm(x - known), np.abs(known[support]), x_noise)]
+    else:
+        note = "solutions need not be unique, so Ax and ‖x‖₁ were compared"
+        parts = np.abs(known[support]) * np.linalg.norm(matrix.columns(support), axis=0)
+        size_error = abs(np.abs(x).sum() - instance.tau)
+        tests = [
+            ("Ax", norm(matrix.dot(x - known)), parts, fit_noise),
+            ("‖x‖₁", size_error, np.abs(known[support]), x_noise * np.sqrt(tight.size)),
+        ]
+    tests.append(
+        ("λ", abs(lam - instance.lam) if pull else 0.0, np.array([instance.lam]), lam_noise)
+    )
+
+    status = Agreement.AGREE
+    for name, error, parts, floor in tests:
+        size = norm(parts)
+        allowed = min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * parts.min(initial=np.inf))
+        if error > allowed + floor:
+            return Agreement.DISAGREE, f"{name} differs by {relative(error, size):.1e} (relative)"
+        blur = tolerances.NOISE_SHIFT / 10 if name == "λ" else 10 * tolerances.SOLUTION_SHIFT
+        if size and error > blur * size:
+            status = Agreement.INCONCLUSIVE
+            note = f"{name} differs by {error / size:.1e}, but rounding could explain that much"
+    return status, note
+
+
+def _distance(x: Array, known: Array) -> float:
+    return relative(scipy.linalg.norm(x - known), scipy.linalg.norm(known))

@@ -1,0 +1,133 @@
+"""Rigorous linear algebra on floats taken as exact numbers, with python-flint.
+
+A ball (flint's `arb`) contains the true value, and a comparison of balls is true only if it
+holds for all their points.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.balance import balance_entries, scaled
+from feasible_bpdn.resources import import_extra
+
+_BITS = 256
+_MOST_UNKNOWNS = 1_000
+_MOST_RATIONAL_UNKNOWNS = 400
+_MOST_ENTRIES = 2**22
+_UNDERFLOW = 1e-300  # more than all products of a dot product can lose by underflowing
+
+
+class Unproved(Exception):
+    """A step of a proof failed; the message says why."""
+
+
+@contextmanager
+def high_precision() -> Iterator[None]:
+    """Set flint's working precision, and restore the caller's afterwards."""
+    context = import_extra("flint", "prove").ctx
+    before, context.prec = context.prec, _BITS
+    try:
+        yield
+    finally:
+        context.prec = before
+
+
+def balls(array: Any) -> Any:
+    """Return floats or balls as a flint matrix; a vector becomes a column."""
+    from flint import arb_mat
+
+    array = np.asarray(array)
+    return arb_mat(len(array), array.shape[1] if array.ndim == 2 else 1, array.ravel().tolist())
+
+
+def upper(ball: Any) -> float:
+    """Return a float that is at least as large as every |point| of the ball."""
+    return 0.0 if ball == 0 else float(np.nextafter(float(ball.abs_upper()), np.inf))
+
+
+def touched_block(matrix: Matrix, columns: Indices) -> tuple[Indices, Array]:
+    """Return the rows in which these columns have a nonzero, and that dense block."""
+    part = matrix.entries[:, columns]
+    rows = np.flatnonzero((part != 0).sum(axis=1))
+    if min(rows.size, columns.size) > _MOST_UNKNOWNS or rows.size * columns.size > _MOST_ENTRIES:
+        raise Unproved(
+            f"the proof needs a {rows.size:,}×{columns.size:,} block of A; the limits are "
+            f"{_MOST_UNKNOWNS:,} on its shorter side and {_MOST_ENTRIES:,} entries"
+        )
+    return rows, part[rows] if isinstance(part, np.ndarray) else part[rows].toarray()
+
+
+def solve(M: Any, rhs: Any) -> Any:
+    """Enclose M⁻¹·rhs, which also proves that M is invertible."""
+    try:
+        return M.solve(rhs) if M.nrows() else rhs
+    except ZeroDivisionError:
+        raise Unproved("the columns involved could not be proved independent") from None
+
+
+def solution_near(M: Array, rhs: Array, guess: Array) -> list[Any]:
+    """Enclose an exact solution of Mz = rhs that differs from `guess` in rank(M) entries."""
+    if len(M) == 0:
+        return balls(guess).entries()
+    rows, columns, _ = balance_entries(M)
+    B = scaled(M, rows, columns)
+    R, order = scipy.linalg.qr(B, mode="r", pivoting=True)
+    pivots = np.abs(np.diag(R))
+    free = order[: np.count_nonzero(pivots > tolerances.rounding(max(M.shape)) * pivots[0])]
+    if free.size < len(M):  # balls cannot show that the surplus equations hold exactly
+        basic = scipy.linalg.qr(B[:, free].T, mode="r", pivoting=True)[1][: free.size]
+        return _rational_solution(M, rhs, guess, basic, free)
+    z = balls(guess).entries()
+    step = solve(balls(M[:, free]), balls(rhs) - balls(M) * balls(guess))
+    for j, change in zip(free, step.entries(), strict=True):
+        z[j] += change
+    return z
+
+
+def _rational_solution(
+    M: Array, rhs: Array, guess: Array, basic: Indices, free: Indices
+) -> list[Any]:
+    from flint import arb, fmpq, fmpq_mat
+
+    def exact(array: Array) -> Any:
+        entries = [fmpq(*value.as_integer_ratio()) for value in array.ravel().tolist()]
+        return fmpq_mat(len(array), array.shape[1] if array.ndim == 2 else 1, entries)
+
+    if free.size > _MOST_RATIONAL_UNKNOWNS:
+        raise Unproved(f"dependent columns can be proved up to rank {_MOST_RATIONAL_UNKNOWNS}")
+    z = exact(guess)
+    step = solve(exact(M[np.ix_(basic, free)]), exact(rhs[basic]) - exact(M[basic]) * z)
+    for j, change in zip(free.tolist(), step.entries(), strict=True):
+        z[j, 0] += change
+    if exact(M) * z != exact(rhs):
+        raise Unproved("the evidence rests on columns that are dependent only to rounding")
+    return [arb(value) for value in z.entries()]
+
+
+def require_inside(matrix: Matrix, v: list[Any], bound: float, support: Indices) -> None:
+    """Prove |a_jᵀv| < bound for every column off the support, where v is a list of k balls.
+
+    Floating point with a rigorous error bound clears most columns, and balls decide the rest.
+    """
+    A, k = matrix.entries, len(v)
+    centre = np.array([float(ball) for ball in v])
+    radius = np.array([upper(ball - value) for ball, value in zip(v, centre.tolist(), strict=True)])
+    # In any order of summation, a dot product errs by at most γ_k·|a|ᵀ|v| with γ_k < k·eps.
+    # The factors of 2 and 4 cover the rounding of the bound itself.
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = (k + 2) * tolerances.EPS * np.abs(centre) + radius + _UNDERFLOW
+        reach = np.abs(A.T @ centre) + 2 * (abs(A).T @ spread) + _UNDERFLOW
+        open_ = np.setdiff1d(np.flatnonzero(~(reach * (1 + 4 * tolerances.EPS) < bound)), support)
+    column = balls(np.array(v, dtype=object)).transpose()
+    for j in open_:
+        if not abs((column * balls(matrix.columns(np.array([j]))))[0, 0]) < bound:
+            raise Unproved(
+                f"|w| < 1 could not be proved at entry {j}: it is a tie, or violates its bound"
+            )

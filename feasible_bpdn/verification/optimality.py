@@ -1,0 +1,108 @@
+"""The optimality conditions of QP_λ, recomputed from A, b and λ."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, as_positive, as_vector
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances import Instance
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.pattern import Pattern
+
+
+@dataclass(frozen=True, repr=False)
+class Optimality:
+    """How well w = Aᵀ(b − Ax*)/λ lies in Sign(x*).
+
+    Attributes
+    ----------
+    holds : bool or None
+        Whether it does, to rounding. None if rounding swamps w, so that the test is empty.
+    support_error : float
+        max|w_S − s|.
+    margin : float
+        1 − max|w_I|; negative if a bound is violated.
+    rounding : float
+        The largest error in w that rounding explains.
+    duality_gap : float
+        Relative to the objective at x*.
+    """
+
+    holds: bool | None
+    support_error: float
+    margin: float
+    rounding: float
+    duality_gap: float
+
+    def __repr__(self) -> str:
+        words = {True: "hold to rounding", False: "fail", None: "are swamped by rounding"}
+        return (
+            f"optimality conditions {words[self.holds]}\n"
+            f"  max|w_S − s| {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
+            f"margin {self.margin:.3g}, duality gap {self.duality_gap:.1e}"
+        )
+
+
+def optimality(instance: Instance) -> Optimality:
+    """Test x* against the optimality conditions, without using y."""
+    matrix, pattern = instance.matrix, Pattern(instance.x)
+    w = matrix.tdot(instance.b - matrix.dot(instance.x)) / instance.lam
+    miss, rounding = np.abs(w - pattern.project(w)), residual_rounding(instance)
+    holds: bool | None = bool((miss <= rounding).all())
+    if holds and miss.max() > tolerances.NOISE_SHIFT:
+        holds = None
+    return Optimality(
+        holds=holds,
+        support_error=float(miss[pattern.support].max(initial=0)),
+        margin=pattern.margin(w),
+        rounding=float(rounding.max()),
+        duality_gap=duality_gap(instance, instance.x),
+    )
+
+
+def gradient_rounding(matrix: Matrix, b: Array, x: Array) -> Array:
+    """Return the error, shape (n,), that rounding may leave in Aᵀ(b − Ax)."""
+    rows, columns, norms = matrix.balance
+    terms = scipy.linalg.norm(x / columns * norms) / rows.min() ** 2  # of Ax, before they cancel
+    return 2 * (matrix.rounding(b) + tolerances.rounding(b.size) * terms * norms / columns)
+
+
+def residual_rounding(instance: Instance) -> Array:
+    """Return the error, shape (n,), that rounding may leave in w = Aᵀ(b − Ax*)/λ."""
+    return gradient_rounding(instance.matrix, instance.b, instance.x) / instance.lam
+
+
+def duality_gap(instance: Instance, x: Array) -> float:
+    """Return QP_λ's duality gap at x over the optimal value; the dual point is x's scaled residual."""
+    matrix, lam = instance.matrix, instance.lam
+    residual = instance.b - matrix.dot(x)
+    gradient = matrix.tdot(residual)
+    share = lam / max(np.abs(gradient).max(), lam)
+    gap = (1 - share) ** 2 * (residual @ residual) / 2
+    gap += np.maximum(lam * np.abs(x) - share * gradient * x, 0).sum()
+    return relative(gap, instance.qp.optimal_value)
+
+
+def relative(error: float, scale: float) -> float:
+    """Return error/scale, or the error itself if the scale is zero."""
+    return float(error / scale if scale else error)
+
+
+def checked(instance: Instance) -> Instance:
+    """Return the instance with b, x and λ validated: anyone can fill in the record."""
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"instance must be an Instance, got {type(instance).__name__}; "
+            "make one with construct, generate or load"
+        )
+    k, n = instance.matrix.shape
+    return replace(
+        instance,
+        A=instance.matrix,
+        b=as_vector(instance.b, "b", k, "row"),
+        x=as_vector(instance.x, "x", n),
+        lam=as_positive(instance.lam, "lam"),
+    )

@@ -1,0 +1,166 @@
+"""An independent solve of one formulation. It sees A, b and one parameter, never x* or y.
+
+Column generation from x = 0: cvxpy solves on a few columns, its answer is refined on its own
+support, and one product with Aᵀ finds the columns that violate optimality.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import backends, tolerances
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.instances.formulations import FORMULATIONS
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.span import SvdSpan
+from feasible_bpdn.verification.optimality import gradient_rounding
+
+_BATCH = 40
+_ROUNDS = 100
+_MOST_COLUMNS = 1_200
+_MOST_ENTRIES = 2**24
+
+
+class Answer(NamedTuple):
+    """The outcome of a solve. `x` is None unless it meets the optimality conditions for `lam`."""
+
+    solver: str | None
+    status: str
+    raw: Array | None = None
+    x: Array | None = None
+    lam: float = np.nan
+
+
+def most_columns(matrix: Matrix) -> int:
+    """Return how many columns a restricted problem may have."""
+    return min(_MOST_COLUMNS, _MOST_ENTRIES // matrix.shape[0])
+
+
+def resolve(name: str, matrix: Matrix, b: Array, parameter: float, solver: str) -> Answer:
+    """Solve the formulation called `name` with one cvxpy solver."""
+    x, lam, residual = np.zeros(matrix.shape[1]), 0.0, b
+    answer = None
+    for _ in range(_ROUNDS):
+        excess = np.abs(matrix.tdot(residual)) - lam - gradient_rounding(matrix, b, x)
+        support = np.flatnonzero(x)
+        excess[support] = -np.inf
+        if answer is not None and excess.max() <= 0:
+            return answer
+        room = min(max(_BATCH, support.size), most_columns(matrix) - support.size)
+        if room <= 0:
+            return Answer(solver, "too_large")
+        columns = np.union1d(support, np.argsort(-excess)[:room])
+        block = matrix.columns(columns)
+        answer = _Restricted(name, block, b, parameter).solve(solver)
+        if answer.raw is not None:
+            answer = answer._replace(raw=matrix.scatter(columns, answer.raw))
+        if answer.x is None:
+            return answer
+        residual = b - block @ answer.x
+        x, lam = matrix.scatter(columns, answer.x), answer.lam
+        answer = answer._replace(x=x)
+    return Answer(solver, "round_limit")
+
+
+def balanced_span(block: Array) -> SvdSpan:
+    """Return the SVD of `block` with unit columns."""
+    norms = np.linalg.norm(block, axis=0)
+    weights = 1 / np.where(norms > 0, norms, 1)
+    return SvdSpan(block * weights, np.ones(len(block)), weights)
+
+
+class _Restricted:
+    """A formulation on a few columns, reduced by QR to ‖Rx − c‖ and scaled to ‖c‖ = 1."""
+
+    def __init__(self, name: str, block: Array, b: Array, parameter: float) -> None:
+        reduced = np.linalg.qr(np.column_stack([block, b]), mode="r")
+        self.name, self.terms = name, len(block)
+        self.b_unit = float(scipy.linalg.norm(b)) or 1.0
+        self.a_unit = float(np.abs(reduced[:, :-1]).max()) or 1.0
+        self.R, self.c = reduced[:, :-1] / self.a_unit, reduced[:, -1] / self.b_unit
+        self.norms = np.linalg.norm(self.R, axis=0)
+        unit = {"qp": self.a_unit, "bp": 1.0, "ls": 1 / self.a_unit}[name] * self.b_unit
+        self.parameter = parameter / unit
+
+    def solve(self, solver: str) -> Answer:
+        """Ask cvxpy, then refine; the vectors of the answer have one entry per column."""
+        x_unit = self.b_unit / self.a_unit
+        if self.name == "bp":
+            fit = balanced_span(self.R).fit(self.c)
+            if np.linalg.norm(self.R @ fit - self.c) > self.parameter + self._rounding(fit):
+                # These columns cannot reach σ. Their best fit shows which others would help.
+                return Answer(solver, "infeasible", None, fit * x_unit, 0.0)
+        problem = FORMULATIONS[self.name].model(self.R, self.c, self.parameter)
+        status = backends.solve(problem, solver)
+        if status not in backends.SOLVED:
+            return Answer(solver, status)
+        raw = problem.var_dict["x"].value
+        if (refined := self._refine(raw)) is None:
+            return Answer(solver, status, raw * x_unit)
+        x, lam = refined
+        return Answer(solver, status, raw * x_unit, x * x_unit, lam * self.a_unit * self.b_unit)
+
+    def _refine(self, raw: Array) -> tuple[Array, float] | None:
+        """Solve exactly on the answer's support, and mend that support one entry at a time."""
+        gradient = self.R.T @ (self.c - self.R @ raw)
+        slack = np.abs(gradient).max() - np.abs(gradient)
+        x = np.where(np.abs(raw) * self.norms**2 > slack, raw, 0.0)
+        signs = np.sign(x)
+        for _ in range(50 + 2 * raw.size):
+            support = np.flatnonzero(signs)
+            goal, lam = self._on_support(support, signs[support], x[support])
+            crossing = np.flatnonzero(goal * signs[support] < 0)
+            if crossing.size:  # go as far as the first zero, and drop that entry
+                start = x[support]
+                shares = start[crossing] / (start - goal)[crossing]
+                x[support] += shares.min() * (goal - start)
+                dropped = support[crossing[shares.argmin()]]
+                x[dropped] = signs[dropped] = 0
+                continue
+            x[support] = goal
+            gradient = self.R.T @ (self.c - self.R @ x)
+            miss = (
+                np.abs(gradient - lam * signs) - lam * (signs == 0) - self._rounding(x) * self.norms
+            )
+            if miss.max() <= 0:
+                return x, lam
+            if signs[worst := miss.argmax()]:
+                return None
+            signs[worst] = np.sign(gradient[worst])
+        return None
+
+    def _on_support(self, support: Indices, s: Array, start: Array) -> tuple[Array, float]:
+        """Return the minimiser with these signs assumed, and its λ.
+
+        It is x(λ) = R⁺c − λ·R⁺y with y = R⁺ᵀs, and each formulation fixes λ in its own way.
+        """
+        R = self.R[:, support]
+        span = balanced_span(R)
+        idle = span.null_part(s * span.weights**2)
+        if np.linalg.norm(idle / span.weights) > tolerances.AGREE * np.linalg.norm(span.weights):
+            # Dependent columns let ‖x‖₁ fall at no cost in fit: follow them past a zero.
+            falling = idle * s > 0
+            return start - idle * (
+                2 * (start[falling] / idle[falling]).min() + tolerances.EPS / np.abs(idle).max()
+            ), np.nan
+        y, fit = span.solve(s), start + span.fit(self.c - R @ start)
+        if self.name == "qp":
+            lam = self.parameter
+        elif support.size == 0:
+            reached = (
+                self.parameter >= 1 - self._rounding(start)
+                if self.name == "bp"
+                else self.parameter == 0
+            )
+            lam = np.abs(self.R.T @ self.c).max() if reached else 0.0
+        elif self.name == "bp":
+            misfit = np.linalg.norm(self.c - R @ fit)
+            lam = np.sqrt(max((self.parameter - misfit) * (self.parameter + misfit), 0) / (y @ y))
+        else:
+            lam = max(s @ fit - self.parameter, 0) / (y @ y)
+        return fit - lam * span.fit(y), float(lam)
+
+    def _rounding(self, x: Array) -> float:
+        terms = np.abs(x) @ self.norms if x.size == self.norms.size else 0.0
+        return tolerances.rounding(self.terms) * (1 + terms)
