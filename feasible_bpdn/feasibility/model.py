@@ -117,7 +117,8 @@ class WorkingSet:
             problem = cp.Problem(cp.Minimize(cp.sum_squares(step)), [bounds, t == cap])
             status = backends.solve(problem, self.solver)
             if status in backends.INFEASIBLE and bounds.dual_value is not None:
-                h = np.bincount(self.indices, -factors * bounds.dual_value, matrix.shape[1])
+                h = np.zeros(matrix.shape[1])
+                np.subtract.at(h, self.indices, factors * bounds.dual_value)
                 h[pattern.support] = -span.fit(matrix.dot(h))
                 return self._claim(status, h=h)
             if status not in backends.SOLVED:

@@ -198,7 +198,7 @@ class _FoldedDescent(_Descent):
 
 
 class _ProductDescent(_Descent):
-    """With products alone: gradient steps in y, which are projections if A's rows are orthonormal."""
+    """With products alone: gradient steps in y, which are projections for orthonormal rows."""
 
     def __init__(self, question: Question) -> None:
         super().__init__(question, np.zeros(question.matrix.shape[0]))

@@ -15,7 +15,7 @@ _REFINEMENTS = 4
 
 
 class Question:
-    """Is there a y with A_Sᵀy = s and |A_Iᵀy| ≤ 1?"""
+    """The question whether some y has A_Sᵀy = s and |A_Iᵀy| ≤ 1."""
 
     def __init__(self, matrix: Matrix, signs: np.ndarray) -> None:
         self.matrix, self.pattern = matrix, Pattern(signs)
@@ -41,7 +41,7 @@ class Question:
         for _ in range(_REFINEMENTS):
             balanced = y / span.rows
             residual = values - span.B.T @ balanced / span.weights
-            size = np.linalg.norm(residual * span.weights)
+            size = float(np.linalg.norm(residual * span.weights))
             floor = tolerances.EPS * span.largest * np.linalg.norm(balanced)
             if size == 0 or size > previous / 2 or (size < 4 * floor and not span.direct):
                 break

@@ -10,7 +10,7 @@ from feasible_bpdn.arguments import Array, Indices
 
 
 class Status(StrEnum):
-    """The answer to: does a certificate exist?"""
+    """Whether a certificate exists."""
 
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"

@@ -29,7 +29,7 @@ def dynamic_range(x: ArrayLike) -> float:
 def magnitudes(
     count: int, values: str | None, spread: float | None, rng: np.random.Generator
 ) -> Array:
-    """Draw `count` magnitudes: Gaussian, all 1, or log-uniform from exactly 1 to exactly `spread`."""
+    """Draw `count` magnitudes: Gaussian, all 1, or log-uniform from 1 to exactly `spread`."""
     if spread is None:
         gaussian = (
             as_choice("gaussian" if values is None else values, "values", VALUES) == VALUES[0]

@@ -46,8 +46,8 @@ class Transform(LinearOperator):
     def toarray(self) -> Array:
         """Return A as a dense array, shape (k, n)."""
         A = np.empty(self.shape)
-        for i, row in enumerate(A):
-            row[:] = self._rmatvec(np.eye(1, len(A), i))
+        for i in range(len(A)):
+            A[i] = self._rmatvec(np.eye(1, len(A), i))
         return A
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """The optimality conditions of QP_λ, recomputed from A, b and λ."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -76,7 +77,7 @@ def residual_rounding(instance: Instance) -> Array:
 
 
 def duality_gap(instance: Instance, x: Array) -> float:
-    """Return QP_λ's duality gap at x over the optimal value; the dual point is x's scaled residual."""
+    """Return QP_λ's relative duality gap at x, with x's scaled residual as the dual point."""
     matrix, lam = instance.matrix, instance.lam
     residual = instance.b - matrix.dot(x)
     gradient = matrix.tdot(residual)
@@ -86,7 +87,7 @@ def duality_gap(instance: Instance, x: Array) -> float:
     return relative(gap, instance.qp.optimal_value)
 
 
-def relative(error: float, scale: float) -> float:
+def relative(error: Any, scale: Any) -> float:
     """Return error/scale, or the error itself if the scale is zero."""
     return float(error / scale if scale else error)
 

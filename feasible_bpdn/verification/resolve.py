@@ -4,7 +4,7 @@ Column generation from x = 0: cvxpy solves on a few columns, its answer is refin
 support, and one product with Aᵀ finds the columns that violate optimality.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -74,7 +74,7 @@ class _Restricted:
     """A formulation on a few columns, reduced by QR to ‖Rx − c‖ and scaled to ‖c‖ = 1."""
 
     def __init__(self, name: str, block: Array, b: Array, parameter: float) -> None:
-        reduced = np.linalg.qr(np.column_stack([block, b]), mode="r")
+        reduced: Any = np.linalg.qr(np.column_stack([block, b]), mode="r")
         self.name, self.terms = name, len(block)
         self.b_unit = float(scipy.linalg.norm(b)) or 1.0
         self.a_unit = float(np.abs(reduced[:, :-1]).max()) or 1.0

@@ -91,7 +91,7 @@ def score(
     misfits = norm(residual - change) + norm(residual)
     misfit_gap = relative(change @ (change - 2 * residual), misfits)
     if formulation == "qp":
-        gap, excess = change @ change / 2 + lam * _bregman(instance, residual, x_hat), 0.0
+        gap, excess = float(change @ change) / 2 + lam * _bregman(instance, residual, x_hat), 0.0
     else:
         gap, excess = (size_gap, misfit_gap) if formulation == "bp" else (misfit_gap, size_gap)
 

@@ -1,0 +1,51 @@
+"""The commands that examine a saved instance: verify and score."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import feasible_bpdn as fb
+from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish
+from feasible_bpdn.cli.options import Picture, Reading
+
+
+def verify(
+    file: InstanceFile,
+    *,
+    prove: Annotated[
+        bool, typer.Option("--prove", help="Also bound x*'s distance from the exact minimiser.")
+    ] = False,
+    solver: Annotated[str | None, typer.Option(help="The one cvxpy solver to use.")] = None,
+    picture: Picture,
+    as_json: Json = False,
+) -> None:
+    """Test the optimality conditions, and solve all three formulations afresh."""
+    instance = fb.load(file)
+    proof = fb.prove(instance) if prove else None  # first, so that a missing extra shows at once
+    report = fb.verify(instance, solver)
+    picture.draw(instance)
+    data: dict[str, Any] = {
+        "status": report.status,
+        "optimality": report.optimality,
+        "cross_check": {"status": report.cross_check.status, "rows": report.cross_check.rows},
+    }
+    text, code = f"{instance}\n{report}", EXIT_CODES[report.status]
+    if proof is not None:
+        text, data["proof"] = f"{text}\n{proof}", proof
+        code = UNDECIDED if code == YES and not proof.proved else code
+    finish(text, data, as_json, code)
+
+
+def score(
+    file: InstanceFile,
+    x: Annotated[Path, typer.Argument(metavar="X", help="A file with your solver's answer.")],
+    *,
+    formulation: Annotated[str, typer.Option(help="qp, bp or ls.")] = "qp",
+    reading: Reading,
+    as_json: Json = False,
+) -> None:
+    """Measure an answer against the known solution."""
+    result = fb.score(fb.load(file), fb.read_vector(x, **asdict(reading)), formulation)
+    finish(result, asdict(result), as_json)

@@ -1,0 +1,124 @@
+"""What all commands share: output, exit codes, and errors without tracebacks."""
+
+import dataclasses
+import functools
+import inspect
+import json
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import numpy as np
+import typer
+
+from feasible_bpdn.errors import BPDNError, InputError
+
+YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
+EXIT_CODES = {
+    "feasible": YES,
+    "agree": YES,
+    "optimal": YES,
+    "infeasible": NO,
+    "disagree": NO,
+    "undecided": UNDECIDED,
+    "inconclusive": UNDECIDED,
+}
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
+InstanceFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="An instance: .npz, .mat, or a saved folder.")
+]
+
+
+def finish(text: object, data: dict[str, Any], as_json: bool, code: int = YES) -> NoReturn:
+    """Print the result as `text` or as the JSON object `data`, and exit with `code`."""
+    print(json.dumps(_plain(data), allow_nan=False) if as_json else text)
+    raise typer.Exit(code)
+
+
+def note(message: str) -> None:
+    """Print a remark on standard error."""
+    print(message, file=sys.stderr)
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    """Refuse, before any work is done, an output file that cannot or may not be written."""
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; create it first")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; pass --force to replace it")
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Prepare a function for Typer.
+
+    A parameter whose type is a dataclass stands for a group of options, one for each field. The
+    flag for JSON must be called `as_json`. Errors become one line on standard error.
+    """
+    parameters = dict(inspect.signature(function).parameters)
+    groups: dict[str, Any] = {
+        name: p.annotation
+        for name, p in parameters.items()
+        if dataclasses.is_dataclass(p.annotation)
+    }
+
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        try:
+            for name, group in groups.items():
+                fields = inspect.signature(group).parameters
+                given[name] = group(**{field: given.pop(field) for field in fields})
+            function(**given)
+        except (typer.Exit, typer.BadParameter, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            note("interrupted")
+            raise typer.Exit(INTERRUPTED) from None
+        except Exception as error:
+            message, code = _describe(error)
+            note(f"error: {message}")
+            if given.get("as_json"):
+                print(json.dumps({"error": message}))
+            raise typer.Exit(code) from None
+
+    flat = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, own in parameters.items()
+        for parameter in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [own]
+        )
+    ]
+    vars(run)["__signature__"] = inspect.Signature(flat)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+def _describe(error: Exception) -> tuple[str, int]:
+    if isinstance(error, BPDNError):
+        return str(error), EXIT_CODES[error.verdict.status] if hasattr(
+            error, "verdict"
+        ) else BAD_INPUT
+    if isinstance(error, MemoryError):
+        return "out of memory; use a smaller problem, or a sparse or matrix-free one", BAD_INPUT
+    if isinstance(error, OSError):
+        return f"{error}; check the path and its permissions", BAD_INPUT
+    # Python's own exit code, 1, would read as "infeasible".
+    return f"internal failure, please report it: {type(error).__name__}: {error}", UNDECIDED
+
+
+def _plain(value: Any) -> Any:
+    """Return `value` in JSON's types, with null for NaN and the infinities."""
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

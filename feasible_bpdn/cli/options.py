@@ -1,0 +1,137 @@
+"""Groups of options that several commands take."""
+
+import re
+from dataclasses import asdict, dataclass, fields, make_dataclass
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from feasible_bpdn import files
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.cli.common import refuse_existing
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility import Verdict
+from feasible_bpdn.instances import Instance
+from feasible_bpdn.resources import import_extra
+
+
+def _option(panel: str) -> Any:
+    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=panel)
+
+
+_reading, _search = _option("Reading files"), _option("Search")
+_level, matrix_option = _option("Noise level (give one)"), _option("Matrix")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `read_matrix`."""
+
+    variable: Annotated[str | None, _reading("Which array of a .mat or .npz file.")] = None
+    sheet: Annotated[str | None, _reading("Excel sheet: a name, or a position from 1.")] = None
+    columns: Annotated[str | None, _reading("Columns to keep: names, positions from 1, 2-9.")] = (
+        None
+    )
+    drop: Annotated[str | None, _reading("Columns to leave out.")] = None
+    delimiter: Annotated[str | None, _reading("A character, or tab or space.")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, _reading("Such as utf-16 or cp1252.")] = None
+    header: Annotated[bool | None, _reading("Whether the first row holds names.")] = None
+    index: Annotated[bool | None, _reading("Whether the first column holds labels.")] = None
+
+
+# The same options for a command's second file, as --x-variable and so on.
+VectorReading: Any = make_dataclass(
+    "VectorReading",
+    [
+        (f"x_{field.name}", Annotated[get_args(field.type)[0], typer.Option(hidden=True)], None)
+        for field in fields(Reading)
+    ],
+)
+VECTOR_HELP = "The reading options apply to it with the prefix x-, as in --x-variable."
+
+
+def read_second(text: str, n: int, reading: Any) -> Array:
+    """Return the vector in the file `text`, or else the sign pattern that `text` spells."""
+    if files.is_inline_signs(text) and not (len(text) < 256 and Path(text).exists()):
+        return files.parse_signs(text, n)
+    options = {name.removeprefix("x_"): value for name, value in asdict(reading).items()}
+    try:
+        return files.read_vector(text, **options)
+    except InputError as error:
+        flags = "|".join(options)
+        raise InputError(re.sub(rf"--(no-)?({flags})\b", r"--\1x-\2", str(error))) from None
+
+
+@dataclass(frozen=True)
+class Searching:
+    """The options of `certify`."""
+
+    method: Annotated[str, _search("auto, cvxpy, pocs, pocs-plain or qp.")] = "auto"
+    solver: Annotated[str | None, _search("The one cvxpy solver to use, such as OSQP.")] = None
+    certificate: Annotated[str, _search("default, least-norm or max-margin.")] = "default"
+    margin: Annotated[float | None, _search("The exact 1 − max|w| off the support.")] = None
+    ties: Annotated[int, _search("Entries off the support to put at |w| = 1 − margin.")] = 0
+    noise: Annotated[Path | None, _search("A file with e: minimise ‖λy − e‖. Needs --lam.")] = None
+    time_limit: Annotated[float | None, _search("Seconds until the answer is undecided.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords for `certify`, with the noise read from its file."""
+        return {
+            **asdict(self),
+            "noise": None if self.noise is None else files.read_vector(self.noise),
+        }
+
+
+@dataclass(frozen=True)
+class Level:
+    """The three ways to set λ."""
+
+    lam: Annotated[float | None, _level("λ.")] = None
+    sigma: Annotated[float | None, _level("σ = λ‖y‖.")] = None
+    snr_db: Annotated[float | None, _level("20·log10(‖Ax‖/σ).")] = None
+
+    def __post_init__(self) -> None:
+        if sum(value is not None for value in asdict(self).values()) != 1:
+            raise InputError("pass exactly one of --lam, --sigma and --snr-db")
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Where to draw the certificate. The path is checked before any work is done."""
+
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw x* and w to this .png, .pdf or .svg file.")
+    ] = None
+    force: Annotated[bool, typer.Option("--force", help="Overwrite existing output.")] = False
+
+    def __post_init__(self) -> None:
+        if self.plot is None:
+            return
+        if self.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"cannot draw to {self.plot}; end the name in .png, .pdf or .svg")
+        refuse_existing(self.plot, self.force)
+        import_extra("matplotlib", "plot")
+
+    def draw(self, subject: Instance | Verdict) -> None:
+        """Write the picture, if one was asked for."""
+        if self.plot is not None:
+            from feasible_bpdn.lab import plot_certificate
+
+            plot_certificate(subject, self.plot)
+
+
+@dataclass(frozen=True)
+class Output(Picture):
+    """Where to save an instance."""
+
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", help="Save to this .npz or .mat file, or to this folder/."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.output is not None:
+            files.check_target(self.output, overwrite=self.force)
