@@ -1,13 +1,13 @@
 """Turning rows of text into numbers: NumPy where they are clean, cell by cell where not."""
 
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TextIO
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.cells import is_comment, is_number, is_value, split, to_number
 from feasible_bpdn.resources import require_memory
@@ -23,8 +23,10 @@ class Body:
     ----------
     span : range
         The columns that the table occupies, counted from 0. Cells outside must be empty.
-    keep : sequence of int
+    keep : ndarray of int
         The columns to read, in order.
+    width : int
+        The usual number of cells in a line, counting empty ones at its ends.
     adjustable : bool
         Whether the caller's options apply, so that errors may suggest them.
     unit : str
@@ -32,7 +34,8 @@ class Body:
     """
 
     span: range
-    keep: Sequence[int]
+    keep: Indices
+    width: int
     delimiter: str = " "
     decimal: str = "."
     adjustable: bool = False
@@ -55,15 +58,16 @@ class Body:
     def _read_clean(self, lines: list[str]) -> Array | None:
         """Return what `_read_line` would, or None if the lines need its care."""
         text = "".join(lines)
-        if not text.isascii() or not text.strip() or any(mark in text for mark in "#%!/`"):
+        if not text.strip() or any(mark in text for mark in "#%!/`"):  # perhaps a comment
+            return None
+        if self.delimiter == " " and not text.isascii():  # NumPy splits at no-break spaces too
             return None
         if self.decimal == ",":
             if "." in text or self.delimiter == ",":
                 return None
             lines = [line.replace(",", ".") for line in lines]
         delimiter = None if self.delimiter == " " else self.delimiter
-        width = max(self.span.stop, len(split(lines[0], self.delimiter)))
-        unread = set(range(width)).difference(self.keep)
+        unread = np.delete(np.arange(self.width), self.keep).tolist()
         try:
             # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
             block = np.loadtxt(
@@ -77,8 +81,9 @@ class Body:
         except ValueError:
             return None
         clean = (
-            block.shape == (len(lines) - lines.count("\n"), width)
-            and not block[:, list(unread.difference(self.span))].any()
+            block.shape == (len(lines) - lines.count("\n"), self.width)
+            and not block[:, : self.span.start].any()
+            and not block[:, self.span.stop :].any()
             and np.isfinite(block).all()
         )
         return block.take(self.keep, axis=1) if clean else None
@@ -95,7 +100,7 @@ class Body:
                 f"are expected: {line.strip()[:40]!r}; give every row the same length"
                 + self._hint('or name the delimiter= (--delimiter) or decimal="," (--decimal ,)')
             )
-        for column in self.keep:
+        for column in self.keep.tolist():
             value = to_number(cells[column], self.decimal)
             if value is None:
                 fault = self._fault(cells[column], column + 1)
@@ -104,6 +109,8 @@ class Body:
 
     def _fault(self, cell: str, position: int) -> str:
         drop = self._hint(f"or leave the column out with drop={position} (--drop {position})")
+        if not cell and self.delimiter == "\t" and self.unit == "line":
+            drop += '; if tabs only align the columns, pass delimiter="space" (--delimiter space)'
         if not cell:
             return f"is empty; fill in a number{drop}"
         if is_number(cell):
@@ -130,4 +137,4 @@ def chunks_of(stream: TextIO) -> Iterator[list[str]]:
 
 def read_block(chunks: Iterable[list[str]], width: int, first_line: int) -> Array:
     """Return rows of `width` numbers separated by blanks, shape (rows, width)."""
-    return Body(range(width), range(width)).read(chunks, first_line)
+    return Body(range(width), np.arange(width), width).read(chunks, first_line)

@@ -11,7 +11,7 @@ _WORDS = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 # Fortran writes exponents with a D, and drops the letter before three digits: 0.1234-101.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?")
 _VALUE = re.compile(
-    rf"(?i)[\W_]*\d[\W\dedij]*|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|[-+?.]|\*+|{_SHEET_ERROR}"
+    rf"(?i)[\W_]*\d[\W\dedij]*|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|\*+|{_SHEET_ERROR}"
 )
 
 

@@ -35,8 +35,8 @@ def _preferred(line: str) -> str | None:
 
 def _is_one_column(lines: list[str], request: Request) -> bool:
     """Tell whether lines like ``1,5`` hold one number with a decimal comma, and not two."""
-    lines = [line.strip() for line in lines]
-    data = [line for line in lines if any(map(is_value, line[:_GLANCE].split(",")))]
+    lines = [line[:_GLANCE].strip() for line in lines]
+    data = [line for line in lines if any(map(is_value, line.split(",")))]
     if request.decimal == "." or not all(map(_ONE_NUMBER.fullmatch, data)):
         return False
     if request.decimal == ",":

@@ -15,7 +15,7 @@ from feasible_bpdn.files.table import read_table
 from feasible_bpdn.resources import import_extra, require_memory
 
 _CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+)(\d+)")'
-_FORMULA_WITHOUT_VALUE = rb"[^>]*><f\b(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+_FORMULA_WITHOUT_VALUE = rb'(?![^>]*t="str")[^>]*><f\b(?:[^>]*/>|[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 _BROKEN_CELL = re.compile(_CELL + rb'(?:[^>]*\bt="(e)"|' + _FORMULA_WITHOUT_VALUE + rb")")
 _DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
 

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress, count
 from typing import NamedTuple
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.cells import is_number, is_value
 from feasible_bpdn.files.request import Request
 
-_UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
+UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
 
 
 class Row(NamedTuple):
@@ -21,7 +22,12 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         """The cells that are not empty."""
-        return [cell for cell in self.cells if cell]
+        return list(filter(None, self.cells))
+
+    @property
+    def has_values(self) -> bool:
+        """Whether some cell is meant as a number, or all stand in for missing ones."""
+        return any(map(is_value, self.cells)) or set(self.cells) <= {"", "-", "+", "?", "."}
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ def find_layout(rows: list[Row], request: Request) -> Layout:
     index = request.index
     if index is None:
         corners = [row.cells[span.start] for row in headers if not short]
-        index = bool(headers) and len(span) > 1 and all(name in _UNNAMED for name in corners)
+        index = bool(headers) and len(span) > 1 and all(name in UNNAMED for name in corners)
     return Layout([row for row in above if row not in headers], headers, data, span, index)
 
 
@@ -74,9 +80,9 @@ def counts(cells: list[str], origins: tuple[int, ...] = (0, 1)) -> bool:
 
 def _span(rows: list[Row]) -> range:
     """Return the columns in which the usual row of numbers has entries."""
-    numeric = [row for row in rows if any(map(is_value, row.cells))]
+    numeric = [row for row in rows if row.has_values]
     if not numeric:
-        found = f", only text such as {rows[-1].text.strip()[:40]!r}" if rows else ""
+        found = f", only text such as {rows[-1].filled[0][:40]!r}" if rows else ""
         raise InputError(
             f"found no numbers{found}; check the file, or name its delimiter= (--delimiter)"
         )
@@ -87,13 +93,13 @@ def _span(rows: list[Row]) -> range:
 
 
 def _extent(rows: list[Row], least: range) -> range:
-    used = {column for row in rows for column, cell in enumerate(row.cells) if cell}.union(least)
+    used = set(least).union(*(compress(count(), row.cells) for row in rows))
     return range(min(used), max(used) + 1)
 
 
 def _names_columns(row: Row, span: range) -> bool:
     """Tell whether a row of text has a cell for each column, and so is no title."""
-    if len(row.cells) < span.stop or any(map(is_value, row.cells)):
+    if len(row.cells) < span.stop or row.has_values:
         return False
     return len(row.filled) >= len(span) or (not row.cells[span.start] and bool(row.cells[-1]))
 
@@ -101,15 +107,21 @@ def _names_columns(row: Row, span: range) -> bool:
 def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
     below_header = False
     for position, row in enumerate(rows):
-        if any(map(is_value, row.cells)):
-            # A title may hold a number ("Run 7"), but starts with a word and has its own length.
-            if below_header or is_value(row.filled[0]) or len(row.filled) == len(span):
+        if row.has_values:
+            if below_header or not _is_title(row.filled, span):
                 return position
         elif _names_columns(row, span) and len(row.filled) <= len(span):
             if request.header is False:
                 return position
             below_header = True
-    return next(i for i, row in enumerate(rows) if any(map(is_value, row.cells)))
+    return next(i for i, row in enumerate(rows) if row.has_values)
+
+
+def _is_title(cells: list[str], span: range) -> bool:
+    """Tell "Run 7" from data: it starts with a word, is mostly words, and has its own length."""
+    if len(cells) == len(span) or is_value(cells[0]):
+        return False
+    return 2 * sum(map(is_value, cells)) <= len(cells)
 
 
 def _labels(data: list[Row], span: range) -> list[str]:
@@ -143,8 +155,10 @@ def _is_header(data: list[Row], span: range, request: Request) -> bool:
     first, labels = data[0].cells[span.start : span.stop], _labels(data[1:], span)
     if not first:
         return False
-    if not first[0] and len(set(labels)) == len(labels) and counts(first[1:]):
-        return True
+    if not first[0]:  # the corner above an index, unless it is a missing entry
+        distinct = len(set(labels)) == len(labels)
+        if (distinct and counts(first[1:])) or (len(labels) > 2 and counts(labels)):
+            return True
     if len(first) == len(span) - 1:
         return counts(first, (0,)) and counts(labels, (0,))
     if not counts(first if is_value(first[0]) or len(first) < 3 else first[1:], (0,)):

@@ -3,13 +3,15 @@
 from itertools import chain
 from typing import TextIO
 
+import numpy as np
+
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.body import Body, chunks_of
 from feasible_bpdn.files.cells import is_comment, is_number, split
 from feasible_bpdn.files.columns import choose_columns
 from feasible_bpdn.files.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.layout import Layout, Row, counts, find_layout
+from feasible_bpdn.files.layout import UNNAMED, Layout, Row, counts, find_layout
 from feasible_bpdn.files.request import Request
 
 _SAMPLE_ROWS = 200
@@ -25,7 +27,9 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Array:
     layout = find_layout([row for row in rows if any(row.cells)], request)
     keep = choose_columns(request, layout.span, layout.names(), layout.index)
     cells = [row.cells[j] for row in layout.data for j in keep if j < len(row.cells)]
-    body = Body(layout.span, keep, delimiter, find_decimal(cells, delimiter, request), True, unit)
+    decimal = find_decimal(cells, delimiter, request)
+    width = max(layout.span.stop, len(layout.data[0].cells))
+    body = Body(layout.span, np.array(keep), width, delimiter, decimal, adjustable=True, unit=unit)
     _report(layout, keep, request, unit)
 
     first = layout.data[0].number
@@ -53,7 +57,7 @@ def _sample(stream: TextIO) -> list[str]:
 
 
 def _report(layout: Layout, keep: list[int], request: Request, unit: str) -> None:
-    """Say what was skipped, and point out a column that may be an index but was kept."""
+    """Say what was skipped."""
     for row in sorted(layout.titles + layout.headers):
         role = "a header" if row in layout.headers else "a title"
         undo = "; if it is data, pass header=False (--no-header)"
@@ -64,10 +68,17 @@ def _report(layout: Layout, keep: list[int], request: Request, unit: str) -> Non
     if layout.index and first not in keep:
         undo = "" if request.index else "; if it is data, pass index=False (--no-index)"
         request.warn(f"skipped column {first + 1} as an index{undo}")
-    elif request.index is None and request.columns is None and first in keep and len(keep) > 1:
-        labels = [row.cells[first] for row in layout.data if len(row.cells) > first]
-        if len(labels) > 2 and counts(labels):
-            request.warn(
-                f"read column {first + 1} as data, though it counts the rows; "
-                "if it is an index, pass index=True (--index)"
-            )
+    if request.index is not False and request.columns is None and len(keep) > 1:
+        _report_lookalike(layout, keep[0], request)
+
+
+def _report_lookalike(layout: Layout, column: int, request: Request) -> None:
+    """Point out a kept column that looks like an index: it counts the rows, or has no name."""
+    labels = [row.cells[column] for row in layout.data if len(row.cells) > column]
+    names = {name for name, position in layout.names() if position == column}
+    unnamed = layout.index and layout.headers and names.issubset(UNNAMED)
+    if unnamed or (len(labels) > 2 and counts(labels)):
+        request.warn(
+            f"read column {column + 1} as data, though it looks like an index; "
+            f"if it is one, pass drop={column + 1} (--drop {column + 1})"
+        )

@@ -99,4 +99,6 @@ def as_stored_matrix(value: Any, name: str) -> Any:
     A = scipy.sparse.csc_array(value)
     A.data = as_real(A.data, f"the list of nonzeros of {name}")
     A.sum_duplicates()
+    if max(*A.shape, A.nnz) < 2**31:  # scikit-learn and others take only 32-bit indices
+        A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
     return A

@@ -1,0 +1,41 @@
+import pytest
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files import is_inline_signs, parse_signs
+
+
+@pytest.mark.parametrize(
+    "text", ["+0-0", "+0−0", "+ 0 - 0", "+,0,-,0", "base1:+1,-3", "base0:-2,+0", "Base1: +1 -3"]
+)
+def test_spellings(text):
+    assert is_inline_signs(text)
+    assert parse_signs(text, 4).tolist() == [1, 0, -1, 0]
+
+
+def test_empty_support():
+    assert parse_signs("base0:", 2).tolist() == parse_signs("00", 2).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("+0-", "3 signs but A has 4"),
+        ("+1,-3", "with a base"),
+        ("+0,-0", "with a base"),
+        ("1,0,-1,0", "with a base"),
+        ("base2:+2", "with a base"),
+        ("base1:+0", "from 1 to 4"),
+        ("base0:+4", "from 0 to 3"),
+        ("base1:3", "not a signed index"),
+        ("base1:+3,-3", "twice"),
+    ],
+)
+def test_faults(text, message):
+    assert is_inline_signs(text)
+    with pytest.raises(InputError, match=message):
+        parse_signs(text, 4)
+
+
+@pytest.mark.parametrize("text", ["x.csv", "base1.csv", "2024", "2024-01-05", "./+0-0", "C:x", ""])
+def test_file_names_are_not_patterns(text):
+    assert not is_inline_signs(text)
