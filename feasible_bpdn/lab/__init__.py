@@ -1,0 +1,26 @@
+"""Solvers measured against the truth: races, the paper's experiments and phase transitions."""
+
+from feasible_bpdn.lab.certificate_plot import plot_certificate
+from feasible_bpdn.lab.experiments import EXPERIMENTS, Experiment, paper, paper_instances
+from feasible_bpdn.lab.races import Race, race
+from feasible_bpdn.lab.runs import Run
+from feasible_bpdn.lab.solvers import SOLVERS, Solver, solver
+from feasible_bpdn.lab.sweeps import sweep
+from feasible_bpdn.lab.transition import Sweep, donoho_tanner
+
+__all__ = [
+    "EXPERIMENTS",
+    "SOLVERS",
+    "Experiment",
+    "Race",
+    "Run",
+    "Solver",
+    "Sweep",
+    "donoho_tanner",
+    "paper",
+    "paper_instances",
+    "plot_certificate",
+    "race",
+    "solver",
+    "sweep",
+]

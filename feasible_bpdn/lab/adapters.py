@@ -1,0 +1,72 @@
+"""Other libraries' solvers, with each one's parameter converted from λ, σ or τ.
+
+Options go to the library unchanged, so without any it runs at its own defaults.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.errors import BPDNError, TooLargeError
+from feasible_bpdn.instances.formulations import FORMULATIONS
+from feasible_bpdn.linear import DENSE_ENTRIES, as_matrix
+from feasible_bpdn.resources import import_extra
+
+
+def estimator(module: str, name: str, A: Any, b: Array, lam: float, **options: Any) -> Array:
+    """Fit a scikit-learn style estimator, which minimises ‖Ax − b‖²/(2k) + alpha·‖x‖₁."""
+    make = getattr(import_extra(module, "adapters"), name)
+    A = _entries(A)
+    if scipy.sparse.issparse(A):  # LARS takes no sparse input, and the others only this kind
+        A = A.toarray() if name == "LassoLars" else _compact(A)
+    return make(alpha=lam / A.shape[0], fit_intercept=False, **options).fit(A, b).coef_
+
+
+def pylops_fista(
+    A: Any, b: Array, lam: float, callback: Callable[[Array], None] | None = None, **options: Any
+) -> Array:
+    """Run PyLops' FISTA, which minimises ‖Ax − b‖² + eps·‖x‖₁."""
+    pylops = import_extra("pylops", "adapters")
+    operator = pylops.FunctionOperator(lambda x: A @ x, lambda y: A.T @ y, *A.shape)
+    # Its estimate of ‖A‖ would otherwise start from a random vector.
+    options.setdefault("eigsdict", {"v0": np.random.default_rng(0).standard_normal(A.shape[1])})
+    fista = pylops.optimization.sparsity.fista
+    return fista(operator, b, eps=2 * lam, callback=callback, **options)[0]
+
+
+def spgl1_bp(A: Any, b: Array, sigma: float, **options: Any) -> Array:
+    """Run SPGL1 on BP_σ."""
+    return import_extra("spgl1", "adapters").spgl1(A, b, sigma=sigma, **options)[0]
+
+
+def spgl1_ls(A: Any, b: Array, tau: float, **options: Any) -> Array:
+    """Run SPGL1 on LS_τ."""
+    if tau == 0:  # SPGL1 would read this as "no τ given", and solve Ax = b
+        return np.zeros(A.shape[1])
+    return import_extra("spgl1", "adapters").spgl1(A, b, tau=tau, **options)[0]
+
+
+def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options: Any) -> Array:
+    """Solve the formulation's cvxpy model; the options are those of ``Problem.solve``."""
+    problem = FORMULATIONS[formulation].model(_entries(A), b, parameter)
+    problem.solve(**options)
+    if (x := problem.var_dict["x"].value) is None:
+        raise BPDNError(f"cvxpy ended with the status {problem.status}; try other settings")
+    return x
+
+
+def _entries(A: Any) -> Any:
+    if (matrix := as_matrix(A).tabulated()) is None:
+        raise TooLargeError(
+            f"this solver needs A's entries, and the operator has more than {DENSE_ENTRIES:,}; "
+            "use a solver that takes operators"
+        )
+    return matrix.entries
+
+
+def _compact(A: Any) -> Any:
+    indices = (A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32))
+    return scipy.sparse.csc_matrix(indices, shape=A.shape)

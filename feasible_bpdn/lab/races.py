@@ -1,0 +1,144 @@
+"""Several solvers on one instance."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from feasible_bpdn.arguments import as_choice, as_count, as_positive
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances import Instance
+from feasible_bpdn.lab import plots
+from feasible_bpdn.lab.parallel import Workers, completed
+from feasible_bpdn.lab.reports import Report, finite, table
+from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
+from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart
+from feasible_bpdn.lab.truth import Truth
+from feasible_bpdn.progress import progress_bar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REFERENCE = ("fista", "fpc", "gpsr", "yall1")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Race(Report):
+    """The outcome of `race`. It prints as a table, and ``race["fista"]`` is one run.
+
+    Attributes
+    ----------
+    runs : tuple of Run
+        In the order of the solvers.
+    tol : float
+    measure : str
+        What the error is.
+    """
+
+    runs: tuple[Run, ...]
+    tol: float
+    measure: str
+
+    def __getitem__(self, key: str | int) -> Run:
+        if isinstance(key, int):
+            return self.runs[key]
+        named = {one.solver: one for one in self.runs}
+        return named[as_choice(key, "solver", named)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the table, in values that JSON can hold."""
+        keys = ("solver", "status", *COSTS, "message")
+        runs = [
+            {key: getattr(one, key) for key in keys} | {"error": finite(one.error)}
+            for one in self.runs
+        ]
+        return {"tol": self.tol, "measure": self.measure, "runs": runs}
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return a row for each iterate of each solver, and one for a solver that gave none."""
+        rows = []
+        for one in self.runs:
+            steps = list(zip(*one.history.values(), strict=True)) or [(None,) * 4]
+            for step in steps:
+                row: dict[str, Any] = dict(zip(one.history, map(finite, step), strict=True))
+                counts = {key: row[key] and int(row[key]) for key in ("iterations", "products")}
+                rows.append({"solver": one.solver, "status": one.status} | row | counts)
+        return rows
+
+    def plot(self, against: str | None = None) -> "Figure":
+        """Draw the errors against "iterations", "products" or "seconds"; by default all three."""
+        costs = COSTS if against is None else (against,)
+        figure = plots.new_figure(3 + 2.6 * len(costs), 3.8)
+        axes = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
+        for ax, cost in zip(axes, costs, strict=True):
+            plots.draw_runs(ax, self.runs, cost, self.tol)
+        axes[0].set_ylabel(self.measure)
+        plots.add_legend(figure, axes[0])
+        return figure
+
+    def __repr__(self) -> str:
+        shapes = {"error": ".1e", "iterations": ",", "products": ",", "seconds": ".3f"}
+        rows = [["solver", "status", *shapes]]
+        for one in self.runs:
+            values = ((getattr(one, key), shape) for key, shape in shapes.items())
+            cells = ("-" if value is None else format(value, shape) for value, shape in values)
+            rows.append([one.solver, one.status, *cells])
+        notes = [f"{one.solver}: {one.message}" for one in self.runs if one.message]
+        return "\n".join([f"Race to {self.measure} ≤ {self.tol:g}", table(rows, left=2), *notes])
+
+
+def race(
+    instance: Instance,
+    solvers: SolverLike | Iterable[SolverLike] = REFERENCE,
+    tol: float = 1e-6,
+    *,
+    max_iterations: int = 10_000,
+    time_limit: float | None = None,
+    warm_up: bool = True,
+    workers: Workers = 1,
+) -> Race:
+    """Record each solver's true error against its iterations, products with A and time.
+
+    Parameters
+    ----------
+    instance : Instance
+    solvers : list of str, callable or Solver
+        Names as in `solver`, or functions ``f(A, b, lam)`` as in `Solver`. By default the
+        paper's four. Each gets its own copies of the arrays.
+    tol : float
+        A solver that shows its iterates is stopped once ‖x − x*‖/‖x*‖ is this small. If x* is
+        not unique, the relative errors in Ax and ‖x‖₁ count instead.
+    max_iterations : int
+    time_limit : float, optional
+        Seconds for each solver. It is enforced at each iterate and each counted product; a solver
+        that shows neither cannot be interrupted.
+    warm_up : bool
+        Run each solver untimed first, so that compilation does not count: for two iterations, or
+        to its end if it shows none.
+    workers : int or str
+        A number of processes, −1 for one a core, or the address of a Dask scheduler.
+
+    Returns
+    -------
+    Race
+        A solver that raises, diverges or runs out of budget is a row that says so.
+    """
+    seconds = math.inf if time_limit is None else as_positive(time_limit, "time_limit")
+    budget = Budget(as_positive(tol, "tol"), as_count(max_iterations, "max_iterations", 1), seconds)
+    several = isinstance(solvers, Iterable) and not isinstance(solvers, str)
+    given: Any = solvers if several else [solvers]
+    if not (entrants := named_apart([as_solver(one) for one in given])):
+        raise InputError(f"solvers is empty; name at least one, such as {REFERENCE[0]!r}")
+    truth, runs = Truth(instance), {}
+    with progress_bar("Racing", len(entrants)) as advance:
+        for place, one in completed(partial(_timed, truth, budget, warm_up), entrants, workers):
+            runs[place] = one
+            advance()
+    return Race(tuple(runs[place] for place in sorted(runs)), budget.tol, truth.measure)
+
+
+def _timed(truth: Truth, budget: Budget, warm_up: bool, solver: Solver) -> Run:
+    if warm_up:
+        run(truth, solver, replace(budget, iterations=2))
+    return run(truth, solver, budget)

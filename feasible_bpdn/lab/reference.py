@@ -1,0 +1,116 @@
+"""The paper's four solvers for QP_λ, reimplemented from the published algorithms.
+
+Each takes A as an array, a sparse matrix or an operator, and yields iterates without end. As in
+the paper, the caller stops them by their distance from x*.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.linalg import eigvalsh_tridiagonal
+
+from feasible_bpdn.arguments import Array
+
+
+def fista(A: Any, b: Array, lam: float) -> Iterator[Array]:
+    """FISTA (Beck and Teboulle, 2009): shrinkage with momentum and the step 1/‖A‖²."""
+    step = 1 / squared_norm(A)
+    x = z = np.zeros(A.shape[1])
+    t = 1.0
+    while True:
+        previous, x = x, shrink(z - step * (A.T @ (A @ z - b)), step * lam)
+        t_previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
+        z = x + (t_previous - 1) / t * (x - previous)
+        yield x
+
+
+def fpc(
+    A: Any, b: Array, lam: float, *, eta: float = 4.0, xtol: float = 1e-4, gtol: float = 0.2
+) -> Iterator[Array]:
+    """Fixed-point continuation (Hale, Yin and Zhang, 2008): shrinkage for a falling penalty.
+
+    The penalty is divided by `eta`, down to λ, whenever x moves by less than `xtol` and the
+    gradient exceeds the penalty by less than `gtol`.
+    """
+    k, n = A.shape
+    step = np.clip(2.665 - 1.665 * k / n, 1, 1.999) / squared_norm(A)
+    correlation = A.T @ b
+    x, penalty = step * correlation, max(norm(correlation, np.inf) / eta, lam)
+    while True:
+        gradient = A.T @ (A @ x - b)
+        previous, x = x, shrink(x - step * gradient, step * penalty)
+        yield x
+        slow = norm(x - previous) < xtol * math.sqrt(penalty / lam) * max(float(norm(previous)), 1)
+        if slow and norm(gradient, np.inf) < (1 + gtol) * penalty:
+            penalty = max(penalty / eta, lam)
+
+
+def gpsr(A: Any, b: Array, lam: float) -> Iterator[Array]:
+    """Monotone GPSR-BB (Figueiredo, Nowak and Wright, 2007), without continuation.
+
+    Gradient projection for x = u − v with u, v ≥ 0. A Barzilai–Borwein step gives the direction,
+    and an exact line search the distance.
+    """
+    x, residual, step = np.zeros(A.shape[1]), -b, 1.0
+    while True:
+        gradient = A.T @ residual
+        du = np.maximum(-step * (lam + gradient), -np.maximum(x, 0))
+        dv = np.maximum(-step * (lam - gradient), -np.maximum(-x, 0))
+        image = A @ (du - dv)
+        descent, curvature = -(lam + gradient) @ du - (lam - gradient) @ dv, image @ image
+        share = descent / curvature if descent < curvature else 1.0
+        x, residual = x + share * (du - dv), residual + share * image
+        if curvature > 0:
+            step = np.clip((du @ du + dv @ dv) / curvature, 1e-30, 1e30)
+        yield x
+
+
+def yall1(A: Any, b: Array, lam: float, *, gamma: float = 1.0) -> Iterator[Array]:
+    """YALL1 (Yang and Zhang, 2011): alternating directions on the dual, with multiplier x.
+
+    The dual is: maximise bᵀy − λ‖y‖²/2 subject to Aᵀy = z and |z| ≤ 1. The y-step solves
+    (λ + βAAᵀ)y = b − A(x − βz). That is a division if AAᵀ is a multiple of the identity;
+    otherwise one step of steepest descent stands in for it.
+    """
+    k, n = A.shape
+    size = squared_norm(A)
+    probe = np.random.default_rng(0).standard_normal(k)
+    orthogonal = norm(A @ (A.T @ probe) - size * probe) <= 1e-12 * size * norm(probe)
+    beta = np.abs(b).mean() / math.sqrt(size) or 1.0  # mean|b| once scaled to ‖A‖ = 1
+    x, y, w, z = A.T @ b / size, np.zeros(k), np.zeros(n), np.zeros(n)
+    while True:
+        if orthogonal:
+            y = (b - A @ (x - beta * z)) / (lam + beta * size)
+            w = A.T @ y
+        else:
+            gradient = lam * y + A @ (x + beta * (w - z)) - b
+            image, square = A.T @ gradient, gradient @ gradient
+            step = square / (lam * square + beta * (image @ image)) if square else 0.0
+            y, w = y - step * gradient, w - step * image
+        z = np.clip(w + x / beta, -1, 1)
+        x = x + gamma * beta * (w - z)
+        yield x
+
+
+def shrink(v: Array, amount: float) -> Array:
+    """Move each entry of v towards zero by `amount`, and no further."""
+    return v - np.clip(v, -amount, amount)
+
+
+def squared_norm(A: Any) -> float:
+    """Return ‖A‖₂², or 1 for A = 0, by Lanczos' method: a few products, which a race counts."""
+    v = np.random.default_rng(0).standard_normal(A.shape[0])
+    v, previous = v / norm(v), np.zeros_like(v)
+    diagonal, beside, estimate = [], [0.0], 0.0
+    while True:
+        u = A @ (A.T @ v) - beside[-1] * previous
+        diagonal.append(u @ v)
+        u -= diagonal[-1] * v
+        last, estimate = estimate, float(eigvalsh_tridiagonal(diagonal, beside[1:])[-1])
+        beside.append(float(norm(u)))
+        if min(estimate - last, beside[-1]) <= 1e-8 * estimate:
+            return estimate or 1.0
+        v, previous = u / beside[-1], v

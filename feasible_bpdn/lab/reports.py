@@ -1,0 +1,89 @@
+"""Results as text tables, and as CSV, JSON or picture files."""
+
+import csv
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files import atomic_write
+from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.resources import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".pdf", ".svg")
+FORMATS = (".csv", ".json", *PICTURES)
+
+
+class Report(ABC):
+    """A result that can be saved as data or as a picture."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the summary, in values that JSON can hold."""
+
+    @abstractmethod
+    def records(self) -> list[dict[str, Any]]:
+        """Return all the data, as rows with the same keys."""
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """Return the picture."""
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write `records` (.csv), the summary with `records` (.json) or `plot` (.png, .pdf, .svg).
+
+        An existing file is replaced only with `overwrite`.
+        """
+        suffix = check_output(path, overwrite).suffix.lower()
+        if suffix in PICTURES:
+            save_figure(self.plot(), path)
+            return
+        records = self.records()
+        with atomic_write(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            if suffix == ".json":
+                json.dump({**self.to_dict(), "records": records}, file, allow_nan=False)
+            else:
+                writer = csv.DictWriter(file, list(records[0]))
+                writer.writeheader()
+                writer.writerows(records)
+
+
+def check_output(path: PathLike, overwrite: bool, formats: Collection[str] = FORMATS) -> Path:
+    """Refuse a file that could not be written; call it before the work that fills the file."""
+    target = as_path(path)
+    if target.suffix.lower() not in formats:
+        raise InputError(f"cannot save as {path}; end the name in one of {', '.join(formats)}")
+    if not target.parent.is_dir():
+        raise InputError(f"there is no folder {target.parent}; create it first")
+    if target.exists() and not overwrite:
+        raise InputError(f"{path} exists; pass overwrite=True (--force) to replace it")
+    if target.suffix.lower() in PICTURES:
+        import_extra("matplotlib", "plot")
+    return target
+
+
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    """Write a picture, replacing any file of that name."""
+    with atomic_write(check_output(path, True, PICTURES)) as partial:
+        figure.savefig(partial, dpi=110)
+
+
+def finite(value: float | None) -> float | None:
+    """Return the number as JSON can hold it: None for a NaN or an infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Align rows of cells: the first `left` columns to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = [str.ljust] * left + [str.rjust] * (len(widths) - left)
+    return "\n".join(
+        "  ".join(side(cell, width) for side, cell, width in zip(sides, row, widths, strict=True))
+        for row in rows
+    )

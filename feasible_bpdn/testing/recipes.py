@@ -1,0 +1,89 @@
+"""How each test case is made. Every A is a small dense array, which any solver accepts."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from feasible_bpdn.instances import Instance, construct, generate, make_matrix
+
+
+class Recipe(NamedTuple):
+    """An instance, and a tolerance that notices an error of 1% in its λ, unless x* = 0."""
+
+    build: Callable[[], Instance]
+    tol: float
+
+
+def _random(A: Any, shape: Any, sparsity: int, lam: float, **options: Any) -> Instance:
+    # Nonzeros between 1 and 4: none is so small that a solver could miss it unnoticed.
+    options = {"dynamic_range": 4, "normalize": "columns", "seed": 0} | options
+    return generate(A, shape, sparsity, lam, **options)
+
+
+_wide = partial(_random, "gaussian", (30, 60), 4)
+_larger = partial(_random, "gaussian", (60, 150))
+
+
+def _uneven_columns() -> Instance:
+    A = make_matrix("gaussian", (36, 48), seed=0) * np.linspace(0.3, 0.6, 48)
+    return _random(A, None, 4, 2.0, normalize=None)
+
+
+def _scaled(matrix: float, solution: float) -> Instance:
+    """Return the wide case in other units."""
+    base = _wide(0.5)
+    return construct(matrix * base.A, solution * base.x, base.lam * matrix**2 * solution)
+
+
+def _banded(bandwidth: int) -> Instance:
+    return _random("banded", (60, 60), 6, 0.01, bandwidth=bandwidth, normalize=None)
+
+
+def _correlated() -> Instance:
+    A = make_matrix("gaussian", (40, 81), seed=0)
+    return _random(A[:, 1:] + 4 * A[:, :1], None, 5, 0.02)
+
+
+def _repeated(sign: float, on_support: bool) -> Instance:
+    """Return the wide case with three columns repeated. On the support, x* is then not unique."""
+    base = _wide(0.5)
+    chosen = np.flatnonzero((base.x != 0) == on_support)[:3]
+    A = np.hstack([base.A, sign * base.A[:, chosen]])
+    return construct(A, np.append(base.x, np.zeros(3)), base.lam)
+
+
+def _zero_column() -> Instance:
+    base = _wide(0.5)
+    return construct(np.insert(base.A, 0, 0, axis=1), np.insert(base.x, 0, 0), base.lam)
+
+
+RECIPES = {
+    "default/wide": Recipe(partial(_wide, 0.5), 1e-4),
+    "default/tall": Recipe(partial(_random, "gaussian", (50, 20), 6, 1.0), 1e-4),
+    "default/dct": Recipe(partial(_random, "dct", (32, 64), 4, 0.3, normalize=None), 1e-4),
+    "default/uneven-columns": Recipe(_uneven_columns, 1e-4),
+    # With so few rows, the solution for kλ is not zero, and the mistake can be named.
+    "default/few-rows": Recipe(partial(_random, "orthogonal", (12, 16), 3, 0.1), 1e-4),
+    "small-lambda/1e-2": Recipe(partial(_larger, 8, 1e-2), 1e-5),
+    "small-lambda/1e-4": Recipe(partial(_larger, 8, 1e-4), 1e-7),
+    "dynamic-range/1e3": Recipe(partial(_larger, 8, 0.5, dynamic_range=1e3), 1e-6),
+    "dynamic-range/1e5": Recipe(partial(_larger, 8, 0.5, dynamic_range=1e5), 1e-8),
+    "coherent/banded": Recipe(partial(_banded, 10), 1e-4),
+    "coherent/heaviside": Recipe(partial(_banded, 60), 1e-4),
+    "coherent/correlated": Recipe(_correlated, 1e-5),
+    "ties/exact": Recipe(partial(_wide, 0.5, ties=5), 1e-4),
+    "ties/near": Recipe(partial(_wide, 0.5, ties=5, margin=1e-6), 1e-4),
+    "duplicates/on-support": Recipe(partial(_repeated, 1, True), 1e-4),
+    "duplicates/negated": Recipe(partial(_repeated, -1, True), 1e-4),
+    "duplicates/off-support": Recipe(partial(_repeated, 1, False), 1e-4),
+    "scales/tiny-matrix": Recipe(partial(_scaled, 1e-6, 1), 1e-4),
+    "scales/huge-matrix": Recipe(partial(_scaled, 1e6, 1), 1e-4),
+    "scales/tiny-solution": Recipe(partial(_scaled, 1, 1e-8), 1e-4),
+    "scales/huge-solution": Recipe(partial(_scaled, 1, 1e8), 1e-4),
+    "dense/face": Recipe(partial(_larger, 45, 0.1, support="face"), 1e-4),
+    "dense/full": Recipe(partial(_random, "gaussian", (40, 30), 30, 0.1), 1e-4),
+    "zeros/solution": Recipe(partial(_larger, 0, 0.5, dynamic_range=None), 1e-4),
+    "zeros/column": Recipe(_zero_column, 1e-4),
+}
