@@ -15,10 +15,14 @@ INFEASIBLE = ("infeasible", "infeasible_inaccurate")
 _TOL = tolerances.SOLVER
 # In order of preference.
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": _TOL, "tol_gap_rel": _TOL, "tol_feas": _TOL, "max_threads": 1},
+    "CLARABEL": {
+        "tol_gap_abs": _TOL,
+        "tol_gap_rel": _TOL,
+        "tol_feas": _TOL,
+        "direct_solve_method": "qdldl",
+    },
     "ECOS": {"abstol": _TOL, "reltol": _TOL, "feastol": _TOL},
-    # HiGHS's QP solver can cycle without end.
-    "HIGHS": {"qp_iteration_limit": 2_000, "primal_feasibility_tolerance": _TOL},
+    "HIGHS": {"primal_feasibility_tolerance": _TOL},
     "OSQP": {"eps_abs": _TOL, "eps_rel": _TOL, "max_iter": 50_000, "polishing": False},
     "SCS": {"eps_abs": _TOL, "eps_rel": _TOL, "max_iters": 20_000},
 }
@@ -49,6 +53,8 @@ def solvers_to_try(solver: str | None) -> list[str]:
 
 def solve(problem: Any, solver: str) -> str:
     """Solve a cvxpy problem and return its status, which is "solver_error" after a failure."""
+    if solver == "HIGHS" and not problem.objective.expr.is_pwl():
+        return "solver_error"  # its QP solver can cycle without end, and prints when it fails
     settings = dict(_SETTINGS.get(solver, {}))
     if math.isfinite(left := checkpoint()) and solver in _TIME_LIMIT:
         settings[_TIME_LIMIT[solver]] = left

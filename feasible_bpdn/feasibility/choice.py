@@ -9,11 +9,11 @@ from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array, as_choice, as_count, as_number
 from feasible_bpdn.errors import InputError, UnattainableError
 from feasible_bpdn.feasibility.checker import check
-from feasible_bpdn.feasibility.model import WorkingSet, with_entries
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import credited, polished
 from feasible_bpdn.feasibility.verdict import Candidate, Status, Verdict
 from feasible_bpdn.feasibility.walk import walk
+from feasible_bpdn.feasibility.working_set import WorkingSet
 
 CERTIFICATES = ("default", "least-norm", "max-margin")
 
@@ -64,19 +64,17 @@ def choose(question: Question, verdict: Verdict, choice: Choice, solver: str | N
 def _max_margin(question: Question, verdict: Verdict, solver: str | None) -> Verdict:
     if question.conflict is not None:
         return replace(verdict, margin=-np.inf)
-    tabulated = Question(with_entries(question.matrix), question.pattern.signs)
     for name in backends.solvers_to_try(solver):
-        for claim in WorkingSet(tabulated, name).flattest(None, enough=tolerances.SOLVER):
-            if claim.y is None:
-                continue
-            margin = question.pattern.margin(question.matrix.tdot(claim.y))
-            if verdict.status is Status.INFEASIBLE:
-                return replace(verdict, margin=min(margin, -tolerances.EPS))
-            best = verdict
-            if margin > (verdict.margin or 0):
-                best = credited(check(question, claim.y), claim)
-            if best.status is Status.FEASIBLE:
-                return _described(best, verdict, "the largest margin")
+        claim = WorkingSet(question.tabulated(), name).flattest(enough=tolerances.SOLVER)
+        if claim.y is None or claim.solver_status not in backends.SOLVED:
+            continue
+        margin = question.pattern.margin(question.matrix.tdot(claim.y))
+        if verdict.status is Status.INFEASIBLE:
+            return replace(verdict, margin=min(margin, -tolerances.EPS))
+        better = margin > (verdict.margin or 0)
+        best = credited(check(question, claim.y), claim) if better else verdict
+        if best.status is Status.FEASIBLE:
+            return _described(best, verdict, "the largest margin")
     return verdict if verdict.status is Status.INFEASIBLE else _missed(question, "largest margin")
 
 
@@ -96,12 +94,14 @@ def _nearest(question: Question, verdict: Verdict, choice: Choice, solver: str |
 def _nearest_claims(
     question: Question, target: Array | None, level: float, solver: str | None
 ) -> Iterator[Candidate]:
-    even = Question(with_entries(question.matrix).with_even_rows(), question.pattern.signs)
+    even = Question(question.matrix.tabulated().with_even_rows(), question.pattern.signs)
     start = even.least_norm if target is None else even.on_support(target)
     if even.pattern.margin(even.matrix.tdot(start)) >= 1 - level - tolerances.TIE:
         yield Candidate("presolve", start)
     for name in backends.solvers_to_try(solver):
-        yield WorkingSet(even, name).nearest(start, level, enough=level)
+        claim = WorkingSet(even, name).nearest(start, level, enough=level)
+        if claim.solver_status in backends.SOLVED:
+            yield claim
 
 
 def _with_ties(question: Question, verdict: Verdict, choice: Choice, solver: str | None) -> Verdict:

@@ -185,7 +185,7 @@ class _FoldedDescent(_Descent):
         inverse = np.linalg.pinv((projector + projector.T) / 2, rtol=1e-13, hermitian=True)
         self._inverse = inverse * c / c[:, None]
 
-    def null_vector(self) -> Array:
+    def null_vector(self) -> Array | None:
         count = self.pattern.support.size
         self.excess[:count] = 0
         pull = self.matrix.whole.solve(self.matrix.scatter(self.active, self.excess))
@@ -194,7 +194,10 @@ class _FoldedDescent(_Descent):
         self.pull = pull - self._lifts @ multipliers
         self.move = self.matrix.tdot(self.pull)
         self.move[self.pattern.support] = 0
-        return self.gap_vector() - self.weights * self.move
+        gap = self.gap_vector()
+        h = gap - self.weights * self.move
+        # Where the step closes the whole gap, what is left of it is only rounding.
+        return h if h @ (h / self.weights) > 1e-6 * (gap[self.active] @ self.excess) else None
 
 
 class _ProductDescent(_Descent):

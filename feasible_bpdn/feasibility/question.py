@@ -21,6 +21,11 @@ class Question:
         self.matrix, self.pattern = matrix, Pattern(signs)
         self._recent: tuple[Indices, Span] | None = None
 
+    def tabulated(self) -> "Question":
+        """Return the same question about a view that has A's entries."""
+        matrix = self.matrix.tabulated()
+        return self if matrix is self.matrix else Question(matrix, self.pattern.signs)
+
     @cached_property
     def support_span(self) -> Span:
         """Least squares on A_S."""

@@ -9,7 +9,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import TooLargeError
-from feasible_bpdn.feasibility import box_qp, model, pocs
+from feasible_bpdn.feasibility import box_qp, pocs, working_set
 from feasible_bpdn.feasibility.checker import SWAMPED
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import Judge
@@ -30,18 +30,11 @@ def _presolve(question: Question) -> Iterator[Candidate]:
         yield Candidate("presolve", y)
 
 
-def _cvxpy(question: Question, solver: str | None) -> Iterator[Candidate]:
-    matrix = model.with_entries(question.matrix)
-    if matrix is not question.matrix:
-        question = Question(matrix, question.pattern.signs)
-    yield from model.search(question, solver)
-
-
 def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
     yield from _presolve(question)
     k, n = question.matrix.shape
     moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
-    searches = [pocs.accelerated(question), _cvxpy(question, solver)]
+    searches = [pocs.accelerated(question), working_set.search(question, solver)]
     for search in reversed(searches) if moderate or solver else searches:
         with suppress(TooLargeError):
             yield from search
@@ -49,7 +42,7 @@ def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
 
 SEARCHERS: dict[str, Callable[[Question, str | None], Iterator[Candidate]]] = {
     "auto": _auto,
-    "cvxpy": _cvxpy,
+    "cvxpy": working_set.search,
     "pocs": lambda question, _: pocs.accelerated(question),
     "pocs-plain": lambda question, _: pocs.plain(question),
     "qp": lambda question, _: box_qp.search(question),

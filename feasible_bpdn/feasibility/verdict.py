@@ -21,14 +21,12 @@ class Status(StrEnum):
 class Candidate:
     """A searcher's unchecked claim: a rough certificate y, a rough null vector h, or both.
 
-    `level` is the value at which the searcher means the largest |w_I| to sit exactly. A claim
-    with neither vector reports a failure.
+    A claim with neither reports a failure.
     """
 
     method: str
     y: Array | None = None
     h: Array | None = None
-    level: float | None = None
     solver: str | None = None
     solver_status: str | None = None
     distances: tuple[float, ...] = ()

@@ -112,7 +112,4 @@ def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
 def _entries(A: Transform) -> Array:
     k, n = A.shape
     require_memory(8 * k * n, f"the {k}×{n} transform as an array", "use load(path).A instead")
-    entries = np.empty((k, n))
-    for i in range(k):
-        entries[i] = A.rmatvec(np.eye(1, k, i).ravel())
-    return entries
+    return A.toarray()

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.arguments import Array, as_vector
-from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear import Matrix
 
 if TYPE_CHECKING:
@@ -51,12 +50,7 @@ class Formulation(ABC):
 
     def to_cvxpy(self) -> "cvxpy.Problem":
         """Return the problem as a cvxpy model, whose one variable is named "x"."""
-        if (matrix := self.matrix.tabulated()) is None:
-            raise TooLargeError(
-                "a cvxpy model needs A's entries, and this operator has too many; "
-                "use a solver that takes operators"
-            )
-        return self.model(matrix.entries, self.b, self.parameter)
+        return self.model(self.matrix.tabulated().entries, self.b, self.parameter)
 
     @staticmethod
     @abstractmethod

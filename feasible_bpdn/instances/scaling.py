@@ -65,7 +65,9 @@ def coherence(A: Any) -> float:
             f"coherence takes two products for each of this operator's {n:,} columns; "
             f"use one with at most {_OPERATOR_COLUMNS:,}"
         )
-    unit = as_matrix(normalized(matrix.tabulated() or matrix, "columns"))
+    unit = as_matrix(
+        normalized(matrix.tabulated() if matrix.size <= DENSE_ENTRIES else matrix, "columns")
+    )
     largest, width = 0.0, max(DENSE_ENTRIES // 4 // max(matrix.shape), 1)
     for start in range(0, n, width):  # in blocks, so that no n×n array is formed
         block = np.arange(start, min(start + width, n))

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices, as_real
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, scaled
 from feasible_bpdn.linear.span import IterativeSpan, Span, factorise
 from feasible_bpdn.progress import checkpoint
@@ -86,11 +86,16 @@ class Matrix:
             return np.array([self.tdot(np.eye(1, k, i)[0]) for i in range(k)])
         return self.columns(np.arange(n))
 
-    def tabulated(self) -> "Matrix | None":
-        """Return a view that has A's entries, or None for an operator too large for that."""
+    def tabulated(self) -> "Matrix":
+        """Return a view that has A's entries, as a cvxpy model needs."""
         if self.entries is not None:
             return self
-        return Matrix(self.toarray()) if self.size <= DENSE_ENTRIES else None
+        if self.size > DENSE_ENTRIES:
+            raise TooLargeError(
+                f"a cvxpy model needs A's entries, and this operator has over {DENSE_ENTRIES:,}; "
+                'pass A as an array, or search with method="pocs" and the default certificate'
+            )
+        return Matrix(self.toarray())
 
     @cached_property
     def balance(self) -> Balance:

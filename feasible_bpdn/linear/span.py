@@ -1,4 +1,4 @@
-"""Least squares on a set T of A's columns, by Cholesky, SVD or LSQR."""
+"""Least squares on a set T of A's columns, by normal equations, SVD or LSQR."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 
-_GRAM_RCOND = 1e-7  # below this the normal equations lose too many digits
+_GRAM_CONDITION = 1e7  # above this the normal equations lose too many digits
 _LSQR_STEPS = 5_000
 
 
@@ -63,19 +63,22 @@ class Span(ABC):
         return h - self.B.T @ self._solve(h, accuracy)
 
 
-class CholeskySpan(Span):
-    """For a well-conditioned B of full rank; raises LinAlgError for any other."""
+class GramSpan(Span):
+    """For a well-conditioned B of full rank; raises LinAlgError for any other.
+
+    The inverse is explicit because NumPy has no triangular solve, and SciPy's runs in a second
+    pool of BLAS threads that fights with NumPy's. Callers refine, which restores the digits.
+    """
 
     def __init__(self, B: Any, rows: Array, weights: Array) -> None:
         super().__init__(B, rows, weights)
         self._wide = B.shape[1] > B.shape[0]
         gram = B @ B.T if self._wide else B.T @ B
-        self._factor = np.linalg.cholesky(gram).T
-        size = np.abs(gram).sum(axis=0).max()
-        rcond, _ = scipy.linalg.lapack.dpocon(self._factor, size)
-        if not rcond > _GRAM_RCOND:
+        self._inverse = np.linalg.inv(gram)
+        size, inverse_size = (float(np.linalg.norm(M, 1)) for M in (gram, self._inverse))
+        if not size * inverse_size < _GRAM_CONDITION:
             raise np.linalg.LinAlgError
-        self.largest, self.smallest = np.sqrt(size), np.sqrt(size * rcond)
+        self.largest, self.smallest = size**0.5, inverse_size**-0.5
 
     @property
     def independent(self) -> bool:
@@ -85,14 +88,11 @@ class CholeskySpan(Span):
     def fit(self, b: Array) -> Array:
         """Fit A_T x = b by the normal equations."""
         b = self.rows * b
-        x = self.B.T @ self._divide(b) if self._wide else self._divide(self.B.T @ b)
+        x = self.B.T @ (self._inverse @ b) if self._wide else self._inverse @ (self.B.T @ b)
         return self.weights * x
 
     def _solve(self, w: Array, accuracy: float) -> Array:
-        return self._divide(self.B @ w) if self._wide else self.B @ self._divide(w)
-
-    def _divide(self, v: Array) -> Array:
-        return scipy.linalg.cho_solve((self._factor, False), v, check_finite=False)
+        return self._inverse @ (self.B @ w) if self._wide else self.B @ (self._inverse @ w)
 
 
 class SvdSpan(Span):
@@ -175,6 +175,6 @@ def _lsqr(B: Any, v: Array, accuracy: float) -> Array:
 def factorise(B: Array, rows: Array, weights: Array) -> Span:
     """Return the fastest factorisation that is accurate for this dense B."""
     try:
-        return (CholeskySpan if B.size else SvdSpan)(B, rows, weights)
+        return (GramSpan if B.size else SvdSpan)(B, rows, weights)
     except np.linalg.LinAlgError:
         return SvdSpan(B, rows, weights)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +12,7 @@ from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.progress import progress_bar
-from feasible_bpdn.verification.optimality import checked, gradient_rounding, relative
+from feasible_bpdn.verification.optimality import checked, gradient_rounding, optimality, relative
 from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
 
 
@@ -37,7 +38,7 @@ class Row:
     objective_difference : float or None
         Of the refined answer, against the optimal value.
     lam, sigma, tau : float or None
-        The three parameters as this answer implies them (not relative). λ is None where x = 0,
+        The three parameters as this answer implies them (not relative). λ is None where x* = 0,
         which many λ give.
     note : str
         Why the row does not simply agree.
@@ -151,6 +152,9 @@ def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
     if answer.x is None or answer.raw is None:
         return replace(row, note="no solver's answer met the optimality conditions")
     status, note = _compare(instance, answer.x, answer.lam)
+    if status is Agreement.DISAGREE and optimality(instance).holds is not False:
+        status = Agreement.INCONCLUSIVE
+        note += ", yet x* meets the optimality conditions as far as rounding lets them show"
     optimum = problem.optimal_value
     return replace(
         row,
@@ -158,7 +162,7 @@ def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
         note=note,
         distance=_distance(answer.x, instance.x),
         objective_difference=relative(abs(problem.objective(answer.x) - optimum), optimum),
-        lam=answer.lam if answer.x.any() or problem.name == "qp" else None,
+        lam=answer.lam if instance.x.any() or problem.name == "qp" else None,
         sigma=instance.ls.objective(answer.x),
         tau=instance.bp.objective(answer.x),
     )
@@ -166,38 +170,21 @@ def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
 
 def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
     """Compare the instance with x, a verified solution of QP_λ for this `lam`."""
-    matrix, b, known, norm = instance.matrix, instance.b, instance.x, scipy.linalg.norm
-    if not (x.any() or known.any()):
-        return Agreement.AGREE, ""
-    residual = b - matrix.dot(x)
-    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x)
-    tight = np.flatnonzero((x != 0) | (slack <= tolerances.TIE * lam))
-    span = balanced_span(matrix.columns(tight))
-
-    # What rounding b and the solves can do to λ, to the fit Ax, and to x.
-    noise = tolerances.rounding(b.size) * (norm(b) + np.abs(x[tight]) @ (1 / span.weights))
-    fit_noise = noise + tolerances.rounding(b.size) * norm(residual) * span.largest / span.smallest
-    pull = norm(balanced_span(matrix.columns(np.flatnonzero(x))).solve(np.sign(x[x != 0])))
-    lam_noise = (
-        fit_noise / pull * max(1, norm(residual) / (instance.lam * pull)) if pull else np.inf
-    )
-    fit_noise += lam_noise * pull if pull else 0
-    x_noise = fit_noise / span.smallest * span.weights.max(initial=0)
-
-    support = np.flatnonzero(known)
-    if span.independent:
-        note, tests = "", [("x", norm(x - known), np.abs(known[support]), x_noise)]
+    matrix, known, norm = instance.matrix, instance.x, scipy.linalg.norm
+    support, noise = np.flatnonzero(known), _rounding_effects(instance, x, lam)
+    sizes = np.abs(known[support])
+    # Each test: a name, the error, the parts of the thing compared, and what rounding explains.
+    if noise.unique:
+        note, tests = "", [("x", norm(x - known), sizes, noise.x)]
     else:
         note = "solutions need not be unique, so Ax and ‖x‖₁ were compared"
-        parts = np.abs(known[support]) * np.linalg.norm(matrix.columns(support), axis=0)
-        size_error = abs(np.abs(x).sum() - instance.tau)
+        parts = sizes * np.linalg.norm(matrix.columns(support), axis=0)
         tests = [
-            ("Ax", norm(matrix.dot(x - known)), parts, fit_noise),
-            ("‖x‖₁", size_error, np.abs(known[support]), x_noise * np.sqrt(tight.size)),
+            ("Ax", norm(matrix.dot(x - known)), parts, noise.fit),
+            ("‖x‖₁", abs(np.abs(x).sum() - instance.tau), sizes, noise.x * np.sqrt(x.size)),
         ]
-    tests.append(
-        ("λ", abs(lam - instance.lam) if pull else 0.0, np.array([instance.lam]), lam_noise)
-    )
+    if support.size:  # every large enough λ has the solution 0
+        tests.append(("λ", abs(lam - instance.lam), np.array([instance.lam]), noise.lam))
 
     status = Agreement.AGREE
     for name, error, parts, floor in tests:
@@ -205,11 +192,36 @@ def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
         allowed = min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * parts.min(initial=np.inf))
         if error > allowed + floor:
             return Agreement.DISAGREE, f"{name} differs by {relative(error, size):.1e} (relative)"
-        blur = tolerances.NOISE_SHIFT / 10 if name == "λ" else 10 * tolerances.SOLUTION_SHIFT
-        if size and error > blur * size:
+        if size and error > (tolerances.BLUR_LAMBDA if name == "λ" else tolerances.BLUR) * size:
             status = Agreement.INCONCLUSIVE
             note = f"{name} differs by {error / size:.1e}, but rounding could explain that much"
     return status, note
+
+
+class _Effects(NamedTuple):
+    unique: bool
+    fit: float
+    x: float
+    lam: float
+
+
+def _rounding_effects(instance: Instance, x: Array, lam: float) -> _Effects:
+    """Bound, to first order, what rounding does to the solution x, to its fit Ax and to λ."""
+    matrix, b, norm = instance.matrix, instance.b, scipy.linalg.norm
+    residual, support = b - matrix.dot(x), np.flatnonzero(x)
+    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x)
+    tight = np.flatnonzero((x != 0) | (slack <= tolerances.TIE * lam))
+    # More than k columns are dependent, and a few more show that as well as all of them.
+    span = balanced_span(matrix.columns(np.union1d(support, tight[: b.size + 1])))
+    columns = balanced_span(matrix.columns(support))
+    terms = norm(b) + np.abs(x[support]) @ (1 / columns.weights)
+    fit = tolerances.rounding(b.size) * (terms + norm(residual) * span.largest / span.smallest)
+    lam_effect = 0.0
+    if pull := norm(columns.solve(np.sign(x[support]))):  # how fast Ax moves with λ
+        lam_effect = fit / pull * max(1, norm(residual) / (instance.lam * pull))
+        fit += lam_effect * pull
+    x_effect = fit / span.smallest * span.weights.max(initial=0)
+    return _Effects(bool(span.independent), fit, x_effect, lam_effect)
 
 
 def _distance(x: Array, known: Array) -> float:

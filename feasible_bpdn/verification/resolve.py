@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.span import SvdSpan
@@ -103,64 +103,64 @@ class _Restricted:
 
     def _refine(self, raw: Array) -> tuple[Array, float] | None:
         """Solve exactly on the answer's support, and mend that support one entry at a time."""
-        gradient = self.R.T @ (self.c - self.R @ raw)
-        slack = np.abs(gradient).max() - np.abs(gradient)
-        x = np.where(np.abs(raw) * self.norms**2 > slack, raw, 0.0)
+        gradient = np.abs(self.R.T @ (self.c - self.R @ raw))
+        # Of an entry and its slack one is zero, though a solver leaves both merely small.
+        x = np.where(np.abs(raw) * self.norms**2 > gradient.max() - gradient, raw, 0.0)
         signs = np.sign(x)
         for _ in range(50 + 2 * raw.size):
-            support = np.flatnonzero(signs)
-            goal, lam = self._on_support(support, signs[support], x[support])
-            crossing = np.flatnonzero(goal * signs[support] < 0)
-            if crossing.size:  # go as far as the first zero, and drop that entry
-                start = x[support]
-                shares = start[crossing] / (start - goal)[crossing]
-                x[support] += shares.min() * (goal - start)
-                dropped = support[crossing[shares.argmin()]]
-                x[dropped] = signs[dropped] = 0
+            step, lam = self._step(x, signs)
+            falling = np.flatnonzero(step * signs < 0)
+            shares = -x[falling] / step[falling]
+            if lam is None or shares.min(initial=1) < 1:  # stop at the first zero, and drop it
+                if falling.size == 0:
+                    return None
+                x += shares.min() * step
+                x[falling[shares.argmin()]] = signs[falling[shares.argmin()]] = 0
                 continue
-            x[support] = goal
+            x += step
             gradient = self.R.T @ (self.c - self.R @ x)
-            miss = (
-                np.abs(gradient - lam * signs) - lam * (signs == 0) - self._rounding(x) * self.norms
-            )
+            miss = np.where(signs, np.abs(gradient - lam * signs), np.abs(gradient) - lam)
+            miss -= self._rounding(x) * self.norms
             if miss.max() <= 0:
                 return x, lam
-            if signs[worst := miss.argmax()]:
-                return None
-            signs[worst] = np.sign(gradient[worst])
+            worst = np.where(signs, -np.inf, miss).argmax()
+            if miss[worst] > 0 and not signs[worst]:
+                signs[worst] = np.sign(gradient[worst])
         return None
 
-    def _on_support(self, support: Indices, s: Array, start: Array) -> tuple[Array, float]:
-        """Return the minimiser with these signs assumed, and its λ.
+    def _step(self, x: Array, signs: Array) -> tuple[Array, float | None]:
+        """Return the step from x to the minimiser with these signs assumed, and its λ.
 
-        It is x(λ) = R⁺c − λ·R⁺y with y = R⁺ᵀs, and each formulation fixes λ in its own way.
+        On the support that is R⁺c − λ·R⁺y with y = R⁺ᵀs, and each formulation fixes λ in its
+        own way. Where dependent columns let ‖x‖₁ fall without end, λ is None.
         """
-        R = self.R[:, support]
+        support, step = np.flatnonzero(signs), np.zeros_like(x)
+        if support.size == 0:
+            solved = (
+                self.parameter >= 1 - self._rounding(x) if self.name == "bp" else not self.parameter
+            )
+            steepest = float(np.abs(self.R.T @ self.c).max()) if solved else 0.0
+            return step, self.parameter if self.name == "qp" else steepest
+        R, s = self.R[:, support], signs[support]
         span = balanced_span(R)
         idle = span.null_part(s * span.weights**2)
-        if np.linalg.norm(idle / span.weights) > tolerances.AGREE * np.linalg.norm(span.weights):
-            # Dependent columns let ‖x‖₁ fall at no cost in fit: follow them past a zero.
-            falling = idle * s > 0
-            return start - idle * (
-                2 * (start[falling] / idle[falling]).min() + tolerances.EPS / np.abs(idle).max()
-            ), np.nan
-        y, fit = span.solve(s), start + span.fit(self.c - R @ start)
+        if np.linalg.norm(idle / span.weights) > tolerances.TIE * np.linalg.norm(span.weights):
+            step[support] = -idle
+            return step, None
+        y, residual = span.solve(s), self.c - R @ x[support]
+        fit = span.fit(residual)
         if self.name == "qp":
             lam = self.parameter
-        elif support.size == 0:
-            reached = (
-                self.parameter >= 1 - self._rounding(start)
-                if self.name == "bp"
-                else self.parameter == 0
-            )
-            lam = np.abs(self.R.T @ self.c).max() if reached else 0.0
         elif self.name == "bp":
-            misfit = np.linalg.norm(self.c - R @ fit)
-            lam = np.sqrt(max((self.parameter - misfit) * (self.parameter + misfit), 0) / (y @ y))
+            misfit = float(np.linalg.norm(residual - R @ fit))
+            lam = (
+                max((self.parameter - misfit) * (self.parameter + misfit), 0) / float(y @ y)
+            ) ** 0.5
         else:
-            lam = max(s @ fit - self.parameter, 0) / (y @ y)
-        return fit - lam * span.fit(y), float(lam)
+            lam = max(float(s @ (x[support] + fit)) - self.parameter, 0) / float(y @ y)
+        step[support] = fit - lam * span.fit(y)
+        return step, lam
 
     def _rounding(self, x: Array) -> float:
-        terms = np.abs(x) @ self.norms if x.size == self.norms.size else 0.0
-        return tolerances.rounding(self.terms) * (1 + terms)
+        """Return the error that rounding may leave in the norm of Rx − c."""
+        return tolerances.rounding(self.terms) * (1 + float(np.abs(x) @ self.norms))
