@@ -44,6 +44,7 @@ class Rules:
         Option(
             help="fista, fpc, gpsr, yall1, sklearn, sklearn-lars, celer, skglm, pylops, spgl1, "
             "cvxpy, or your module:function taking (A, b, lam). Repeatable.",
+            metavar="NAME",
             show_default="the first four",
         ),
     ] = None
@@ -83,7 +84,9 @@ def paper(
     experiment: Annotated[
         list[str] | None,
         Option(
-            help="lambda, sparsity, dynamic-range or coherence. Repeatable.", show_default="all"
+            help="lambda, sparsity, dynamic-range or coherence. Repeatable.",
+            metavar="NAME",
+            show_default="all",
         ),
     ] = None,
     output: Annotated[
@@ -122,7 +125,7 @@ def paper(
 def sweep(
     where: Where,
     family: Annotated[str, Argument(help="A matrix family, as for generate.")] = "gaussian",
-    columns: Annotated[int, Option("--columns", "-n", help="The number of columns, n.")] = 120,
+    columns: Annotated[int, Option("--columns", "-n", help="The number of columns, n.")] = 200,
     deltas: Annotated[
         str | None, Option(help="Values of k/n, with commas.", show_default="0.1,0.2,…,0.9")
     ] = None,

@@ -37,12 +37,12 @@ def pylops_fista(
     return fista(operator, b, eps=2 * lam, callback=callback, **options)[0]
 
 
-def spgl1_bp(A: Any, b: Array, sigma: float, **options: Any) -> Array:
+def spgl1_bp(A: Any, b: Array, sigma: float, /, **options: Any) -> Array:
     """Run SPGL1 on BP_σ."""
     return import_extra("spgl1", "adapters").spgl1(A, b, sigma=sigma, **options)[0]
 
 
-def spgl1_ls(A: Any, b: Array, tau: float, **options: Any) -> Array:
+def spgl1_ls(A: Any, b: Array, tau: float, /, **options: Any) -> Array:
     """Run SPGL1 on LS_τ."""
     if tau == 0:  # SPGL1 would read this as "no τ given", and solve Ax = b
         return np.zeros(A.shape[1])
@@ -59,12 +59,13 @@ def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options:
 
 
 def _entries(A: Any) -> Any:
-    if (matrix := as_matrix(A).tabulated()) is None:
+    matrix = as_matrix(A)
+    if matrix.entries is None and matrix.size > DENSE_ENTRIES:
         raise TooLargeError(
             f"this solver needs A's entries, and the operator has more than {DENSE_ENTRIES:,}; "
             "use a solver that takes operators"
         )
-    return matrix.entries
+    return matrix.toarray() if matrix.entries is None else matrix.entries
 
 
 def _compact(A: Any) -> Any:

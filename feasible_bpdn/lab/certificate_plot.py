@@ -84,9 +84,7 @@ def _draw_certificate(ax: "Axes", pattern: Pattern, w: Array) -> str:
 
 def _draw_witness(ax: "Axes", pattern: Pattern, h: Array, culprits: Indices) -> None:
     _draw_vector(ax, pattern, h, "witness h")
-    _stems(ax, h, culprits, RED, "s", "culprits")
-    for j in culprits:
-        ax.annotate(str(j), (j, h[j]), (5, 0), textcoords="offset points", va="center", color=RED)
+    _stems(ax, h, culprits, RED, "s", f"culprits: {', '.join(map(str, culprits))}")
 
 
 def _draw_vector(ax: "Axes", pattern: Pattern, v: Array, name: str) -> None:
@@ -102,5 +100,6 @@ def _stems(ax: "Axes", v: Array, indices: Indices, colour: str, marker: str, lab
         indices = np.unique([part[[v[part].argmin(), v[part].argmax()]] for part in stretches])
     if indices.size:
         few = indices.size <= 200
-        ax.vlines(indices, 0, v[indices], color=colour, linewidth=0.8 if few else 0.2)
+        if few or marker == ".":  # many stems in the foreground would hide everything else
+            ax.vlines(indices, 0, v[indices], color=colour, linewidth=0.8)
         ax.plot(indices, v[indices], marker, color=colour, markersize=4 if few else 2, label=label)

@@ -1,15 +1,17 @@
 """Independent tasks: here, on joblib's workers or on a Dask cluster."""
 
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from feasible_bpdn.arguments import as_count
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.resources import import_extra
 
 Workers: TypeAlias = int | str
 Result = TypeVar("Result")
+_DIED = "a worker died, from a crash in a solver or from lack of memory; try with one worker"
 
 
 def completed(
@@ -27,7 +29,10 @@ def completed(
     else:
         joblib = import_extra("joblib", "parallel")
         pool = joblib.Parallel(workers, return_as="generator_unordered", max_nbytes=None)
-        yield from pool(joblib.delayed(job)(task) for task in enumerate(tasks))
+        try:
+            yield from pool(joblib.delayed(job)(task) for task in enumerate(tasks))
+        except BrokenExecutor as error:
+            raise BPDNError(_DIED) from error
 
 
 def _numbered(function: Callable[[Any], Result], task: tuple[int, Any]) -> tuple[int, Result]:
@@ -47,5 +52,8 @@ def _on_cluster(
         ) from error
     with client:
         futures = [client.submit(job, task, pure=False) for task in enumerate(tasks)]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except distributed.KilledWorker as error:
+            raise BPDNError(_DIED) from error

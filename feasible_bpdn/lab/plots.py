@@ -36,8 +36,8 @@ def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None
         colour, dashes = _STYLES.get(run.solver) or next(others)
         cost, error = run.history[against], run.history["error"]
         shown = np.isfinite(cost) & (error < 1e6)  # a diverging run must not flatten the others
-        marker = "o" if shown.sum() == 1 else ""
-        label = run.solver if run.status != "failed" else f"{run.solver} (failed)"
+        marker, dashes = ("o", "") if error.size == 1 else ("", dashes)
+        label = run.solver + (f" ({run.status})" if run.status in ("failed", "diverged") else "")
         error = np.maximum(error[shown], min(tol, 1e-16))
         ax.plot(cost[shown], error, color=colour, linestyle=dashes, marker=marker, label=label)
     ax.grid(color="0.92")

@@ -68,28 +68,23 @@ def gpsr(A: Any, b: Array, lam: float) -> Iterator[Array]:
         yield x
 
 
-def yall1(A: Any, b: Array, lam: float, *, gamma: float = 1.0) -> Iterator[Array]:
+def yall1(
+    A: Any, b: Array, lam: float, *, beta: float | None = None, gamma: float = 1.0
+) -> Iterator[Array]:
     """YALL1 (Yang and Zhang, 2011): alternating directions on the dual, with multiplier x.
 
-    The dual is: maximise bᵀy − λ‖y‖²/2 subject to Aᵀy = z and |z| ≤ 1. The y-step solves
-    (λ + βAAᵀ)y = b − A(x − βz). That is a division if AAᵀ is a multiple of the identity;
-    otherwise one step of steepest descent stands in for it.
+    The dual is: maximise bᵀy − λ‖y‖²/2 subject to Aᵀy = z and |z| ≤ 1. The y-step should solve
+    (λ + βAAᵀ)y = b − A(x − βz), and takes one step of steepest descent towards that, which is
+    exact if A has orthonormal rows. By default β = mean|b|/‖A‖.
     """
-    k, n = A.shape
-    size = squared_norm(A)
-    probe = np.random.default_rng(0).standard_normal(k)
-    orthogonal = norm(A @ (A.T @ probe) - size * probe) <= 1e-12 * size * norm(probe)
-    beta = np.abs(b).mean() / math.sqrt(size) or 1.0  # mean|b| once scaled to ‖A‖ = 1
-    x, y, w, z = A.T @ b / size, np.zeros(k), np.zeros(n), np.zeros(n)
+    (k, n), size = A.shape, squared_norm(A)
+    beta = beta or float(np.abs(b).mean()) / math.sqrt(size) or 1.0
+    x, y, w, z = A.T @ b / size, np.zeros(k), np.zeros(n), np.zeros(n)  # w = Aᵀy
     while True:
-        if orthogonal:
-            y = (b - A @ (x - beta * z)) / (lam + beta * size)
-            w = A.T @ y
-        else:
-            gradient = lam * y + A @ (x + beta * (w - z)) - b
-            image, square = A.T @ gradient, gradient @ gradient
-            step = square / (lam * square + beta * (image @ image)) if square else 0.0
-            y, w = y - step * gradient, w - step * image
+        gradient = lam * y + A @ (x + beta * (w - z)) - b
+        image, square = A.T @ gradient, gradient @ gradient
+        step = square / (lam * square + beta * (image @ image)) if square else 0.0
+        y, w = y - step * gradient, w - step * image
         z = np.clip(w + x / beta, -1, 1)
         x = x + gamma * beta * (w - z)
         yield x

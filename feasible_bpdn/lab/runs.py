@@ -107,10 +107,15 @@ class _Meter:
     def iterate(self, value: Any) -> None:
         self.iterations += 1
         going = self.budget.tol < self.record(value) < math.inf
-        if not going or self.iterations >= self.budget.iterations:
+        spent = self.iterations >= self.budget.iterations or self.seconds > self.budget.seconds
+        if spent or not going:
             raise _Stop
-        if self.seconds > self.budget.seconds:
-            raise _Stop
+
+    def callback(self, *args: Any, **kwargs: Any) -> None:
+        """Take the iterate from the arguments, whose order differs from solver to solver."""
+        for value in (*args, *kwargs.values()):
+            if getattr(value, "shape", None) == self.truth.instance.x.shape:
+                return self.iterate(value)
 
 
 def run(truth: Truth, solver: Solver, budget: Budget) -> Run:
@@ -140,7 +145,7 @@ def _drive(solver: Solver, meter: _Meter) -> None:
     problem = meter.truth.instance.formulation(solver.formulation)
     A = problem.matrix.source
     A = meter.operator(problem.matrix) if solver.operator or hasattr(A, "matvec") else A.copy()
-    options = {"callback": meter.iterate} if _takes_callback(solver.function) else {}
+    options = {"callback": meter.callback} if _takes_callback(solver.function) else {}
     b, meter.start = problem.b.copy(), time.perf_counter()
     result = solver.function(A, b, problem.parameter, **options)
     if not isinstance(result, Iterator):

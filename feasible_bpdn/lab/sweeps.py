@@ -21,7 +21,7 @@ from feasible_bpdn.progress import progress_bar
 
 def sweep(
     family: str = "gaussian",
-    n: int = 120,
+    n: int = 200,
     *,
     deltas: ArrayLike | None = None,
     rhos: ArrayLike | None = None,

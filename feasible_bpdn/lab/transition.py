@@ -11,6 +11,7 @@ from scipy.special import erfcx
 
 from feasible_bpdn.arguments import Array, as_real
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility import Status
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.reports import Report, finite, table
 
@@ -69,7 +70,7 @@ class Sweep(Report):
     k : ndarray, shape (d,)
         The row counts.
     s : ndarray, shape (d, r)
-        The sparsities for each row count.
+        The sparsities for each row count. Where two are equal, they show the same trials.
     feasible, infeasible, undecided : ndarray, shape (d, r)
         How many trials ended so.
     """
@@ -104,13 +105,15 @@ class Sweep(Report):
             )
         ]
         about = {"family": self.family, "n": self.n, "seed": self.seed}
-        return about | self._counts(...) | {"threshold": line}
+        return about | self._totals() | {"threshold": line}
 
     def records(self) -> list[dict[str, Any]]:
-        """Return a row for each cell of the grid."""
+        """Return a row for each distinct (k, s)."""
+        cells = {(int(self.k[cell[0]]), int(s)): cell for cell, s in np.ndenumerate(self.s)}
         return [
-            {"n": self.n, "k": int(self.k[cell[0]]), "s": int(s)} | self._counts(cell)
-            for cell, s in np.ndenumerate(self.s)
+            {"n": self.n, "k": k, "s": s}
+            | {status.value: int(getattr(self, status)[cell]) for status in Status}
+            for (k, s), cell in cells.items()
         ]
 
     def plot(self) -> "Figure":
@@ -132,12 +135,12 @@ class Sweep(Report):
         ax.legend(loc="upper left")
         return figure
 
-    def _counts(self, cells: Any) -> dict[str, Any]:
-        statuses = ("feasible", "infeasible", "undecided")
-        return {status: int(getattr(self, status)[cells].sum()) for status in statuses}
+    def _totals(self) -> dict[str, Any]:
+        records = self.records()
+        return {status.value: sum(row[status] for row in records) for status in Status}
 
     def __repr__(self) -> str:
-        totals = ", ".join(f"{count:,} {status}" for status, count in self._counts(...).items())
+        totals = ", ".join(f"{count:,} {status}" for status, count in self._totals().items())
         rows = [["k/n", "50% at s/k", "Donoho–Tanner"]]
         for point in self.to_dict()["threshold"]:
             rows.append(["-" if value is None else f"{value:.3f}" for value in point.values()])
@@ -156,7 +159,7 @@ def _crossing(rhos: Array, shares: Array) -> float:
 
 
 def _edges(centres: Array) -> Array:
-    """Return the borders, shape (m + 1,), of cells around increasing centres, shape (m,)."""
+    """Return the borders, shape (m + 1,), of cells around sorted centres, shape (m,)."""
     halves = np.diff(centres) / 2 if centres.size > 1 else np.array([0.05])
     inner = centres[:-1] + halves[: centres.size - 1]
     return np.concatenate([[centres[0] - halves[0]], inner, [centres[-1] + halves[-1]]])

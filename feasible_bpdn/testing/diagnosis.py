@@ -22,7 +22,7 @@ def diagnose(problem: Formulation, x: Array) -> str | None:
     if given > 0 and miss <= _OPTIMAL and abs(implied / given - 1) > _CLEAR * miss + 1e-6:
         ratio = float(implied / given)
         for factor, name in _mistakes(problem):
-            if math.isclose(ratio, factor, rel_tol=2 * miss + 1e-3):
+            if math.isclose(ratio, factor, rel_tol=_OPTIMAL + miss):
                 return f"it solves the problem for {name}"
         return f"it solves the problem for {ratio:.6g}·{symbol}"
     centred = _penalty(matrix.tdot(residual - residual.mean()), x)[1]

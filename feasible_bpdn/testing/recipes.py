@@ -18,8 +18,8 @@ class Recipe(NamedTuple):
 
 def _random(A: Any, shape: Any, sparsity: int, lam: float, **options: Any) -> Instance:
     # Nonzeros between 1 and 4: none is so small that a solver could miss it unnoticed.
-    options = {"dynamic_range": 4, "normalize": "columns", "seed": 0} | options
-    return generate(A, shape, sparsity, lam, **options)
+    usual: dict[str, Any] = {"dynamic_range": 4, "normalize": "columns"}
+    return generate(A, shape, sparsity, lam, seed=0, **usual | options)
 
 
 _wide = partial(_random, "gaussian", (30, 60), 4)

@@ -1,0 +1,144 @@
+import re
+
+import numpy as np
+import pytest
+from lab_solvers import coordinate_descent, ista
+from sklearn.linear_model import Lasso
+
+import feasible_bpdn as fb
+from feasible_bpdn import lab, testing
+
+exact = lab.solver("sklearn", tol=1e-14, max_iter=10**6)
+
+
+def failure(solver, *args, **options):
+    with pytest.raises(AssertionError) as caught:
+        testing.assert_solves(solver, *args, **options)
+    assert isinstance(caught.value, fb.BPDNError)
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("solver", [ista, coordinate_descent, "sklearn", "fista"])
+def test_correct_solvers_pass_the_default_suite(solver):
+    testing.assert_solves(solver)
+
+
+@pytest.mark.parametrize("case", testing.cases("all"))
+def test_each_case_passes_an_exact_solver_and_notices_one_percent_of_lambda(case):
+    testing.assert_solves(exact, case)
+    if case.instance.x.any():
+        for factor in (0.99, 1.01):
+            message = failure(lambda A, b, lam, f=factor: exact(A, b, f * lam), case)
+            assert f"for {factor}·λ" in message
+    else:
+        failure(lambda A, b, lam: exact(A, b, lam / 4), case)
+
+
+@pytest.mark.parametrize(
+    ("factor", "name"),
+    [(lambda k: 2, "2λ"), (lambda k: 0.5, "λ/2"), (lambda k: k, "kλ"), (lambda k: 1 / k, "λ/k")],
+)
+def test_the_usual_mistakes_are_named(factor, name):
+    message = failure(lambda A, b, lam: ista(A, b, factor(len(b)) * lam))
+    assert "failed 5 of 5" in message
+    assert set(re.findall(r"it solves the problem for ([^:,\n]+)", message)) == {name}
+
+
+def test_an_intercept_is_named():
+    def solver(A, b, lam):
+        return Lasso(lam / len(b), tol=1e-12).fit(A, b).coef_
+
+    assert "intercept" in failure(solver)
+
+
+@pytest.mark.parametrize("iterations", [1, 2, 5, 10, 20, 40])
+def test_stopping_early_is_not_blamed_on_lambda(iterations):
+    assert "it solves" not in failure(lambda A, b, lam: ista(A, b, lam, iterations), "all")
+
+
+@pytest.mark.parametrize(("formulation", "symbol"), [("bp", "σ"), ("ls", "τ")])
+@pytest.mark.parametrize("factor", [0.99, 1.01])
+def test_a_wrong_constraint_fails(formulation, symbol, factor):
+    solve = lab.solver("cvxpy-clarabel", formulation)
+    message = failure(lambda A, b, bound: solve(A, b, factor * bound), formulation=formulation)
+    assert "failed 5 of 5" in message
+    assert f"for {factor}·{symbol}" in message
+
+
+def test_sigma_on_the_squared_norm_is_named():
+    solve = lab.solver("cvxpy-clarabel", "bp")
+    assert "√σ" in failure(lambda A, b, sigma: solve(A, b, sigma**0.5), formulation="bp")
+
+
+@pytest.mark.parametrize("formulation", ["qp", "bp", "ls"])
+def test_every_true_solution_passes_and_no_other_with_the_same_fit(formulation):
+    case = testing.Case("duplicates/on-support")
+    x = case.instance.x
+    first, twin = np.flatnonzero(x)[0], x.size - 3
+
+    def moved(share):
+        other = x.copy()
+        other[[first, twin]] = (1 - share) * x[first], share * x[first]
+        return lambda A, b, parameter: other
+
+    for share in (0, 0.3, 1):
+        testing.assert_solves(moved(share), case, formulation=formulation)
+    assert "error in Ax and ‖x‖₁" in failure(moved(1.01), case, formulation=formulation)
+
+    bare = fb.Instance(*(getattr(case.instance, name) for name in ("A", "b", "x", "y", "lam")))
+    testing.assert_solves(moved(1), bare, formulation=formulation)
+
+
+def test_the_line_in_the_message_rebuilds_the_instance():
+    seen = []
+    message = failure(lambda A, b, lam: seen.append(b) or np.ones(A.shape[1]), "default/tall")
+    names = {"feasible_bpdn": fb}
+    exec(message.partition("rebuild: ")[2], names)
+    np.testing.assert_array_equal(names["inst"].b, seen[0])
+
+
+@pytest.mark.parametrize(
+    ("solver", "words"),
+    [
+        (lambda A, b, lam: None, "gave NoneType"),
+        (lambda A, b, lam: (ista(A, b, lam), {}), "gave tuple"),
+        (lambda A, b, lam: b, "shape (30,)"),
+        (lambda A, b, lam: iter([]), "gave NoneType"),
+        (lambda A, b, lam: np.full(A.shape[1], np.nan), "NaN"),
+        (lambda A, b, lam: np.full(A.shape[1], 1e300), "diverged"),
+        (lambda A, b, lam: np.zeros(A.shape[1]), "it is zero"),
+    ],
+)
+def test_what_is_no_answer_fails(solver, words):
+    assert words in failure(solver, "default/wide")
+
+
+def test_an_exception_is_kept_as_the_cause():
+    with pytest.raises(testing.WrongAnswerError, match="default/wide: ZeroDivisionError") as caught:
+        testing.assert_solves(lambda A, b, lam: 1 // 0)
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_tol_overrides_the_cases():
+    def rough(A, b, lam):
+        return 1.001 * ista(A, b, lam)
+
+    assert "is 1.0e-03" in failure(rough)
+    testing.assert_solves(rough, tol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"suite": "tie"}, "did you mean 'ties'"),
+        ({"suite": []}, "nothing would be tested"),
+        ({"suite": 3}, "unknown suite"),
+        ({"formulation": "lasso"}, "unknown formulation"),
+        ({"tol": 0}, "positive"),
+        ({"solver": 3}, "a name or a function"),
+        ({"solver": exact, "formulation": "bp"}, "solves 'qp'"),
+    ],
+)
+def test_bad_input(options, words):
+    with pytest.raises(fb.InputError, match=words):
+        testing.assert_solves(**{"solver": ista} | options)

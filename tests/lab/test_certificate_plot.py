@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+import feasible_bpdn as fb
+from feasible_bpdn import lab, testing
+
+
+def points(figure, label):
+    (line,) = (line for line in figure.axes[1].lines if line.get_label().startswith(label))
+    return line.get_data()
+
+
+def test_support_and_ties_are_marked(tmp_path):
+    instance = testing.Case("ties/exact").instance
+    figure = lab.plot_certificate(instance, tmp_path / "w.svg")
+    w, support = instance.A.T @ instance.y, np.flatnonzero(instance.x)
+    np.testing.assert_allclose(points(figure, "support"), [support, np.sign(instance.x[support])])
+    ties = np.flatnonzero(np.isclose(np.abs(w), 1) & (instance.x == 0))
+    np.testing.assert_array_equal(points(figure, "ties (5)")[0], ties)
+    assert "<svg" in (tmp_path / "w.svg").read_text("utf-8")
+
+
+def test_verdicts_show_their_evidence():
+    A = np.array([[1.0, 0, 1], [0, 1, 1]])
+    assert points(lab.plot_certificate(fb.certify(A, [1, -1, 0])), "support")[1] == pytest.approx(
+        [1, -1]
+    )
+    indices, values = points(lab.plot_certificate(fb.certify(A, [1, 1, 0])), "culprits")
+    assert sorted(indices) == [0, 1]
+    assert values == pytest.approx([3**-0.5] * 2)
+
+
+def test_a_million_entries_are_thinned_without_losing_the_peak():
+    n = 10**6
+    x, y = np.zeros(n), np.random.default_rng(0).uniform(-0.5, 0.5, n)
+    x[7], y[7], y[654_321] = 2, 1, -0.99
+    figure = lab.plot_certificate(fb.Instance(scipy.sparse.eye_array(n), x + y, x, y, 1.0))
+    indices, values = points(figure, "off the support")
+    assert indices.size <= 2000
+    assert (indices[values.argmin()], values.min()) == (654_321, -0.99)
+
+
+def test_what_has_no_evidence_is_refused():
+    undecided = fb.Verdict(fb.Status.UNDECIDED, "time ran out", np.eye(2), np.ones(2))
+    for subject, words in [(undecided, "time ran out"), ("a.npz", "pass an Instance")]:
+        with pytest.raises(fb.InputError, match=words):
+            lab.plot_certificate(subject)
