@@ -17,7 +17,6 @@ from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.model import peak_model
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Candidate
-from feasible_bpdn.linear import DENSE_ENTRIES
 from feasible_bpdn.linear.balance import scaled
 from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.pattern import Pattern
@@ -148,8 +147,8 @@ class WorkingSet:
     def _columns(self, indices: Indices) -> Array:
         if not self.matrix.can_factorise(max(indices.size, self.pattern.support.size)):
             raise TooLargeError(
-                f"the cvxpy model's working set would exceed {DENSE_ENTRIES:,} dense entries; "
-                'use method="pocs" with the default certificate'
+                "the cvxpy model would need too many dense columns of this sparse A; "
+                'pass A as an array, or use method="pocs" with the default certificate'
             )
         return self.matrix.columns(indices)
 

@@ -5,7 +5,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 
 from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
-from feasible_bpdn.errors import InputError, UnattainableError
+from feasible_bpdn.errors import InputError, UnattainableError, UndecidedError
 from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
 from feasible_bpdn.feasibility.walk import walk
 from feasible_bpdn.instances.construct import NoiseLevel, build
@@ -137,7 +137,7 @@ def _first_feasible(
                 if verdict.status is Status.FEASIBLE:
                     break
     except OutOfTime:
-        verdict = search.timed_out(np.zeros(search.matrix.shape[1]))
+        raise UndecidedError(search.timed_out(np.zeros(search.matrix.shape[1]))) from None
     return kind, verdict
 
 

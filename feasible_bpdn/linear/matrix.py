@@ -120,9 +120,12 @@ class Matrix:
 
     def can_factorise(self, count: int) -> bool:
         """Tell whether a span of `count` columns gets a factorisation."""
-        if self.entries is None and count > _FEW_COLUMNS:
-            return False
-        return isinstance(self.entries, np.ndarray) or self.shape[0] * count <= DENSE_ENTRIES
+        if isinstance(self.entries, np.ndarray):
+            return True
+        small = self.shape[0] * count <= DENSE_ENTRIES // 4
+        if self.entries is None:
+            return small and count <= _FEW_COLUMNS
+        return small or self.size <= DENSE_ENTRIES
 
     def span(self, indices: Indices) -> Span:
         """Return least squares on these columns, whose indices increase."""

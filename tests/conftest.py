@@ -1,0 +1,5 @@
+import os
+
+# The problems are small and the tests run in parallel: BLAS threads would only compete.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
