@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from feasible_bpdn.cli import checking, making
+from feasible_bpdn.cli import checking, lab_commands, making
 from feasible_bpdn.cli.common import command
 from feasible_bpdn.version import __version__
 
@@ -32,7 +32,14 @@ def _overview(
 for _function in (making.certify, making.construct):
     # An inline pattern such as -0+0 is an argument, although it starts like an option.
     app.command(context_settings={"ignore_unknown_options": True})(command(_function))
-for _other in (making.generate, checking.verify, checking.score):
+for _other in (
+    making.generate,
+    checking.verify,
+    checking.score,
+    lab_commands.race,
+    lab_commands.paper,
+    lab_commands.sweep,
+):
     app.command()(command(_other))
 
 

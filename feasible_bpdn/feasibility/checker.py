@@ -70,8 +70,9 @@ def _check_witness(question: Question, h: Array) -> Verdict:
         return question.verdict(Status.UNDECIDED, "the witness's gap is within rounding of zero")
     size = scipy.linalg.norm(h)
     peak = question.pattern.least_peak(h)
+    reach = f"{peak:.3g}" if peak > 1.1 else f"1 + {peak - 1:.2g}"
     consequence = (
-        f"every w that matches the signs reaches |w| ≥ 1 + {peak - 1:.2g} off the support"
+        f"every w that matches the signs reaches |w| ≥ {reach} off the support"
         if peak < 1 / tolerances.NULL_DRIFT
         else "the support's columns are dependent in a way that contradicts the signs"
     )

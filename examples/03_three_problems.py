@@ -1,0 +1,40 @@
+# %% [markdown]
+# # One solution, three problems
+#
+# The Pareto curve gives the least misfit σ for each budget τ on ‖x‖₁. LS_τ reads it upwards from
+# τ, BP_σ sideways from σ, and QP_λ finds the point where its slope is −λ/σ. Look at the marked
+# point: all three arrive there.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+
+import feasible_bpdn as fb
+
+noise = np.random.default_rng(0).standard_normal(60) / 2
+instance = fb.generate("gaussian", shape=(60, 20), sparsity=5, lam=10, noise=noise, seed=0)
+lam, sigma, tau = instance.lam, instance.sigma, instance.tau
+print(fb.cross_check(instance))
+
+
+# %% Trace the curve by solving LS_τ with other budgets.
+def least_misfit(budget):
+    return instance.ls.model(instance.A, instance.b, budget).solve()
+
+
+budgets = np.linspace(0, 1.6 * tau, 25)
+misfits = [least_misfit(budget) for budget in budgets]
+
+slope = (least_misfit(1.001 * tau) - least_misfit(0.999 * tau)) / (0.002 * tau)
+print(f"slope at τ: {slope:.4f};  −λ/σ = {-lam / sigma:.4f}")
+assert np.isclose(slope, -lam / sigma, rtol=1e-3)
+
+# %%
+figure, ax = plt.subplots(layout="constrained")
+ax.plot(budgets, misfits, label="Pareto curve")
+ax.axline((tau, sigma), slope=-lam / sigma, color="C1", linestyle="--", label="slope −λ/σ")
+ax.plot([tau, tau, 0], [0, sigma, sigma], "k:")
+ax.plot(tau, sigma, "ko", label="(τ, σ) of x*")
+ax.set(xlabel="‖x‖₁", ylabel="‖Ax − b‖₂", xlim=0, ylim=0)
+ax.legend()
+plt.show()

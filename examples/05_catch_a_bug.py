@@ -1,0 +1,42 @@
+# %% [markdown]
+# # Catching a bug in a home-made solver
+#
+# This iterative shrinkage converges, and its answer is sparse and plausible. But it takes the
+# gradient of ‖Ax − b‖², without the ½. Look at the failure: it names the λ that was really used.
+
+# %%
+import numpy as np
+
+from feasible_bpdn import testing
+
+
+def ista(A, b, lam, factor):
+    step = 1 / (factor * np.linalg.norm(A, 2) ** 2)
+    x = np.zeros(A.shape[1])
+    for _ in range(100_000):
+        moved = x - step * factor * A.T @ (A @ x - b)
+        previous, x = x, np.sign(moved) * np.maximum(np.abs(moved) - step * lam, 0)
+        if np.linalg.norm(x - previous) <= 1e-12 * np.linalg.norm(x):
+            break
+    return x
+
+
+def buggy(A, b, lam):
+    return ista(A, b, lam, factor=2)
+
+
+def mended(A, b, lam):
+    return ista(A, b, lam, factor=1)
+
+
+# %%
+try:
+    testing.assert_solves(buggy, testing.cases()[:2])
+except AssertionError as failure:
+    print(failure)
+else:
+    raise SystemExit("the bug went unnoticed")
+
+# %% Without the factor 2 it passes the whole default suite.
+testing.assert_solves(mended)
+print("\nmended passes")
