@@ -69,7 +69,8 @@ def assert_solves(
         else:
             lines = _complaints(truth, entrant.formulation, x, limit)
         if lines and named:
-            lines.append(f"rebuild: inst = feasible_bpdn.testing.Case({named.name!r}).instance")
+            call = f"Case({named.name!r})"
+            lines.append(f"rebuild: from feasible_bpdn.testing import Case; inst = {call}.instance")
         if lines:
             failures.append(f"{named or f'instance {place}'}: " + "\n  ".join(lines))
     if failures:

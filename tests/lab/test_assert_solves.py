@@ -92,7 +92,7 @@ def test_every_true_solution_passes_and_no_other_with_the_same_fit(formulation):
 def test_the_line_in_the_message_rebuilds_the_instance():
     seen = []
     message = failure(lambda A, b, lam: seen.append(b) or np.ones(A.shape[1]), "default/tall")
-    names = {"feasible_bpdn": fb}
+    names = {}
     exec(message.partition("rebuild: ")[2], names)
     np.testing.assert_array_equal(names["inst"].b, seen[0])
 

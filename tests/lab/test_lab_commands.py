@@ -3,17 +3,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer import Typer
 from typer.testing import CliRunner
 
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
-from feasible_bpdn.cli import lab_commands
-from feasible_bpdn.cli.common import command
-
-app = Typer()
-for function in (lab_commands.race, lab_commands.paper, lab_commands.sweep):
-    app.command()(command(function))
+from feasible_bpdn.cli import app
 
 MINE = """
 import os
