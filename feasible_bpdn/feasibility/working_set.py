@@ -71,18 +71,24 @@ class WorkingSet:
             factors = weights[self.indices] / np.where(norms > 0, norms, 1)[self.indices]
             normals = scaled(self._columns(self.indices), rows, self.sides * factors)
             normals -= (span.solve((normals.T @ span.B / span.weights).T).T / rows).T
-            Q, R = np.linalg.qr(normals)
-            if not (np.abs(R) > tolerances.SOLVER).any():  # the equations leave w no freedom
+            room = cap - self.sides * w_start[self.indices]
+            # A bound that the equations fix would be a row of zeros, on which ECOS crashes.
+            free = np.linalg.norm(normals, axis=0) > tolerances.CLEAR_RANK
+            if not free.any() or (room[~free] < -tolerances.TIE).any():
                 return self._claim(None)
-            # t puts an entry in every row: ECOS crashes on a row of zeros.
-            step, t = cp.Variable(len(R)), cp.Variable()
-            room = cp.multiply(factors / unit, t - self.sides * w_start[self.indices])
-            bounds = R.T @ step <= room
-            problem = cp.Problem(cp.Minimize(cp.sum_squares(step)), [bounds, t == cap])
-            status = backends.solve(problem, self.solver)
+            Q, R = np.linalg.qr(normals[:, free])
+            R[np.abs(R) < span.rounding] = 0  # solvers are quicker with true zeros
+            Q, R = Q[:, R.any(axis=1)], R[R.any(axis=1)]
+            step = cp.Variable(len(R))
+            bounds = R.T @ step <= (factors * room)[free] / unit
+            status = backends.solve(
+                cp.Problem(cp.Minimize(cp.sum_squares(step)), [bounds]), self.solver
+            )
             if status in backends.INFEASIBLE and bounds.dual_value is not None:
                 h = np.zeros(matrix.shape[1])
-                np.subtract.at(h, self.indices, self.sides * factors * bounds.dual_value)
+                np.subtract.at(
+                    h, self.indices[free], (self.sides * factors)[free] * bounds.dual_value
+                )
                 h[self.pattern.support] = -span.fit(matrix.dot(h))
                 return self._claim(status, h=h)
             if status not in _USABLE or step.value is None:

@@ -92,7 +92,10 @@ class GramSpan(Span):
         return self.weights * x
 
     def _solve(self, w: Array, accuracy: float) -> Array:
-        return self._inverse @ (self.B @ w) if self._wide else self.B @ (self._inverse @ w)
+        if not self._wide:
+            return self.B @ (self._inverse @ w)
+        used = w.any(axis=1) if w.ndim == 2 else slice(None)  # blocks of unit vectors are common
+        return self._inverse @ (self.B[:, used] @ w[used])
 
 
 class SvdSpan(Span):
