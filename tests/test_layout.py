@@ -19,7 +19,7 @@ LAYERS = [
 ]
 GROUND = {
     "arguments", "backends", "errors", "linear", "pattern", "progress", "resources",
-    "tolerances", "version",
+    "tables", "tolerances", "version",
 }  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}
 FILES = sorted(PACKAGE.rglob("*.py"))

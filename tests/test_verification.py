@@ -6,20 +6,7 @@ import pytest
 from oracles import KINDS, awkward, exact_minimiser, optimality_error, random_pattern, rational
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends
-
-PAPER = {
-    **{f"lam {lam}": ("dct", (200, 1000), 20, lam, {}) for lam in (1e-1, 1e-2, 1e-4)},
-    **{f"s {s}": ("bernoulli", (200, 2000), s, 0.1, {}) for s in (4, 80)},
-    **{
-        f"range {spread}": ("three-bases", (1000, 3000), 50, 0.1, {"dynamic_range": spread})
-        for spread in (9, 701, 55_000)
-    },
-    **{
-        f"K {K}": ("banded", (300, 300), 30, 0.1, {"bandwidth": K, "values": "signs"})
-        for K in (5, 40, 100, 300)
-    },
-}
+from feasible_bpdn import backends, lab
 
 
 @pytest.fixture(scope="module")
@@ -37,18 +24,17 @@ def damaged(instance, by=0.01):
     ]
 
 
-@pytest.mark.parametrize("name", PAPER)
-def test_the_papers_instances(name):
-    *given, options = PAPER[name]
-    made = fb.generate(*given, seed=0, **options)
-    eps, scale = np.finfo(float).eps, np.linalg.norm(made.A, axis=0).max() * np.linalg.norm(made.b)
-    assert optimality_error(made) < 10 * eps * scale / made.lam
-    report = fb.verify(made)
-    assert report.status == "agree"
-    for row in report.cross_check.rows:
-        assert row.distance < 1e-9
-        assert (row.lam, row.sigma, row.tau) == pytest.approx((made.lam, made.sigma, made.tau))
-    assert fb.prove(made).error_bound < 1e-9 * np.linalg.norm(made.x)
+@pytest.mark.parametrize("experiment", lab.EXPERIMENTS)
+def test_the_papers_instances(experiment):
+    for label, made in lab.paper_instances(experiment):
+        scale = np.linalg.norm(made.A, axis=0).max() * np.linalg.norm(made.b) / made.lam
+        assert optimality_error(made) < 10 * np.finfo(float).eps * scale, label
+        report = fb.verify(made)
+        assert report.status == "agree", label
+        for row in report.cross_check.rows:
+            assert row.distance < 1e-9, label
+            assert (row.lam, row.sigma, row.tau) == pytest.approx((made.lam, made.sigma, made.tau))
+        assert fb.prove(made).error_bound < 1e-9 * np.linalg.norm(made.x), label
 
 
 @pytest.mark.parametrize(

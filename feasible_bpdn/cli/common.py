@@ -13,7 +13,7 @@ from typing import Annotated, Any, NoReturn
 import numpy as np
 import typer
 
-from feasible_bpdn.errors import BPDNError, InputError
+from feasible_bpdn.errors import BPDNError
 
 YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
 EXIT_CODES = {
@@ -42,14 +42,6 @@ def finish(text: object, data: dict[str, Any], as_json: bool, code: int = YES) -
 def note(message: str) -> None:
     """Print a remark on standard error."""
     print(message, file=sys.stderr)
-
-
-def refuse_existing(path: Path, force: bool) -> None:
-    """Refuse, before any work is done, an output file that cannot or may not be written."""
-    if not path.parent.is_dir():
-        raise InputError(f"the folder {path.parent} does not exist; create it first")
-    if path.exists() and not force:
-        raise InputError(f"{path} exists; pass --force to replace it")
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -12,9 +12,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from feasible_bpdn.cli.common import Force, InstanceFile, Json, finish, note, refuse_existing
+from feasible_bpdn import lab
+from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.cli.common import Force, InstanceFile, Json, finish, note
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import load
+from feasible_bpdn.lab.reports import check_output
 
 Outputs = Annotated[
     list[Path] | None,
@@ -69,8 +72,6 @@ def race(
     as_json: Json = False,
 ) -> None:
     """Race solvers on an instance, and compare their true errors and costs."""
-    from feasible_bpdn import lab
-
     _check(output, force)
     with _stdout_reserved():
         result = lab.race(load(file), workers=where.dask or where.workers, **rules.keywords())
@@ -98,9 +99,6 @@ def paper(
     as_json: Json = False,
 ) -> None:
     """Rerun the paper's four experiments, and write their figures and data."""
-    from feasible_bpdn import lab
-    from feasible_bpdn.arguments import as_choice
-
     names = [as_choice(name, "experiment", lab.EXPERIMENTS) for name in experiment or ()]
     suffixes = (".csv", ".png") if plot else (".csv",)
     files = {
@@ -146,8 +144,6 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Map the share of feasible random patterns, beside the Donoho–Tanner curve."""
-    from feasible_bpdn import lab
-
     if checkpoint and checkpoint.resolve() in [path.resolve() for path in output or ()]:
         raise InputError(f"{checkpoint} is both the checkpoint and an output; use two files")
     _check(output, force)
@@ -168,16 +164,13 @@ def sweep(
 
 
 def _check(paths: list[Path] | None, force: bool) -> None:
-    from feasible_bpdn.lab.reports import check_output
-
     for path in paths or ():
-        refuse_existing(path, force)
         check_output(path, force)
 
 
 def _save(result: Any, paths: list[Path] | None) -> None:
     for path in paths or ():
-        result.save(path, overwrite=True)
+        result.save(path)
         note(f"wrote {path}")
 
 

@@ -9,11 +9,12 @@ import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.arguments import Array
-from feasible_bpdn.cli.common import refuse_existing
+from feasible_bpdn.cli.common import Force
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.resources import import_extra
+from feasible_bpdn.lab import plot_certificate
+from feasible_bpdn.lab.reports import PICTURES, check_output
 
 
 def _option(panel: str) -> Any:
@@ -104,21 +105,15 @@ class Picture:
     plot: Annotated[
         Path | None, typer.Option(help="Draw x* and w to this .png, .pdf or .svg file.")
     ] = None
-    force: Annotated[bool, typer.Option("--force", help="Overwrite existing output.")] = False
+    force: Force = False
 
     def __post_init__(self) -> None:
-        if self.plot is None:
-            return
-        if self.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise InputError(f"cannot draw to {self.plot}; end the name in .png, .pdf or .svg")
-        refuse_existing(self.plot, self.force)
-        import_extra("matplotlib", "plot")
+        if self.plot is not None:
+            check_output(self.plot, self.force, PICTURES)
 
     def draw(self, subject: Instance | Verdict) -> None:
         """Write the picture, if one was asked for."""
         if self.plot is not None:
-            from feasible_bpdn.lab import plot_certificate
-
             plot_certificate(subject, self.plot)
 
 

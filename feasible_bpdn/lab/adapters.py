@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.arguments import Array
-from feasible_bpdn.errors import BPDNError, TooLargeError
+from feasible_bpdn.errors import BPDNError
 from feasible_bpdn.instances.formulations import FORMULATIONS
-from feasible_bpdn.linear import DENSE_ENTRIES, as_matrix
+from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.resources import import_extra
 
 
@@ -59,13 +59,7 @@ def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options:
 
 
 def _entries(A: Any) -> Any:
-    matrix = as_matrix(A)
-    if matrix.entries is None and matrix.size > DENSE_ENTRIES:
-        raise TooLargeError(
-            f"this solver needs A's entries, and the operator has more than {DENSE_ENTRIES:,}; "
-            "use a solver that takes operators"
-        )
-    return matrix.toarray() if matrix.entries is None else matrix.entries
+    return as_matrix(A).tabulated().entries
 
 
 def _compact(A: Any) -> Any:

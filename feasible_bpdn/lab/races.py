@@ -11,11 +11,12 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.parallel import Workers, completed
-from feasible_bpdn.lab.reports import Report, finite, table
+from feasible_bpdn.lab.reports import Report, finite
 from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
 from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.progress import progress_bar
+from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,10 +35,10 @@ class Report(ABC):
     def plot(self) -> "Figure":
         """Return the picture."""
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike, *, overwrite: bool = True) -> None:
         """Write `records` (.csv), the summary with `records` (.json) or `plot` (.png, .pdf, .svg).
 
-        An existing file is replaced only with `overwrite`.
+        An existing file is replaced unless `overwrite` is false.
         """
         suffix = check_output(path, overwrite).suffix.lower()
         if suffix in PICTURES:
@@ -77,13 +77,3 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 def finite(value: float | None) -> float | None:
     """Return the number as JSON can hold it: None for a NaN or an infinity."""
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """Align rows of cells: the first `left` columns to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = [str.ljust] * left + [str.rjust] * (len(widths) - left)
-    return "\n".join(
-        "  ".join(side(cell, width) for side, cell, width in zip(sides, row, widths, strict=True))
-        for row in rows
-    )

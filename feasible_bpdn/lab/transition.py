@@ -13,7 +13,8 @@ from feasible_bpdn.arguments import Array, as_real
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Status
 from feasible_bpdn.lab import plots
-from feasible_bpdn.lab.reports import Report, finite, table
+from feasible_bpdn.lab.reports import Report, finite
+from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -92,8 +92,9 @@ class Matrix:
             return self
         if self.size > DENSE_ENTRIES:
             raise TooLargeError(
-                f"a cvxpy model needs A's entries, and this operator has over {DENSE_ENTRIES:,}; "
-                'pass A as an array, or search with method="pocs" and the default certificate'
+                f"this needs A's entries, and the operator has more than {DENSE_ENTRIES:,}; pass "
+                'A as an array, or use what takes operators, such as method="pocs" with the '
+                "default certificate"
             )
         return Matrix(self.toarray())
 

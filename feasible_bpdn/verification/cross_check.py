@@ -12,6 +12,7 @@ from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.progress import progress_bar
+from feasible_bpdn.tables import table
 from feasible_bpdn.verification.optimality import checked, gradient_rounding, optimality, relative
 from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
 
@@ -85,23 +86,19 @@ class CrossCheck:
     def __repr__(self) -> str:
         if self.too_large:
             return f"cross-check: {self.status} ({self.rows[0].note})"
-        table = [["", "", "solver", "raw", "refined", "objective", "λ", "σ", "τ"]]
+        cells = [["", "", "solver", "raw error", "refined", "objective", "λ", "σ", "τ"]]
         notes = []
         for row in self.rows:
             title = FORMULATIONS[row.formulation].title
             errors = row.raw_distance, row.distance, row.objective_difference
-            table.append(
-                [title, row.status, f"{row.solver} {row.solver_status}"]
+            parameters = row.lam, row.sigma, row.tau
+            cells.append(
+                [f"  {title}", row.status, f"{row.solver} {row.solver_status}"]
                 + ["-" if value is None else f"{value:.0e}" for value in errors]
-                + [
-                    "-" if value is None else f"{value:.6g}"
-                    for value in (row.lam, row.sigma, row.tau)
-                ]
+                + ["-" if value is None else f"{value:.6g}" for value in parameters]
             )
             notes += [f"  {title}: {row.note}"] if row.note else []
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in table]
-        return "\n".join([f"cross-check: {self.status}", *lines, *notes])
+        return "\n".join([f"cross-check: {self.status}", table(cells, left=3), *notes])
 
 
 def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:

@@ -148,7 +148,7 @@ def test_files_hold_every_iterate(instance, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     for name, words in [("a.csv", "exists"), ("a.txt", "end the name"), ("no/a.csv", "no folder")]:
         with pytest.raises(fb.InputError, match=words):
-            result.save(tmp_path / name)
+            result.save(tmp_path / name, overwrite=False)
 
 
 @pytest.mark.parametrize(
