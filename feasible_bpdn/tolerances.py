@@ -33,11 +33,12 @@ MARGIN_LEAST = 1e-9  # the smallest positive margin one can ask for
 
 # Instances: how far rounding b may move the minimiser, and w.
 SOLUTION_SHIFT = 1e-6
-NOISE_SHIFT = 1e-2
+SMALLEST_SHIFT = 0.1  # the same, measured by the smallest nonzero of x*
+NOISE_SHIFT = 1e-3
 
 # Verification, beyond what rounding explains.
 AGREE = 1e-8  # solutions, objective values and parameters
 AGREE_ENTRY = 1e-4  # solutions, measured by the smallest nonzero of x*
 BLUR = 1e-5  # a difference above this is no agreement, even if rounding explains it
-BLUR_LAMBDA = 1e-3  # the same for λ, which is recovered from a difference of large numbers
+BLUR_ENTRY = 1e-3  # the same, measured by the smallest nonzero of x*, or by λ
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score

@@ -9,6 +9,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status, Verdict
+from feasible_bpdn.linear import Matrix
 
 SWAMPED = (
     "a certificate would be so large that rounding swamps Aᵀy: A is too ill-conditioned for this "
@@ -68,16 +69,15 @@ def _check_witness(question: Question, h: Array) -> Verdict:
         return question.verdict(Status.UNDECIDED, SWAMPED)
     if not null.gap > null.doubt:
         return question.verdict(Status.UNDECIDED, "the witness's gap is within rounding of zero")
-    size = scipy.linalg.norm(h)
-    peak = question.pattern.least_peak(h)
+    size, peak = scipy.linalg.norm(h), question.pattern.least_peak(h)
     reach = f"{peak:.3g}" if peak > 1.1 else f"1 + {peak - 1:.2g}"
     consequence = (
-        f"every w that matches the signs reaches |w| ≥ {reach} off the support"
+        f"a w that matches the signs must reach |w| ≥ {reach} off the support"
         if peak < 1 / tolerances.NULL_DRIFT
         else "the support's columns are dependent in a way that contradicts the signs"
     )
     gap = null.gap / size
-    reason = f"a witness h has Ah = 0 and gap {gap:.2g} > 0, so {consequence}"
+    reason = f"a witness has Ah = 0 to rounding and gap {gap:.2g}, so {consequence}"
     return question.verdict(Status.INFEASIBLE, reason, witness=h / size, gap=gap)
 
 
@@ -94,11 +94,30 @@ def _measure(question: Question, h: Array) -> _Null:
         return _Null(False, False, 0.0, 0.0)
     span = question.span(used)
     size = span.largest * scipy.linalg.norm(h[used] / span.weights)
-    residual = scipy.linalg.norm(span.rows * question.matrix.dot(h))
-    drift = max(residual, tolerances.EPS * size) / span.smallest
+    image = question.matrix.dot(h)
+    residual = max(scipy.linalg.norm(span.rows * image), tolerances.EPS * size)
+    drift = residual / span.smallest  # how far the nearest null vector may be
+    doubt = drift * scipy.linalg.norm(span.weights)
+    if span.direct:
+        # Sharper: the gap is gᵀh for fixed signs g, except where the drift can turn one over.
+        signs = question.pattern.signs[used]
+        y = span.solve(np.where(signs, signs, -np.sign(h[used])))
+        turning = (signs == 0) & (np.abs(h[used]) <= drift * span.weights)
+        doubt = residual * np.linalg.norm(y / span.rows) + drift * span.weights[turning].sum()
+    near = drift * span.largest <= tolerances.NULL_DRIFT * size
     return _Null(
         exact=residual <= span.rounding * size,
-        clear=drift * span.largest <= tolerances.NULL_DRIFT * size,
+        clear=near and _cancels(question.matrix, h, image),
         gap=question.pattern.gap(h),
-        doubt=4 * drift * scipy.linalg.norm(span.weights),
+        doubt=4 * doubt + span.rounding * np.abs(h).sum(),
     )
+
+
+def _cancels(matrix: Matrix, h: Array, image: Array) -> bool:
+    """Tell whether each entry of Ah is small because its terms cancel, if A may be injective.
+
+    An invertible filter can map a decaying h to almost nothing without h being a null vector.
+    """
+    if matrix.entries is None or matrix.shape[0] < matrix.shape[1]:
+        return True
+    return bool((np.abs(image) <= tolerances.NULL_DRIFT * (abs(matrix.entries) @ np.abs(h))).all())

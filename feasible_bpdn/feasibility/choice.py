@@ -66,7 +66,7 @@ def _max_margin(question: Question, verdict: Verdict, solver: str | None) -> Ver
         return replace(verdict, margin=-np.inf)
     for name in backends.solvers_to_try(solver):
         claim = WorkingSet(question.tabulated(), name).flattest(enough=tolerances.SOLVER)
-        if claim.y is None or claim.solver_status not in backends.SOLVED:
+        if claim.y is None or claim.solver_status == "user_limit":
             continue
         margin = question.pattern.margin(question.matrix.tdot(claim.y))
         if verdict.status is Status.INFEASIBLE:
@@ -118,7 +118,7 @@ def _with_ties(question: Question, verdict: Verdict, choice: Choice, solver: str
     w = matrix.tdot(y)
     y = question.settle(y, pinned, np.sign(w[pinned]) * np.where(pattern.signs[pinned], 1, level))
     found = check(question, y)
-    if found.w is None:
+    if found.w is None or pattern.margin(found.w) < margin - tolerances.MARGIN_LEAST / 10:
         return _missed(question, "certificate with this margin")
     if (count := pattern.beyond(found.w, level - tolerances.MARGIN_LEAST / 10).size) < ties:
         raise UnattainableError(

@@ -1,16 +1,24 @@
 """The search as one cvxpy model."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from feasible_bpdn import backends
 from feasible_bpdn.arguments import as_vector
+from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.verdict import Candidate
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear.balance import scaled
 from feasible_bpdn.pattern import Pattern
 
 if TYPE_CHECKING:
     import cvxpy
+
+_MOST_RANK = 5_000  # a solver may fill in a dense square of this order
 
 
 def feasibility_model(A: Any, signs: ArrayLike) -> "cvxpy.Problem":
@@ -39,6 +47,26 @@ def feasibility_model(A: Any, signs: ArrayLike) -> "cvxpy.Problem":
     pattern = Pattern(as_vector(signs, "signs", n))
     y, w = cp.Variable(k, name="y"), cp.Variable(n, name="w")
     return peak_model(w, [w == matrix.entries.T @ y], pattern, capped=True)
+
+
+def search(question: Question, solver: str | None) -> Iterator[Candidate]:
+    """Hand the solvers the whole model, for a sparse A whose working set would be too dense."""
+    import cvxpy as cp
+
+    matrix = question.matrix
+    if matrix.entries is None or min(matrix.shape) > _MOST_RANK:
+        raise TooLargeError(
+            "this A is too large for a cvxpy model with this many nonzeros; "
+            'use method="pocs" with the default certificate'
+        )
+    (k, n), rows = matrix.shape, matrix.balance.rows
+    y, w = cp.Variable(k), cp.Variable(n)
+    in_range = w == scaled(matrix.entries, rows, np.ones(n)).T @ y
+    for name in backends.solvers_to_try(solver):
+        for capped in (True, False):  # the first for its status, the second for its duals
+            status = backends.solve(peak_model(w, [in_range], question.pattern, capped), name)
+            found = rows * y.value if status in backends.SOLVED else None
+            yield Candidate("cvxpy", found, in_range.dual_value, solver=name, solver_status=status)
 
 
 def peak_model(w: Any, in_range: list[Any], pattern: Pattern, capped: bool) -> "cvxpy.Problem":

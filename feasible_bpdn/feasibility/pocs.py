@@ -43,7 +43,7 @@ def plain(question: Question) -> Iterator[Candidate]:
     yield Candidate("pocs-plain", y, distances=tuple(distances))
 
 
-def accelerated(question: Question) -> Iterator[Candidate]:
+def accelerated(question: Question, steps: int = _STEPS) -> Iterator[Candidate]:
     """Descend with conjugate momentum towards a slightly shrunken box.
 
     The iterates enter the true box after finitely many steps. Whenever the gap vector shows the
@@ -58,7 +58,7 @@ def accelerated(question: Question) -> Iterator[Candidate]:
     distances: list[float] = []
     shrink, closeness = tolerances.MARGIN_SHRINK, 0.5
 
-    for _ in range(_STEPS):
+    for _ in range(steps):
         distance, worst = descent.aim(1 - shrink)
         distances.append(distance)
         if worst <= closeness * shrink:

@@ -70,9 +70,12 @@ class Judge:
         close = not self._tied and self._least_peak > 1 - _REACHES[-1]
         for level in (self._least_peak, 1.0) if close else (1.0,):
             for reach in _REACHES:
-                if self.final:
+                if self.final or self._has_margin(1 - level):
                     return
                 self._keep(check(self.question, pin(self.question, y, level, reach)), candidate)
+
+    def _has_margin(self, margin: float) -> bool:
+        return self.verdict.margin is not None and self.verdict.margin >= margin - tolerances.TIE
 
     def _keep(self, verdict: Verdict, candidate: Candidate) -> None:
         if _merit(verdict) >= _merit(self.verdict):
@@ -115,21 +118,30 @@ def polished(question: Question, y: Array, level: float) -> Iterator[Array]:
 
 
 def _null_vectors(question: Question, rough: Array) -> Iterator[Array]:
-    """Yield `rough` projected on A's null space: first without its smallest entries, then whole."""
+    """Yield `rough` projected on A's null space: without its noise, whole, then cleaned again."""
     peak = np.abs(rough).max()
     if not 0 < peak < np.inf:
         return
-    pattern = question.pattern
-    used = np.flatnonzero(rough)
-    trimmed = np.flatnonzero(np.abs(rough) > _NOISE * peak)
+    if (trimmed := _trimmed(rough)) is not None:
+        yield _projected(question, trimmed / peak)
+    yield (h := _projected(question, rough / peak))
+    if (trimmed := _trimmed(h)) is not None:
+        yield _projected(question, trimmed)
+
+
+def _trimmed(h: Array) -> Array | None:
+    """Return h without the entries that may be noise, or None if that changes little."""
+    trimmed = np.where(np.abs(h) > _NOISE * np.abs(h).max(), h, 0)
     # Trimming a dense vector would only trade A's kept factorisation for a new one.
-    worthwhile = trimmed.size < used.size and (
-        used.size < rough.size or trimmed.size < 0.9 * used.size
-    )
-    for indices in (trimmed, used) if worthwhile else (used,):
-        span = question.span(indices)
-        h = question.matrix.scatter(indices, span.null_part(span.null_part(rough[indices] / peak)))
-        yield h if pattern.s @ h[pattern.support] >= 0 else -h
+    enough = 0.9 * h.size if h.all() and h.size > 100 else np.count_nonzero(h)
+    return trimmed if np.count_nonzero(trimmed) < enough else None
+
+
+def _projected(question: Question, h: Array) -> Array:
+    used, pattern = np.flatnonzero(h), question.pattern
+    span = question.span(used)
+    h = question.matrix.scatter(used, span.null_part(span.null_part(h[used])))
+    return h if pattern.s @ h[pattern.support] >= 0 else -h
 
 
 def _merit(verdict: Verdict) -> tuple[int, float]:

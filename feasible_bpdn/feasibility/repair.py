@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_vector
-from feasible_bpdn.feasibility.certify import Search
+from feasible_bpdn.feasibility.search import quick_verdict
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.progress import progress_bar
@@ -37,14 +37,11 @@ def repair(A: Any, x: ArrayLike) -> Array:
     matrix = as_matrix(A)
     x = as_vector(x, "x", matrix.shape[1])
     waiting = np.argsort(-np.abs(x), kind="stable")[: np.count_nonzero(x)]
-    searches = Search(matrix, method="pocs"), Search(matrix)
     kept, run, undecided = np.zeros_like(x), waiting.size, 0
     with progress_bar("Repairing the pattern"):
         while waiting.size:
             trial = kept + matrix.scatter(waiting[:run], x[waiting[:run]])
-            for search in searches:
-                if (verdict := search(trial)).status is not Status.UNDECIDED:
-                    break
+            verdict = quick_verdict(matrix, trial)
             if verdict.status is Status.FEASIBLE:
                 kept, waiting, run = trial, waiting[run:], 2 * run
             elif run > 1:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import TooLargeError
-from feasible_bpdn.feasibility import box_qp, pocs, working_set
+from feasible_bpdn.feasibility import box_qp, model, pocs, working_set
 from feasible_bpdn.feasibility.checker import SWAMPED
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import Judge
@@ -19,6 +20,9 @@ from feasible_bpdn.linear import Matrix
 # Up to these sizes "auto" asks cvxpy before POCS; docs/performance.md has the measurements.
 _MODERATE_RANK = 400
 _MODERATE_COLUMNS = 20_000
+# Beyond this many iterations or bounds in play, the other searcher is likely to be quicker.
+_BRIEF_STEPS = 1_000
+_BRIEF_BOUNDS = 450
 
 
 def _presolve(question: Question) -> Iterator[Candidate]:
@@ -30,19 +34,36 @@ def _presolve(question: Question) -> Iterator[Candidate]:
         yield Candidate("presolve", y)
 
 
+def _cvxpy(question: Question, solver: str | None) -> Iterator[Candidate]:
+    try:
+        yield from working_set.search(question, solver)
+    except TooLargeError:
+        yield from model.search(question, solver)
+
+
 def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
+    """Give cvxpy and POCS a short turn each."""
     yield from _presolve(question)
     k, n = question.matrix.shape
     moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
-    searches = [pocs.accelerated(question), working_set.search(question, solver)]
-    for search in reversed(searches) if moderate or solver else searches:
+    turns = [
+        working_set.search(question, solver, _BRIEF_BOUNDS),
+        pocs.accelerated(question, _BRIEF_STEPS),
+    ]
+    for turn in turns if moderate or solver else reversed(turns):
         with suppress(TooLargeError):
-            yield from search
+            yield from turn
+
+
+def _last_resort(question: Question, solver: str | None) -> Iterator[Candidate]:
+    yield from pocs.accelerated(question)
+    with suppress(TooLargeError):
+        yield from _cvxpy(question, solver)
 
 
 SEARCHERS: dict[str, Callable[[Question, str | None], Iterator[Candidate]]] = {
     "auto": _auto,
-    "cvxpy": working_set.search,
+    "cvxpy": _cvxpy,
     "pocs": lambda question, _: pocs.accelerated(question),
     "pocs-plain": lambda question, _: pocs.plain(question),
     "qp": lambda question, _: box_qp.search(question),
@@ -53,11 +74,26 @@ def decide(judge: Judge, method: str, solver: str | None) -> None:
     """Run a searcher until the judge's verdict is final or the searcher has no more to offer."""
     question = judge.question
     _hear_all(judge, SEARCHERS[method](question, solver))
+    if method == "auto" and judge.verdict.status is Status.UNDECIDED:
+        _hear_all(judge, _last_resort(question, solver))
     if method == "pocs-plain" and judge.verdict.status is Status.FEASIBLE and not judge.final:
         # The plain iteration ends on the boundary, which says nothing about uniqueness.
         other = Judge(question)
         _hear_all(other, _auto(question, None))
         judge.verdict = replace(judge.verdict, unique=other.verdict.unique)
+
+
+def quick_verdict(matrix: Matrix, signs: np.ndarray) -> Verdict:
+    """Return the first yes or no, for callers who need neither a margin nor uniqueness."""
+    question = Question(matrix, signs)
+    judge, brief = Judge(question), pocs.accelerated(question, _BRIEF_STEPS // 4)
+    for candidate in chain(
+        _presolve(question), brief, _auto(question, None), _last_resort(question, None)
+    ):
+        judge.hear(candidate)
+        if judge.verdict.status is not Status.UNDECIDED:
+            break
+    return judge.verdict
 
 
 def explained(verdict: Verdict, method: str, solver: str | None) -> Verdict:
@@ -70,8 +106,8 @@ def explained(verdict: Verdict, method: str, solver: str | None) -> Verdict:
         advice = '; try method="auto" without naming a solver'
     else:
         advice = (
-            "; the pattern is within rounding of the threshold or A is too ill-conditioned for "
-            "it: try fewer nonzeros, or pass A as a dense array if it fits"
+            "; the iteration ran out of steps, or the pattern is within rounding of the "
+            "threshold: pass A as a dense array if it fits, or try fewer nonzeros"
         )
     return replace(verdict, reason=verdict.reason + advice)
 

@@ -53,7 +53,8 @@ def walk(
                 break
             dw = matrix.tdot(rows * direction)
             # Columns that depend on the held ones move by rounding only, and never arrive.
-            moving = np.flatnonzero(np.abs(dw) * weights > tolerances.CLEAR_RANK / 100 * norms)
+            # A column that moves by more has a free part, and so enters the basis.
+            moving = np.flatnonzero(np.abs(dw) * weights > 2 * tolerances.CLEAR_RANK * norms)
             room = (level - np.sign(dw[moving]) * w[moving]) / np.abs(dw[moving])
             if room.size == 0:
                 break

@@ -6,6 +6,7 @@ bounds is infeasible, so is the whole.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,30 +27,50 @@ _BATCH = 60  # at least this many may join in a round
 _USABLE = (*backends.SOLVED, "user_limit")  # an unfinished answer may still pass the checker
 
 
-def search(question: Question, solver: str | None) -> Iterator[Candidate]:
-    """Look for a small y with a comfortable margin; failing that, for the largest margin."""
-    question, enough = question.tabulated(), 1 - tolerances.MARGIN_AIM
+def search(
+    question: Question, solver: str | None, most_bounds: float = np.inf
+) -> Iterator[Candidate]:
+    """Look for a small y with a comfortable margin, and step the margin down if there is none."""
+    question = question.tabulated()
     for name in backends.solvers_to_try(solver):
-        working = WorkingSet(question, name)
+        working = WorkingSet(question, name, most_bounds)
         if question.conflict is not None:
             yield working.refute_equations(question.conflict)
             return
-        for shrink in (tolerances.MARGIN_SHRINK, 1.1 * tolerances.MARGIN_AIM):
-            claim = working.nearest(question.least_norm, 1 - shrink, enough)
-            # Infeasible at a positive margin is not yet infeasible, unless the duals say so.
-            peak = np.inf if claim.h is None else question.pattern.least_peak(claim.h)
-            if peak > 1 + tolerances.MARGIN_CLEAR and (claim.y is not None or claim.h is not None):
-                yield claim
-            if peak > enough:
-                break
-        yield working.flattest(enough, refute=True)
+        yield from _step_down(working)
+        yield working.flattest(1 - tolerances.MARGIN_AIM)
+
+
+def _step_down(working: "WorkingSet") -> Iterator[Candidate]:
+    """Alternate between the least y for a margin, and the most margin that its bounds allow.
+
+    Minimising max|w_I| alone would also do, but leaves y free to wander into ever more bounds.
+    """
+    shrink, start = tolerances.MARGIN_SHRINK, working.question.least_norm
+    while True:
+        claim = working.nearest(start, 1 - shrink, 1 - min(tolerances.MARGIN_AIM, shrink / 2))
+        # Infeasible at a positive margin is not yet infeasible, unless the duals say so.
+        peak = 0.0 if claim.h is None else working.pattern.least_peak(claim.h)
+        if peak > 1 - tolerances.MARGIN_CLEAR or claim.y is not None:
+            yield claim
+        if claim.y is not None or shrink == 0:
+            return
+        level, claim = working.least_peak()
+        if level > 1 - tolerances.MARGIN_CLEAR:
+            yield replace(claim, y=None)
+        if not level <= 1 + tolerances.MARGIN_CLEAR:
+            return
+        room = 1 - max(level, peak)
+        shrink = room / 2 if room < shrink else shrink / 5
+        if shrink < tolerances.MARGIN_CLEAR:
+            shrink = 0
 
 
 class WorkingSet:
     """The bounds in play for one question, and the models that one solver is given on them."""
 
-    def __init__(self, question: Question, solver: str) -> None:
-        self.question, self.solver = question, solver
+    def __init__(self, question: Question, solver: str, most_bounds: float = np.inf) -> None:
+        self.question, self.solver, self.most_bounds = question, solver, most_bounds
         self.matrix, self.pattern = question.matrix, question.pattern
         self.indices: Indices = np.empty(0, dtype=np.intp)
         self.sides: Array = np.empty(0)  # +1 for the bound w_j ≤ t, −1 for −w_j ≤ t
@@ -98,33 +119,38 @@ class WorkingSet:
             if 1 - self.pattern.margin(w) <= enough or not self._grow(w, cap):
                 return self._claim(status, y=y)
 
-    def flattest(self, enough: float, refute: bool = False) -> Candidate:
-        """Minimise max|w_I| subject to A_Sᵀy = s, until it is at most `enough`.
+    def least_peak(self) -> tuple[float, Candidate]:
+        """Minimise max|w_j| over the working set subject to A_Sᵀy = s; NaN if the solver fails.
 
-        With `refute`, stop as soon as it must exceed 1, with the status of the model that caps
-        it there. The duals come from the uncapped model, since not all solvers return a ray.
+        Above 1, the status is that of the model capped at 1. The duals come from the uncapped
+        one, since not all solvers return a ray.
         """
-        matrix, pattern = self.matrix, self.pattern
+        columns = np.union1d(self.pattern.support, self.indices)
+        null, span = self._null_basis(columns)
+        problem = self._peak_model(columns, null, capped=False)
+        status = backends.solve(problem, self.solver)
+        if status not in _USABLE or (w := problem.var_dict["w"].value) is None:
+            return np.nan, self._claim(status)
+        level, duals = float(problem.value), problem.constraints[0].dual_value
+        h = self.matrix.scatter(columns, null @ duals) if null.size and duals is not None else None
+        if level > 1 + tolerances.MARGIN_CLEAR:
+            capped = backends.solve(self._peak_model(columns, null, capped=True), self.solver)
+            status = capped if capped in backends.INFEASIBLE else status
+        return level, self._claim(status, self.question.on_support(span.solve(w)), h)
+
+    def flattest(self, enough: float) -> Candidate:
+        """Minimise max|w_I| over all columns, until it is at most `enough`."""
         if self.indices.size == 0:
-            self._grow(matrix.tdot(self.question.least_norm), 1.0)
+            self._grow(self.matrix.tdot(self.question.least_norm), 1.0)
         while True:
-            columns = np.union1d(pattern.support, self.indices)
-            null, span = self._null_basis(columns)
-            problem = self._peak_model(columns, null, capped=False)
-            status = backends.solve(problem, self.solver)
-            if status not in _USABLE or problem.var_dict["w"].value is None:
-                return self._claim(status)
-            level, duals = float(problem.value), problem.constraints[0].dual_value
-            h = matrix.scatter(columns, null @ duals) if null.size and duals is not None else None
-            if refute and level > 1 + tolerances.MARGIN_CLEAR:
-                capped = backends.solve(self._peak_model(columns, null, capped=True), self.solver)
-                return self._claim(capped if capped in backends.INFEASIBLE else status, h=h)
-            y = self.question.on_support(span.solve(problem.var_dict["w"].value))
-            w = matrix.tdot(y)
-            if 1 - pattern.margin(w) <= enough:
-                return self._claim(status, y=y)
-            if not self._grow(w, level, known=columns):
-                return self._claim(status, y=y, h=h)
+            level, claim = self.least_peak()
+            if claim.y is None:
+                return claim
+            w = self.matrix.tdot(claim.y)
+            if 1 - self.pattern.margin(w) <= enough:
+                return replace(claim, h=None)
+            if not self._grow(w, level, known=self.indices):
+                return claim
 
     def refute_equations(self, conflict: Array) -> Candidate:
         """Hand the solver what elimination leaves of contradictory support equations."""
@@ -151,7 +177,8 @@ class WorkingSet:
         return bool(violated)
 
     def _columns(self, indices: Indices) -> Array:
-        if not self.matrix.can_factorise(max(indices.size, self.pattern.support.size)):
+        count = max(indices.size, self.pattern.support.size)
+        if self.indices.size > self.most_bounds or not self.matrix.can_factorise(count):
             raise TooLargeError(
                 "the cvxpy model would need too many dense columns of this sparse A; "
                 'pass A as an array, or use method="pocs" with the default certificate'

@@ -14,6 +14,7 @@ from feasible_bpdn.arguments import Array, as_choice, as_positive, as_vector
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility import Status, Verdict
 from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
+from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.pattern import Pattern
 
@@ -148,44 +149,10 @@ def lambda_for(sigma: float, y: Array) -> float:
 def assemble(matrix: Matrix, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
     """Form b = λy + Ax*, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        signal = matrix.dot(x)
-        b = lam * y + signal
-        trouble = _rounding_trouble(matrix, x, y, lam, b)
+        b = lam * y + matrix.dot(x)
+        trouble = rounding_trouble(matrix, x, y, lam, b)
     if trouble:
         raise RoundingError(Verdict(Status.UNDECIDED, trouble, matrix.source, Pattern(x).signs))
     instance = Instance(matrix.source, b, x, y, lam, origin)
     vars(instance)["matrix"] = matrix  # fills the cache, so that A is not checked again
     return instance
-
-
-def _rounding_trouble(matrix: Matrix, x: Array, y: Array, lam: float, b: Array) -> str | None:
-    """Estimate how far rounding moves the minimiser and its w; describe it if too far."""
-    if not np.isfinite(b).all():
-        return "b = λy + Ax* overflows; rescale A, x or lam"
-    rows, columns, norms = matrix.balance
-    shift = tolerances.EPS * np.abs(b / rows).max() * (norms / columns).max() / lam
-    if shift > tolerances.NOISE_SHIFT:
-        least = lam * shift / tolerances.NOISE_SHIFT
-        return (
-            f"λy is so small beside Ax* that rounding b swamps it; "
-            f"use lam above {2 * least:.0e}, or scale A or x down"
-        )
-    support = np.flatnonzero(x)
-    if support.size == 0:
-        return None
-    # The minimiser moves by A_S⁺δb + λ(A_SᵀA_S)⁺δw. Follow errors of rounding's size.
-    span, rng = matrix.span(support), np.random.default_rng(0)
-    w_error = matrix.rounding(y, support) / tolerances.rounding(matrix.shape[0]) / np.sqrt(b.size)
-    moved = 0.0
-    for _ in range(3 if span.direct else 1):
-        error = np.abs(b) * rng.standard_normal(b.size)
-        error += lam * span.solve(np.maximum(w_error, 1) * rng.standard_normal(support.size), 1e-2)
-        moved = max(moved, tolerances.EPS * scipy.linalg.norm(span.fit(error), check_finite=False))
-    shift = moved / scipy.linalg.norm(x)
-    if not shift <= tolerances.SOLUTION_SHIFT:
-        return (
-            f"y is so large that rounding b would move the minimiser by about {shift:.0e} of "
-            f"‖x*‖; use lam below {lam * tolerances.SOLUTION_SHIFT / shift / 2:.0e}, a larger x, "
-            "or fewer nonzeros"
-        )
-    return None

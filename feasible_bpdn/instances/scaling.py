@@ -81,7 +81,7 @@ def _column_norms(matrix: Matrix) -> Array:
     if isinstance(matrix.source, Transform):
         return matrix.source.column_norms() * np.abs(matrix.source.weights)
     if matrix.entries is not None:
-        return np.sqrt((matrix.entries**2).sum(axis=0))
+        return matrix.lengths
     n = matrix.shape[1]
     if n > _OPERATOR_COLUMNS:
         raise TooLargeError(

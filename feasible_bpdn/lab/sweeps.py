@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.arguments import Seed, as_choice, as_count, as_generator
-from feasible_bpdn.feasibility import Status, certify
+from feasible_bpdn.feasibility import Status
+from feasible_bpdn.feasibility.search import quick_verdict
 from feasible_bpdn.files.request import PathLike
 from feasible_bpdn.instances.families import FAMILIES, MatrixOptions, make_matrix
 from feasible_bpdn.instances.generate import random_signs
@@ -107,6 +108,5 @@ def _certify_batch(settings: dict[str, Any], batch: list[Trial]) -> dict[Trial, 
     verdicts = {}
     for _, s, _ in batch:
         signs = random_signs(n, s, np.random.default_rng([seed, k, trial, s]))
-        status = certify(matrix, signs, method="pocs").status  # the quickest near the threshold
-        verdicts[k, s, trial] = certify(matrix, signs).status if status == "undecided" else status
+        verdicts[k, s, trial] = quick_verdict(matrix, signs).status
     return verdicts

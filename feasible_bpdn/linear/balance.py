@@ -40,11 +40,10 @@ def scaled(A: Any, rows: Array, columns: Array) -> Any:
 def balance_entries(A: Any) -> Balance:
     """Balance a dense or sparse matrix."""
     k, n = A.shape
-    if isinstance(A, np.ndarray):
-        by_row, by_column = (np.sqrt(np.einsum(f"ij,ij->{axis}", A, A)) for axis in "ij")
-        if all(1e-100 < v.max() < min(_EVEN * v.min(), 1e100) for v in (by_row, by_column)):
-            factor = _reciprocal(by_column.max())
-            return Balance(np.broadcast_to(factor, k), np.broadcast_to(1.0, n), by_column * factor)
+    by_column = _norms(A, axis=0)
+    if _is_even(by_column, A) and _is_even(_norms(A, axis=1), A.T):
+        factor = _reciprocal(by_column.max())
+        return Balance(np.broadcast_to(factor, k), np.broadcast_to(1.0, n), by_column * factor)
 
     # Scale by the largest entries first, so that no square overflows.
     rows = _reciprocal(_peaks(A, axis=1))
@@ -57,7 +56,7 @@ def balance_entries(A: Any) -> Balance:
         c = 1 / np.where(used_columns, squares.T @ r, 1)
     rows = _evened(rows * _reciprocal(r**-0.5), used_rows)
     columns = _evened(columns * _reciprocal(c**-0.5), used_columns)
-    return Balance(rows, columns, np.sqrt((scaled(A, rows, columns) ** 2).sum(axis=0)))
+    return Balance(rows, columns, _norms(scaled(A, rows, columns), axis=0))
 
 
 def balance_operator(A: Any) -> Balance:
@@ -87,6 +86,27 @@ def balance_operator(A: Any) -> Balance:
         norm = float(peak * np.linalg.norm(y) / np.linalg.norm(x))
     factor = _reciprocal(norm)
     return Balance(rows * factor, columns, np.broadcast_to(norm * factor, n))
+
+
+def column_norms(A: Any) -> Array:
+    """Return the norms of the columns of a dense or sparse A, whatever their magnitude."""
+    factors = _reciprocal(_peaks(A, axis=0))
+    return _norms(scaled(A, np.ones(A.shape[0]), factors), axis=0) / factors
+
+
+def _norms(A: Any, axis: int) -> Array:
+    with np.errstate(over="ignore"):
+        if scipy.sparse.issparse(A):
+            return np.sqrt((A**2).sum(axis=axis))
+        return np.sqrt(np.einsum("ij,ij->" + "ji"[axis], A, A))
+
+
+def _is_even(norms: Array, A: Any) -> bool:
+    """Tell whether A's columns, which have these norms, are of one size or else exactly zero."""
+    if not 1e-100 < norms.max() < 1e100:
+        return False
+    small = np.flatnonzero(norms < norms.max() / _EVEN)
+    return small.size == 0 or abs(A[:, small]).max() == 0
 
 
 def _peaks(A: Any, axis: int) -> Array:

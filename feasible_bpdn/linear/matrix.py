@@ -11,7 +11,13 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices, as_real
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, scaled
+from feasible_bpdn.linear.balance import (
+    Balance,
+    balance_entries,
+    balance_operator,
+    column_norms,
+    scaled,
+)
 from feasible_bpdn.linear.span import IterativeSpan, Span, factorise
 from feasible_bpdn.progress import checkpoint
 
@@ -103,14 +109,21 @@ class Matrix:
         """The factors that equilibrate A."""
         return balance_operator(self) if self.entries is None else balance_entries(self.entries)
 
+    @cached_property
+    def lengths(self) -> Array:
+        """The norms of A's columns, shape (n,); for an operator, rough upper bounds."""
+        if self.entries is not None:
+            return column_norms(self.entries)
+        rows, columns, norms = self.balance
+        return norms / columns / rows.min()
+
     def with_even_rows(self) -> "Matrix":
         """Return a view with one factor for all rows, in which "least norm" means ‖y‖₂."""
         rows, columns, _ = self.balance
-        if rows.min() == rows.max():
+        if (factor := rows.min()) == rows.max():
             return self
-        view, rows = Matrix(self.entries), np.full(rows.size, rows.min())
-        norms = np.sqrt((scaled(self.entries, rows, columns) ** 2).sum(axis=0))
-        view.balance = Balance(rows, columns, norms)
+        view = Matrix(self.entries)
+        view.balance = Balance(np.full(rows.size, factor), columns, factor * self.lengths * columns)
         return view
 
     def rounding(self, y: Array, indices: Indices | slice = slice(None)) -> Array:

@@ -11,6 +11,7 @@ from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
+from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.tables import table
 from feasible_bpdn.verification.optimality import checked, gradient_rounding, optimality, relative
@@ -175,7 +176,7 @@ def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
         note, tests = "", [("x", norm(x - known), sizes, noise.x)]
     else:
         note = "solutions need not be unique, so Ax and ‖x‖₁ were compared"
-        parts = sizes * np.linalg.norm(matrix.columns(support), axis=0)
+        parts = sizes * column_norms(matrix.columns(support))
         tests = [
             ("Ax", norm(matrix.dot(x - known)), parts, noise.fit),
             ("‖x‖₁", abs(np.abs(x).sum() - instance.tau), sizes, noise.x * np.sqrt(x.size)),
@@ -185,11 +186,12 @@ def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
 
     status = Agreement.AGREE
     for name, error, parts, floor in tests:
-        size = norm(parts)
-        allowed = min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * parts.min(initial=np.inf))
-        if error > allowed + floor:
+        size, least = norm(parts), parts.min(initial=np.inf)
+        if error > min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * least) + floor:
             return Agreement.DISAGREE, f"{name} differs by {relative(error, size):.1e} (relative)"
-        if size and error > (tolerances.BLUR_LAMBDA if name == "λ" else tolerances.BLUR) * size:
+        if error > tolerances.BLUR_ENTRY * least or (
+            name != "λ" and 0 < size < error / tolerances.BLUR
+        ):
             status = Agreement.INCONCLUSIVE
             note = f"{name} differs by {error / size:.1e}, but rounding could explain that much"
     return status, note
@@ -206,7 +208,7 @@ def _rounding_effects(instance: Instance, x: Array, lam: float) -> _Effects:
     """Bound, to first order, what rounding does to the solution x, to its fit Ax and to λ."""
     matrix, b, norm = instance.matrix, instance.b, scipy.linalg.norm
     residual, support = b - matrix.dot(x), np.flatnonzero(x)
-    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x)
+    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x, residual)
     tight = np.flatnonzero((x != 0) | (slack <= tolerances.TIE * lam))
     # More than k columns are dependent, and a few more show that as well as all of them.
     span = balanced_span(matrix.columns(np.union1d(support, tight[: b.size + 1])))
@@ -215,7 +217,7 @@ def _rounding_effects(instance: Instance, x: Array, lam: float) -> _Effects:
     fit = tolerances.rounding(b.size) * (terms + norm(residual) * span.largest / span.smallest)
     lam_effect = 0.0
     if pull := norm(columns.solve(np.sign(x[support]))):  # how fast Ax moves with λ
-        lam_effect = fit / pull * max(1, norm(residual) / (instance.lam * pull))
+        lam_effect = fit / pull * max(1, norm(residual) / instance.lam / pull)
         fit += lam_effect * pull
     x_effect = fit / span.smallest * span.weights.max(initial=0)
     return _Effects(bool(span.independent), fit, x_effect, lam_effect)

@@ -49,9 +49,8 @@ class Optimality:
 
 def optimality(instance: Instance) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
-    matrix, pattern = instance.matrix, Pattern(instance.x)
-    w = matrix.tdot(instance.b - matrix.dot(instance.x)) / instance.lam
-    miss, rounding = np.abs(w - pattern.project(w)), residual_rounding(instance)
+    pattern, (w, rounding) = Pattern(instance.x), conditions(instance)
+    miss = np.abs(w - pattern.project(w))
     holds: bool | None = bool((miss <= rounding).all())
     if holds and miss.max() > tolerances.NOISE_SHIFT:
         holds = None
@@ -64,16 +63,17 @@ def optimality(instance: Instance) -> Optimality:
     )
 
 
-def gradient_rounding(matrix: Matrix, b: Array, x: Array) -> Array:
+def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Array:
     """Return the error, shape (n,), that rounding may leave in Aᵀ(b − Ax)."""
-    rows, columns, norms = matrix.balance
-    terms = scipy.linalg.norm(x / columns * norms) / rows.min() ** 2  # of Ax, before they cancel
-    return 2 * (matrix.rounding(b) + tolerances.rounding(b.size) * terms * norms / columns)
+    terms = scipy.linalg.norm(b) + scipy.linalg.norm(x * matrix.lengths)  # before they cancel
+    return 2 * (matrix.rounding(residual) + tolerances.rounding(b.size) * terms * matrix.lengths)
 
 
-def residual_rounding(instance: Instance) -> Array:
-    """Return the error, shape (n,), that rounding may leave in w = Aᵀ(b − Ax*)/λ."""
-    return gradient_rounding(instance.matrix, instance.b, instance.x) / instance.lam
+def conditions(instance: Instance) -> tuple[Array, Array]:
+    """Return w = Aᵀ(b − Ax*)/λ and the error that rounding may leave in it, both shaped (n,)."""
+    matrix, b, x, lam = instance.matrix, instance.b, instance.x, instance.lam
+    residual = b - matrix.dot(x)
+    return matrix.tdot(residual) / lam, gradient_rounding(matrix, b, x, residual) / lam
 
 
 def duality_gap(instance: Instance, x: Array) -> float:
@@ -88,8 +88,8 @@ def duality_gap(instance: Instance, x: Array) -> float:
 
 
 def relative(error: Any, scale: Any) -> float:
-    """Return error/scale, or the error itself if the scale is zero."""
-    return float(error / scale if scale else error)
+    """Return error/scale, or the error itself if the scale is zero; inf after an overflow."""
+    return float(np.nan_to_num(error / scale if scale else error, nan=np.inf, posinf=np.inf))
 
 
 def checked(instance: Instance) -> Instance:

@@ -13,6 +13,7 @@ from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.verification.optimality import gradient_rounding
 
@@ -42,7 +43,7 @@ def resolve(name: str, matrix: Matrix, b: Array, parameter: float, solver: str) 
     x, lam, residual = np.zeros(matrix.shape[1]), 0.0, b
     answer = None
     for _ in range(_ROUNDS):
-        excess = np.abs(matrix.tdot(residual)) - lam - gradient_rounding(matrix, b, x)
+        excess = np.abs(matrix.tdot(residual)) - lam - gradient_rounding(matrix, b, x, residual)
         support = np.flatnonzero(x)
         excess[support] = -np.inf
         if answer is not None and excess.max() <= 0:
@@ -65,7 +66,7 @@ def resolve(name: str, matrix: Matrix, b: Array, parameter: float, solver: str) 
 
 def balanced_span(block: Array) -> SvdSpan:
     """Return the SVD of `block` with unit columns."""
-    norms = np.linalg.norm(block, axis=0)
+    norms = column_norms(block)
     weights = 1 / np.where(norms > 0, norms, 1)
     return SvdSpan(block * weights, np.ones(len(block)), weights)
 

@@ -1,7 +1,7 @@
 """How far a solver's answer is from the known solution."""
 
-import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +11,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_number, as_vector
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.pattern import Pattern
-from feasible_bpdn.verification.optimality import checked, duality_gap, relative, residual_rounding
+from feasible_bpdn.verification.optimality import checked, conditions, duality_gap, relative
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,6 +54,7 @@ class Score:
         )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a diverged answer scores inf
 def score(
     instance: Instance, x_hat: ArrayLike, formulation: str = "qp", *, threshold: float | None = None
 ) -> Score:
@@ -86,12 +87,12 @@ def score(
     fit, change = matrix.dot(x), matrix.dot(x_hat - x)
     residual = instance.b - fit
 
-    norm = scipy.linalg.norm
-    size_gap = math.fsum((np.abs(x_hat) - np.abs(x))[x_hat != x])
+    norm = partial(scipy.linalg.norm, check_finite=False)
+    size_gap = float((np.abs(x_hat) - np.abs(x)).sum())
     misfits = norm(residual - change) + norm(residual)
     misfit_gap = relative(change @ (change - 2 * residual), misfits)
     if formulation == "qp":
-        gap, excess = float(change @ change) / 2 + lam * _bregman(instance, residual, x_hat), 0.0
+        gap, excess = float(change @ change) / 2 + lam * _bregman(instance, x_hat), 0.0
     else:
         gap, excess = (size_gap, misfit_gap) if formulation == "bp" else (misfit_gap, size_gap)
 
@@ -111,11 +112,10 @@ def score(
     )
 
 
-def _bregman(instance: Instance, residual: Array, x_hat: Array) -> float:
+def _bregman(instance: Instance, x_hat: Array) -> float:
     """Return ‖x̂‖₁ − ‖x*‖₁ − wᵀ(x̂ − x*) for w = Aᵀ(b − Ax*)/λ."""
-    x = instance.x
-    w = instance.matrix.tdot(residual) / instance.lam
+    x, (w, rounding) = instance.x, conditions(instance)
     nearest = Pattern(x).project(w)
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
-    w = np.where(np.abs(w - nearest) <= residual_rounding(instance), nearest, w)
+    w = np.where(np.abs(w - nearest) <= rounding, nearest, w)
     return float((np.abs(x_hat) - w * x_hat).sum() - (np.abs(x) - w * x).sum())
