@@ -42,23 +42,27 @@ def _cvxpy(question: Question, solver: str | None) -> Iterator[Candidate]:
 
 
 def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
-    """Give cvxpy and POCS a short turn each."""
+    """Presolve, then give cvxpy and POCS a short turn each."""
     yield from _presolve(question)
-    k, n = question.matrix.shape
-    moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
-    turns = [
-        working_set.search(question, solver, _BRIEF_BOUNDS),
-        pocs.accelerated(question, _BRIEF_STEPS),
-    ]
-    for turn in turns if moderate or solver else reversed(turns):
-        with suppress(TooLargeError):
-            yield from turn
+    by_cvxpy = working_set.search(question, solver, _BRIEF_BOUNDS)
+    yield from _in_turn(question, solver, by_cvxpy, pocs.accelerated(question, _BRIEF_STEPS))
 
 
 def _last_resort(question: Question, solver: str | None) -> Iterator[Candidate]:
-    yield from pocs.accelerated(question)
-    with suppress(TooLargeError):
-        yield from _cvxpy(question, solver)
+    yield from _in_turn(question, solver, _cvxpy(question, solver), pocs.accelerated(question))
+
+
+def _in_turn(
+    question: Question,
+    solver: str | None,
+    by_cvxpy: Iterator[Candidate],
+    by_pocs: Iterator[Candidate],
+) -> Iterator[Candidate]:
+    k, n = question.matrix.shape
+    moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
+    for turn in (by_cvxpy, by_pocs) if moderate or solver else (by_pocs, by_cvxpy):
+        with suppress(TooLargeError):
+            yield from turn
 
 
 SEARCHERS: dict[str, Callable[[Question, str | None], Iterator[Candidate]]] = {

@@ -1,12 +1,13 @@
 """Random instances."""
 
+from contextlib import suppress
 from typing import Any, Unpack, cast
 
 import numpy as np
 
 from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
-from feasible_bpdn.errors import InputError, UnattainableError, UndecidedError
-from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
+from feasible_bpdn.errors import InputError, UnattainableError, UndecidedError, VerdictError
+from feasible_bpdn.feasibility import Search, SearchOptions
 from feasible_bpdn.feasibility.walk import walk
 from feasible_bpdn.instances.construct import NoiseLevel, build
 from feasible_bpdn.instances.families import MatrixOptions, make_matrix
@@ -90,13 +91,10 @@ def generate(
             f"ask for at most its rank, which is at most {min(matrix.shape)}"
         )
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
-    with progress_bar("Generating an instance"):
-        kind, verdict = _first_feasible(Search(matrix, lam, **given), sparsity, draws, rng)
-
+    search = Search(matrix, lam, **given)
     origin = {
         "family": A if isinstance(A, str) else None,
         "seed": None if isinstance(seed, np.random.Generator) else seed,
-        "support": kind,
         "values": values,
         "dynamic_range": dynamic_range,
         "certificate": given.get("certificate"),
@@ -104,9 +102,20 @@ def generate(
         **for_matrix,
     }
     origin = {name: np.asarray(value).item() for name, value in origin.items() if value is not None}
-    x = verdict.signs.astype(np.float64)
-    x[x != 0] *= sizes
-    return build(matrix, x, verdict, level, origin)
+
+    def attempt(kind: str) -> Instance:
+        x, hint = _DRAW[kind](matrix, sizes.size, rng)
+        x[x != 0] *= sizes
+        return build(matrix, x, search(x, hint), level, {**origin, "support": kind})
+
+    try:
+        with deadline(search.time_limit), progress_bar("Generating an instance"):
+            for kind in draws[:-1]:
+                with suppress(VerdictError, UnattainableError):
+                    return attempt(kind)
+            return attempt(draws[-1])
+    except OutOfTime:
+        raise UndecidedError(search.timed_out(np.zeros(matrix.shape[1]))) from None
 
 
 def _matrix(A: Any, shape: Any, rng: np.random.Generator, options: MatrixOptions) -> Matrix:
@@ -119,26 +128,6 @@ def _matrix(A: Any, shape: Any, rng: np.random.Generator, options: MatrixOptions
     if shape is not None and not np.array_equal(shape, matrix.shape):
         raise InputError(f"shape is {shape} but your A has shape {matrix.shape}; leave shape out")
     return matrix
-
-
-def _first_feasible(
-    search: Search, sparsity: int, draws: tuple[str, ...], rng: np.random.Generator
-) -> tuple[str, Verdict]:
-    """Return the first draw that is feasible, or else the last."""
-    try:
-        with deadline(search.time_limit):
-            for left, kind in zip(reversed(range(len(draws))), draws, strict=True):
-                try:
-                    verdict = search(*_DRAW[kind](search.matrix, sparsity, rng))
-                except UnattainableError:
-                    if not left:
-                        raise
-                    continue
-                if verdict.status is Status.FEASIBLE:
-                    break
-    except OutOfTime:
-        raise UndecidedError(search.timed_out(np.zeros(search.matrix.shape[1]))) from None
-    return kind, verdict
 
 
 def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:

@@ -149,10 +149,9 @@ def lambda_for(sigma: float, y: Array) -> float:
 def assemble(matrix: Matrix, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
     """Form b = λy + Ax*, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        b = lam * y + matrix.dot(x)
-        trouble = rounding_trouble(matrix, x, y, lam, b)
+        instance = Instance(matrix.source, lam * y + matrix.dot(x), x, y, lam, origin)
+        vars(instance)["matrix"] = matrix  # fills the cache, so that A is not checked again
+        trouble = rounding_trouble(instance)
     if trouble:
         raise RoundingError(Verdict(Status.UNDECIDED, trouble, matrix.source, Pattern(x).signs))
-    instance = Instance(matrix.source, b, x, y, lam, origin)
-    vars(instance)["matrix"] = matrix  # fills the cache, so that A is not checked again
     return instance

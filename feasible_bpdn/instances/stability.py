@@ -1,15 +1,22 @@
 """Whether x* is still the solution once b = λy + Ax* has been rounded."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
-from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear import Span
+
+if TYPE_CHECKING:
+    from feasible_bpdn.instances.instance import Instance
 
 
-def rounding_trouble(matrix: Matrix, x: Array, y: Array, lam: float, b: Array) -> str | None:
+def rounding_trouble(instance: "Instance") -> str | None:
     """Estimate how far rounding moves the minimiser and its w; describe it if too far."""
+    matrix, x, y, lam, b = instance.matrix, instance.x, instance.y, instance.lam, instance.b
     if not np.isfinite(b).all():
         return "b = λy + Ax* overflows; rescale A, x or lam"
     rows, columns, norms = matrix.balance
@@ -24,14 +31,20 @@ def rounding_trouble(matrix: Matrix, x: Array, y: Array, lam: float, b: Array) -
 
     # Rounding can bring a column that is at its bound into the solution.
     tight = np.abs(matrix.tdot(y)) + w_shift + matrix.rounding(y) >= 1
-    moved = _movement(matrix, np.flatnonzero(tight | (x != 0)), y, lam, b)
-    size, least = scipy.linalg.norm(x), np.abs(x[x != 0]).min()
-    if not (excess := moved / size / tolerances.SOLUTION_SHIFT) <= 1:
+    span = matrix.span(active := np.flatnonzero(tight | (x != 0)))
+    errors, norm = _errors(instance, span, active), partial(scipy.linalg.norm, check_finite=False)
+    if instance.origin.get("unique") is False:  # only Ax and ‖x‖₁ = yᵀAx are determined
+        fit = max(map(norm, errors))
+        moved, share = 0.0, max(fit / norm(matrix.dot(x)), fit * norm(y) / instance.tau)
+    else:
+        moved = max(norm(span.fit(error)) for error in errors)
+        share = moved / norm(x)
+    if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
         return (
-            f"y is so large that rounding b would move the minimiser by about {moved / size:.0e} "
-            f"of ‖x*‖; use lam below {lam / excess / 2:.0e}, a larger x, or fewer nonzeros"
+            f"y is so large that rounding b would move the minimiser by about {share:.0e} "
+            f"of its size; use lam below {lam / excess / 2:.0e}, a larger x, or fewer nonzeros"
         )
-    if moved > tolerances.SMALLEST_SHIFT * least:
+    if moved > tolerances.SMALLEST_SHIFT * (least := np.abs(x[x != 0]).min()):
         return (
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
@@ -39,14 +52,16 @@ def rounding_trouble(matrix: Matrix, x: Array, y: Array, lam: float, b: Array) -
     return None
 
 
-def _movement(matrix: Matrix, active: Indices, y: Array, lam: float, b: Array) -> float:
-    """Return ‖A_T⁺δb + λ(A_TᵀA_T)⁺δw‖ for random errors δb and δw of rounding's size."""
-    span, rng, k = matrix.span(active), np.random.default_rng(0), b.size
+def _errors(instance: "Instance", span: Span, active: Indices) -> list[Array]:
+    """Return samples of δb + λ·A_T⁺ᵀδw for errors of rounding's size: x moves by A_T⁺ of that."""
+    rng, k = np.random.default_rng(0), instance.b.size
     # The allowance for a_jᵀy is a bound. Its terms typically add up to √k times less.
-    w_error = np.maximum(matrix.rounding(y, active) / tolerances.rounding(k) / np.sqrt(k), 1)
-    sizes = []
-    for _ in range(3 if span.direct else 1):
-        error = np.abs(b) * rng.standard_normal(k)
-        error += lam * span.solve(w_error * rng.standard_normal(active.size), 1e-2)
-        sizes.append(scipy.linalg.norm(span.fit(error), check_finite=False))
-    return tolerances.EPS * float(np.max(sizes))
+    w_error = instance.matrix.rounding(instance.y, active) / tolerances.rounding(k) / np.sqrt(k)
+    unit = tolerances.EPS / 4  # the typical error of one rounding
+    return [
+        unit * instance.b * rng.standard_normal(k)
+        + unit
+        * instance.lam
+        * span.solve(np.maximum(w_error, 1) * rng.standard_normal(active.size), 1e-2)
+        for _ in range(3 if span.direct else 1)
+    ]

@@ -112,22 +112,26 @@ class _Restricted:
             step, lam = self._step(x, signs)
             falling = np.flatnonzero(step * signs < 0)
             shares = -x[falling] / step[falling]
-            if lam is None or shares.min(initial=1) < 1:  # stop at the first zero, and drop it
-                if falling.size == 0:
-                    return None
+            if lam is not None and shares.min(initial=1) >= 1:
+                x += step
+                miss, gradient = self._miss(x, signs, lam)
+                if miss.max() <= 0:
+                    return x, lam
+                worst = np.where(signs, -np.inf, miss).argmax()
+                if miss[worst] > 0 and not signs[worst]:
+                    signs[worst] = np.sign(gradient[worst])
+            elif lam is not None and self._miss(x, signs, lam)[0].max() <= 0:
+                return x, lam  # the step is rounding, magnified by nearly dependent columns
+            elif falling.size:  # stop at the first zero, and drop that entry
                 x += shares.min() * step
                 x[falling[shares.argmin()]] = signs[falling[shares.argmin()]] = 0
-                continue
-            x += step
-            gradient = self.R.T @ (self.c - self.R @ x)
-            miss = np.where(signs, np.abs(gradient - lam * signs), np.abs(gradient) - lam)
-            miss -= self._rounding(x) * self.norms
-            if miss.max() <= 0:
-                return x, lam
-            worst = np.where(signs, -np.inf, miss).argmax()
-            if miss[worst] > 0 and not signs[worst]:
-                signs[worst] = np.sign(gradient[worst])
         return None
+
+    def _miss(self, x: Array, signs: Array, lam: float) -> tuple[Array, Array]:
+        """Return each entry's miss of the optimality conditions beyond rounding, and Rᵀ(c − Rx)."""
+        gradient = self.R.T @ (self.c - self.R @ x)
+        miss = np.where(signs, np.abs(gradient - lam * signs), np.abs(gradient) - lam)
+        return miss - self._rounding(x) * self.norms, gradient
 
     def _step(self, x: Array, signs: Array) -> tuple[Array, float | None]:
         """Return the step from x to the minimiser with these signs assumed, and its λ.
@@ -144,11 +148,12 @@ class _Restricted:
             return step, self.parameter if self.name == "qp" else steepest
         R, s = self.R[:, support], signs[support]
         span = balanced_span(R)
-        idle = span.null_part(s * span.weights**2)
-        if np.linalg.norm(idle / span.weights) > tolerances.TIE * np.linalg.norm(span.weights):
+        idle = span.null_part(span.null_part(s * span.weights**2))
+        if np.linalg.norm(idle / span.weights) > span.rounding * np.linalg.norm(span.weights):
             step[support] = -idle
             return step, None
         y, residual = span.solve(s), self.c - R @ x[support]
+        y += span.solve(s - R.T @ y)
         fit = span.fit(residual)
         if self.name == "qp":
             lam = self.parameter
@@ -159,7 +164,7 @@ class _Restricted:
             ) ** 0.5
         else:
             lam = max(float(s @ (x[support] + fit)) - self.parameter, 0) / float(y @ y)
-        step[support] = fit - lam * span.fit(y)
+        step[support] = span.fit(residual - lam * y)
         return step, lam
 
     def _rounding(self, x: Array) -> float:
