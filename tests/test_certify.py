@@ -98,6 +98,22 @@ def test_an_invertible_matrix_is_never_infeasible_however_ill_conditioned(n, met
     assert "rounding swamps" in verdict.reason
 
 
+def test_an_invertible_filter_is_not_infeasible():
+    A = np.eye(40) + 3 * np.eye(40, k=-1) + np.eye(40, k=-2)  # det 1, yet singular to rounding
+    assert fb.certify(A, np.eye(40)[-1]).status == "undecided"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nearly_parallel_columns(seed):
+    rng = np.random.default_rng(seed)
+    A = np.repeat(rng.standard_normal((30, 40)), 4, axis=1) + 1e-2 * rng.standard_normal((30, 160))
+    A /= np.linalg.norm(A, axis=0)
+    signs = random_pattern(160, 2, rng)
+    verdict = fb.certify(A, signs, "cvxpy")
+    assert verdict.status == ("feasible" if least_peak(A, signs) < 1 else "infeasible")
+    assert fb.prove(verdict).proved
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_no_scale_overflows(scale):
     assert fb.certify(scale * TRIANGLE, [1, 0, 0]).status == "feasible"

@@ -178,6 +178,27 @@ def test_b_must_hold_both_its_terms(instance, scale, remedy):
     assert fb.prove(made).error_bound < 1e-13
 
 
+def test_rounding_must_not_carry_the_solution_into_a_tied_twin_column():
+    A = np.array([[1, 1, 0], [0, 1e-7, 0], [0, 0, 1]])
+    assert fb.prove(fb.construct(A, [1.3, 0, -0.7], 1e-9)).proved
+    with pytest.raises(fb.UndecidedError, match="move the minimiser"):
+        fb.construct(A, [1.3, 0, -0.7], 0.1, certificate="least-norm")
+
+
+def test_rounding_must_not_swamp_the_smallest_nonzero(instance):
+    x = instance.x.copy()
+    x[np.flatnonzero(x)[0]] *= 1e-20
+    with pytest.raises(fb.UndecidedError, match="smallest"):
+        instance.with_solution(x)
+
+
+def test_a_walk_among_nearly_equal_columns_counts_each_once():
+    rng = np.random.default_rng(0)
+    A = np.tile(rng.standard_normal((6, 3)), 4) + 1e-11 * rng.standard_normal((6, 12))
+    with pytest.raises(fb.InputError, match="rank 3"):
+        fb.generate(A, sparsity=5, lam=0.1, seed=0, support="face")
+
+
 def test_an_instance_is_frozen_and_owns_its_arrays(instance):
     A, x = instance.A.copy(), instance.x.copy()
     made = fb.construct(A, x, 0.1)

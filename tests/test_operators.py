@@ -6,7 +6,7 @@ import numpy as np
 import pylops
 import pytest
 import scipy.sparse
-from oracles import optimality_error, random_pattern
+from oracles import assert_evidence, optimality_error, random_pattern
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import feasible_bpdn as fb
@@ -54,6 +54,16 @@ def test_both_answers_without_densifying(name):
     assert optimality_error(made) < 1e-8
     assert made.origin["unique"]
     assert fb.score(made, 1.01 * few).relative_error == pytest.approx(0.01)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_cvxpy_takes_a_sparse_matrix_whole_where_a_working_set_would_be_dense(sign):
+    A = scipy.sparse.eye_array(2099, 2100) - scipy.sparse.eye_array(2099, 2100, k=1)
+    count = 600 if sign > 0 else 1100  # w sums to zero, so at most half its entries are −1
+    signs = sign * (np.arange(2100) < count)
+    verdict = fb.certify(A, signs, "cvxpy")
+    assert verdict.status == ("feasible" if sign > 0 else "infeasible")
+    assert_evidence(A, signs, verdict)
 
 
 def test_a_square_blur():

@@ -62,6 +62,21 @@ def test_cross_check_on_awkward_matrices(kind):
             assert [fb.cross_check(d).status for d in damaged(made)] == 3 * ["disagree"]
 
 
+def test_damage_that_rounding_could_hide_is_not_called_agreement():
+    made = fb.generate("gaussian", (20, 40), 4, 100.0, dynamic_range=1e13, seed=0)
+    assert fb.cross_check(damaged(made)[2]).status != "agree"
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e150])
+def test_extreme_units(instance, scale):
+    made = fb.construct(scale * instance.A, instance.x / scale, 0.1 * scale)
+    assert fb.verify(made).status == "agree"
+
+
+def test_a_diverged_answer_scores_infinity(instance):
+    assert fb.score(instance, np.full(30, 1e308)).objective_gap == np.inf
+
+
 def test_the_zero_solution_agrees(instance):
     assert fb.verify(fb.construct(instance.A, np.zeros(30), 0.1)).status == "agree"
     assert fb.cross_check(replace(instance, x=np.zeros(30))).status == "disagree"

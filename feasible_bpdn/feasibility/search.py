@@ -79,7 +79,7 @@ def decide(judge: Judge, method: str, solver: str | None) -> None:
     question = judge.question
     _hear_all(judge, SEARCHERS[method](question, solver))
     if method == "auto" and judge.verdict.status is Status.UNDECIDED:
-        _hear_all(judge, _last_resort(question, solver))
+        _hear_all(judge, _last_resort(question, solver), hasty=True)
     if method == "pocs-plain" and judge.verdict.status is Status.FEASIBLE and not judge.final:
         # The plain iteration ends on the boundary, which says nothing about uniqueness.
         other = Judge(question)
@@ -91,12 +91,8 @@ def quick_verdict(matrix: Matrix, signs: np.ndarray) -> Verdict:
     """Return the first yes or no, for callers who need neither a margin nor uniqueness."""
     question = Question(matrix, signs)
     judge, brief = Judge(question), pocs.accelerated(question, _BRIEF_STEPS // 4)
-    for candidate in chain(
-        _presolve(question), brief, _auto(question, None), _last_resort(question, None)
-    ):
-        judge.hear(candidate)
-        if judge.verdict.status is not Status.UNDECIDED:
-            break
+    searches = _presolve(question), brief, _auto(question, None), _last_resort(question, None)
+    _hear_all(judge, chain(*searches), hasty=True)
     return judge.verdict
 
 
@@ -116,13 +112,14 @@ def explained(verdict: Verdict, method: str, solver: str | None) -> Verdict:
     return replace(verdict, reason=verdict.reason + advice)
 
 
-def _hear_all(judge: Judge, candidates: Iterable[Candidate]) -> None:
+def _hear_all(judge: Judge, candidates: Iterable[Candidate], hasty: bool = False) -> None:
+    """Judge candidates until the verdict is final or, if `hasty`, until it is a yes or a no."""
     question = judge.question
     for candidate in candidates:
         if candidate.y is not None and question.pattern.support.size == 0:
             candidate = replace(candidate, y=_halfway(question.matrix))
         judge.hear(candidate)
-        if judge.final:
+        if judge.final or (hasty and judge.verdict.status is not Status.UNDECIDED):
             return
 
 

@@ -164,7 +164,10 @@ class _Restricted:
             ) ** 0.5
         else:
             lam = max(float(s @ (x[support] + fit)) - self.parameter, 0) / float(y @ y)
-        step[support] = span.fit(residual - lam * y)
+        change = span.U.T @ (residual - lam * y)
+        # Where the gradient is only rounding, nearly dependent columns would magnify it.
+        change[np.abs(change) * span.values < tolerances.EPS * np.linalg.norm(residual)] = 0
+        step[support] = span.fit(span.U @ change)
         return step, lam
 
     def _rounding(self, x: Array) -> float:
