@@ -149,7 +149,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (large, dense, threshold, crossover, checks)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--limit", type=float, default=30, help="seconds for a one-shot solver")
+    parser.add_argument("--limit", type=float, default=20, help="seconds for a one-shot solver")
     given = parser.parse_args()
     for name in given.parts or parts:
         parts[name](given.limit)

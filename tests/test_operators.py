@@ -63,7 +63,7 @@ def test_cvxpy_takes_a_sparse_matrix_whole_where_a_working_set_would_be_dense(si
     signs = sign * (np.arange(2100) < count)
     verdict = fb.certify(A, signs, "cvxpy")
     assert verdict.status == ("feasible" if sign > 0 else "infeasible")
-    assert_evidence(A, signs, verdict)
+    assert_evidence(A.tocsr(), signs, verdict)
 
 
 def test_a_square_blur():

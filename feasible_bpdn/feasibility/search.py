@@ -23,6 +23,7 @@ _MODERATE_COLUMNS = 20_000
 # Beyond this many iterations or bounds in play, the other searcher is likely to be quicker.
 _BRIEF_STEPS = 1_000
 _BRIEF_BOUNDS = 450
+_SMALL_MODEL = 26_000  # rows times bounds
 
 
 def _presolve(question: Question) -> Iterator[Candidate]:
@@ -44,23 +45,30 @@ def _cvxpy(question: Question, solver: str | None) -> Iterator[Candidate]:
 def _auto(question: Question, solver: str | None) -> Iterator[Candidate]:
     """Presolve, then give cvxpy and POCS a short turn each."""
     yield from _presolve(question)
-    by_cvxpy = working_set.search(question, solver, _BRIEF_BOUNDS)
-    yield from _in_turn(question, solver, by_cvxpy, pocs.accelerated(question, _BRIEF_STEPS))
+    k, n = question.matrix.shape
+    turns = [
+        working_set.search(question, solver, _BRIEF_BOUNDS),
+        pocs.accelerated(question, _BRIEF_STEPS),
+    ]
+    if not (solver or _is_moderate(question)):
+        turns.reverse()
+    elif not solver and k < n:  # a wide A soon outgrows a model of milliseconds
+        turns = [working_set.search(question, None, _SMALL_MODEL / k), *reversed(turns)]
+    yield from _in_turn(turns)
 
 
 def _last_resort(question: Question, solver: str | None) -> Iterator[Candidate]:
-    yield from _in_turn(question, solver, _cvxpy(question, solver), pocs.accelerated(question))
+    turns = [_cvxpy(question, solver), pocs.accelerated(question)]
+    yield from _in_turn(turns if _is_moderate(question) else turns[::-1])
 
 
-def _in_turn(
-    question: Question,
-    solver: str | None,
-    by_cvxpy: Iterator[Candidate],
-    by_pocs: Iterator[Candidate],
-) -> Iterator[Candidate]:
+def _is_moderate(question: Question) -> bool:
     k, n = question.matrix.shape
-    moderate = min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
-    for turn in (by_cvxpy, by_pocs) if moderate or solver else (by_pocs, by_cvxpy):
+    return min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
+
+
+def _in_turn(turns: list[Iterator[Candidate]]) -> Iterator[Candidate]:
+    for turn in turns:
         with suppress(TooLargeError):
             yield from turn
 

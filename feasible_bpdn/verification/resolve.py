@@ -48,7 +48,7 @@ def resolve(name: str, matrix: Matrix, b: Array, parameter: float, solver: str) 
         excess[support] = -np.inf
         if answer is not None and excess.max() <= 0:
             return answer
-        room = min(max(_BATCH, support.size), most_columns(matrix) - support.size)
+        room = min(max(_BATCH, support.size // 4), most_columns(matrix) - support.size)
         if room <= 0:
             return Answer(solver, "too_large")
         columns = np.union1d(support, np.argsort(-excess)[:room])
