@@ -20,11 +20,14 @@ SWAMPED = 1e-7  # rounding may leave at most this much doubt about an entry of w
 NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely have a small Ah
 CLEAR_RANK = 1e-10  # singular values between rounding and this leave the rank open
 TIE = 1e-11  # a margin proved to be below this is zero
+INDEPENDENT = 1e-6  # the chance that the rank test for a large support errs
 
 # The search.
 MARGIN_AIM = 0.01  # a certificate with this margin ends the search
 MARGIN_SHRINK = 0.05  # searchers overshoot the aim, so that they reach it in finitely many steps
 MARGIN_CLEAR = 1e-6  # a margin above this is beyond any solver's inaccuracy
+MARGIN_LAST = 1e-13  # searchers give up on a margin once they would aim lower than this
+PLAIN_POCS = 1e-12  # the distance at which the paper's iteration stops
 SOLVER = 1e-9  # the accuracy asked of cvxpy's solvers
 
 # Arguments.

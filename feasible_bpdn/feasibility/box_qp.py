@@ -15,7 +15,6 @@ from feasible_bpdn.feasibility.verdict import Candidate
 from feasible_bpdn.progress import checkpoint
 
 _STEPS = 5_000
-_LAST_SHRINK = 1e-13
 
 
 def search(question: Question) -> Iterator[Candidate]:
@@ -26,7 +25,7 @@ def search(question: Question) -> Iterator[Candidate]:
     matrix, pattern = question.matrix, question.pattern
     w = pattern.project(matrix.tdot(question.least_norm))
     shrink = tolerances.MARGIN_SHRINK
-    while shrink > _LAST_SHRINK:
+    while shrink > tolerances.MARGIN_LAST:
         w, h = _minimise(question, w, 1 - shrink)
         peak = pattern.least_peak(h)
         # Only the bounds that hold w back belong to the null vector; the rest is noise.
@@ -34,7 +33,9 @@ def search(question: Question) -> Iterator[Candidate]:
         yield Candidate("qp", matrix.whole.solve(w), held if peak > 1 - shrink else None)
         if peak > 1:
             yield Candidate("qp", h=h)
-        shrink = min(shrink / 4, (1 - peak) / 2) if peak < 1 - _LAST_SHRINK else shrink / 4
+        shrink = (
+            min(shrink / 4, (1 - peak) / 2) if peak < 1 - tolerances.MARGIN_LAST else shrink / 4
+        )
 
 
 def _minimise(question: Question, start: Array, cap: float) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ def shows_tie(question: Question, h: Array) -> bool:
     Then x* − εh solves the problem too.
     """
     null = _measure(question, h)
-    outside = question.pattern.off_support(h).sum()
+    outside = float(question.pattern.off_support(h).sum())
     return null.exact and abs(null.gap) <= null.doubt < tolerances.TIE * outside
 
 

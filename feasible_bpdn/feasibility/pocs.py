@@ -15,10 +15,8 @@ from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Candidate
 
 _PLAIN_STEPS = 100_000
-_PLAIN_TOLERANCE = 1e-12
 _STEPS = 20_000
 _TIE_SHRINK = 1e-3  # with less room than this, suspect a tie
-_LAST_SHRINK = 1e-13
 
 
 def plain(question: Question) -> Iterator[Candidate]:
@@ -35,7 +33,7 @@ def plain(question: Question) -> Iterator[Candidate]:
         h = weights * (w - v)
         w = pattern.project(v)
         distances.append(float(np.linalg.norm(w - v)))
-        if distances[-1] <= _PLAIN_TOLERANCE:
+        if distances[-1] <= tolerances.PLAIN_POCS:
             break
         if count >= patience and pattern.gap(h) > 0:
             yield Candidate("pocs-plain", h=h, distances=tuple(distances))
@@ -74,7 +72,7 @@ def accelerated(question: Question, steps: int = _STEPS) -> Iterator[Candidate]:
             shrink = min(shrink, 1 - peak) / 2 if peak < 1 else shrink / 2
             if shrink < _TIE_SHRINK:
                 yield Candidate("pocs", descent.y, descent.gap_vector(), distances=tuple(distances))
-            if shrink < _LAST_SHRINK:
+            if shrink < tolerances.MARGIN_LAST:
                 return
             descent.restart()
     yield Candidate("pocs", descent.y, descent.gap_vector(), distances=tuple(distances))

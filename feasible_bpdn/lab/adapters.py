@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import BPDNError
@@ -39,14 +40,14 @@ def pylops_fista(
 
 def spgl1_bp(A: Any, b: Array, sigma: float, /, **options: Any) -> Array:
     """Run SPGL1 on BP_σ."""
-    return import_extra("spgl1", "adapters").spgl1(A, b, sigma=sigma, **options)[0]
+    return _spgl1(A, b, sigma=sigma, **options)
 
 
 def spgl1_ls(A: Any, b: Array, tau: float, /, **options: Any) -> Array:
     """Run SPGL1 on LS_τ."""
     if tau == 0:  # SPGL1 would read this as "no τ given", and solve Ax = b
         return np.zeros(A.shape[1])
-    return import_extra("spgl1", "adapters").spgl1(A, b, tau=tau, **options)[0]
+    return _spgl1(A, b, tau=tau, **options)
 
 
 def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options: Any) -> Array:
@@ -56,6 +57,12 @@ def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options:
     if (x := problem.var_dict["x"].value) is None:
         raise BPDNError(f"cvxpy ended with the status {problem.status}; try other settings")
     return x
+
+
+def _spgl1(A: Any, b: Array, **options: Any) -> Array:
+    operator = LinearOperator(A.shape, lambda x: A @ x, lambda y: A.T @ y, dtype=np.float64)
+    operator.imag = np.zeros(1)  # else its np.isreal(operator).all() fails on NumPy 2.5
+    return import_extra("spgl1", "adapters").spgl1(operator, b, **options)[0]
 
 
 def _entries(A: Any) -> Any:

@@ -145,19 +145,19 @@ class IterativeSpan(Span):
         """Whether A_T has full column rank, by solving Bᵀy = g for a Gaussian g.
 
         Along any null vector, g has a standard normal component that no y removes. So a
-        residual below 1e-6 shows independence, and is wrong with probability below 1e-6.
+        residual below p shows independence, and is wrong with probability below p.
         """
         k, m = self.B.shape
         if m > k:
             return False
         g = np.random.default_rng(0).standard_normal(m)
-        rest = self._null_part(g, 1e-8 / np.sqrt(m))
-        if np.linalg.norm(rest) < 1e-6:
+        rest = self._null_part(g, tolerances.INDEPENDENT / 100 / np.sqrt(m))
+        if np.linalg.norm(rest) < tolerances.INDEPENDENT:
             return True
         for _ in range(2):
             rest = self._null_part(rest, tolerances.EPS)
         size = np.linalg.norm(rest)
-        if size < 1e-6:
+        if size < tolerances.INDEPENDENT:
             return True
         null = np.linalg.norm(self.B @ rest) <= self.rounding * self.largest * size
         return False if null else None
