@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,7 +34,12 @@ def as_real(value: Any, name: str) -> Array:
             "pass its real part if the imaginary part is zero"
         )
     if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, got {value!r:.60}; pass a numeric array")
+        remedy = (
+            "read_matrix and read_vector read files"
+            if isinstance(value, str | PathLike)
+            else "pass an array"
+        )
+        raise InputError(f"{name} must hold real numbers, got {value!r:.60}; {remedy}")
     array = array.astype(np.float64, copy=False)
     finite = np.isfinite(array)
     if not finite.all():
@@ -56,7 +62,7 @@ def as_vector(value: Any, name: str, length: int | None = None, per: str = "colu
     if length is not None and array.size != length:
         raise InputError(
             f"{name} has {array.size} entries but A has {length} {per}s; "
-            f"give it one entry per {per}, or transpose A"
+            f"give it one entry per {per}"
         )
     return array.flatten()
 

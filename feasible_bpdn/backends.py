@@ -7,6 +7,7 @@ from typing import Any
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.errors import InputError
 from feasible_bpdn.progress import checkpoint
 
 SOLVED = ("optimal", "optimal_inaccurate")
@@ -43,7 +44,13 @@ def _installed() -> list[str]:
 
 def solver_name(solver: str | None) -> str | None:
     """Return cvxpy's spelling of an installed solver's name; None stays None."""
-    return None if solver is None else as_choice(str(solver).upper(), "solver", _installed())
+    if solver is None:
+        return None
+    if (name := str(solver).upper()) in _SETTINGS and name not in _installed():
+        raise InputError(
+            f"the solver {name} is not installed; use one of {', '.join(_installed())}"
+        )
+    return as_choice(name, "solver", _installed())
 
 
 def solvers_to_try(solver: str | None) -> list[str]:

@@ -8,6 +8,11 @@ from types import ModuleType
 from feasible_bpdn.errors import MissingExtraError, TooLargeError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_DISTRIBUTIONS = {
+    "flint": "python-flint",
+    "python_calamine": "python-calamine",
+    "sklearn": "scikit-learn",
+}
 _ALWAYS_FITS = 2**26
 
 
@@ -16,9 +21,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        name = module.partition(".")[0]
+        name = _DISTRIBUTIONS.get(name, name)
         raise MissingExtraError(
-            f"this needs {module.partition('.')[0]}, which is not installed; "
-            f'in a clone of feasible_bpdn, run: pip install ".[{extra}]"'
+            f"this needs {name}, which is not installed; run pip install {name}, "
+            f'or in a clone of feasible_bpdn: pip install ".[{extra}]"'
         ) from error
 
 

@@ -199,6 +199,28 @@ def test_a_walk_among_nearly_equal_columns_counts_each_once():
         fb.generate(A, sparsity=5, lam=0.1, seed=0, support="face")
 
 
+@pytest.mark.parametrize("form", [lambda v: v[:, None], list])
+def test_a_record_filled_in_by_hand(instance, form, tmp_path):
+    own = fb.Instance(instance.A.tolist(), form(instance.b), form(instance.x), None, 0.1)
+    assert own.sigma == pytest.approx(instance.sigma)
+    fb.save(own, tmp_path / "own.npz")
+    assert np.allclose(fb.load(tmp_path / "own.npz").y, instance.y, rtol=0, atol=1e-12)
+    with pytest.raises(fb.InputError, match="lam"):
+        fb.save(dataclasses.replace(own, lam=-1), tmp_path / "own.npz")
+
+
+def test_a_y_with_lambda_multiplied_in_is_not_reused(instance):
+    with pytest.raises(fb.InputError, match="no certificate"):
+        dataclasses.replace(instance, y=0.1 * instance.y).with_lambda(0.2)
+
+
+def test_without_a_seed_one_is_recorded():
+    first = fb.generate("gaussian", (10, 30), 2, 0.1)
+    assert np.array_equal(
+        first.b, fb.generate("gaussian", (10, 30), 2, 0.1, seed=first.origin["seed"]).b
+    )
+
+
 def test_an_instance_is_frozen_and_owns_its_arrays(instance):
     A, x = instance.A.copy(), instance.x.copy()
     made = fb.construct(A, x, 0.1)

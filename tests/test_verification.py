@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.linalg
 from oracles import KINDS, awkward, exact_minimiser, optimality_error, random_pattern, rational
 
 import feasible_bpdn as fb
@@ -77,6 +78,12 @@ def test_a_diverged_answer_scores_infinity(instance):
     assert fb.score(instance, np.full(30, 1e308)).objective_gap == np.inf
 
 
+@pytest.mark.parametrize("examine", [fb.verify, fb.cross_check])
+def test_a_report_is_no_boolean(instance, examine):
+    with pytest.raises(TypeError, match="status"):
+        bool(examine(instance))
+
+
 def test_the_zero_solution_agrees(instance):
     assert fb.verify(fb.construct(instance.A, np.zeros(30), 0.1)).status == "agree"
     assert fb.cross_check(replace(instance, x=np.zeros(30))).status == "disagree"
@@ -88,6 +95,17 @@ def test_any_of_several_solutions_agrees(instance):
     report = fb.cross_check(made)
     assert (made.origin["unique"], report.status) == (False, "agree")
     assert "Ax and ‖x‖₁" in report.rows[0].note
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_tied_and_nearly_dependent_columns(seed):
+    # A row of ones puts every column of a block at its bound, and close nodes make them alike.
+    rng = np.random.default_rng(seed)
+    A = scipy.linalg.block_diag(*(np.vander(1 + 0.02 * rng.random(30), 3).T for _ in range(6)))
+    x = np.abs(random_pattern(180, 20, rng)) * rng.uniform(1, 2, 180)
+    made = fb.construct(A, x, 0.1)
+    assert (made.origin["unique"], fb.verify(made).status) == (False, "agree")
+    assert [fb.cross_check(d).status for d in damaged(made)] == 3 * ["disagree"]
 
 
 def test_the_solves_see_neither_x_nor_y(instance):

@@ -10,7 +10,12 @@ from feasible_bpdn.cli import checking, lab_commands, making
 from feasible_bpdn.cli.common import command
 from feasible_bpdn.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    pretty_exceptions_enable=False,
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -29,7 +29,11 @@ def verify(
     data: dict[str, Any] = {
         "status": report.status,
         "optimality": report.optimality,
-        "cross_check": {"status": report.cross_check.status, "rows": report.cross_check.rows},
+        "cross_check": {
+            "status": report.cross_check.status,
+            "too_large": report.cross_check.too_large,
+            "rows": report.cross_check.rows,
+        },
     }
     text, code = f"{instance}\n{report}", EXIT_CODES[report.status]
     if proof is not None:

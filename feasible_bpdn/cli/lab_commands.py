@@ -18,6 +18,7 @@ from feasible_bpdn.cli.common import Force, InstanceFile, Json, finish, note
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import load
 from feasible_bpdn.lab.reports import check_output
+from feasible_bpdn.resources import import_extra
 
 Outputs = Annotated[
     list[Path] | None,
@@ -93,14 +94,14 @@ def paper(
     output: Annotated[
         Path, Option("--output", "-o", help="The folder for the figures and their data.")
     ] = Path("paper"),
-    plot: Annotated[bool, Option(help="Draw the figures, which needs matplotlib.")] = True,
+    figures: Annotated[bool, Option(help="Draw the figures, which needs matplotlib.")] = True,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Rerun the paper's four experiments, and write their figures and data."""
     names = [as_choice(name, "experiment", lab.EXPERIMENTS) for name in experiment or ()]
-    suffixes = (".csv", ".png") if plot else (".csv",)
+    suffixes = (".csv", ".png") if figures else (".csv",)
     files = {
         name: [output / f"{name}{suffix}" for suffix in suffixes]
         for name in names or lab.EXPERIMENTS
@@ -108,6 +109,10 @@ def paper(
     results = []
     with _stdout_reserved():
         keywords = rules.keywords()
+        if figures:
+            import_extra("matplotlib", "plot")
+        if output.is_file():
+            raise InputError(f"{output} is a file; -o names a folder for the figures and data")
         output.mkdir(parents=True, exist_ok=True)
         _check([path for paths in files.values() for path in paths], force)
         for place, (name, paths) in enumerate(files.items(), 1):
@@ -123,7 +128,7 @@ def paper(
 def sweep(
     where: Where,
     family: Annotated[str, Argument(help="A matrix family, as for generate.")] = "gaussian",
-    columns: Annotated[int, Option("--columns", "-n", help="The number of columns, n.")] = 200,
+    columns: Annotated[int, Option("--n", "-n", help="The number of columns.")] = 200,
     deltas: Annotated[
         str | None, Option(help="Values of k/n, with commas.", show_default="0.1,0.2,…,0.9")
     ] = None,

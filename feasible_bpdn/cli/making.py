@@ -26,6 +26,8 @@ from feasible_bpdn.errors import InputError, VerdictError
 from feasible_bpdn.files import is_inline_signs
 from feasible_bpdn.instances.families import FAMILIES
 
+_REPAIR = "to keep a feasible part of x, run construct --repair"
+
 MatrixFile = Annotated[
     Path, typer.Argument(metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz.")
 ]
@@ -53,7 +55,7 @@ def certify(
     verdict = fb.certify(A, read_second(signs, A.shape[1], second), lam=lam, **searching.keywords())
     if verdict.status != "undecided":
         picture.draw(verdict)
-    _report_verdict(verdict, as_json, fb.prove(verdict) if prove else None)
+    _report_verdict(verdict, as_json, _REPAIR, fb.prove(verdict) if prove else None)
 
 
 def construct(
@@ -81,7 +83,13 @@ def construct(
     dropped = np.flatnonzero(kept != wanted)
     if dropped.size:
         note(f"repair zeroed {dropped.size} of the {np.count_nonzero(wanted)} nonzeros")
-    _make(lambda: fb.construct(A, kept, **asdict(level), **options), out, as_json, dropped=dropped)
+    _make(
+        lambda: fb.construct(A, kept, **asdict(level), **options),
+        out,
+        as_json,
+        _REPAIR,
+        dropped=dropped,
+    )
 
 
 @dataclass(frozen=True)
@@ -120,10 +128,11 @@ def generate(
         Path(source).exists() or bool(re.search(r"[./\\]", source))
     )
     A = fb.read_matrix(source, **asdict(reading)) if is_file else source
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**31))
+    if not is_file and reading != Reading():
+        note(f"ignored the options for reading files: {source} is a built-in family")
     options = asdict(solution) | asdict(level) | asdict(family) | searching.keywords()
-    _make(lambda: fb.generate(A, _shape(shape, source), seed=seed, **options), out, as_json)
+    advice = "use fewer nonzeros, or --support face"
+    _make(lambda: fb.generate(A, _shape(shape, source), seed=seed, **options), out, as_json, advice)
 
 
 def _shape(text: str | None, source: str) -> tuple[int, int] | None:
@@ -134,13 +143,16 @@ def _shape(text: str | None, source: str) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
-def _make(build: Callable[[], fb.Instance], out: Output, as_json: bool, **extra: Any) -> NoReturn:
+def _make(
+    build: Callable[[], fb.Instance], out: Output, as_json: bool, advice: str, **extra: Any
+) -> NoReturn:
     try:
         instance = build()
     except VerdictError as error:
-        _report_verdict(error.verdict, as_json)
+        _report_verdict(error.verdict, as_json, advice)
     if out.output is None:
-        note("not saved; pass -o FILE to keep the instance")
+        seed = f" (its seed is {instance.origin['seed']})" if "seed" in instance.origin else ""
+        note(f"not saved; pass -o FILE to keep the instance{seed}")
     else:
         fb.save(instance, out.output, overwrite=out.force)
     out.draw(instance)
@@ -159,14 +171,14 @@ def _make(build: Callable[[], fb.Instance], out: Output, as_json: bool, **extra:
     finish(f"{instance}\nsaved to {out.output}" if out.output else instance, data, as_json)
 
 
-def _report_verdict(verdict: fb.Verdict, as_json: bool, proof: Any = None) -> NoReturn:
+def _report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any = None) -> NoReturn:
     text = str(verdict)
     data = {name: value for name, value in vars(verdict).items() if name not in ("A", "signs")}
     data["iterations"] = len(data.pop("distances")) or None
     data["culprits"] = verdict.culprits
     code = EXIT_CODES[verdict.status]
     if verdict.status == "infeasible":
-        text += "\nto keep a feasible part of x, run construct --repair"
+        text += f"\n{advice}"
     if proof is not None:
         text, data["proof"] = f"{text}\n{proof}", proof
         code = code if proof.proved else EXIT_CODES["undecided"]

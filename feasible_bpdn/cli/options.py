@@ -57,6 +57,8 @@ def read_second(text: str, n: int, reading: Any) -> Array:
     """Return the vector in the file `text`, or else the sign pattern that `text` spells."""
     if files.is_inline_signs(text) and not (len(text) < 256 and Path(text).exists()):
         return files.parse_signs(text, n)
+    if re.fullmatch(r"--[a-z][\w-]*", text):
+        raise InputError(f"there is no option {text}; see --help")
     options = {name.removeprefix("x_"): value for name, value in asdict(reading).items()}
     try:
         return files.read_vector(text, **options)
@@ -128,5 +130,7 @@ class Output(Picture):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if (self.output or "").startswith("--"):
+            raise InputError(f"-o needs a file name, got {self.output}")
         if self.output is not None:
             files.check_target(self.output, overwrite=self.force)

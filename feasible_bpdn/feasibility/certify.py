@@ -118,7 +118,9 @@ class Search:
         self.lam = None if lam is None else as_positive(lam, "lam")
         if (noise := options.pop("noise", None)) is not None:
             if self.lam is None:
-                raise InputError("noise is compared with λy, so it needs λ; pass lam as well")
+                raise InputError(
+                    "noise is compared with λy, so it needs λ; pass lam, not sigma or snr_db"
+                )
             options["target"] = as_vector(noise, "noise", matrix.shape[0], "row") / self.lam
         self.choice = Choice(**options)
 

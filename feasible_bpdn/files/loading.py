@@ -41,7 +41,8 @@ def load(path: PathLike) -> Instance:
         kind = identify(request)
         if kind not in ("folder", "npz", "matlab", "hdf5", "octave"):
             raise InputError(
-                "this is not an instance; pass a saved one, or a .mat or .npz with A, b, x, lambda"
+                "this is not an instance; pass a saved file or folder, "
+                "or a .mat or .npz with A, b, x, lambda"
             )
         variables = read_content(kind, request)
         if description := find_description(variables):
@@ -70,6 +71,7 @@ def _find(variables: Variables, role: str) -> str:
         return found[0]
     fault = f"{' and '.join(found)} could each be {role}" if found else f"{role} is missing"
     raise InputError(
-        f"{fault}; an instance needs variables named A, b, x and lambda, "
+        f"{fault}; an instance needs variables named A, b, x and lambda (k·alpha, for "
+        "scikit-learn's alpha), "
         f"and the file holds: {listing(variables)}"
     )

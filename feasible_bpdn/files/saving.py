@@ -13,7 +13,7 @@ from feasible_bpdn.files.atomic import atomic_write
 from feasible_bpdn.files.folder import is_replaceable, write_folder
 from feasible_bpdn.files.record import Record, to_record
 from feasible_bpdn.files.request import PathLike, as_path
-from feasible_bpdn.instances.instance import Instance
+from feasible_bpdn.instances.instance import Instance, checked
 
 _MAT_LIMIT = 2**31  # bytes in one variable of a version 5 file
 
@@ -34,7 +34,7 @@ def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
     if not isinstance(instance, Instance):
         raise InputError(f"save takes an Instance and then a path, got {type(instance).__name__}")
     check_target(path, overwrite=overwrite)
-    record = to_record(instance)
+    record = to_record(checked(instance))
     with atomic_write(path) as temporary:
         _writer(path)(record, temporary)
         check_target(path, overwrite=overwrite)  # it may have appeared during a long write

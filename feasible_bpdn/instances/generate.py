@@ -1,6 +1,7 @@
 """Random instances."""
 
 from contextlib import suppress
+from numbers import Real
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -56,6 +57,7 @@ def generate(
     lam, sigma, snr_db : float
         Exactly one of them, as in `construct`.
     seed : int or numpy.random.Generator, optional
+        By default a fresh one, recorded in ``instance.origin["seed"]``.
     support : {"auto", "random", "face"}
         "random" draws up to ten uniform patterns and keeps the first feasible one. "face" walks
         to a face of {y : |Aᵀy| ≤ 1}, which reaches any sparsity but is not uniform. "auto" tries
@@ -77,14 +79,19 @@ def generate(
     InfeasiblePatternError, UndecidedError
         If no draw was feasible, with the last verdict.
     """
+    if isinstance(shape, Real):
+        raise InputError("the second argument is shape; pass sparsity= and lam= by name")
     level = NoiseLevel(lam, sigma, snr_db)
+    if seed is None:  # draw one, so that the instance can be made again
+        seed = int(np.random.default_rng().integers(2**53))
     draws = SUPPORTS[as_choice(support, "support", SUPPORTS)]
     sparsity, rng = as_count(sparsity, "sparsity"), as_generator(seed)
     for name in options:
         as_choice(name, "option", GenerateOptions.__annotations__)
     given = {name: value for name, value in options.items() if value is not None}
     for_matrix = {name: given.pop(name) for name in MatrixOptions.__annotations__ if name in given}
-    matrix = _matrix(A, shape, rng, cast(MatrixOptions, for_matrix))
+    with progress_bar("Making the matrix"):
+        matrix = _matrix(A, shape, rng, cast(MatrixOptions, for_matrix))
     if sparsity > matrix.shape[1] or (sparsity > matrix.shape[0] and support != "random"):
         raise InputError(
             f"sparsity is {sparsity} but A is {matrix.shape[0]}×{matrix.shape[1]}; "
@@ -146,7 +153,8 @@ def _face(matrix: Matrix, sparsity: int, rng: np.random.Generator) -> tuple[Arra
     y, support = walk(matrix, origin, nothing, sparsity, 1.0, rng)
     if support.size < sparsity:
         raise InputError(
-            f"sparsity is {sparsity} but A has numerical rank {support.size}; ask for at most that"
+            f"sparsity is {sparsity}, but the walk ran out of independent columns at rank "
+            f"{support.size}; ask for fewer nonzeros"
         )
     return matrix.scatter(support, np.sign(matrix.tdot(y)[support])), y if sparsity else None
 

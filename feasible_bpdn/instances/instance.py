@@ -1,16 +1,18 @@
 """A problem together with its solution."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_positive, as_vector
+from feasible_bpdn.arguments import Array, as_choice, as_positive, as_real, as_vector
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility import Status, Verdict
 from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
@@ -33,7 +35,7 @@ class Instance:
     x : ndarray, shape (n,)
         The solution x*.
     y : ndarray, shape (k,)
-        The certificate. It never contains λ.
+        The certificate. It never contains λ. None stands for (b − Ax*)/λ.
     lam : float
         λ.
     origin : dict
@@ -48,6 +50,18 @@ class Instance:
     y: Array
     lam: float
     origin: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Only forms are tidied here: a column-shaped b would broadcast into nonsense.
+        fields = vars(self)
+        if isinstance(self.A, Matrix):
+            fields.update(A=self.A.source, matrix=self.A)
+        elif not (hasattr(self.A, "matvec") or scipy.sparse.issparse(self.A)):
+            with suppress(InputError):
+                fields["A"] = as_real(self.A, "A")
+        for name in "bxy":
+            with suppress(InputError):
+                fields[name] = as_vector(fields[name], name)
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -85,15 +99,18 @@ class Instance:
 
     def with_lambda(self, lam: float) -> "Instance":
         """Return the instance with the same x* and y for another λ. No search is needed."""
-        return self._reassembled(self.x.copy(), as_positive(lam, "lam"), "with_lambda")
+        return checked(self)._reassembled(self.x, as_positive(lam, "lam"), "with_lambda")
 
     def with_sigma(self, sigma: float) -> "Instance":
         """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
-        return self.with_lambda(lambda_for(as_positive(sigma, "sigma"), self.y))
+        return self.with_lambda(lambda_for(as_positive(sigma, "sigma"), checked(self).y))
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
-        return [self.with_lambda(lam) for lam in lams]
+        return [
+            self.with_lambda(lam)
+            for lam in np.ravel(list(lams) if isinstance(lams, Iterable) else lams)
+        ]
 
     def with_solution(self, x: ArrayLike) -> "Instance":
         """Return the instance whose solution is x, shape (n,), with the same y and λ.
@@ -102,32 +119,30 @@ class Instance:
         x*, with any of them dropped, or with ties added.
         """
         x = as_vector(x, "x", self.matrix.shape[1])
-        new = np.flatnonzero((x != 0) & (np.sign(x) != np.sign(self.x)))
-        miss = np.abs(self.matrix.tdot(self.y)[new] - np.sign(x[new]))
-        wrong = new[miss > np.minimum(self.matrix.rounding(self.y, new), tolerances.SWAMPED)]
-        if wrong.size:
-            raise InputError(
-                f"x[{wrong[0]}] has a sign that this instance's certificate does not cover; "
-                "keep the signs of instance.x, or search anew with construct(A, x, lam)"
-            )
-        return self._reassembled(x, self.lam, "with_solution")
+        return checked(self)._reassembled(x, self.lam, "with_solution")
 
     def _reassembled(self, x: Array, lam: float, step: str) -> "Instance":
+        pattern, w = Pattern(x), self.matrix.tdot(self.y)
+        allowed = np.minimum(2 * self.matrix.rounding(self.y), tolerances.SWAMPED)
+        if (wrong := np.flatnonzero(np.abs(w - pattern.project(w)) > allowed)).size:
+            raise InputError(
+                f"this instance's y is no certificate for x: Aᵀy is {w[wrong[0]]:.10g} at entry "
+                f"{wrong[0]}, where x is {x[wrong[0]]:g}; search anew with construct(A, x, lam)"
+            )
         origin = {**self.origin, "changed_by": step}
         origin.pop("noise_distance", None)
-        if not np.array_equal(np.sign(x), np.sign(self.x)):
-            margin = Pattern(x).margin(self.matrix.tdot(self.y))
-            origin.update(margin=max(margin, 0.0), unique=None)
-        return assemble(self.matrix, x, self.y.copy(), lam, origin)
+        if not np.array_equal(pattern.signs, np.sign(self.x)):
+            origin.update(margin=max(pattern.margin(w), 0.0), unique=None)
+        return assemble(self.matrix, x, self.y, lam, origin)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "matrix"}
 
     def __repr__(self) -> str:
-        k, n = self.matrix.shape
+        (k, n), count = checked(self).matrix.shape, int(np.count_nonzero(self.x))
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         lines = [
-            f"Instance: {k}×{n}{family} matrix, x* with {np.count_nonzero(self.x)} nonzeros",
+            f"Instance: {k}×{n}{family} matrix, x* with {count} nonzero" + "s" * (count != 1),
             f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
         ]
         if (margin := self.origin.get("margin")) is not None:
@@ -137,6 +152,26 @@ class Instance:
         if (distance := self.origin.get("noise_distance")) is not None:
             lines.append(f"  ‖λy − e‖ = {distance:.3g}")
         return "\n".join(lines)
+
+
+def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
+    """Return the instance with its fields validated: anyone can fill in the record.
+
+    Without `trust_y`, whatever y it has is replaced by (b − Ax*)/λ.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(
+            f"instance must be an Instance, got {type(instance).__name__}; "
+            "read a file with load, or make one with construct or generate"
+        )
+    matrix, lam = instance.matrix, as_positive(instance.lam, "lam")
+    k, n = matrix.shape
+    b, x = as_vector(instance.b, "b", k, "row"), as_vector(instance.x, "x", n)
+    if trust_y and instance.y is not None:
+        y = as_vector(instance.y, "y", k, "row")
+    else:
+        y = (b - matrix.dot(x)) / lam
+    return replace(instance, A=matrix, b=b, x=x, y=y, lam=lam)
 
 
 def lambda_for(sigma: float, y: Array) -> float:
@@ -149,8 +184,7 @@ def lambda_for(sigma: float, y: Array) -> float:
 def assemble(matrix: Matrix, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
     """Form b = λy + Ax*, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        instance = Instance(matrix.source, lam * y + matrix.dot(x), x, y, lam, origin)
-        vars(instance)["matrix"] = matrix  # fills the cache, so that A is not checked again
+        instance = Instance(matrix, lam * y + matrix.dot(x), x, y, lam, origin)
         trouble = rounding_trouble(instance)
     if trouble:
         raise RoundingError(Verdict(Status.UNDECIDED, trouble, matrix.source, Pattern(x).signs))

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
-from feasible_bpdn.linear import Span
+from feasible_bpdn.linear import Matrix, Span
 
 if TYPE_CHECKING:
     from feasible_bpdn.instances.instance import Instance
@@ -19,8 +19,7 @@ def rounding_trouble(instance: "Instance") -> str | None:
     matrix, x, y, lam, b = instance.matrix, instance.x, instance.y, instance.lam, instance.b
     if not np.isfinite(b).all():
         return "b = λy + Ax* overflows; rescale A, x or lam"
-    rows, columns, norms = matrix.balance
-    w_shift = tolerances.EPS * np.abs(b / rows).max() / lam * norms / columns
+    w_shift = _w_shift(matrix, b, lam)
     if (excess := w_shift.max() / tolerances.NOISE_SHIFT) > 1:
         return (
             "λy is so small beside Ax* that rounding b swamps it; "
@@ -40,9 +39,14 @@ def rounding_trouble(instance: "Instance") -> str | None:
         moved = max(norm(span.fit(error)) for error in errors)
         share = moved / norm(x)
     if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
+        most = lam / excess / 2
+        possible = _w_shift(matrix, matrix.dot(x), most).max() < tolerances.NOISE_SHIFT
+        remedy = (
+            f"use lam below {most:.0e}, a larger x, or" if possible else "no λ avoids that; use"
+        )
         return (
             f"y is so large that rounding b would move the minimiser by about {share:.0e} "
-            f"of its size; use lam below {lam / excess / 2:.0e}, a larger x, or fewer nonzeros"
+            f"of its size; {remedy} fewer nonzeros"
         )
     if moved > tolerances.SMALLEST_SHIFT * (least := np.abs(x[x != 0]).min()):
         return (
@@ -50,6 +54,12 @@ def rounding_trouble(instance: "Instance") -> str | None:
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
         )
     return None
+
+
+def _w_shift(matrix: Matrix, b: Array, lam: float) -> Array:
+    """Return how far rounding b can move each entry of w = Aᵀ(b − Ax*)/λ."""
+    rows, columns, norms = matrix.balance
+    return tolerances.EPS * np.abs(b / rows).max() / lam * norms / columns
 
 
 def _errors(instance: "Instance", span: Span, active: Indices) -> list[Array]:

@@ -10,10 +10,10 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files.request import PathLike
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, add_legend, new_figure
 from feasible_bpdn.lab.reports import save_figure
 from feasible_bpdn.pattern import Pattern
-from feasible_bpdn.verification.optimality import checked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,8 @@ from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import certify
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.verification.optimality import checked, relative
+from feasible_bpdn.instances.instance import checked
+from feasible_bpdn.verification.optimality import relative
 
 
 class Truth:
@@ -20,7 +21,7 @@ class Truth:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.instance = sound = checked(instance)
+        self.instance = sound = checked(instance, trust_y=False)
         unique = sound.origin.get("unique")
         self.unique = bool(certify(sound.matrix, sound.x).unique if unique is None else unique)
         self._size = _norm(sound.x if self.unique else sound.matrix.dot(sound.x))

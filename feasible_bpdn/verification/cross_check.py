@@ -11,10 +11,11 @@ from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
+from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.tables import table
-from feasible_bpdn.verification.optimality import checked, gradient_rounding, optimality, relative
+from feasible_bpdn.verification.optimality import gradient_rounding, optimality, relative
 from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
 
 
@@ -84,6 +85,9 @@ class CrossCheck:
         """Whether the instance is beyond the size that cvxpy can take."""
         return all(row.solver_status == "too_large" for row in self.rows)
 
+    def __bool__(self) -> bool:
+        raise TypeError('a cross-check has three outcomes; test result.status == "agree"')
+
     def __repr__(self) -> str:
         if self.too_large:
             return f"cross-check: {self.status} ({self.rows[0].note})"
@@ -122,7 +126,7 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
     back x* and the other two parameters. Where solutions need not be unique, Ax and ‖x‖₁ are
     compared instead of x.
     """
-    instance = checked(instance)
+    instance = checked(instance, trust_y=False)
     solvers = backends.solvers_to_try(backends.solver_name(solver))
     rows = []
     with progress_bar("Cross-checking", len(FORMULATIONS)) as advance:
@@ -147,8 +151,10 @@ def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
         row = replace(row, raw_distance=_distance(answer.raw, instance.x))
     if answer.status == "too_large":
         return replace(row, note=f"too large for cvxpy: it needs more than {limit:,} columns")
+    if answer.raw is None and len(solvers) == 1:
+        return replace(row, note="this solver failed, or cannot take the problem; name none")
     if answer.x is None or answer.raw is None:
-        return replace(row, note="no solver's answer met the optimality conditions")
+        return replace(row, note="no solver's answer could be refined to a solution")
     status, note = _compare(instance, answer.x, answer.lam)
     if status is Agreement.DISAGREE and optimality(instance).holds is not False:
         status = Agreement.INCONCLUSIVE

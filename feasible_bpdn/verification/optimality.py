@@ -1,14 +1,13 @@
 """The optimality conditions of QP_λ, recomputed from A, b and λ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_positive, as_vector
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.pattern import Pattern
@@ -43,7 +42,7 @@ class Optimality:
         return (
             f"optimality conditions {words[self.holds]}\n"
             f"  max|w_S − s| {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
-            f"margin {self.margin:.3g}, duality gap {self.duality_gap:.1e}"
+            f"margin {round(self.margin, 11) + 0:.3g}, duality gap {self.duality_gap:.1e}"
         )
 
 
@@ -90,20 +89,3 @@ def duality_gap(instance: Instance, x: Array) -> float:
 def relative(error: Any, scale: Any) -> float:
     """Return error/scale, or the error itself if the scale is zero; inf after an overflow."""
     return float(np.nan_to_num(error / scale if scale else error, nan=np.inf, posinf=np.inf))
-
-
-def checked(instance: Instance) -> Instance:
-    """Return the instance with b, x and λ validated: anyone can fill in the record."""
-    if not isinstance(instance, Instance):
-        raise InputError(
-            f"instance must be an Instance, got {type(instance).__name__}; "
-            "make one with construct, generate or load"
-        )
-    k, n = instance.matrix.shape
-    return replace(
-        instance,
-        A=instance.matrix,
-        b=as_vector(instance.b, "b", k, "row"),
-        x=as_vector(instance.x, "x", n),
-        lam=as_positive(instance.lam, "lam"),
-    )

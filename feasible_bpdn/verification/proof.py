@@ -8,6 +8,7 @@ import numpy as np
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.pattern import Pattern
 from feasible_bpdn.progress import progress_bar
@@ -21,7 +22,6 @@ from feasible_bpdn.verification.enclosures import (
     touched_block,
     upper,
 )
-from feasible_bpdn.verification.optimality import checked
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +78,7 @@ def prove(subject: Instance | Verdict) -> Proof:
             if matrix.entries is not matrix.source:
                 raise Unproved("an operator has no stored entries to take as exact; pass an array")
             if isinstance(subject, Instance):
-                return _prove_instance(matrix, checked(subject))
+                return _prove_instance(matrix, checked(subject, trust_y=False))
             if subject.status == "feasible" and subject.y is not None:
                 return _prove_feasible(matrix, Pattern(subject.signs), subject.y)
             if subject.status == "infeasible" and subject.witness is not None:

@@ -19,6 +19,8 @@ from feasible_bpdn.verification.optimality import gradient_rounding
 
 _BATCH = 40
 _ROUNDS = 100
+_NEAR = 1e-3
+_MAGNIFIED = 1e4  # how much nearly dependent columns may magnify rounding in the gradient
 _MOST_COLUMNS = 1_200
 _MOST_ENTRIES = 2**24
 
@@ -41,17 +43,18 @@ def most_columns(matrix: Matrix) -> int:
 def resolve(name: str, matrix: Matrix, b: Array, parameter: float, solver: str) -> Answer:
     """Solve the formulation called `name` with one cvxpy solver."""
     x, lam, residual = np.zeros(matrix.shape[1]), 0.0, b
-    answer = None
+    answer, columns = None, np.empty(0, dtype=np.intp)
     for _ in range(_ROUNDS):
         excess = np.abs(matrix.tdot(residual)) - lam - gradient_rounding(matrix, b, x, residual)
-        support = np.flatnonzero(x)
-        excess[support] = -np.inf
+        # Columns at their bound stay even where x is zero: they hold the residual in place.
+        kept = columns[(x[columns] != 0) | (excess[columns] > -_NEAR * lam)]
+        excess[columns] = -np.inf
         if answer is not None and excess.max() <= 0:
             return answer
-        room = min(max(_BATCH, support.size // 4), most_columns(matrix) - support.size)
+        room = min(max(_BATCH, kept.size // 4), most_columns(matrix) - kept.size)
         if room <= 0:
             return Answer(solver, "too_large")
-        columns = np.union1d(support, np.argsort(-excess)[:room])
+        columns = np.union1d(kept, np.argsort(-excess)[:room])
         block = matrix.columns(columns)
         answer = _Restricted(name, block, b, parameter).solve(solver)
         if answer.raw is not None:
@@ -107,7 +110,7 @@ class _Restricted:
         gradient = np.abs(self.R.T @ (self.c - self.R @ raw))
         # Of an entry and its slack one is zero, though a solver leaves both merely small.
         x = np.where(np.abs(raw) * self.norms**2 > gradient.max() - gradient, raw, 0.0)
-        signs = np.sign(x)
+        signs, tried = np.sign(x), np.zeros(x.size, dtype=bool)
         for _ in range(50 + 2 * raw.size):
             step, lam = self._step(x, signs)
             falling = np.flatnonzero(step * signs < 0)
@@ -115,11 +118,14 @@ class _Restricted:
             if lam is not None and shares.min(initial=1) >= 1:
                 x += step
                 miss, gradient = self._miss(x, signs, lam)
+                # A slight violator that has entered before, to no effect, is only rounding.
+                slight = (signs == 0) & (miss < _MAGNIFIED * self._rounding(x) * self.norms)
+                miss[slight & tried] = 0
                 if miss.max() <= 0:
                     return x, lam
                 worst = np.where(signs, -np.inf, miss).argmax()
                 if miss[worst] > 0 and not signs[worst]:
-                    signs[worst] = np.sign(gradient[worst])
+                    signs[worst], tried[worst] = np.sign(gradient[worst]), slight[worst]
             elif lam is not None and self._miss(x, signs, lam)[0].max() <= 0:
                 return x, lam  # the step is rounding, magnified by nearly dependent columns
             elif falling.size:  # stop at the first zero, and drop that entry

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_number, as_vector
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.pattern import Pattern
-from feasible_bpdn.verification.optimality import checked, conditions, duality_gap, relative
+from feasible_bpdn.verification.optimality import conditions, duality_gap, relative
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +81,7 @@ def score(
     QP_λ's gap is instead summed from terms that are never negative:
     ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j).
     """
-    instance = checked(instance)
+    instance = checked(instance, trust_y=False)
     matrix, x, lam = instance.matrix, instance.x, instance.lam
     problem = instance.formulation(formulation)
     x_hat = as_vector(x_hat, "x_hat", x.size)

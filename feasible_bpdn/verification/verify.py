@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.verification.cross_check import Agreement, CrossCheck, cross_check
-from feasible_bpdn.verification.optimality import Optimality, checked, optimality
+from feasible_bpdn.verification.optimality import Optimality, optimality
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,12 +34,17 @@ class Verification:
             return "optimal"
         return self.cross_check.status
 
+    def __bool__(self) -> bool:
+        raise TypeError('a verification has several outcomes; test result.status == "agree"')
+
     def __repr__(self) -> str:
         distance = self.cross_check.rows[0].distance
+        unconfirmed = "x* meets the optimality conditions, but no independent solve confirmed it"
+        hidden = "rounding hides whether x* is the solution; try prove"
         summary = {
             "agree": "x* solves all three formulations",
             "optimal": "x* meets the optimality conditions; no independent solve was made",
-            "inconclusive": "x* could be neither confirmed nor refuted",
+            "inconclusive": unconfirmed if self.optimality.holds else hidden,
             "disagree": "x* is not the solution to rounding"
             + ("" if distance is None else f"; QP_λ's solution is {distance:.1e} away (relative)"),
         }[self.status]
@@ -58,5 +64,5 @@ def verify(instance: Instance, solver: str | None = None) -> Verification:
     -------
     Verification
     """
-    instance = checked(instance)
+    instance = checked(instance, trust_y=False)
     return Verification(optimality(instance), cross_check(instance, solver))

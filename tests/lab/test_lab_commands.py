@@ -63,7 +63,7 @@ def test_sweep_gives_what_the_library_gives():
     [
         "race a.npz -o lambda.csv",
         "sweep -n 10 --trials 1 -o lambda.csv",
-        "paper --experiment lambda --max-iterations 1 --no-plot -o .",
+        "paper --experiment lambda --max-iterations 1 --no-figures -o .",
     ],
 )
 def test_files_are_replaced_only_with_force(line):
