@@ -38,19 +38,21 @@ def repair(A: Any, x: ArrayLike) -> Array:
     x = as_vector(x, "x", matrix.shape[1])
     waiting = np.argsort(-np.abs(x), kind="stable")[: np.count_nonzero(x)]
     kept, run, undecided = np.zeros_like(x), waiting.size, 0
+    refused = unknown = 4 * x.size  # the shortest run of waiting entries known not to fit
     with progress_bar("Repairing the pattern"):
         while waiting.size:
+            run = min(run, refused // 2, waiting.size)
             trial = kept + matrix.scatter(waiting[:run], x[waiting[:run]])
-            verdict = quick_verdict(matrix, trial)
-            if verdict.status is Status.FEASIBLE:
-                kept, waiting, run = trial, waiting[run:], 2 * run
-            elif run > 1:
-                run = min(run, waiting.size) // 2 or 1
+            if (verdict := quick_verdict(matrix, trial)).status is Status.FEASIBLE:
+                kept, waiting, refused, run = trial, waiting[run:], refused - run, 2 * run
             else:
-                undecided += verdict.status is Status.UNDECIDED
-                waiting = waiting[1:]
-                if verdict.witness is not None:
-                    waiting = waiting[~_refuted(verdict.witness, kept, x)[waiting]]
+                refused, refusal = run, verdict
+            if refused == 1:
+                waiting, refused, run = waiting[1:], unknown, 1
+                if refusal.witness is None:
+                    undecided += 1
+                else:
+                    waiting = waiting[~_refuted(refusal.witness, kept, x)[waiting]]
     if undecided:
         logging.getLogger("feasible_bpdn").warning(
             "repair dropped %d entries whose search was undecided; some might fit", undecided
