@@ -13,7 +13,7 @@ from typing import Annotated, Any, NoReturn
 import numpy as np
 import typer
 
-from feasible_bpdn.errors import BPDNError
+from feasible_bpdn.errors import BPDNError, VerdictError
 
 YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
 EXIT_CODES = {
@@ -89,10 +89,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _describe(error: Exception) -> tuple[str, int]:
+    if isinstance(error, VerdictError):
+        return str(error), EXIT_CODES[error.verdict.status]
     if isinstance(error, BPDNError):
-        return str(error), EXIT_CODES[error.verdict.status] if hasattr(
-            error, "verdict"
-        ) else BAD_INPUT
+        return str(error), BAD_INPUT
     if isinstance(error, MemoryError):
         return "out of memory; use a smaller problem, or a sparse or matrix-free one", BAD_INPUT
     if isinstance(error, OSError):

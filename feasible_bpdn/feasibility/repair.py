@@ -11,6 +11,7 @@ from feasible_bpdn.arguments import Array, as_vector
 from feasible_bpdn.feasibility.search import quick_verdict
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.pattern import Pattern
 from feasible_bpdn.progress import progress_bar
 
 
@@ -62,5 +63,5 @@ def repair(A: Any, x: ArrayLike) -> Array:
 
 def _refuted(h: Array, kept: Array, x: Array) -> np.ndarray:
     """Tell for each entry of x whether h is also a witness against `kept` with that entry."""
-    gap = np.where(kept, np.sign(kept) * h, -np.abs(h)).sum()
+    gap = Pattern(kept).gap(h)
     return gap + np.abs(h) + np.sign(x) * h > tolerances.NULL_DRIFT * np.abs(h).sum()

@@ -157,7 +157,7 @@ class Instance:
 def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
     """Return the instance with its fields validated: anyone can fill in the record.
 
-    Without `trust_y`, whatever y it has is replaced by (b − Ax*)/λ.
+    Without `trust_y` the result has no y, so an examination can neither use it nor fail on it.
     """
     if not isinstance(instance, Instance):
         raise InputError(
@@ -167,10 +167,11 @@ def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
     matrix, lam = instance.matrix, as_positive(instance.lam, "lam")
     k, n = matrix.shape
     b, x = as_vector(instance.b, "b", k, "row"), as_vector(instance.x, "x", n)
-    if trust_y and instance.y is not None:
-        y = as_vector(instance.y, "y", k, "row")
-    else:
+    y: Any = None
+    if trust_y and instance.y is None:
         y = (b - matrix.dot(x)) / lam
+    elif trust_y:
+        y = as_vector(instance.y, "y", k, "row")
     return replace(instance, A=matrix, b=b, x=x, y=y, lam=lam)
 
 

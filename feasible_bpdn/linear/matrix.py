@@ -102,7 +102,11 @@ class Matrix:
                 'A as an array, or use what takes operators, such as method="pocs" with the '
                 "default certificate"
             )
-        return Matrix(self.toarray())
+        return self._table
+
+    @cached_property
+    def _table(self) -> "Matrix":
+        return Matrix(self.toarray())  # one product for each row or column, so it is kept
 
     @cached_property
     def balance(self) -> Balance:
