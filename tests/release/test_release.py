@@ -1,0 +1,72 @@
+"""Every later commit keeps what the recorded releases promised."""
+
+import json
+from pathlib import Path
+
+import pytest
+from record import commands, fingerprint, interface, seeded
+
+from feasible_bpdn import testing
+
+RELEASES = {
+    file.stem: json.loads(file.read_text()) for file in Path(__file__).parent.glob("*.json")
+}
+
+
+def recorded(part):
+    return [
+        pytest.param(key, value, id=f"{commit} {key}")
+        for commit, release in RELEASES.items()
+        for key, value in release[part].items()
+    ]
+
+
+def positional(rows):
+    return [name for name, kind, _ in rows if kind.startswith("POSITIONAL")]
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_names_and_parameters(commit):
+    today = interface()
+    assert set(RELEASES[commit]["interface"]) <= set(today)
+    for name, old in RELEASES[commit]["interface"].items():
+        if old is None:
+            continue
+        assert positional(today[name])[: len(positional(old))] == positional(old), name
+        new = {row[0]: row for row in today[name]}
+        for parameter, _, default in old:
+            _, kind, now = new.pop(parameter)
+            assert kind != "POSITIONAL_ONLY", (name, parameter)
+            assert default in (now, None) or (default == "optional" and now), (name, parameter)
+        assert all(default or "VAR" in kind for _, kind, default in new.values()), name
+
+
+@pytest.mark.parametrize(("name", "old"), recorded("commands"))
+def test_flags(name, old):
+    new = commands()[name]
+    assert old["flags"].items() <= new["flags"].items()
+    assert set(new["required"]) <= set(old["required"])
+    count = len(old["arguments"])
+    assert [row[0] for row in new["arguments"][:count]] == [row[0] for row in old["arguments"]]
+    assert all(row in old["arguments"] for row in new["arguments"] if row[1])
+
+
+def assert_same(instance, old):
+    new = fingerprint(instance)
+    assert (new["shape"], new["support"]) == (old["shape"], old["support"])
+    for key in ("A", "values", "lam"):
+        assert new[key] == pytest.approx(old[key], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("key", "old"), recorded("seeds"))
+def test_seeds(key, old):
+    family, sparsity, seed = key.split()
+    assert_same(seeded(family, int(sparsity), int(seed)), old)
+
+
+@pytest.mark.parametrize(("name", "old"), recorded("cases"))
+def test_cases(name, old):
+    case = testing.Case(name)
+    assert case in testing.cases("all")
+    assert case.tol == old["tol"]
+    assert_same(case.instance, old)
