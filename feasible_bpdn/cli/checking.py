@@ -8,7 +8,8 @@ import typer
 
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish
-from feasible_bpdn.cli.options import Picture, Reading
+from feasible_bpdn.cli.options import Picture
+from feasible_bpdn.cli.reading import Reading
 
 
 def verify(

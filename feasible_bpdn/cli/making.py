@@ -12,16 +12,13 @@ import typer
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, Json, finish, note
 from feasible_bpdn.cli.options import (
-    VECTOR_HELP,
     Level,
     Output,
     Picture,
-    Reading,
     Searching,
-    VectorReading,
     matrix_option,
-    read_second,
 )
+from feasible_bpdn.cli.reading import VECTOR_HELP, Reading, VectorReading, read_second
 from feasible_bpdn.errors import InputError, VerdictError
 from feasible_bpdn.files import is_inline_signs
 from feasible_bpdn.instances.families import FAMILIES

@@ -1,14 +1,16 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
 from feasible_bpdn.files.atomic import atomic_write
-from feasible_bpdn.files.loading import load
+from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
 from feasible_bpdn.files.reading import read_matrix, read_vector
-from feasible_bpdn.files.request import ReadOptions
-from feasible_bpdn.files.saving import check_target, save
+from feasible_bpdn.files.saved.loading import load
+from feasible_bpdn.files.saved.saving import check_target, save
 from feasible_bpdn.files.signs import is_inline_signs, parse_signs
 
 __all__ = [
+    "PathLike",
     "ReadOptions",
+    "as_path",
     "atomic_write",
     "check_target",
     "is_inline_signs",

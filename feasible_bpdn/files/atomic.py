@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.files.options import PathLike, as_path
 
 
 @contextmanager

@@ -7,10 +7,10 @@ import scipy.sparse
 
 from feasible_bpdn.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.columns import choose_columns
-from feasible_bpdn.files.formats import TABLES, identify, read_content
-from feasible_bpdn.files.record import find_description, saved_matrix
-from feasible_bpdn.files.request import PathLike, ReadOptions, Request, as_path
+from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
+from feasible_bpdn.files.recognition import TABLES, identify, read_content
+from feasible_bpdn.files.saved.record import find_description, saved_matrix
+from feasible_bpdn.files.selection import choose_columns
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, choose_variable
 from feasible_bpdn.instances.transforms import Transform

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from feasible_bpdn.errors import BPDNError, InputError, TooLargeError
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
 
 HEAD = 2**16  # bytes that suffice to recognise a format
 

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from feasible_bpdn.arguments import Array, as_real
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
 from feasible_bpdn.resources import require_memory
 
 

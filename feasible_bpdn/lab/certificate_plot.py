@@ -8,7 +8,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
-from feasible_bpdn.files.request import PathLike
+from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, add_legend, new_figure

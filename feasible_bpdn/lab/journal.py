@@ -6,8 +6,7 @@ from typing import Any, Self, TypeAlias
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Status
-from feasible_bpdn.files import atomic_write
-from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.files import PathLike, as_path, atomic_write
 
 Trial: TypeAlias = tuple[int, int, int]  # k, s and the trial's number
 _SECONDS_BETWEEN_WRITES = 2.0

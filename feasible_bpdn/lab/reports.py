@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files import atomic_write
-from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.files import PathLike, as_path, atomic_write
 from feasible_bpdn.resources import import_extra
 
 if TYPE_CHECKING:

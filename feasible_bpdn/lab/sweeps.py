@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.arguments import Seed, as_choice, as_count, as_generator
 from feasible_bpdn.feasibility import Status
 from feasible_bpdn.feasibility.search import quick_verdict
-from feasible_bpdn.files.request import PathLike
+from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances.families import FAMILIES, MatrixOptions, make_matrix
 from feasible_bpdn.instances.generate import random_signs
 from feasible_bpdn.lab.journal import Journal, Trial

@@ -103,7 +103,7 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
     with monkeypatch.context() as patch:
-        patch.setattr("feasible_bpdn.files.record.VERSION", 2)
+        patch.setattr("feasible_bpdn.files.saved.record.VERSION", 2)
         save(instance(), tmp_path / name)
     for read in (load, read_matrix):
         with pytest.raises(InputError, match=r"version 2.*upgrade"):

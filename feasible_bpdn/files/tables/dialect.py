@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.cells import is_number, is_value, split
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.tables.grammar import is_number, is_value, split
 
 _DELIMITERS = "\t;|, "  # in order of preference
 _GLANCE = 2000  # characters of a line that show its delimiter

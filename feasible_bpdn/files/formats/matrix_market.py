@@ -10,8 +10,8 @@ import numpy as np
 
 from feasible_bpdn.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.body import chunks_of, read_block
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.tables.conversion import chunks_of, read_block
 from feasible_bpdn.files.variables import from_triplets, require_room
 
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")

@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 
 from feasible_bpdn.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.cells import is_number
-from feasible_bpdn.files.request import Request
-from feasible_bpdn.files.table import read_table
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.tables.grammar import is_number
+from feasible_bpdn.files.tables.text import read_table
 from feasible_bpdn.resources import import_extra, require_memory
 
 _CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+)(\d+)")'

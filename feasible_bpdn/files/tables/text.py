@@ -7,12 +7,12 @@ import numpy as np
 
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.body import Body, chunks_of
-from feasible_bpdn.files.cells import is_comment, is_number, split
-from feasible_bpdn.files.columns import choose_columns
-from feasible_bpdn.files.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.layout import UNNAMED, Layout, Row, counts, find_layout
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.selection import choose_columns
+from feasible_bpdn.files.tables.conversion import Body, chunks_of
+from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
+from feasible_bpdn.files.tables.grammar import is_comment, is_number, split
+from feasible_bpdn.files.tables.layout import UNNAMED, Layout, Row, counts, find_layout
 
 _SAMPLE_ROWS = 200
 _SAMPLE_SIZE = 2**16  # characters

@@ -10,9 +10,9 @@ import scipy.sparse
 
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.files.atomic import atomic_write
-from feasible_bpdn.files.folder import is_replaceable, write_folder
-from feasible_bpdn.files.record import Record, to_record
-from feasible_bpdn.files.request import PathLike, as_path
+from feasible_bpdn.files.options import PathLike, as_path
+from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
+from feasible_bpdn.files.saved.record import Record, to_record
 from feasible_bpdn.instances.instance import Instance, checked
 
 _MAT_LIMIT = 2**31  # bytes in one variable of a version 5 file

@@ -2,9 +2,9 @@
 
 from feasible_bpdn.arguments import as_positive, as_real, as_vector
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.formats import identify, read_content
-from feasible_bpdn.files.record import find_description, from_record
-from feasible_bpdn.files.request import PathLike, Request, as_path
+from feasible_bpdn.files.options import PathLike, Request, as_path
+from feasible_bpdn.files.recognition import identify, read_content
+from feasible_bpdn.files.saved.record import find_description, from_record
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, listing, named
 from feasible_bpdn.instances.instance import Instance

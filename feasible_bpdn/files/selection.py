@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.request import Request, Selection
+from feasible_bpdn.files.options import Request, Selection
 
 
 def choose_columns(

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.cells import is_comment, to_number
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.tables.grammar import is_comment, to_number
 from feasible_bpdn.files.variables import Variable, Variables, require_room
 
 LIBSVM_LINE = re.compile(

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.body import read_block
+from feasible_bpdn.files.tables.conversion import read_block
 from feasible_bpdn.files.variables import Variable, Variables, from_triplets, require_room
 
 _KEYWORD = re.compile(r"^# (\w+): (.*?)\s*$", re.MULTILINE)

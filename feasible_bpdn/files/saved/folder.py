@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.market import read_market
-from feasible_bpdn.files.record import FORMAT, Record
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.formats.matrix_market import read_market
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.saved.record import FORMAT, Record
 from feasible_bpdn.files.streams import blaming, open_text
 from feasible_bpdn.files.variables import Variable, Variables
 

@@ -6,8 +6,8 @@ from itertools import compress, count
 from typing import NamedTuple
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.cells import is_number, is_value
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.tables.grammar import is_number, is_value
 
 UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
 

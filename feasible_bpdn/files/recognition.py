@@ -6,16 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.excel import read_excel
-from feasible_bpdn.files.folder import folder_variables
-from feasible_bpdn.files.libsvm import LIBSVM_LINE, libsvm_variables
-from feasible_bpdn.files.market import read_market
-from feasible_bpdn.files.matlab import hdf5_variables, matlab_variables
-from feasible_bpdn.files.npy import npz_variables, read_npy
-from feasible_bpdn.files.octave import octave_variables
-from feasible_bpdn.files.request import Request
+from feasible_bpdn.files.formats.libsvm import LIBSVM_LINE, libsvm_variables
+from feasible_bpdn.files.formats.matlab import hdf5_variables, matlab_variables
+from feasible_bpdn.files.formats.matrix_market import read_market
+from feasible_bpdn.files.formats.npy import npz_variables, read_npy
+from feasible_bpdn.files.formats.octave import octave_variables
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.saved.folder import folder_variables
 from feasible_bpdn.files.streams import HEAD, open_text, read_head
-from feasible_bpdn.files.table import read_table
+from feasible_bpdn.files.tables.excel import read_excel
+from feasible_bpdn.files.tables.text import read_table
 
 TABLES = ("table", "excel")
 

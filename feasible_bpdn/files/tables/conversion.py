@@ -9,7 +9,7 @@ import numpy as np
 
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.cells import is_comment, is_number, is_value, split, to_number
+from feasible_bpdn.files.tables.grammar import is_comment, is_number, is_value, split, to_number
 from feasible_bpdn.resources import require_memory
 
 _CHUNK = 2**19  # characters converted at a time, which bounds the memory that text takes
