@@ -18,16 +18,27 @@ Indices: TypeAlias = NDArray[np.intp]
 Seed: TypeAlias = int | np.random.Generator | None
 
 
+def as_array(value: Any, name: str) -> np.ndarray:
+    """Return `value` as a NumPy array of any type and shape, without copying if it is one."""
+    try:
+        array = np.asarray(value)
+        return np.array(array.tolist()) if array.dtype.kind == "O" else array
+    except MemoryError:
+        raise
+    except Exception as error:  # each library refuses in its own way, and knows its own remedy
+        if "inhomogeneous" in str(error):
+            raise InputError(f"{name} is ragged; give every row the same length") from error
+        raise InputError(
+            f"{name}, of type {type(value).__name__}, cannot be converted to an array "
+            f"({' '.join(str(error).split())}); convert it to a NumPy or SciPy array first"
+        ) from error
+
+
 def as_real(value: Any, name: str) -> Array:
     """Return `value` as a finite float64 array of any shape, without copying if it is one."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind == "O":
-            array = np.array(array.tolist())
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is ragged; give every row the same length") from error
+    array = as_array(value, name)
     if array.dtype.kind == "c":
         raise InputError(
             f"{name} is complex, and only real problems are supported; "

@@ -13,7 +13,24 @@ def generate(family="gaussian", shape=(4, 8), sparsity=2, **options):
     return fb.generate(family, shape, sparsity, 0.1, **options)
 
 
+class Tensor:
+    """Refuses conversion as a sparse tensor does, or one that requires gradients."""
+
+    def __init__(self, error):
+        self.error = error
+
+    def __array__(self, dtype=None, copy=None):
+        raise self.error
+
+
+SPARSE, TRACKED = Tensor(TypeError("use to_dense()")), Tensor(RuntimeError("requires grad"))
+
 BAD = [
+    (lambda: fb.certify(SPARSE, X), "A, of type Tensor, cannot be converted .*to_dense"),
+    (lambda: fb.certify(Tensor(ValueError("on a GPU")), X), "A, .*on a GPU"),
+    (lambda: fb.construct(A, TRACKED, 1), "x, of type Tensor, .*requires grad"),
+    (lambda: fb.certify([TRACKED, TRACKED], X), "A, of type list, .*requires grad"),
+    (lambda: fb.verify(fb.Instance(TRACKED, X, X, None, 1)), "A, .*requires grad"),
     (lambda: fb.certify(A * np.nan, X), "A has a NaN"),
     (lambda: fb.certify(scipy.sparse.csr_array([[np.inf]]), [1]), "A's list .* infinity"),
     (lambda: fb.certify(A + 0j, X), "A is complex"),

@@ -18,7 +18,7 @@ LAYERS = [
     {"feasibility"},
 ]
 GROUND = {
-    "arguments", "backends", "errors", "linear", "pattern", "progress", "resources",
+    "arguments", "backends", "errors", "labels", "linear", "pattern", "progress", "resources",
     "tables", "tolerances", "version",
 }  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}

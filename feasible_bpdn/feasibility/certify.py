@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import backends
-from feasible_bpdn.arguments import Array, as_choice, as_positive, as_vector
+from feasible_bpdn.arguments import Array, as_choice, as_positive
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.choice import Choice, choose
 from feasible_bpdn.feasibility.question import Question
@@ -52,7 +52,7 @@ def certify(
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
         An operator has ``shape``, ``matvec`` and ``rmatvec``, as SciPy's and PyLops' do.
     signs : array_like, shape (n,)
-        Any real vector; only its signs count.
+        Any real vector; only its signs count. A Series is matched to a DataFrame by label.
     method : {"auto", "cvxpy", "pocs", "pocs-plain", "qp"}
         The cvxpy model; the paper's Algorithm 1, accelerated or as printed; its Algorithm 2.
         "auto" tries the least-norm y, then cvxpy and POCS, the latter first if A is large.
@@ -99,7 +99,7 @@ def certify(
         noise=noise,
         time_limit=time_limit,
     )
-    return search(as_vector(signs, "signs", matrix.shape[1]))
+    return search(matrix.per_column(signs, "signs"))
 
 
 class Search:
@@ -121,7 +121,7 @@ class Search:
                 raise InputError(
                     "noise is compared with λy, so it needs λ; pass lam, not sigma or snr_db"
                 )
-            options["target"] = as_vector(noise, "noise", matrix.shape[0], "row") / self.lam
+            options["target"] = matrix.per_row(noise, "noise") / self.lam
         self.choice = Choice(**options)
 
     def __call__(self, signs: np.ndarray, hint: Array | None = None) -> Verdict:

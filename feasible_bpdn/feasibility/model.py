@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import backends
-from feasible_bpdn.arguments import as_vector
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Candidate
@@ -44,7 +43,7 @@ def feasibility_model(A: Any, signs: ArrayLike) -> "cvxpy.Problem":
 
     matrix = as_matrix(A).tabulated()
     k, n = matrix.shape
-    pattern = Pattern(as_vector(signs, "signs", n))
+    pattern = Pattern(matrix.per_column(signs, "signs"))
     y, w = cp.Variable(k, name="y"), cp.Variable(n, name="w")
     return peak_model(w, [w == matrix.entries.T @ y], pattern, capped=True)
 

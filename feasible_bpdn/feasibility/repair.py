@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_vector
+from feasible_bpdn.arguments import Array
 from feasible_bpdn.feasibility.search import quick_verdict
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
@@ -27,6 +27,7 @@ def repair(A: Any, x: ArrayLike) -> Array:
     -------
     ndarray, shape (n,)
         A copy of x to which no dropped entry could be put back. It equals x if x is feasible.
+        Its entries are in the order of A's columns.
 
     Notes
     -----
@@ -36,7 +37,7 @@ def repair(A: Any, x: ArrayLike) -> Array:
     longest feasible part. An entry whose search is undecided is dropped, with a warning.
     """
     matrix = as_matrix(A)
-    x = as_vector(x, "x", matrix.shape[1])
+    x = matrix.per_column(x, "x")
     waiting = np.argsort(-np.abs(x), kind="stable")[: np.count_nonzero(x)]
     kept, run, undecided = np.zeros_like(x), waiting.size, 0
     refused = unknown = 4 * x.size  # the shortest run of waiting entries known not to fit

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_number, as_positive, as_vector
+from feasible_bpdn.arguments import Array, as_number, as_positive
 from feasible_bpdn.errors import InfeasiblePatternError, InputError, UndecidedError
 from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
 from feasible_bpdn.instances.instance import Instance, assemble, lambda_for
@@ -48,7 +48,7 @@ def construct(
     """
     level = NoiseLevel(lam, sigma, snr_db)
     matrix = prepare(A)
-    x = as_vector(x, "x", matrix.shape[1])
+    x = matrix.per_column(x, "x")
     return build(matrix, x, Search(matrix, lam, **options)(x), level, {})
 
 

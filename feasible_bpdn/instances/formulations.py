@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_vector
+from feasible_bpdn.arguments import Array
 from feasible_bpdn.linear import Matrix
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Formulation(ABC):
     def _constrained(self, misfit: float, size: float) -> float: ...
 
     def _norms(self, x: ArrayLike) -> tuple[float, float]:
-        x = as_vector(x, "x", self.matrix.shape[1])
+        x = self.matrix.per_column(x, "x")
         return float(np.linalg.norm(self.matrix.dot(x) - self.b)), float(np.abs(x).sum())
 
     def __repr__(self) -> str:

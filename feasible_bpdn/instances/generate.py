@@ -15,7 +15,7 @@ from feasible_bpdn.instances.families import MatrixOptions, make_matrix
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
-from feasible_bpdn.linear import Matrix, as_matrix, prepare
+from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
 
 # The draws that each kind of support is allowed.
@@ -131,7 +131,9 @@ def _matrix(A: Any, shape: Any, rng: np.random.Generator, options: MatrixOptions
     how = options.pop("normalize", None)
     if unused := [name for name, value in options.items() if value]:
         raise InputError(f"{unused[0]} describes a built-in family; leave it out with your own A")
-    matrix = prepare(A) if how is None else as_matrix(normalized(A, how))
+    matrix = as_matrix(A, own=how is None)
+    if how is not None:
+        matrix = as_matrix(normalized(matrix, how), labels=matrix.labels)
     if shape is not None and not np.array_equal(shape, matrix.shape):
         raise InputError(f"shape is {shape} but your A has shape {matrix.shape}; leave shape out")
     return matrix

@@ -12,11 +12,12 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_positive, as_real, as_vector
+from feasible_bpdn.arguments import Array, as_choice, as_positive, as_real
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility import Status, Verdict
 from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
 from feasible_bpdn.instances.stability import rounding_trouble
+from feasible_bpdn.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.pattern import Pattern
 
@@ -50,23 +51,32 @@ class Instance:
     y: Array
     lam: float
     origin: dict[str, Any] = field(default_factory=dict)
+    # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
+    _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # Only forms are tidied here: a column-shaped b would broadcast into nonsense.
-        fields = vars(self)
-        if isinstance(self.A, Matrix):
-            fields.update(A=self.A.source, matrix=self.A)
-        elif not (hasattr(self.A, "matvec") or scipy.sparse.issparse(self.A)):
+        # What cannot be tidied stays as it is, for `checked` to refuse.
+        fields, A = vars(self), self.A
+        if isinstance(A, Matrix):
+            fields.update(A=A.source, matrix=A, _labels=A.labels)
+        elif hasattr(A, "matvec") or scipy.sparse.issparse(A):
+            fields["_labels"] = None
+        else:
             with suppress(InputError):
-                fields["A"] = as_real(self.A, "A")
-        for name in "bxy":
+                fields["A"] = as_real(A, "A")
+            inherited = tuple(len(axis or ()) for axis in self._labels or ())
+            if any(labels := matrix_labels(A)) or inherited != getattr(self.A, "shape", None):
+                fields["_labels"] = labels
+        rows, columns = self._labels or (None, None)
+        for name, order in (("b", rows), ("x", columns), ("y", rows)):
             with suppress(InputError):
-                fields[name] = as_vector(fields[name], name)
+                fields[name] = aligned(fields[name], name, len(order) if order else None, order)
 
     @cached_property
     def matrix(self) -> Matrix:
         """A, as `prepare` returns it."""
-        return as_matrix(self.A)
+        return as_matrix(self.A, labels=self._labels)
 
     @property
     def sigma(self) -> float:
@@ -118,7 +128,7 @@ class Instance:
         Each nonzero of x must sit where w = Aᵀy is ±1, and have that sign: x has the signs of
         x*, with any of them dropped, or with ties added.
         """
-        x = as_vector(x, "x", self.matrix.shape[1])
+        x = self.matrix.per_column(x, "x")
         return checked(self)._reassembled(x, self.lam, "with_solution")
 
     def _reassembled(self, x: Array, lam: float, step: str) -> "Instance":
@@ -165,13 +175,12 @@ def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
             "read a file with load, or make one with construct or generate"
         )
     matrix, lam = instance.matrix, as_positive(instance.lam, "lam")
-    k, n = matrix.shape
-    b, x = as_vector(instance.b, "b", k, "row"), as_vector(instance.x, "x", n)
+    b, x = matrix.per_row(instance.b, "b"), matrix.per_column(instance.x, "x")
     y: Any = None
     if trust_y and instance.y is None:
         y = (b - matrix.dot(x)) / lam
     elif trust_y:
-        y = as_vector(instance.y, "y", k, "row")
+        y = matrix.per_row(instance.y, "y")
     return replace(instance, A=matrix, b=b, x=x, y=y, lam=lam)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.arguments import Array, as_array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import certify
 from feasible_bpdn.instances import Instance
@@ -44,10 +44,12 @@ class Truth:
     def answer(self, value: Any) -> Array:
         """Return a copy, shape (n,), of what a solver returned, or say why it is no answer."""
         n = self.instance.x.size
-        x = np.asarray(None if isinstance(value, tuple) and len(value) != n else value)
+        x = as_array(None if isinstance(value, tuple) and len(value) != n else value, "the answer")
         if x.dtype.kind not in "iuf" or not x.size == n == max(x.shape, default=1):
             got = f"{x.dtype} of shape {x.shape}" if x.ndim else type(value).__name__
             raise InputError(f"the solver gave {got}; it must give x alone, {n} real numbers")
+        if self.instance.matrix.column_labels and np.isfinite(x).all():
+            return self.instance.matrix.per_column(value, "x")
         return x.astype(np.float64).ravel()
 
 

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices, as_real
 from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.linear.balance import (
     Balance,
     balance_entries,
@@ -38,10 +39,14 @@ class Matrix:
     entries : ndarray, scipy.sparse.csc_array or None
         A's entries, or None where only products are available.
     shape : (int, int)
+    row_labels, column_labels : tuple or None
+        Those of a DataFrame.
     """
 
-    def __init__(self, source: Any) -> None:
-        self.source = source
+    def __init__(
+        self, source: Any, row_labels: Labels = None, column_labels: Labels = None
+    ) -> None:
+        self.source, self.row_labels, self.column_labels = source, row_labels, column_labels
         self.shape: tuple[int, int] = (int(source.shape[0]), int(source.shape[1]))
         self.entries: Any = None if _is_operator(source) else source
         if self.entries is None:
@@ -56,6 +61,19 @@ class Matrix:
     def size(self) -> int:
         """The number k·n."""
         return self.shape[0] * self.shape[1]
+
+    @property
+    def labels(self) -> tuple[Labels, Labels]:
+        """The labels of the rows and of the columns."""
+        return self.row_labels, self.column_labels
+
+    def per_row(self, value: Any, name: str) -> Array:
+        """Check an argument with an entry for each row; return a copy in the rows' order."""
+        return aligned(value, name, self.shape[0], self.row_labels, "row")
+
+    def per_column(self, value: Any, name: str) -> Array:
+        """Check an argument with an entry for each column; return a copy in the columns' order."""
+        return aligned(value, name, self.shape[1], self.column_labels, "column")
 
     def dot(self, x: Array) -> Array:
         """Return Ax; shapes (n,) → (k,)."""
@@ -197,8 +215,11 @@ class Matrix:
             )
 
 
-def as_matrix(A: Any, *, own: bool = False) -> Matrix:
-    """Check the argument A. With `own`, later changes to the caller's array do not reach it."""
+def as_matrix(A: Any, *, own: bool = False, labels: tuple[Labels, Labels] | None = None) -> Matrix:
+    """Check the argument A. With `own`, later changes to the caller's array do not reach it.
+
+    `labels` are for an array that was taken from a labelled matrix.
+    """
     if isinstance(A, Matrix):
         return A
     source = A if _is_operator(A) or scipy.sparse.issparse(A) else as_real(A, "A")
@@ -212,7 +233,7 @@ def as_matrix(A: Any, *, own: bool = False) -> Matrix:
         source.sum_duplicates()
     elif own and isinstance(source, np.ndarray):
         source = source.copy()
-    return Matrix(source)
+    return Matrix(source, *(labels or matrix_labels(A)))
 
 
 def prepare(A: Any) -> Matrix:

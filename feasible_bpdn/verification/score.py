@@ -8,7 +8,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_number, as_vector
+from feasible_bpdn.arguments import Array, as_number
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.pattern import Pattern
@@ -84,7 +84,7 @@ def score(
     instance = checked(instance, trust_y=False)
     matrix, x, lam = instance.matrix, instance.x, instance.lam
     problem = instance.formulation(formulation)
-    x_hat = as_vector(x_hat, "x_hat", x.size)
+    x_hat = matrix.per_column(x_hat, "x_hat")
     fit, change = matrix.dot(x), matrix.dot(x_hat - x)
     residual = instance.b - fit
 

@@ -1,0 +1,55 @@
+"""The labels of pandas and xarray objects, and matching a vector's labels to those of A."""
+
+from collections.abc import Hashable
+from typing import Any, TypeAlias
+
+from feasible_bpdn.arguments import Array, as_vector
+from feasible_bpdn.errors import InputError
+
+Labels: TypeAlias = tuple[Hashable, ...] | None
+
+
+def matrix_labels(A: Any) -> tuple[Labels, Labels]:
+    """Return the labels of A's rows and of its columns, or None for both."""
+    axes = _axes(A)
+    return (axes[0], axes[1]) if len(axes) == 2 else (None, None)
+
+
+def aligned(
+    value: Any, name: str, length: int | None, labels: Labels, per: str = "column"
+) -> Array:
+    """Return a checked copy, shape (length,), of a vector, in the order of A's `labels`.
+
+    It goes by position unless a label that both have stands in different places. Labels
+    0, 1, 2, … are what pandas gives to data without any, so they may mean only positions.
+    """
+    vector = as_vector(value, name, length, per)
+    own = None if labels is None else max(_axes(value), key=len, default=None)
+    if labels is None or own is None:
+        return vector
+    shared = set(own) & set(labels)
+    moved = [pair for pair in zip(own, labels, strict=True) if pair[0] != pair[1]]
+    if not any(shared.intersection(pair) for pair in moved):
+        return vector
+
+    reordered, numbered = len(shared) == len(own), tuple(range(len(own))) in (own, labels)
+    if reordered and not numbered:
+        place = {label: index for index, label in enumerate(own)}
+        return vector[[place[label] for label in labels]]
+    if numbered and not reordered:
+        return vector
+    cause = "0, 1, 2, … may be labels or only positions" if numbered else "some differ or repeat"
+    raise InputError(
+        f"{name} has the label {moved[0][0]!r} where A's {per}s have {moved[0][1]!r}, and they "
+        f"cannot be matched, since {cause}; put {name} in the order of A's {per}s, "
+        f"and pass {name}.to_numpy()"
+    )
+
+
+def _axes(value: Any) -> list[tuple[Hashable, ...]]:
+    """Return the labels along each axis; nothing for an array without labels."""
+    if hasattr(value, "iloc"):  # pandas
+        return [tuple(axis) for axis in value.axes]
+    if hasattr(value, "get_index"):  # xarray
+        return [tuple(value.get_index(dimension)) for dimension in value.dims]
+    return []
