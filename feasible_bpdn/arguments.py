@@ -34,28 +34,33 @@ def as_array(value: Any, name: str) -> np.ndarray:
         ) from error
 
 
-def as_real(value: Any, name: str) -> Array:
-    """Return `value` as a finite float64 array of any shape, without copying if it is one."""
+def as_numbers(value: Any, name: str) -> np.ndarray:
+    """Return `value` as a finite float64 or complex128 array, without copying if it is one."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     array = as_array(value, name)
-    if array.dtype.kind == "c":
-        raise InputError(
-            f"{name} is complex, and only real problems are supported; "
-            "pass its real part if the imaginary part is zero"
-        )
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufc":
         remedy = (
             "read_matrix and read_vector read files"
             if isinstance(value, str | PathLike)
             else "pass an array"
         )
         raise InputError(f"{name} must hold real numbers, got {value!r:.60}; {remedy}")
-    array = array.astype(np.float64, copy=False)
+    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
     finite = np.isfinite(array)
     if not finite.all():
         where = np.argwhere(~finite)[0].tolist()
         raise InputError(f"{name} has a NaN or an infinity at {where}; replace it with a number")
+    return array
+
+
+def as_real(value: Any, name: str) -> Array:
+    """Return `value` as a finite float64 array of any shape, without copying if it is one."""
+    array = as_numbers(value, name)
+    if array.dtype.kind == "c":
+        raise InputError(
+            f"{name} is complex, and must be real; pass its real part if the imaginary part is zero"
+        )
     return array
 
 
