@@ -100,6 +100,14 @@ def as_positive(value: Any, name: str) -> float:
     return number
 
 
+def as_nonnegative(value: Any, name: str) -> float:
+    """Return a finite number that is at least zero as a float."""
+    number = as_number(value, name)
+    if number < 0:
+        raise InputError(f"{name} must not be negative, got {number:g}; pass 0 or more")
+    return number
+
+
 def as_count(value: Any, name: str, least: int = 0) -> int:
     """Return a whole number that is at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

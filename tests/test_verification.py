@@ -160,7 +160,8 @@ def test_score(instance):
         assert result.violation == pytest.approx(problem.violation(x_hat) / problem.parameter)
     assert (result.false_positives, result.false_negatives, result.wrong_signs) == (1, 1, 1)
     assert fb.score(instance, instance.x).objective_gap == 0
-    assert fb.score(replace(instance, x=2 * instance.x), instance.x).objective_gap < 0
+    with pytest.warns(UserWarning, match="fails the optimality"):
+        assert fb.score(replace(instance, x=2 * instance.x), instance.x).objective_gap < 0
 
 
 @pytest.mark.parametrize("by", [0, 1e-13, 1e-7, 1e-2, 1])

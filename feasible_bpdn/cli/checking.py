@@ -1,5 +1,6 @@
 """The commands that examine a saved instance: verify and score."""
 
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish
+from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish, note
 from feasible_bpdn.cli.options import Picture
 from feasible_bpdn.cli.reading import Reading
 
@@ -19,13 +20,17 @@ def verify(
         bool, typer.Option("--prove", help="Also bound x*'s distance from the exact minimiser.")
     ] = False,
     solver: Annotated[str | None, typer.Option(help="The one cvxpy solver to use.")] = None,
+    tol: Annotated[
+        float | None,
+        typer.Option(help="Ask only whether x* is this close to the solution (relative)."),
+    ] = None,
     picture: Picture,
     as_json: Json = False,
 ) -> None:
     """Test the optimality conditions, and solve all three formulations afresh."""
     instance = fb.load(file)
     proof = fb.prove(instance) if prove else None  # first, so that a missing extra shows at once
-    report = fb.verify(instance, solver)
+    report = fb.verify(instance, solver, tol=tol)
     picture.draw(instance)
     data: dict[str, Any] = {
         "status": report.status,
@@ -36,6 +41,8 @@ def verify(
             "rows": report.cross_check.rows,
         },
     }
+    if tol is not None:
+        data |= {key: getattr(report, key) for key in ("tol", "distance", "doubt", "measure")}
     text, code = f"{instance}\n{report}", EXIT_CODES[report.status]
     if proof is not None:
         text, data["proof"] = f"{text}\n{proof}", proof
@@ -52,5 +59,9 @@ def score(
     as_json: Json = False,
 ) -> None:
     """Measure an answer against the known solution."""
-    result = fb.score(fb.load(file), fb.read_vector(x, **asdict(reading)), formulation)
+    instance, answer = fb.load(file), fb.read_vector(x, **asdict(reading))
+    with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
+        result = fb.score(instance, answer, formulation)
+    for warning in caught:
+        note(f"warning: {warning.message}")
     finish(result, asdict(result), as_json)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array
-from feasible_bpdn.linear import Matrix
+from feasible_bpdn.arguments import Array, as_nonnegative
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.labels import aligned
+from feasible_bpdn.linear import Matrix, as_matrix
 
 if TYPE_CHECKING:
     import cvxpy
@@ -46,16 +49,57 @@ class Formulation(ABC):
 
     def violation(self, x: ArrayLike) -> float:
         """Return by how much x, shape (n,), exceeds the constraint; 0 if it meets it."""
-        return max(self._constrained(*self._norms(x)) - self.parameter, 0.0)
+        return max(self._constrained(*self.rises(x)), 0.0)
+
+    def rises(self, x: ArrayLike) -> tuple[float, float]:
+        """Return how much larger ‖Ax − b‖₂ and ‖x‖₁ are at x, shape (n,), than σ and τ.
+
+        Both come from d = x − x*, so they are exactly zero at x* however sums are rounded. With
+        r = Ax* − b, the first is ⟨Ad, Ad + 2r⟩/(‖Ad + r‖₂ + ‖r‖₂).
+        """
+        x = self.matrix.per_column(x, "x")
+        change = self.matrix.dot(x - self.solution)
+        residual = self.matrix.dot(self.solution) - self.b
+        misfits = _norm(change + residual) + _norm(residual)
+        misfit_rise = (change / misfits) @ (change + 2 * residual) if misfits else 0.0
+        return float(misfit_rise), float((np.abs(x) - np.abs(self.solution)).sum())
 
     def to_cvxpy(self) -> "cvxpy.Problem":
         """Return the problem as a cvxpy model, whose one variable is named "x"."""
-        return self.model(self.matrix.tabulated().entries, self.b, self.parameter)
+        return self.model(self.matrix, self.b, self.parameter)
+
+    @classmethod
+    def model(cls, A: Any, b: Any, parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model for any data. Each argument may also be a cvxpy parameter.
+
+        Parameters
+        ----------
+        A : array_like, sparse matrix or small operator, shape (k, n)
+        b : array_like, shape (k,)
+        parameter : float
+            λ, σ or τ, at least 0.
+        """
+        import cvxpy as cp
+
+        rows = None
+        if not isinstance(A, cp.Expression):
+            matrix = as_matrix(A)
+            A, rows = matrix.tabulated().entries, matrix.row_labels
+        if not isinstance(b, cp.Expression):
+            b = aligned(b, "b", A.shape[0], rows, "row")
+        if not isinstance(parameter, cp.Expression):
+            parameter = as_nonnegative(parameter, cls.symbol)
+        if len(A.shape) != 2 or b.shape != A.shape[:1] or getattr(parameter, "size", 1) != 1:
+            raise InputError(
+                f"A has shape {A.shape} and b has shape {b.shape}; "
+                f"give them the shapes (k, n) and (k,), and make {cls.symbol} a scalar"
+            )
+        return cls.unchecked_model(A, b, parameter)
 
     @staticmethod
     @abstractmethod
-    def model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for any data."""
+    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
+        """Return the cvxpy model for data of the right shapes."""
 
     @abstractmethod
     def _objective(self, misfit: float, size: float) -> float: ...
@@ -65,7 +109,7 @@ class Formulation(ABC):
 
     def _norms(self, x: ArrayLike) -> tuple[float, float]:
         x = self.matrix.per_column(x, "x")
-        return float(np.linalg.norm(self.matrix.dot(x) - self.b)), float(np.abs(x).sum())
+        return _norm(self.matrix.dot(x) - self.b), float(np.abs(x).sum())
 
     def __repr__(self) -> str:
         return (
@@ -80,15 +124,15 @@ class QP(Formulation):
     name, title, symbol = "qp", "QP_λ", "λ"
 
     @staticmethod
-    def model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for any data."""
+    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
+        """Return the cvxpy model for data of the right shapes."""
         import cvxpy as cp
 
         x = cp.Variable(A.shape[1], name="x")
         return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) / 2 + parameter * cp.norm1(x)))
 
     def _objective(self, misfit: float, size: float) -> float:
-        return misfit**2 / 2 + self.parameter * size
+        return misfit * misfit / 2 + self.parameter * size
 
     def _constrained(self, misfit: float, size: float) -> float:
         return 0.0
@@ -100,8 +144,8 @@ class BP(Formulation):
     name, title, symbol = "bp", "BP_σ", "σ"
 
     @staticmethod
-    def model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for any data."""
+    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
+        """Return the cvxpy model for data of the right shapes."""
         import cvxpy as cp
 
         x = cp.Variable(A.shape[1], name="x")
@@ -120,8 +164,8 @@ class LS(Formulation):
     name, title, symbol = "ls", "LS_τ", "τ"
 
     @staticmethod
-    def model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for any data."""
+    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
+        """Return the cvxpy model for data of the right shapes."""
         import cvxpy as cp
 
         x = cp.Variable(A.shape[1], name="x")
@@ -135,3 +179,7 @@ class LS(Formulation):
 
 
 FORMULATIONS: dict[str, type[Formulation]] = {"qp": QP, "bp": BP, "ls": LS}
+
+
+def _norm(v: Array) -> float:
+    return float(scipy.linalg.norm(v, check_finite=False))  # safe from overflow, unlike NumPy's

@@ -12,7 +12,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_positive, as_real
+from feasible_bpdn.arguments import Array, as_choice, as_nonnegative, as_positive, as_real
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility import Status, Verdict
 from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
@@ -81,27 +81,31 @@ class Instance:
     @property
     def sigma(self) -> float:
         """‖Ax* − b‖₂, the parameter of BP_σ."""
-        return float(scipy.linalg.norm(self.matrix.dot(self.x) - self.b, check_finite=False))
+        return self.ls.optimal_value
 
     @property
     def tau(self) -> float:
         """‖x*‖₁, the parameter of LS_τ."""
-        return float(np.abs(self.x).sum())
+        return float(np.abs(self.matrix.per_column(self.x, "x")).sum())
 
     @property
     def qp(self) -> Formulation:
         """QP_λ: minimise ½‖Ax − b‖₂² + λ‖x‖₁."""
-        return QP(self.matrix, self.b, self.lam, self.x)
+        return self._posed(QP, as_nonnegative(self.lam, "lam"))
 
     @property
     def bp(self) -> Formulation:
         """BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ."""
-        return BP(self.matrix, self.b, self.sigma, self.x)
+        return self._posed(BP, self.sigma)
 
     @property
     def ls(self) -> Formulation:
         """LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ."""
-        return LS(self.matrix, self.b, self.tau, self.x)
+        return self._posed(LS, self.tau)
+
+    def _posed(self, kind: type[Formulation], parameter: float) -> Formulation:
+        matrix = self.matrix
+        return kind(matrix, matrix.per_row(self.b, "b"), parameter, matrix.per_column(self.x, "x"))
 
     def formulation(self, name: str) -> Formulation:
         """Return `qp`, `bp` or `ls` by its name."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def rounding_trouble(instance: "Instance") -> str | None:
     """Estimate how far rounding moves the minimiser and its w; describe it if too far."""
-    matrix, x, y, lam, b = instance.matrix, instance.x, instance.y, instance.lam, instance.b
+    matrix, x, lam, b = instance.matrix, instance.x, instance.lam, instance.b
     if not np.isfinite(b).all():
         return "b = λy + Ax* overflows; rescale A, x or lam"
     w_shift = _w_shift(matrix, b, lam)
@@ -28,16 +28,9 @@ def rounding_trouble(instance: "Instance") -> str | None:
     if not x.any():
         return None
 
-    # Rounding can bring a column that is at its bound into the solution.
-    tight = np.abs(matrix.tdot(y)) + w_shift + matrix.rounding(y) >= 1
-    span = matrix.span(active := np.flatnonzero(tight | (x != 0)))
-    errors, norm = _errors(instance, span, active), partial(scipy.linalg.norm, check_finite=False)
-    if instance.origin.get("unique") is False:  # only Ax and ‖x‖₁ = yᵀAx are determined
-        fit = max(map(norm, errors))
-        moved, share = 0.0, max(fit / norm(matrix.dot(x)), fit * norm(y) / instance.tau)
-    else:
-        moved = max(norm(span.fit(error)) for error in errors)
-        share = moved / norm(x)
+    unique = instance.origin.get("unique") is not False
+    share = rounding_shift(instance, active_columns(instance), unique)
+    moved = share * scipy.linalg.norm(x) if unique else 0.0
     if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
         most = lam / excess / 2
         possible = _w_shift(matrix, matrix.dot(x), most).max() < tolerances.NOISE_SHIFT
@@ -54,6 +47,23 @@ def rounding_trouble(instance: "Instance") -> str | None:
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
         )
     return None
+
+
+def active_columns(instance: "Instance") -> Indices:
+    """Return the support, and the columns at their bound, which rounding can bring into it."""
+    matrix, y = instance.matrix, instance.y
+    doubt = _w_shift(matrix, instance.b, instance.lam) + matrix.rounding(y)
+    return np.flatnonzero((np.abs(matrix.tdot(y)) + doubt >= 1) | (instance.x != 0))
+
+
+def rounding_shift(instance: "Instance", active: Indices, unique: bool) -> float:
+    """Estimate how far rounding moves a nonzero minimiser, as a share of its size."""
+    matrix, x, span = instance.matrix, instance.x, instance.matrix.span(active)
+    errors, norm = _errors(instance, span, active), partial(scipy.linalg.norm, check_finite=False)
+    if unique:
+        return max(norm(span.fit(error)) for error in errors) / norm(x)
+    fit = max(map(norm, errors))  # only Ax and ‖x‖₁ = yᵀAx are determined
+    return max(fit / norm(matrix.dot(x)), fit * norm(instance.y) / instance.tau)
 
 
 def _w_shift(matrix: Matrix, b: Array, lam: float) -> Array:

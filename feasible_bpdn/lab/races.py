@@ -124,6 +124,11 @@ def race(
     -------
     Race
         A solver that raises, diverges or runs out of budget is a row that says so.
+
+    Raises
+    ------
+    InputError
+        If the instance's own x is not within `tol` of the solution.
     """
     seconds = math.inf if time_limit is None else as_positive(time_limit, "time_limit")
     budget = Budget(as_positive(tol, "tol"), as_count(max_iterations, "max_iterations", 1), seconds)
@@ -131,7 +136,7 @@ def race(
     given: Any = solvers if several else [solvers]
     if not (entrants := named_apart([as_solver(one) for one in given])):
         raise InputError(f"solvers is empty; name at least one, such as {REFERENCE[0]!r}")
-    truth, runs = Truth(instance), {}
+    truth, runs = Truth(instance, budget.tol, {one.formulation for one in entrants}), {}
     with progress_bar("Racing", len(entrants)) as advance:
         for place, one in completed(partial(_timed, truth, budget, warm_up), entrants, workers):
             runs[place] = one

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from feasible_bpdn import backends
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.arguments import Array, as_choice, as_nonnegative
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab import adapters, reference
+from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.resources import import_extra
 
 
@@ -52,6 +53,15 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"<solver {self.name} for {FORMULATIONS[self.formulation].title}>"
+
+
+class _Named(Solver):
+    """A solver of ours, which checks its arguments as every public function does."""
+
+    def __call__(self, A: Any, b: Array, parameter: float) -> Any:
+        matrix = as_matrix(A)
+        parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
+        return self.function(matrix.source, matrix.per_row(b, "b"), parameter)
 
 
 SolverLike: TypeAlias = str | Solver | Callable[..., Any]
@@ -111,7 +121,7 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
     if known.module:
         import_extra(known.module, "adapters")
     function = partial(known.functions[formulation], **options)
-    return Solver(function, name, formulation=formulation, operator=known.operator)
+    return _Named(function, name, formulation=formulation, operator=known.operator)
 
 
 def as_solver(given: SolverLike, formulation: str | None = None) -> Solver:

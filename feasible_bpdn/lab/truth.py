@@ -1,45 +1,48 @@
-"""How far an answer is from an instance's solutions."""
+"""What a solver's answers are measured against."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import certify
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
-from feasible_bpdn.verification.optimality import relative
+from feasible_bpdn.verification.optimality import as_reference, optimality
+from feasible_bpdn.verification.solution import Solution, find_solution
 
 
-class Truth:
-    """The error measure for one instance.
+class Truth(Solution):
+    """The solution of an instance whose own x was found good enough to judge by at `tol`."""
 
-    If x* is unique it is the paper's R = ‖x − x*‖/‖x*‖. Otherwise the solutions of all three
-    formulations are the x with Ax = Ax* and ‖x‖₁ = ‖x*‖₁, and it is the larger relative miss.
-    """
-
-    def __init__(self, instance: Instance) -> None:
-        self.instance = sound = checked(instance, trust_y=False)
-        unique = sound.origin.get("unique")
-        self.unique = bool(certify(sound.matrix, sound.x).unique if unique is None else unique)
-        self._size = _norm(sound.x if self.unique else sound.matrix.dot(sound.x))
-
-    @property
-    def measure(self) -> str:
-        """The error's name, for tables and axes."""
-        return "‖x − x*‖/‖x*‖" if self.unique else "error in Ax and ‖x‖₁"
-
-    def error(self, x: Array) -> float:
-        """Return the error of x, shape (n,); infinite if x has a NaN or an infinity."""
-        instance = self.instance
-        if not np.isfinite(x).all():
-            return np.inf
-        if self.unique:
-            return relative(_norm(x - instance.x), self._size)
-        fit = relative(_norm(instance.matrix.dot(x - instance.x)), self._size)
-        return max(fit, relative(abs(np.abs(x).sum() - instance.tau), instance.tau))
+    def __init__(self, instance: Instance, tol: float, formulations: Collection[str]) -> None:
+        instance = as_reference(checked(instance, trust_y=False), formulations)
+        holds, found = optimality(instance).holds, find_solution(instance)
+        if found is None:
+            # Where λy is lost in b, x* is the solution exactly if its pattern is feasible.
+            if holds is not None or certify(instance.matrix, instance.x).status != "feasible":
+                raise InputError(
+                    "the instance's x could not be confirmed as the solution, so it cannot judge "
+                    "a solver; store a more accurate x, or make the instance with construct"
+                )
+        else:
+            # A tolerance below rounding is a way to let a solver run on, not a bad reference.
+            allowed = max(tol, tolerances.AGREE) if holds else tol
+            if not (doubt := max(found.error(instance.x), found.shift())) <= allowed:
+                raise InputError(
+                    f"the instance's own x is about {doubt:.1e} from the solution (relative), so "
+                    f"it cannot judge a solver at tol = {tol:g}; use a larger tol, store a more "
+                    "accurate x, or check that λ is that of ½‖Ax − b‖₂² + λ‖x‖₁"
+                )
+            if not holds:  # even a small error in x would decide the answers near the tolerance
+                instance = found.instance
+        unique = instance.origin.get("unique") if holds else None
+        if unique is None:
+            unique = (found and found.unique) or certify(instance.matrix, instance.x).unique
+        super().__init__(instance, bool(unique))
 
     def answer(self, value: Any) -> Array:
         """Return a copy, shape (n,), of what a solver returned, or say why it is no answer."""
@@ -51,7 +54,3 @@ class Truth:
         if self.instance.matrix.column_labels and np.isfinite(x).all():
             return self.instance.matrix.per_column(value, "x")
         return x.astype(np.float64).ravel()
-
-
-def _norm(v: Array) -> float:
-    return float(scipy.linalg.norm(v, check_finite=False))  # safe from overflow, unlike NumPy's

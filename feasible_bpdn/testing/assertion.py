@@ -51,6 +51,8 @@ def assert_solves(
     WrongAnswerError
         It lists each failed case, the other λ, σ or τ that the answer fits if there is one,
         and the line that rebuilds the instance. The solver's first exception is its cause.
+    InputError
+        If an instance's own x is not within the tolerance of the solution.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     entrant, chosen = as_solver(solver, formulation), _collect(suite)
@@ -60,8 +62,10 @@ def assert_solves(
     failures, cause = [], None
     for place, case in enumerate(chosen):
         named = case if isinstance(case, Case) else None
-        truth = Truth(case.instance if isinstance(case, Case) else case)
         limit = tol or (named.tol if named else _OWN_TOL)
+        truth = Truth(
+            case.instance if isinstance(case, Case) else case, limit, [entrant.formulation]
+        )
         try:
             x = _answer(entrant, truth, limit)
         except Exception as error:

@@ -15,7 +15,12 @@ from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.tables import table
-from feasible_bpdn.verification.optimality import gradient_rounding, optimality, relative
+from feasible_bpdn.verification.optimality import (
+    gradient_rounding,
+    optimality,
+    relative,
+    without_dust,
+)
 from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
 
 
@@ -103,6 +108,8 @@ class CrossCheck:
                 + ["-" if value is None else f"{value:.6g}" for value in parameters]
             )
             notes += [f"  {title}: {row.note}"] if row.note else []
+        if {Agreement.AGREE, Agreement.DISAGREE} <= {row.status for row in self.rows}:
+            notes.append("  the rows differ because σ and τ are taken from x*, and λ is not")
         return "\n".join([f"cross-check: {self.status}", table(cells, left=3), *notes])
 
 
@@ -126,7 +133,7 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
     back x* and the other two parameters. Where solutions need not be unique, Ax and ‖x‖₁ are
     compared instead of x.
     """
-    instance = checked(instance, trust_y=False)
+    instance = without_dust(checked(instance, trust_y=False))
     solvers = backends.solvers_to_try(backends.solver_name(solver))
     rows = []
     with progress_bar("Cross-checking", len(FORMULATIONS)) as advance:

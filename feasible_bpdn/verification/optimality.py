@@ -1,6 +1,7 @@
 """The optimality conditions of QP_λ, recomputed from A, b and λ."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,7 @@ class Optimality:
 
 def optimality(instance: Instance) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
+    instance = without_dust(instance)
     pattern, (w, rounding) = Pattern(instance.x), conditions(instance)
     miss = np.abs(w - pattern.project(w))
     holds: bool | None = bool((miss <= rounding).all())
@@ -60,6 +62,34 @@ def optimality(instance: Instance) -> Optimality:
         rounding=float(rounding.max()),
         duality_gap=duality_gap(instance, instance.x),
     )
+
+
+def without_dust(instance: Instance) -> Instance:
+    """Return the instance with zeros for the entries of x* that are only rounding.
+
+    Such an entry is lost in x, |x_j| ≤ ρ·(‖x‖₂ + ‖b‖₂/max‖a_i‖₂), and its term is lost in b − Ax,
+    |x_j|·‖a_j‖₂ ≤ ρ·(‖b‖₂ + ‖(x_i·‖a_i‖₂)_i‖₂), for ρ twice the rounding of a sum of k terms.
+    """
+    x, lengths, norm = instance.x, instance.matrix.lengths, scipy.linalg.norm
+    rho, b_size = 2 * tolerances.rounding(instance.b.size), norm(instance.b)
+    x_size = norm(x) + (b_size / lengths.max() if lengths.any() else 0.0)
+    lost_in_x = np.abs(x) <= rho * x_size
+    lost_in_residual = np.abs(x) * lengths <= rho * (b_size + norm(x * lengths))
+    return replace(instance, A=instance.matrix, x=np.where(lost_in_x & lost_in_residual, 0.0, x))
+
+
+def as_reference(instance: Instance, formulations: Collection[str]) -> Instance:
+    """Return the instance whose QP_λ x* has to solve, to be the solution of these formulations.
+
+    σ and τ come from x*, so for BP_σ and LS_τ any λ will do. If the instance's own does not, the
+    only candidate is max|Aᵀ(b − Ax*)|.
+    """
+    instance = without_dust(instance)
+    if "qp" in formulations or optimality(instance).holds:
+        return instance
+    w, rounding = conditions(instance)
+    factor = max(np.abs(w).max(), tolerances.EPS * rounding.max())  # positive even if Ax* = b
+    return replace(instance, A=instance.matrix, lam=instance.lam * (float(factor) or 1.0))
 
 
 def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Array:

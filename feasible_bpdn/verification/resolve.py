@@ -95,7 +95,7 @@ class _Restricted:
             if np.linalg.norm(self.R @ fit - self.c) > self.parameter + self._rounding(fit):
                 # These columns cannot reach σ. Their best fit shows which others would help.
                 return Answer(solver, "infeasible", None, fit * x_unit, 0.0)
-        problem = FORMULATIONS[self.name].model(self.R, self.c, self.parameter)
+        problem = FORMULATIONS[self.name].unchecked_model(self.R, self.c, self.parameter)
         status = backends.solve(problem, solver)
         if status not in backends.SOLVED:
             return Answer(solver, status)

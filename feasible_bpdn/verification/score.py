@@ -1,5 +1,6 @@
 """How far a solver's answer is from the known solution."""
 
+import warnings
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,11 +9,18 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_number
+from feasible_bpdn.arguments import Array, as_nonnegative
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.pattern import Pattern
-from feasible_bpdn.verification.optimality import conditions, duality_gap, relative
+from feasible_bpdn.verification.optimality import (
+    as_reference,
+    conditions,
+    duality_gap,
+    optimality,
+    relative,
+    without_dust,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +83,11 @@ def score(
     -------
     Score
 
+    Warns
+    -----
+    UserWarning
+        If the instance's own x fails the optimality conditions by more than rounding.
+
     Notes
     -----
     Subtracting two objective values loses everything below 1e-16 of them. With d = x̂ − x*,
@@ -86,37 +99,42 @@ def score(
     problem = instance.formulation(formulation)
     x_hat = matrix.per_column(x_hat, "x_hat")
     fit, change = matrix.dot(x), matrix.dot(x_hat - x)
-    residual = instance.b - fit
 
     norm = partial(scipy.linalg.norm, check_finite=False)
-    size_gap = float((np.abs(x_hat) - np.abs(x)).sum())
-    misfits = norm(residual - change) + norm(residual)
-    misfit_gap = relative(change @ (change - 2 * residual), misfits)
+    misfit_gap, size_gap = problem.rises(x_hat)
     if formulation == "qp":
         gap, excess = float(change @ change) / 2 + lam * _bregman(instance, x_hat), 0.0
     else:
         gap, excess = (size_gap, misfit_gap) if formulation == "bp" else (misfit_gap, size_gap)
 
+    reference = as_reference(instance, [formulation])
+    if optimality(reference).holds is False:
+        warnings.warn(
+            "the instance's x fails the optimality conditions, so this score is the distance from "
+            "that x and not from the solution; verify(instance) says how far apart they are",
+            stacklevel=3,  # past errstate's wrapper
+        )
+    signs = np.sign(reference.x)
     if threshold is None:
-        sizes = np.abs(x[x != 0])
+        sizes = np.abs(x[signs != 0])
         threshold = min(tolerances.SUPPORT * sizes.max(), sizes.min() / 2) if sizes.size else 0.0
-    found = np.sign(x_hat) * (np.abs(x_hat) > as_number(threshold, "threshold"))
+    found = np.sign(x_hat) * (np.abs(x_hat) > as_nonnegative(threshold, "threshold"))
     return Score(
         relative_error=relative(norm(x_hat - x), norm(x)),
         fit_error=relative(norm(change), norm(fit)),
         objective_gap=relative(gap, problem.optimal_value),
         violation=relative(max(excess, 0.0), problem.parameter),
         duality_gap=duality_gap(instance, x_hat),
-        false_positives=int(np.count_nonzero(found[x == 0])),
-        false_negatives=int(np.count_nonzero(x[found == 0])),
-        wrong_signs=int(np.count_nonzero(found * np.sign(x) < 0)),
+        false_positives=int(np.count_nonzero(found[signs == 0])),
+        false_negatives=int(np.count_nonzero(signs[found == 0])),
+        wrong_signs=int(np.count_nonzero(found * signs < 0)),
     )
 
 
 def _bregman(instance: Instance, x_hat: Array) -> float:
     """Return ‖x̂‖₁ − ‖x*‖₁ − wᵀ(x̂ − x*) for w = Aᵀ(b − Ax*)/λ."""
     x, (w, rounding) = instance.x, conditions(instance)
-    nearest = Pattern(x).project(w)
+    nearest = Pattern(without_dust(instance).x).project(w)
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
     w = np.where(np.abs(w - nearest) <= rounding, nearest, w)
     return float((np.abs(x_hat) - w * x_hat).sum() - (np.abs(x) - w * x).sum())

@@ -1,11 +1,14 @@
 """The full examination of an instance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import as_positive
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.verification.cross_check import Agreement, CrossCheck, cross_check
 from feasible_bpdn.verification.optimality import Optimality, optimality
+from feasible_bpdn.verification.solution import find_solution
 
 
 @dataclass(frozen=True, repr=False)
@@ -16,18 +19,33 @@ class Verification:
     ----------
     optimality : Optimality
     cross_check : CrossCheck
+    tol : float or None
+        The distance that was allowed; None for rounding only.
+    distance, doubt : float or None
+        With `tol`: x*'s relative distance from the solution, and by how much rounding could
+        change that figure. None if no solution was found.
+    measure : str
+        What `distance` measures.
     """
 
     optimality: Optimality
     cross_check: CrossCheck
+    tol: float | None = None
+    distance: float | None = None
+    doubt: float | None = None
+    measure: str = ""
 
     @property
     def status(self) -> str:
         """The overall answer: "agree", "disagree", "inconclusive" or "optimal".
 
         The last means that the optimality conditions hold and the instance is too large for
-        the cross-check.
+        the cross-check. With `tol`, the first two say whether x* is that close to the solution.
         """
+        if self.tol is not None:
+            if self.distance is None or abs(self.distance - self.tol) < (self.doubt or 0):
+                return Agreement.INCONCLUSIVE
+            return Agreement.AGREE if self.distance <= self.tol else Agreement.DISAGREE
         if self.optimality.holds is False:
             return Agreement.DISAGREE
         if self.optimality.holds and self.cross_check.too_large:
@@ -38,20 +56,44 @@ class Verification:
         raise TypeError('a verification has several outcomes; test result.status == "agree"')
 
     def __repr__(self) -> str:
+        summary = self._to_rounding() if self.tol is None else self._to_tol()
+        lines = [str(self.optimality), str(self.cross_check), f"{self.status}: {summary}"]
+        found = {self.status, *(row.status for row in self.cross_check.rows)}
+        if {"agree", "disagree"} <= found or (self.status == "agree" and not self.optimality.holds):
+            allowed = "rounding unless you pass tol" if self.tol is None else f"{self.tol:g}"
+            lines.append(
+                "  the tests differ in what they allow: the optimality conditions rounding, the "
+                f"cross-check at most {tolerances.AGREE:g} more, and this status {allowed}"
+            )
+        return "\n".join(lines)
+
+    def _to_tol(self) -> str:
+        if self.distance is None:
+            return "no solution was found with which to compare x*"
+        relation = {
+            "agree": "within",
+            "disagree": "above",
+            "inconclusive": f"give or take {self.doubt:.0e}, too near",
+        }[self.status]
+        distance = f"x* is {self.distance:.1e} from the solution ({self.measure})"
+        return f"{distance}, {relation} tol = {self.tol:g}"
+
+    def _to_rounding(self) -> str:
         distance = self.cross_check.rows[0].distance
         unconfirmed = "x* meets the optimality conditions, but no independent solve confirmed it"
         hidden = "rounding hides whether x* is the solution; try prove"
-        summary = {
+        return {
             "agree": "x* solves all three formulations",
             "optimal": "x* meets the optimality conditions; no independent solve was made",
             "inconclusive": unconfirmed if self.optimality.holds else hidden,
             "disagree": "x* is not the solution to rounding"
             + ("" if distance is None else f"; QP_λ's solution is {distance:.1e} away (relative)"),
         }[self.status]
-        return f"{self.optimality}\n{self.cross_check}\n{self.status}: {summary}"
 
 
-def verify(instance: Instance, solver: str | None = None) -> Verification:
+def verify(
+    instance: Instance, solver: str | None = None, *, tol: float | None = None
+) -> Verification:
     """Test the optimality conditions of an instance, and cross-check it.
 
     Parameters
@@ -59,10 +101,21 @@ def verify(instance: Instance, solver: str | None = None) -> Verification:
     instance : Instance
     solver : str, optional
         As in `cross_check`.
+    tol : float, optional
+        The status then says whether the instance's x is this close to the solution of QP_λ,
+        relative to the solution's size. Where solutions need not be unique, the errors in Ax and
+        ‖x‖₁ count instead. By default x must be the solution to rounding.
 
     Returns
     -------
     Verification
     """
     instance = checked(instance, trust_y=False)
-    return Verification(optimality(instance), cross_check(instance, solver))
+    tol = None if tol is None else as_positive(tol, "tol")
+    report = Verification(optimality(instance), cross_check(instance, solver), tol)
+    if tol is None or (solution := find_solution(instance, solver)) is None:
+        return report
+    doubt = tolerances.SHIFT_DOUBT * solution.shift()
+    return replace(
+        report, distance=solution.error(instance.x), doubt=doubt, measure=solution.measure
+    )
