@@ -44,5 +44,5 @@ AGREE = 1e-8  # solutions, objective values and parameters
 AGREE_ENTRY = 1e-4  # solutions, measured by the smallest nonzero of x*
 BLUR = 1e-5  # a difference above this is no agreement, even if rounding explains it
 BLUR_ENTRY = 1e-3  # the same, measured by the smallest nonzero of x*, or by λ
-SHIFT_DOUBT = 10  # rounding moves a computed solution by at most this many times the typical shift
+SHIFT_DOUBT = 10  # a computed solution errs by at most this many times its estimated error
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score

@@ -140,3 +140,12 @@ def test_the_commands(tmp_path):
     done = run("verify", file, "--tol", "1e-6", "--json")
     assert (done.returncode, json.loads(done.stdout)["distance"]) == (0, pytest.approx(5e-8))
     assert "warning: the instance's x fails" in run("score", file, answer).stderr
+
+
+def test_a_distant_point_that_is_optimal_to_rounding_decides_nothing():
+    # The second row is so small that the rounding of the first hides any change along (1, −1).
+    A, x = np.array([[1, 1], [1e-8, -1e-8]]), np.array([2.0, 1])
+    distant = fb.Instance(A, A @ x + [1e-3, 0], [1, 2], None, 1e-3)
+    assert fb.verify(distant, tol=1e-3).status != "agree"
+    with pytest.raises(fb.InputError, match="cannot judge"):
+        testing.assert_solves(answering(x), distant)

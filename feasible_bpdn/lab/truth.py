@@ -31,9 +31,9 @@ class Truth(Solution):
         else:
             # A tolerance below rounding is a way to let a solver run on, not a bad reference.
             allowed = max(tol, tolerances.AGREE) if holds else tol
-            if not (doubt := max(found.error(instance.x), found.shift())) <= allowed:
+            if not (doubt := max(found.error(instance.x), found.doubt())) <= allowed:
                 raise InputError(
-                    f"the instance's own x is about {doubt:.1e} from the solution (relative), so "
+                    f"the instance's own x may be {doubt:.1e} from the solution (relative), so "
                     f"it cannot judge a solver at tol = {tol:g}; use a larger tol, store a more "
                     "accurate x, or check that λ is that of ½‖Ax − b‖₂² + λ‖x‖₁"
                 )

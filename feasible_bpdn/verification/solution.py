@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import checked
 from feasible_bpdn.instances.stability import active_columns, rounding_shift
@@ -44,12 +44,17 @@ class Solution:
         fit = relative(_norm(instance.matrix.dot(x - instance.x)), self._size)
         return max(fit, relative(abs(np.abs(x).sum() - self._tau), self._tau))
 
-    def shift(self) -> float:
-        """Estimate the error that rounding typically leaves in x* itself."""
-        if not self.instance.x.any():
-            return 0.0
-        with_y = checked(self.instance)
-        return max(rounding_shift(with_y, active_columns(with_y), self.unique), tolerances.EPS / 2)
+    def doubt(self) -> float:
+        """Estimate the error of x* itself: rounding's typical shift, or one more Newton step.
+
+        The step matters where A is so ill-conditioned that distant points are optimal to rounding.
+        """
+        instance = checked(self.instance)
+        active = active_columns(instance)
+        remaining = self.error(instance.x + _newton_step(instance, Pattern(instance.x), active))
+        if not instance.x.any():
+            return remaining
+        return max(rounding_shift(instance, active, self.unique), remaining, tolerances.EPS / 2)
 
 
 def find_solution(instance: Instance, solver: str | None = None) -> Solution | None:
@@ -69,22 +74,27 @@ def find_solution(instance: Instance, solver: str | None = None) -> Solution | N
 
 @np.errstate(over="ignore", invalid="ignore")  # far from the solution the steps may diverge
 def _by_newton(instance: Instance) -> Instance | None:
-    """Guess the signs s, and step by the e with A_SᵀA_S·e = λ(w_S − s), until x is optimal."""
-    matrix, lam = instance.matrix, instance.lam
-    if matrix.entries is not None:  # uneven factors would weight the least squares
-        matrix = matrix.with_even_rows()
+    """Guess the signs and solve for them, until x is optimal."""
     for _ in range(_NEWTON_STEPS):
         pattern = _likely_signs(instance)
         instance = _with_x(instance, np.where(pattern.signs, instance.x, 0.0))
-        if pattern.support.size:
-            span, (w, _rounding) = matrix.span(pattern.support), conditions(instance)
-            step = span.fit(lam * span.solve(w[pattern.support] - pattern.s, _STEP_ACCURACY))
-            if not np.isfinite(step).all():
-                return None
-            instance = _with_x(instance, instance.x + matrix.scatter(pattern.support, step))
-        if optimality(instance).holds:
+        x = instance.x + _newton_step(instance, pattern, pattern.support)
+        if not np.isfinite(x).all():
+            return None
+        if optimality(instance := _with_x(instance, x)).holds:
             return instance
     return None
+
+
+def _newton_step(instance: Instance, pattern: Pattern, columns: Indices) -> Array:
+    """Return the e on these columns T with A_TᵀA_T·e = λ·(w − the nearest point of Sign)_T."""
+    matrix, (w, _) = instance.matrix, conditions(instance)
+    if columns.size == 0:
+        return np.zeros_like(w)
+    # Uneven factors for the rows would weight the least squares.
+    span = (matrix if matrix.entries is None else matrix.with_even_rows()).span(columns)
+    miss = (w - pattern.project(w))[columns]
+    return matrix.scatter(columns, span.fit(instance.lam * span.solve(miss, _STEP_ACCURACY)))
 
 
 def _likely_signs(instance: Instance) -> Pattern:
@@ -99,7 +109,8 @@ def _by_cvxpy(instance: Instance, solver: str | None) -> Instance | None:
     for name in backends.solvers_to_try(backends.solver_name(solver)):
         answer = resolve("qp", instance.matrix, instance.b, instance.lam, name)
         if answer.x is not None:
-            return _with_x(instance, answer.x)
+            found = _with_x(instance, answer.x)
+            return _by_newton(found) or found
         if answer.status == "too_large":
             break
     return None

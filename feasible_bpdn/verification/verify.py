@@ -115,7 +115,7 @@ def verify(
     report = Verification(optimality(instance), cross_check(instance, solver), tol)
     if tol is None or (solution := find_solution(instance, solver)) is None:
         return report
-    doubt = tolerances.SHIFT_DOUBT * solution.shift()
+    doubt = tolerances.SHIFT_DOUBT * solution.doubt()
     return replace(
         report, distance=solution.error(instance.x), doubt=doubt, measure=solution.measure
     )
