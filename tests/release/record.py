@@ -81,7 +81,8 @@ def _members(name, cls):
     found = {f"{name} is a {base.__name__}": None for base in cls.__mro__ if _is_error(base)}
     for member in sorted(key for key in members if not key.startswith("_")):
         value = getattr(cls, member, None)
-        found[f"{name}.{member}"] = parameters(value) if inspect.isfunction(value) else None
+        routine = inspect.isfunction(value) or inspect.ismethod(value)  # or a class method
+        found[f"{name}.{member}"] = parameters(value) if routine else None
     return found
 
 
