@@ -32,6 +32,8 @@ def pylops_fista(
     """Run PyLops' FISTA, which minimises ‖Ax − b‖² + eps·‖x‖₁."""
     pylops = import_extra("pylops", "adapters")
     operator = pylops.FunctionOperator(lambda x: A @ x, lambda y: A.T @ y, *A.shape)
+    if A.shape[1] == 1:  # its estimate of ‖A‖ needs more columns, so give it the step 1/‖A‖²
+        options.setdefault("alpha", 1 / (float(np.sum((A @ np.ones(1)) ** 2)) or 1.0))
     # Its estimate of ‖A‖ would otherwise start from a random vector.
     options.setdefault("eigsdict", {"v0": np.random.default_rng(0).standard_normal(A.shape[1])})
     fista = pylops.optimization.sparsity.fista

@@ -104,3 +104,9 @@ print(*sys.modules)
     extras = {"cvxpy", "matplotlib", "pytest", "joblib", "dask", "sklearn", "pylops", "spgl1"}
     assert "feasible_bpdn.lab" in loaded
     assert not extras & set(loaded)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 1), (5, 2), (1, 5)])
+def test_pylops_takes_the_smallest_shapes(shape):
+    made = fb.generate("gaussian", shape, 1, 0.1, seed=0)
+    testing.assert_solves(lab.solver("pylops", niter=2000, tol=0), made)
