@@ -46,3 +46,9 @@ BLUR = 1e-5  # a difference above this is no agreement, even if rounding explain
 BLUR_ENTRY = 1e-3  # the same, measured by the smallest nonzero of x*, or by λ
 SHIFT_DOUBT = 10  # a computed solution errs by at most this many times its estimated error
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score
+
+# Naming the cause of a wrong answer, by its miss of another problem's optimality conditions.
+CAUSE_MISS = 0.02  # the largest miss of a cause that is named
+CAUSE_CLEAR = 10  # each rival cause must miss by this many times more
+CAUSE_ALIKE = 2  # a simpler cause is preferred if it misses by at most this many times more
+CAUSE_FLOOR = 1e-6  # misses that differ by less are equal

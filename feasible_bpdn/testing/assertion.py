@@ -49,7 +49,7 @@ def assert_solves(
     Raises
     ------
     WrongAnswerError
-        It lists each failed case, the other λ, σ or τ that the answer fits if there is one,
+        It lists each failed case, the other problem that the answer clearly solves if there is one,
         and the line that rebuilds the instance. The solver's first exception is its cause.
     InputError
         If an instance's own x is not within the tolerance of the solution.
@@ -114,5 +114,4 @@ def _complaints(truth: Truth, formulation: str, x: Array, tol: float) -> list[st
     )
     if result.violation:
         line += f", constraint violation {result.violation:.1e}"
-    hint = diagnose(truth.instance.formulation(formulation), x)
-    return [line, hint] if hint else [line]
+    return [line, *diagnose(truth.instance.formulation(formulation), x)]

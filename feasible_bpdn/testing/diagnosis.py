@@ -1,58 +1,62 @@
 """Which problem a wrong answer solves instead."""
 
-import math
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
-
-_OPTIMAL = 0.02  # how far an answer may miss the optimality conditions and still be recognised
-_CLEAR = 10  # the parameter must be off by this many times that miss
+from feasible_bpdn.testing.slips import Variant, name_parameter, slips
 
 
-def diagnose(problem: Formulation, x: Array) -> str | None:
-    """Say so if x solves the problem for another parameter, or with an intercept."""
-    matrix, symbol, given = problem.matrix, problem.symbol, problem.parameter
-    residual = problem.b - matrix.dot(x)
+class Hypothesis(NamedTuple):
+    """That the solver made some slips. With none, it has merely not converged."""
+
+    words: tuple[str, ...]
+    changed: frozenset[str]  # the fields of `Variant`
+    miss: float
+    ratio: float
+
+
+def diagnose(problem: Formulation, x: Array) -> list[str]:
+    """Return a line for each slip that the answer x clearly shows."""
     if not x.any():
-        return _zero(problem)
-    lam, miss = _penalty(matrix.tdot(residual), x)
-    implied = {"qp": lam, "bp": np.linalg.norm(residual), "ls": np.abs(x).sum()}[problem.name]
-    if given > 0 and miss <= _OPTIMAL and abs(implied / given - 1) > _CLEAR * miss + 1e-6:
-        ratio = float(implied / given)
-        for factor, name in _mistakes(problem):
-            if math.isclose(ratio, factor, rel_tol=_OPTIMAL + miss):
-                return f"it solves the problem for {name}"
-        return f"it solves the problem for {ratio:.6g}·{symbol}"
-    centred = _penalty(matrix.tdot(residual - residual.mean()), x)[1]
-    if _CLEAR * centred < min(miss, _OPTIMAL):
-        return "it solves a problem with an intercept; fit none"
-    return None
-
-
-def _penalty(gradient: Array, x: Array) -> tuple[float, float]:
-    """Return the λ that best fits gradient ∈ λ·Sign(x), and the relative miss: 0 if it holds."""
-    lam = float(gradient @ x / np.abs(x).sum())
-    return lam, float(np.abs(gradient).max()) / lam - 1 if lam > 0 else math.inf
-
-
-def _mistakes(problem: Formulation) -> list[tuple[float, str]]:
-    """Return the usual factors on the parameter, each with its name and likely cause."""
-    k, given = problem.matrix.shape[0], problem.parameter
-    if problem.name == "bp":
-        return [
-            (given**-0.5, "√σ: σ bounds ‖Ax − b‖₂, not its square"),
-            (given, "σ²: σ bounds ‖Ax − b‖₂, not its square root"),
-        ]
-    if problem.name == "ls":
+        return [_zero(problem)]
+    if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:
         return []
-    return [
-        (2, "2λ: is λ doubled, or the ½ in ½‖Ax − b‖² applied twice?"),
-        (1 / 2, "λ/2: is the ½ in ½‖Ax − b‖² missing? Then pass 2λ"),
-        (k, f"kλ, with k = {k} rows: is the loss divided by k, as in scikit-learn? Then pass λ/k"),
-        (1 / k, f"λ/k, with k = {k} rows: is λ divided by k although the loss is not?"),
+    parameter = name_parameter(problem, found.ratio, found.miss)
+    return [words.format(parameter=parameter) for words in found.words]
+
+
+def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:
+    """Yield each combination of slips, with how far x is from solving that problem."""
+    for choice in product(*([None, *group] for group in slips(problem))):
+        made = [slip for slip in choice if slip]
+        changes = {field: value for slip in made for field, value in slip.changes.items()}
+        words = tuple(slip.words for slip in made)
+        yield Hypothesis(words, frozenset(changes), *Variant(**changes).fit(problem, x))
+
+
+def _clear_winner(hypotheses: list[Hypothesis]) -> Hypothesis | None:
+    """Return the simplest hypothesis that fits about as well as any, if it beats its rivals.
+
+    A rival is any other but those that only add further kinds of slip.
+    """
+    near_best = (
+        tolerances.CAUSE_ALIKE * min(one.miss for one in hypotheses) + tolerances.CAUSE_FLOOR
+    )
+    fitting = [one for one in hypotheses if one.miss <= min(near_best, tolerances.CAUSE_MISS)]
+    if not fitting:
+        return None
+    winner = min(fitting, key=lambda one: len(one.changed))
+    rivals = [
+        one for one in hypotheses if one.words != winner.words and not one.changed > winner.changed
     ]
+    clear = tolerances.CAUSE_CLEAR * winner.miss + tolerances.CAUSE_FLOOR
+    return winner if all(one.miss > clear for one in rivals) else None
 
 
 def _zero(problem: Formulation) -> str:

@@ -54,6 +54,15 @@ def _repeated(sign: float, on_support: bool) -> Instance:
     return construct(A, np.append(base.x, np.zeros(3)), base.lam)
 
 
+def _entering(shape: tuple[int, int], seed: int) -> Instance:
+    """Return a case whose variables enter the λ-path together, in numbers that need no rounding."""
+    A = make_matrix("bernoulli", shape, seed=seed)
+    sums = A.sum(axis=0)
+    peak = np.abs(sums).max()  # so y = 1/peak is a certificate for the columns that reach it
+    x = np.where(np.abs(sums) == peak, np.sign(sums), 0.0)
+    return Instance(A, A @ x + 1 / 8, x, np.full(shape[0], 1 / peak), float(peak) / 8)
+
+
 def _zero_column() -> Instance:
     base = _wide(0.5)
     return construct(np.insert(base.A, 0, 0, axis=1), np.insert(base.x, 0, 0), base.lam)
@@ -75,6 +84,12 @@ RECIPES = {
     "coherent/correlated": Recipe(_correlated, 1e-5),
     "ties/exact": Recipe(partial(_wide, 0.5, ties=5), 1e-4),
     "ties/near": Recipe(partial(_wide, 0.5, ties=5, margin=1e-6), 1e-4),
+    # Here entries of |Aᵀb| tie, so path-following solvers must add several variables at once.
+    "ties/enter-together": Recipe(
+        partial(generate, "bernoulli", (8, 12), 4, 0.5, seed=0, values="signs"), 1e-4
+    ),
+    "ties/enter-in-pairs": Recipe(partial(_entering, (8, 24), 39), 1e-4),
+    "ties/enter-later": Recipe(partial(_entering, (16, 40), 24), 1e-4),
     "duplicates/on-support": Recipe(partial(_repeated, 1, True), 1e-4),
     "duplicates/negated": Recipe(partial(_repeated, -1, True), 1e-4),
     "duplicates/off-support": Recipe(partial(_repeated, 1, False), 1e-4),

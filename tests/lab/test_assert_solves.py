@@ -51,9 +51,90 @@ def test_an_intercept_is_named():
     assert "intercept" in failure(solver)
 
 
+SCALES = {
+    "none": ("", lambda A: np.ones(A.shape[1])),
+    "norm": ("norms", lambda A: np.linalg.norm(A, axis=0)),
+    "root mean square": ("norms", lambda A: np.sqrt(np.mean(A**2, axis=0))),
+    "deviation": ("standard deviations", lambda A: A.std(axis=0)),
+    "sample deviation": ("standard deviations", lambda A: A.std(axis=0, ddof=1)),
+}
+CAUSES = ("norms", "standard deviations", "intercept", "x ≥ 0", "problem for", "scale x back")
+
+
+def slipping(scale="none", factor=1, back=True, **options):
+    def solver(A, b, lam):
+        sizes = SCALES[scale][1](A)
+        sizes[sizes == 0] = 1
+        lasso = Lasso(factor * lam / len(b), **{"fit_intercept": False, "tol": 1e-12} | options)
+        return lasso.fit(A / sizes, b).coef_ / (sizes if back else 1)
+
+    return solver
+
+
+def causes(*args, **options):
+    message = re.sub("it is zero.*", "", failure(*args, **options))
+    return {cause for cause in CAUSES if cause in message}
+
+
+@pytest.mark.parametrize("scale", SCALES)
+@pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.parametrize("positive", [False, True])
+def test_each_slip_is_named_and_no_other(scale, centre, positive):
+    solver = slipping(scale, 2, fit_intercept=centre, positive=positive)
+    expected = {SCALES[scale][0], centre * "intercept", positive * "x ≥ 0"} - {""}
+    assert causes(solver) == expected | {"problem for"}
+    if expected:
+        assert causes(slipping(scale, fit_intercept=centre, positive=positive)) == expected
+
+
+@pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("scale", ["deviation", "root mean square"])
+def test_rough_standardising_is_never_blamed_on_lambda(scale, tol):
+    assert causes(slipping(scale, tol=tol)) <= {SCALES[scale][0]}
+
+
+def test_coefficients_left_in_standard_units_are_named():
+    assert causes(slipping("deviation", back=False)) == {"standard deviations", "scale x back"}
+
+
+@pytest.mark.parametrize("formulation", ["bp", "ls"])
+def test_scaling_is_named_for_the_constrained_problems(formulation):
+    solve = lab.solver("cvxpy-clarabel", formulation)
+
+    def solver(A, b, bound):
+        sizes = np.linalg.norm(A, axis=0)
+        return solve(A / sizes, b, bound) / sizes
+
+    assert "norms" in causes(solver, "default/uneven-columns", formulation=formulation)
+
+
+def one_at_a_time(A, b, lam):
+    """Follow the λ-path, admitting only variables that reach their bound strictly later."""
+    x, gradient = np.zeros(A.shape[1]), A.T @ b
+    level, active = np.abs(gradient).max(), [np.abs(gradient).argmax()]
+    while level > lam and len(active) <= len(b):
+        step = np.linalg.lstsq(A[:, active].T @ A[:, active], np.sign(gradient[active]))[0]
+        slope = A.T @ A[:, active] @ step
+        with np.errstate(all="ignore"):
+            times = np.array([(level - gradient) / (1 - slope), (level + gradient) / (1 + slope)])
+        times = np.where(times > 1e-9, times, np.inf).min(axis=0)
+        times[active] = np.inf
+        length = min(times.min(), level - lam)
+        x[active] += length * step
+        level, gradient = level - length, gradient - length * slope
+        active.append(times.argmin())
+    return x
+
+
+@pytest.mark.parametrize("name", ["together", "in-pairs", "later"])
+def test_the_ties_suite_catches_a_path_that_adds_one_variable_at_a_time(name):
+    testing.assert_solves(one_at_a_time, "default/tall")
+    assert f"ties/enter-{name}" in failure(one_at_a_time, "ties")
+
+
 @pytest.mark.parametrize("iterations", [1, 2, 5, 10, 20, 40])
 def test_stopping_early_is_not_blamed_on_lambda(iterations):
-    assert "it solves" not in failure(lambda A, b, lam: ista(A, b, lam, iterations), "all")
+    assert not causes(lambda A, b, lam: ista(A, b, lam, iterations), "all")
 
 
 @pytest.mark.parametrize(("formulation", "symbol"), [("bp", "σ"), ("ls", "τ")])
