@@ -1,13 +1,16 @@
 """What the machine has: optional packages and memory."""
 
 import importlib
-import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
 from feasible_bpdn.errors import MissingExtraError, TooLargeError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# For each version of Linux's control groups: the controller's name, and the file with its limit.
+_GROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 _DISTRIBUTIONS = {
     "flint": "python-flint",
     "python_calamine": "python-calamine",
@@ -29,21 +32,38 @@ def import_extra(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def total_memory() -> float:
-    """Return the bytes of memory on this machine or in this container; inf if unknown."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for file in map(Path, _CONTAINER_LIMITS):
-        if os.access(file, os.R_OK) and (text := file.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
+def memory_room() -> float:
+    """Return the bytes that this process may add, on this machine and within its own limits.
+
+    What other processes hold is not counted, so that a refusal does not depend on the moment.
+    """
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    rooms = [limit - used.rss for limit in (psutil.virtual_memory().total, *_container_limits())]
+    for name, counted in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):  # ulimit -v and -d
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) >= 0:
+            rooms.append(limit - getattr(used, counted))
+    return max(min(rooms), 0)
 
 
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Refuse `what`, before any of it is allocated, if its `size` in bytes cannot fit."""
-    if size > _ALWAYS_FITS and size > (total := total_memory()):
+def _container_limits() -> Iterator[int]:
+    """Yield the limits of this process's control group and those above it, which psutil lacks."""
+    own = {}
+    with suppress(OSError, ValueError):
+        own = dict(line.split(":", 2)[1:] for line in _OWN_GROUPS.read_text().splitlines())
+    for controller, file in _GROUP_LIMITS.items():
+        group = Path(own.get(controller, "").lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # absent, or "max"
+                yield int((_GROUPS / controller / folder / file).read_text())
+
+
+def require_memory(size: float, what: str, remedy: str, *, held: float = 0) -> None:
+    """Refuse `what` if its `size` in bytes cannot fit, of which `held` are allocated already."""
+    if size > _ALWAYS_FITS and size > (room := memory_room() + held):
         raise TooLargeError(
-            f"{what} needs about {size / 1e9:,.1f} GB of memory and this machine has "
-            f"{total / 1e9:,.1f} GB; {remedy}"
+            f"{what} needs {'at least' if held else 'about'} {size / 1e9:,.1f} GB of memory and "
+            f"this process has room for {room / 1e9:,.1f} GB; {remedy}"
         )

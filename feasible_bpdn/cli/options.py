@@ -8,6 +8,7 @@ import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.cli.common import Force
+from feasible_bpdn.cli.reading import NoiseReading, read_prefixed
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
@@ -24,7 +25,7 @@ _level, matrix_option = _option("Noise level (give one)"), _option("Matrix")
 
 
 @dataclass(frozen=True)
-class Searching:
+class Searching(NoiseReading):
     """The options of `certify`."""
 
     method: Annotated[str, _search("auto, cvxpy, pocs, pocs-plain or qp.")] = "auto"
@@ -37,10 +38,8 @@ class Searching:
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for `certify`, with the noise read from its file."""
-        return {
-            **asdict(self),
-            "noise": None if self.noise is None else files.read_vector(self.noise),
-        }
+        own = {name: value for name, value in asdict(self).items() if not name.startswith("noise_")}
+        return own | {"noise": self.noise and read_prefixed(self.noise, self, "noise")}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The options with which the commands read files."""
 
+import logging
+import os
 import re
-from dataclasses import asdict, dataclass, fields, make_dataclass
-from pathlib import Path
+from dataclasses import dataclass, fields, make_dataclass
 from typing import Annotated, Any, get_args
 
 import typer
@@ -20,12 +21,13 @@ def _reading(text: str) -> Any:
 class Reading:
     """The options of `read_matrix`."""
 
-    variable: Annotated[str | None, _reading("Which array of a .mat or .npz file.")] = None
+    variable: Annotated[str | None, _reading("Which array of a .mat, .npz or HDF5 file.")] = None
     sheet: Annotated[str | None, _reading("Excel sheet: a name, or a position from 1.")] = None
     columns: Annotated[str | None, _reading("Columns to keep: names, positions from 1, 2-9.")] = (
         None
     )
     drop: Annotated[str | None, _reading("Columns to leave out.")] = None
+    rows: Annotated[str | None, _reading("Rows to keep: labels, or line numbers as in 2-9.")] = None
     delimiter: Annotated[str | None, _reading("A character, or tab or space.")] = None
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
     encoding: Annotated[str | None, _reading("Such as utf-16 or cp1252.")] = None
@@ -33,26 +35,47 @@ class Reading:
     index: Annotated[bool | None, _reading("Whether the first column holds labels.")] = None
 
 
-# The same options for a command's second file, as --x-variable and so on.
-VectorReading: Any = make_dataclass(
-    "VectorReading",
-    [
-        (f"x_{field.name}", Annotated[get_args(field.type)[0], typer.Option(hidden=True)], None)
+def prefixed(prefix: str) -> Any:
+    """Return the same options for another file of a command, as --x-variable for the prefix x."""
+    hidden = typer.Option(hidden=True)
+    options = [
+        (f"{prefix}_{field.name}", Annotated[get_args(field.type)[0], hidden], None)
         for field in fields(Reading)
-    ],
-)
+    ]
+    return make_dataclass(f"Reading_{prefix}", options, frozen=True)
+
+
+VectorReading: Any = prefixed("x")
+NoiseReading: Any = prefixed("noise")
 VECTOR_HELP = "The reading options apply to it with the prefix x-, as in --x-variable."
+
+
+def read_prefixed(path: files.PathLike, group: Any, prefix: str, n: int | None = None) -> Array:
+    """Return the vector in a file that has `prefixed` options. Its messages name those flags."""
+    options = {field.name: getattr(group, f"{prefix}_{field.name}") for field in fields(Reading)}
+    flag = re.compile(rf"(?<=[(\s])--(no-)?({'|'.join(options)})\b")
+
+    def reworded(message: object) -> str:
+        return flag.sub(rf"--\1{prefix}-\2", str(message))
+
+    def reword(record: logging.LogRecord) -> bool:
+        record.msg, record.args = reworded(record.getMessage()), ()
+        return True
+
+    logger = logging.getLogger("feasible_bpdn")
+    logger.addFilter(reword)
+    try:
+        return files.read_vector_for(n, path, **options)
+    except InputError as error:
+        raise type(error)(reworded(error)) from None
+    finally:
+        logger.removeFilter(reword)
 
 
 def read_second(text: str, n: int, reading: Any) -> Array:
     """Return the vector in the file `text`, or else the sign pattern that `text` spells."""
-    if files.is_inline_signs(text) and not (len(text) < 256 and Path(text).exists()):
+    if files.is_inline_signs(text) and not os.path.exists(text):
         return files.parse_signs(text, n)
     if re.fullmatch(r"--[a-z][\w-]*", text):
         raise InputError(f"there is no option {text}; see --help")
-    options = {name.removeprefix("x_"): value for name, value in asdict(reading).items()}
-    try:
-        return files.read_vector(text, **options)
-    except InputError as error:
-        flags = "|".join(options)
-        raise InputError(re.sub(rf"--(no-)?({flags})\b", r"--\1x-\2", str(error))) from None
+    return read_prefixed(text, reading, "x", n)

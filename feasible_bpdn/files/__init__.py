@@ -2,7 +2,13 @@
 
 from feasible_bpdn.files.atomic import atomic_write
 from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
-from feasible_bpdn.files.reading import read_matrix, read_vector
+from feasible_bpdn.files.reading import (
+    read_matrix,
+    read_named_matrix,
+    read_problem,
+    read_vector,
+    read_vector_for,
+)
 from feasible_bpdn.files.saved.loading import load
 from feasible_bpdn.files.saved.saving import check_target, save
 from feasible_bpdn.files.signs import is_inline_signs, parse_signs
@@ -17,6 +23,9 @@ __all__ = [
     "load",
     "parse_signs",
     "read_matrix",
+    "read_named_matrix",
+    "read_problem",
     "read_vector",
+    "read_vector_for",
     "save",
 ]

@@ -10,13 +10,16 @@ from pathlib import Path
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import PathLike, as_path
 
+_SCRATCH = ".partial-"
+
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path, and move what the block writes there to `path` if it succeeds.
 
     The temporary path has the same extension and does not exist yet. A file replaces only a
-    file, and a folder only a folder.
+    file, and a folder only a folder. An empty folder is filled and not replaced, since it may be
+    the current one or a mounted volume.
 
     Raises
     ------
@@ -28,17 +31,36 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         target = given.resolve()  # write through a link, and keep the link
         if given.exists() and not (given.is_file() or given.is_dir()):
             raise InputError(f"{path} is a device or a pipe; write to a regular file")
-        # Beside the target, because a rename is atomic only within one file system.
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
+        # Near the target, because a rename is atomic only within one file system.
+        near = target if is_empty_folder(target) else target.parent
+        with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=near) as scratch:
             temporary = Path(scratch, given.name if given.suffix else target.name)
             yield temporary
             _flush(temporary)
-            _replace(temporary, target)
+            (_fill if near == target and temporary.is_dir() else _replace)(temporary, target)
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror or error}; "
             "check the folder, its permissions and its free space"
         ) from error
+
+
+def is_empty_folder(path: Path) -> bool:
+    """Tell whether `path` is a folder that holds nothing of the user's."""
+    ignored = (_SCRATCH, ".DS_Store")
+    return path.is_dir() and all(item.name.startswith(ignored) for item in path.iterdir())
+
+
+def _fill(new: Path, target: Path) -> None:
+    items = list(new.iterdir())
+    try:
+        for item in items:
+            item.rename(target / item.name)
+    except BaseException:
+        for item in items:
+            if not item.exists():
+                (target / item.name).rename(item)
+        raise
 
 
 def _flush(path: Path) -> None:

@@ -3,7 +3,8 @@
 import codecs
 import logging
 import os
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias, TypedDict
@@ -28,6 +29,9 @@ class ReadOptions(TypedDict, total=False):
     columns, drop : str or sequence
         Columns to keep, in this order, or to leave out: names, positions in the file counted
         from 1, or ranges such as ``"2-9"``. One string may list several, with commas.
+    rows : str or sequence
+        Rows to keep, likewise: labels, positions or ranges. In a table, positions are the file's
+        line numbers, so a header counts.
     delimiter : str
         One character, or "tab", "space", "comma" or "semicolon".
     decimal : {".", ","}
@@ -41,6 +45,7 @@ class ReadOptions(TypedDict, total=False):
     sheet: str | int | None
     columns: Selection | None
     drop: Selection | None
+    rows: Selection | None
     delimiter: str | None
     decimal: str | None
     encoding: str | None
@@ -50,14 +55,21 @@ class ReadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Request:
-    """A file, whether a `vector` or a matrix is wanted from it, and the `ReadOptions`."""
+    """A file, what is wanted from it, and the `ReadOptions`.
+
+    Wanted is a `vector`, perhaps of a known `length`; or a matrix, perhaps with a `response`,
+    which is the column or variable that holds b.
+    """
 
     path: Path
     variable: str | None = None
     vector: bool = False
+    length: int | None = None
+    response: str | int | None = None
     sheet: str | int | None = None
     columns: Selection | None = None
     drop: Selection | None = None
+    rows: Selection | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -89,6 +101,34 @@ class Request:
         for name in options:
             if getattr(self, name) is not None:
                 self.warn(f"ignored {name} (--{name}), which does not apply to this kind of file")
+
+    def dropping(self, position: int) -> str:
+        """Return the option that leaves out this column too."""
+        given = [] if self.drop is None else self.drop
+        items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        return advice("drop", ",".join(map(str, [*items, position])) if items else position)
+
+
+def advice(option: str, value: str | int) -> str:
+    """Return an option as it is written in Python and on the command line."""
+    if isinstance(value, bool):
+        return f"{option}={value} (--{'' if value else 'no-'}{option})"
+    python = f'"{value}"' if isinstance(value, str) else value
+    return f"{option}={python} (--{option} {shlex.quote(str(value))})"
+
+
+def places(unit: str, numbers: Sequence[int], most: int = 20) -> str:
+    """Return ascending numbers as "line 3" or "lines 1-4, 7", with at `most` so many runs."""
+    runs: list[list[int]] = []
+    for done, number in enumerate(numbers):
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        elif len(runs) < most:
+            runs.append([number, number])
+        else:
+            return f"{places(unit, numbers[:done], most)} and {len(numbers) - done} more"
+    listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+    return f"{unit}{'s' * (len(numbers) > 1)} {listed}"
 
 
 def as_path(path: PathLike) -> Path:

@@ -1,5 +1,6 @@
 """Reading one matrix or one vector from any supported file."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,12 +8,20 @@ import scipy.sparse
 
 from feasible_bpdn.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.formats.libsvm import LABELS
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
-from feasible_bpdn.files.recognition import TABLES, identify, read_content
+from feasible_bpdn.files.recognition import identify, read_content
 from feasible_bpdn.files.saved.record import find_description, saved_matrix
-from feasible_bpdn.files.selection import choose_columns
+from feasible_bpdn.files.selection import choose_columns, resolve
 from feasible_bpdn.files.streams import blaming
-from feasible_bpdn.files.variables import Variables, as_stored_matrix, choose_variable
+from feasible_bpdn.files.tables.text import Table
+from feasible_bpdn.files.variables import (
+    Variables,
+    as_stored_matrix,
+    choose_variable,
+    listing,
+    named,
+)
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.resources import require_memory
 
@@ -20,10 +29,10 @@ from feasible_bpdn.resources import require_memory
 def read_matrix(
     path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
 ) -> Array | scipy.sparse.csc_array:
-    """Read a matrix from a text table, or an Excel, Matrix Market, MATLAB, NumPy or LIBSVM file.
+    """Read a matrix from a text table, or an Excel, Matrix Market, MATLAB, NumPy or other file.
 
-    The format is recognised from the content. Titles, headers and index columns are skipped, and
-    reported to the ``feasible_bpdn`` logger.
+    The format is recognised from the content. Titles, headers, index columns and notes are
+    skipped, and reported to the ``feasible_bpdn`` logger.
 
     Parameters
     ----------
@@ -32,22 +41,20 @@ def read_matrix(
     variable : str, optional
         Which array of several, such as ``"Problem.A"``. By default A, or the only matrix.
     **options
-        `sheet`, `columns`, `drop`, `delimiter`, `decimal`, `encoding`, `header` and `index`;
-        see `ReadOptions`.
+        `sheet`, `columns`, `drop`, `rows`, `delimiter`, `decimal`, `encoding`, `header` and
+        `index`; see `ReadOptions`.
 
     Returns
     -------
     ndarray or scipy.sparse.csc_array of shape (k, n)
-        Finite float64 entries; sparse if the file is.
+        Finite float64 entries, or complex128 if the file is complex; sparse if the file is.
 
     Raises
     ------
     InputError
         If the file is unusable, or ambiguous: the message names the option that settles it.
     """
-    request = _request(path, variable, False, options)
-    with blaming(request.path):
-        return _read(request)
+    return read_named_matrix(path, variable, **options)[0]
 
 
 def read_vector(
@@ -67,37 +74,109 @@ def read_vector(
     Returns
     -------
     ndarray of shape (n,)
-        Finite float64 entries.
+        Finite float64 entries, or complex128 if the file is complex.
     """
-    request = _request(path, variable, True, options)
+    return read_vector_for(None, path, variable, **options)
+
+
+def read_named_matrix(
+    path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
+) -> tuple[Any, list[str] | None]:
+    """Return what `read_matrix` does, and the names of its n columns if the file has any."""
+    request = _request(path, variable, options)
     with blaming(request.path):
-        values = _read(request)
+        A, _, names = _read(request)
+        return A, names
+
+
+def read_problem(
+    path: PathLike, response: str | int, variable: str | None = None, **options: Unpack[ReadOptions]
+) -> tuple[Any, Array, list[str] | None]:
+    """Return A, b and the names of A's columns, if any, from one file.
+
+    Parameters
+    ----------
+    path, variable, **options
+        As for `read_matrix`. `rows` applies to both A and b.
+    response : str or int
+        What holds b: a column, by name or by position from 1, which A then leaves out; or a
+        variable. LIBSVM's labels are called b, y or labels.
+    """
+    request = replace(_request(path, variable, options), response=response)
+    with blaming(request.path):
+        A, b, names = _read(request)
+        return A, _as_flat(b), names
+
+
+def read_vector_for(
+    n: int | None, path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
+) -> Array:
+    """Return what `read_vector` does. A file of signed indices needs A's `n` columns too."""
+    request = replace(_request(path, variable, options), vector=True, length=n)
+    with blaming(request.path):
+        values = _read(request)[0]
         if min(values.shape) > 1:
             raise InputError(
                 f"this is a {values.shape[0]}×{values.shape[1]} matrix, not a vector; "
-                "choose one column with columns= (--columns)"
+                "choose one column with columns= (--columns), or one row with rows= (--rows)"
             )
-        return (values if isinstance(values, np.ndarray) else values.toarray()).ravel()
+        return _as_flat(values)
 
 
-def _request(path: PathLike, variable: str | None, vector: bool, options: ReadOptions) -> Request:
+def _request(path: PathLike, variable: str | None, options: ReadOptions) -> Request:
     for name in options:
         as_choice(name, "option", ReadOptions.__annotations__)
-    return Request(as_path(path), variable, vector, **options)
+    return Request(as_path(path), variable, **options)
 
 
-def _read(request: Request) -> Any:
-    """Return the requested array with two dimensions."""
+def _as_flat(values: Any) -> Array:
+    return (values if isinstance(values, np.ndarray) else values.toarray()).flatten()
+
+
+def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
+    """Return the requested array with two dimensions, the response or None, and the names."""
     kind = identify(request)
-    name, value = "the array", read_content(kind, request)
+    name, value, b = "the array", read_content(kind, request), None
+    if isinstance(value, Table):
+        A = as_stored_matrix(value.values, "the table")
+        if request.response is None:
+            return A, None, value.names
+        return A[:, :-1].copy(), A[:, -1], value.names
     if isinstance(value, dict):
-        name, value = _pick(value, request)
-    if request.vector and np.ndim(value) < 2 and not isinstance(value, str):
-        value = value.reshape(-1, 1) if hasattr(value, "reshape") else [[value]]
-    A = as_stored_matrix(value, name)
-    if kind in TABLES or (request.columns is None and request.drop is None):
-        return A
-    return A[:, choose_columns(request, range(A.shape[1]))]
+        variables = value
+        name, value = _pick(variables, request)
+        if request.response is not None and not str(request.response).isdecimal():
+            wanted = "b" if kind == "libsvm" and request.response in LABELS else request.response
+            b = _response(variables, str(wanted), name, np.shape(value))
+            request = replace(request, response=None)
+    A = as_stored_matrix(_with_two_dimensions(value) if request.vector else value, name)
+    if any(part is not None for part in (request.columns, request.drop, request.response)):
+        keep, response = choose_columns(request, range(A.shape[1]))
+        A, b = A[:, keep], _as_flat(A[:, response]) if response else b
+    if request.rows is not None:
+        rows = resolve(request.rows, range(A.shape[0]), unit="row")
+        A, b = as_stored_matrix(A[rows], name), None if b is None else b[rows]
+    return A, b, None
+
+
+def _with_two_dimensions(value: Any) -> Any:
+    if np.ndim(value) > 1 or isinstance(value, str):
+        return value
+    return value.reshape(-1, 1) if hasattr(value, "reshape") else [[value]]
+
+
+def _response(variables: Variables, wanted: str, matrix: str, shape: tuple[int, ...]) -> Array:
+    """Return the vector called `wanted`: the one in the struct of the `matrix`, if it has one."""
+    beside = f"{matrix.rpartition('.')[0]}.{wanted}"
+    found = [beside] if beside in variables else named(variables, wanted)
+    if len(found) != 1:
+        fault = "several variables are" if found else "no variable is"
+        raise InputError(f"{fault} named {wanted!r}; choose b from: {listing(variables)}")
+    b = as_stored_matrix(_with_two_dimensions(variables[found[0]].read()), found[0])
+    if shape[:1] != (max(b.shape),) or min(b.shape) > 1:
+        pair = listing({name: variables[name] for name in (matrix, found[0]) if name in variables})
+        raise InputError(f"b needs one entry for each row of A; these do not match: {pair}")
+    return _as_flat(b)
 
 
 def _pick(variables: Variables, request: Request) -> tuple[str, Any]:

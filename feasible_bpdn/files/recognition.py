@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.formats.hdf5 import hdf5_variables
 from feasible_bpdn.files.formats.libsvm import LIBSVM_LINE, libsvm_variables
-from feasible_bpdn.files.formats.matlab import hdf5_variables, matlab_variables
+from feasible_bpdn.files.formats.literal import LITERAL, read_literal
+from feasible_bpdn.files.formats.matlab import matlab_variables
 from feasible_bpdn.files.formats.matrix_market import read_market
 from feasible_bpdn.files.formats.npy import npz_variables, read_npy
 from feasible_bpdn.files.formats.octave import octave_variables
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.saved.folder import folder_variables
+from feasible_bpdn.files.signs import is_sign_file, read_signs
 from feasible_bpdn.files.streams import HEAD, open_text, read_head
 from feasible_bpdn.files.tables.excel import read_excel
 from feasible_bpdn.files.tables.text import read_table
@@ -37,8 +40,10 @@ def identify(request: Request) -> str:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with zipfile.ZipFile(path) as archive:
             return "excel" if "xl/workbook.xml" in archive.namelist() else "npz"
-    if head[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
+    if head[124:128] in (b"\x00\x02IM", b"\x02\x00MI") or _is_hdf5(head):
         return "hdf5"
+    if head.startswith(b"Octave-1-"):
+        raise InputError("Octave's own binary format is not read; save it with 'save -v7'")
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or head.startswith(b"MATLAB 5.0 MAT"):
         return "matlab"
     if path.suffix.lower() == ".mat" and b"\0\0\0" in head[:20]:  # version 4 has no signature
@@ -48,7 +53,7 @@ def identify(request: Request) -> str:
     if _BINARY.search(text):
         raise InputError(
             "this is neither text nor a known binary format; save it as .csv, .xlsx, .mtx, .mat, "
-            ".npy or .npz, or name its encoding= (--encoding)"
+            ".npy, .npz or .h5, or name its encoding= (--encoding)"
         )
     if _MARKET.match(text):
         return "market"
@@ -59,14 +64,25 @@ def identify(request: Request) -> str:
         )
     if _OCTAVE.search(text):
         return "octave"
-    return "libsvm" if LIBSVM_LINE.search(text) and not request.delimiter else "table"
+    if request.delimiter:
+        return "table"
+    if request.vector and is_sign_file(text):
+        return "signs"
+    if LITERAL.match(text) and not request.header:
+        return "literal"
+    return "libsvm" if LIBSVM_LINE.search(text) else "table"
+
+
+def _is_hdf5(head: bytes) -> bool:
+    """Look for the signature, which may follow a block of 512, 1024, … bytes."""
+    return any(head.startswith(b"\x89HDF\r\n\x1a\n", at) for at in (0, 512, 1024, 2048, 4096))
 
 
 def read_content(kind: str, request: Request) -> Any:
-    """Return the file's one array, or a dict of its `Variable` objects."""
+    """Return the file's one array, its `Table`, or a dict of its `Variable` objects."""
     if kind in TABLES and request.columns is None:  # a table's variables are its columns
         request = replace(request, columns=request.variable, variable=None)
-    if kind in (*TABLES, "npy", "market"):
+    if kind in (*TABLES, "npy", "market", "literal", "signs"):
         request.ignore("variable")
     if kind not in TABLES:
         request.ignore("delimiter", "decimal", "header", "index")
@@ -76,14 +92,20 @@ def read_content(kind: str, request: Request) -> Any:
     binary = {
         "folder": folder_variables,
         "hdf5": hdf5_variables,
-        "matlab": matlab_variables,
         "npy": read_npy,
         "npz": npz_variables,
     }
     if kind in binary:
         return binary[kind](request.path)
+    if kind == "matlab":
+        return matlab_variables(request)
+    text = {
+        "libsvm": libsvm_variables,
+        "literal": read_literal,
+        "market": read_market,
+        "octave": octave_variables,
+        "signs": read_signs,
+        "table": read_table,
+    }
     with open_text(request) as stream:
-        if kind == "octave":
-            return octave_variables(stream)
-        text = {"libsvm": libsvm_variables, "market": read_market, "table": read_table}
         return text[kind](stream, request)

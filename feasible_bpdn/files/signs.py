@@ -1,17 +1,26 @@
-"""Sign patterns typed inline."""
+"""Sign patterns typed inline or kept in a file."""
 
 import re
+from typing import TextIO
 
 import numpy as np
 
 from feasible_bpdn.arguments import Array, as_count
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.options import Request, places
+from feasible_bpdn.files.streams import read_text
+from feasible_bpdn.files.tables.grammar import is_comment
 
-_SYMBOLS = re.compile(r"[-+0]+|[-+0]([\s,]+[-+0])+")
+_SYMBOLS = re.compile(r"[-+0]+|[-+0]([\s,;]+[-+0])+")
+# "+0" is left out: it would be an index.
+_NUMBERS = re.compile(r"(([-+]?1(\.0*)?|0|-?0\.0*)([\s,;]+|$))+")
 _INDICES = re.compile(r"base([01]):(.*)", re.IGNORECASE | re.DOTALL)
-_INLINE = re.compile(r"base\d*:.*|[-+0\s,]+|(?=.*[-+,])[-+]?\d+[-+]?([\s,]+[-+]?\d+[-+]?)*", re.I)
+_INLINE = re.compile(
+    r"base\d*:.*|[-+0\s,;]+|(?=.*[-+,;\s])[-+]?\d[\d.]*[-+]?([\s,;]+[-+]?\d[\d.]*[-+]?)*",
+    re.IGNORECASE | re.DOTALL,
+)
 _SYNTAX = (
-    "write one symbol per column, as in +0-0, or signed indices after their base, "
+    "write one symbol per column, as in +0-0 or 1,0,-1,0, or signed indices after their base, "
     "as in base1:+1,-3 or base0:+0,-2"
 )
 
@@ -27,8 +36,9 @@ def parse_signs(text: str, n: int) -> Array:
     Parameters
     ----------
     text : str
-        One of ``+``, ``-`` and ``0`` per column; or the signed indices of the nonzeros after the
-        number they count from. ``+0-0``, ``base1:+1,-3`` and ``base0:+0,-2`` are the same.
+        One of ``+``, ``-`` and ``0`` per column, or of 1, -1 and 0; or the signed indices of the
+        nonzeros after the number they count from. ``+0-0``, ``[1, 0, -1, 0]``, ``base1:+1,-3`` and
+        ``base0:+0,-2`` are the same.
     n : int
         The number of columns of A.
 
@@ -38,13 +48,12 @@ def parse_signs(text: str, n: int) -> Array:
         Entries −1.0, 0.0 and 1.0.
     """
     text, signs = _plain(text), np.zeros(as_count(n, "n", 1))
-    if _SYMBOLS.fullmatch(text):
-        symbols = re.findall(r"[-+0]", text)
-        if len(symbols) != n:
+    if (listed := _listed(text)) is not None:
+        if len(listed) != n:
             raise InputError(
-                f"the pattern has {len(symbols)} signs but A has {n} columns; {_SYNTAX}"
+                f"the pattern has {len(listed)} signs but A has {n} columns; {_SYNTAX}"
             )
-        return np.array(["-0+".index(symbol) - 1.0 for symbol in symbols])
+        return listed
     if not (match := _INDICES.fullmatch(text)):
         raise InputError(f"{text[:40]!r} is neither symbols nor indices with a base; {_SYNTAX}")
     base = int(match[1])
@@ -60,5 +69,44 @@ def parse_signs(text: str, n: int) -> Array:
     return signs
 
 
+def is_sign_file(start: str) -> bool:
+    """Tell whether a file that starts so holds symbols or indices, rather than numbers."""
+    text = _plain(_without_comments(start)[0])
+    if _SYMBOLS.fullmatch(text):
+        return bool(re.search(r"[-+]|00", text))
+    quoted = start.startswith(("'", '"')) and _NUMBERS.fullmatch(text)
+    return bool(quoted or re.match(r"(?i)base\d*:", text))
+
+
+def read_signs(stream: TextIO, request: Request) -> Array:
+    """Return the sign pattern in a file."""
+    text, comments = _without_comments(read_text(stream))
+    if comments:
+        request.warn(f"skipped {places('line', comments)} as a comment")
+    request.warn("read as a sign pattern, whose nonzeros are ±1")
+    if (listed := _listed(_plain(text))) is not None:
+        return listed
+    if request.length is None:
+        raise InputError("indices do not say how long the vector is; write one symbol per entry")
+    return parse_signs(text, request.length)
+
+
+def _without_comments(text: str) -> tuple[str, list[int]]:
+    lines = text.split("\n")
+    comments = [number for number, line in enumerate(lines, 1) if is_comment(line)]
+    return "\n".join(line for line in lines if not is_comment(line)), comments
+
+
+def _listed(text: str) -> Array | None:
+    """Return the signs if `text` lists one for each entry, as a symbol or as a number."""
+    if _SYMBOLS.fullmatch(text):
+        return np.array(["-0+".index(symbol) - 1.0 for symbol in re.findall(r"[-+0]", text)])
+    if _NUMBERS.fullmatch(text):
+        return np.array(re.findall(r"[^\s,;]+", text), dtype=float) + 0.0  # turns −0 into 0
+    return None
+
+
 def _plain(text: str) -> str:
-    return text.strip().replace("−", "-").replace("–", "-")
+    """Return `text` without the quotes that cmd.exe leaves, and without brackets."""
+    text = text.strip().strip("'\"").replace("−", "-").replace("–", "-")
+    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text

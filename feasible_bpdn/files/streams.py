@@ -5,15 +5,27 @@ import codecs
 import gzip
 import io
 import lzma
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeAlias
 
 from feasible_bpdn.errors import BPDNError, InputError, TooLargeError
 from feasible_bpdn.files.options import Request
+from feasible_bpdn.resources import require_memory
+
+Chunk: TypeAlias = tuple[Sequence[int], list[str]]  # line numbers, and the lines without their ends
 
 HEAD = 2**16  # bytes that suffice to recognise a format
+LONGEST_LINE = 10**8  # characters
+# Blank and comment lines take no memory, so only these limits end a file that is all of them.
+MOST_IDLE_LINES, MOST_IDLE_TEXT = 500_000, 5 * 10**7
+
+_CHUNK = 2**19  # characters read at a time, which bounds the memory that text takes
+_SPLIT_SIZE = 32  # bytes for each character of a text, once it is split into cells
+_CONTENT = re.compile(r"^[ \t,;]*+[^\s#%!/]", re.MULTILINE)
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first: its mark begins with that of UTF-16
@@ -36,6 +48,8 @@ def blaming(path: Path | str) -> Iterator[None]:
         raise
     except MemoryError as error:
         raise TooLargeError(f"{path}: does not fit in memory; save a smaller part") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: the content is nested too deeply; save plain arrays") from error
     except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}; check the name and permissions") from error
     except Exception as error:  # zipfile, zlib, SciPy, h5py and calamine share no other base
@@ -69,6 +83,52 @@ def open_text(request: Request) -> TextIO:
     encoding = _encoding(read_head(request.path), request.encoding)
     # Numbers are ASCII in every code page, and a replaced byte is never part of a valid number.
     return io.TextIOWrapper(open_bytes(request.path), encoding, errors="replace")
+
+
+def read_chunks(stream: TextIO, start: int = 1, stop: float = math.inf) -> Iterator[Chunk]:
+    """Yield the lines from number `start` up to `stop`, within the limits on text."""
+    stream.seek(0)
+    first, idle_lines, idle_text = 1, 0, 0
+    while first < stop and (text := stream.read(_CHUNK)):
+        text += stream.readline(LONGEST_LINE + 1)
+        if len(text) - text.rfind("\n", 0, -1) - 2 > LONGEST_LINE:
+            raise TooLargeError(
+                f"line {first + text.count(chr(10), 0, -1)} is longer than {LONGEST_LINE:,} "
+                "characters; write a vector as a column, or save as .npy or .mat"
+            )
+        require_memory(_SPLIT_SIZE * len(text), "a line this long", "save as .npy or .mat")
+        lines = text.split("\n")
+        if not lines[-1]:
+            lines.pop()
+        idle_lines, idle_text = idle_lines + len(lines), idle_text + len(text)
+        if _CONTENT.search(text):
+            idle_lines = idle_text = 0
+        if idle_lines > MOST_IDLE_LINES or idle_text > MOST_IDLE_TEXT:
+            raise TooLargeError(
+                f"from line {first + len(lines) - idle_lines} on, blank lines and comments exceed "
+                f"{MOST_IDLE_LINES:,} lines or {MOST_IDLE_TEXT:,} characters; remove them"
+            )
+        numbers = range(first, first + len(lines))
+        part = slice(max(start - first, 0), int(min(stop - first, len(lines))))
+        if numbers[part]:
+            yield numbers[part], lines[part]
+        first += len(lines)
+
+
+def read_lines(stream: TextIO) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number."""
+    for numbers, lines in read_chunks(stream):
+        yield from zip(numbers, lines, strict=True)
+
+
+def read_text(stream: TextIO) -> str:
+    """Return all the text, if there is room to split it."""
+    pieces, size = [], 0
+    for _, lines in read_chunks(stream):
+        pieces.append("\n".join(lines))
+        size += len(pieces[-1])
+        require_memory(_SPLIT_SIZE * size, "this text", "save as .csv, .npy or .mat")
+    return "\n".join(pieces)
 
 
 def _encoding(head: bytes, given: str | None) -> str:

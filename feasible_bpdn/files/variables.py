@@ -7,10 +7,14 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, as_real
+from feasible_bpdn.arguments import Array, as_numbers, as_vector
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.resources import require_memory
+
+DEEPEST = 100  # levels of structs, cells and groups
+TOO_DEEP = f"it is nested more than {DEEPEST} deep; save the arrays at the top level"
+_WORKING_VECTORS = 16  # as long as A's sides, which any work on A needs however sparse it is
 
 
 class Variable(NamedTuple):
@@ -18,11 +22,21 @@ class Variable(NamedTuple):
 
     shape: tuple[int, ...]
     read: Callable[[], Any]
+    fault: str = ""
 
     @classmethod
     def holding(cls, value: Any) -> "Variable":
         """Wrap a value that is in memory already."""
         return cls(np.shape(value), lambda: value)
+
+    @classmethod
+    def unreadable(cls, name: str, error: Exception) -> "Variable":
+        """Keep an error until the variable is asked for, so that it does not block the others."""
+
+        def read() -> Any:
+            raise InputError(f"{name} cannot be read: {error}") from error
+
+        return cls((), read, f"unreadable: {error}")
 
     @property
     def rank(self) -> int:
@@ -35,6 +49,7 @@ Variables: TypeAlias = Mapping[str, Variable]
 
 def named(variables: Variables, name: str) -> list[str]:
     """Return the variable called `name`, or else the fields of structs that are."""
+    name = name if name in variables else name.strip("/").replace("/", ".")  # a path in HDF5
     return [name] if name in variables else [key for key in variables if key.endswith(f".{name}")]
 
 
@@ -47,6 +62,8 @@ def choose_variable(variables: Variables, request: Request) -> str:
         if not found and len(variables) == 1:
             found = list(variables)
     if len(found) == 1:
+        if found[0] != usual and request.variable is None and len(variables) > 1:
+            request.warn(f"read the variable {found[0]} as the {kind}")
         return found[0]
     if found:
         fault = f"several variables could be the {kind}"
@@ -60,19 +77,23 @@ def choose_variable(variables: Variables, request: Request) -> str:
 
 def listing(variables: Variables, most: int = 30) -> str:
     """Return names and shapes, for a message."""
-    items = [f"{name} ({'×'.join(map(str, v.shape)) or 'scalar'})" for name, v in variables.items()]
+    shapes = {name: v.fault or "×".join(map(str, v.shape)) for name, v in variables.items()}
+    items = [f"{name} ({shape or 'scalar'})" for name, shape in shapes.items()]
     return ", ".join(items[:most] + ["…"] * (len(items) > most)) or "(the file has no arrays)"
 
 
-def require_room(shape: tuple[int, ...], nonzeros: int | None = None) -> None:
+def require_room(shape: tuple[int, ...], nonzeros: int | None = None, itemsize: int = 8) -> None:
     """Refuse a declared size, dense or with so many `nonzeros`, that memory cannot hold."""
-    size = 8 * math.prod(shape) if nonzeros is None else 16 * nonzeros + 8 * sum(shape)
+    if nonzeros is None:
+        size = max(itemsize, 8) * math.prod(shape)
+    else:
+        size = (8 + itemsize) * nonzeros + 8 * _WORKING_VECTORS * sum(shape)
     what = f"the {'×'.join(map(str, shape))} array that the file declares"
     require_memory(size, what, "check that the file is intact, or use a smaller matrix")
 
 
-def from_triplets(entries: Array, shape: tuple[int, int]) -> Any:
-    """Return the csc_array with these rows (i, j, value), counted from 1. Repeats add up."""
+def from_triplets(entries: Array, shape: tuple[int, ...]) -> Any:
+    """Return the csc_array with rows (i, j, value) or (i, j, re, im), from 1. Repeats add up."""
     where = entries[:, :2]
     wrong = ((where < 1) | (where > shape) | (where % 1 != 0)).any(axis=1)
     if wrong.any():
@@ -80,13 +101,22 @@ def from_triplets(entries: Array, shape: tuple[int, int]) -> Any:
         raise InputError(
             f"entry ({i:g}, {j:g}) is not in a {shape[0]}×{shape[1]} matrix; indices count from 1"
         )
-    return scipy.sparse.csc_array((entries[:, 2], tuple(where.T.astype(np.intp) - 1)), shape=shape)
+    values = entries[:, 2] if entries.shape[1] == 3 else entries[:, 2:].copy().view(complex)[:, 0]
+    return scipy.sparse.csc_array((values, tuple(where.T.astype(np.intp) - 1)), shape=shape)
+
+
+def as_stored_vector(value: Any, name: str, length: int, per: str = "column") -> Any:
+    """Return what a file held as a finite float64 or complex128 vector, shape (length,)."""
+    if not np.iscomplexobj(value):
+        return as_vector(value, name, length, per)
+    parts = [as_vector(part, name, length, per) for part in (value.real, value.imag)]
+    return np.column_stack(parts).view(complex).ravel()
 
 
 def as_stored_matrix(value: Any, name: str) -> Any:
-    """Return what a file held as a finite float64 ndarray or csc_array, shape (k, n)."""
+    """Return what a file held as a finite float64 or complex128 ndarray or csc_array."""
     if not scipy.sparse.issparse(value):
-        value = as_real(value, name)
+        value = as_numbers(value, name)
     if value.ndim != 2 or 0 in value.shape:
         raise InputError(
             f"{name} has shape {value.shape}; a matrix has two dimensions, neither of them empty"
@@ -97,7 +127,7 @@ def as_stored_matrix(value: Any, name: str) -> Any:
     if hasattr(value, "check_format"):
         value.check_format()  # SciPy's kernels would follow a damaged index out of bounds
     A = scipy.sparse.csc_array(value)
-    A.data = as_real(A.data, f"the list of nonzeros of {name}")
+    A.data = as_numbers(A.data, f"the list of nonzeros of {name}")
     A.sum_duplicates()
     if max(*A.shape, A.nnz) < 2**31:  # scikit-learn and others take only 32-bit indices
         A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)

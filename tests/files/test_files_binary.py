@@ -2,6 +2,7 @@
 
 import struct
 import sys
+import zlib
 
 import h5py
 import numpy as np
@@ -11,7 +12,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 from feasible_bpdn.errors import InputError, MissingExtraError, TooLargeError
-from feasible_bpdn.files import read_matrix, read_vector
+from feasible_bpdn.files import load, read_matrix, read_vector
 
 A = np.array([[1.0, 0.0, 3.0], [0.0, 5.0, 200.0]])
 
@@ -84,9 +85,9 @@ def test_matlab_candidates_are_listed(mat):
 
 
 @pytest.mark.parametrize("container", [np.array, scipy.sparse.csc_array])
-def test_matlab_complex_is_refused(mat, container):
-    with pytest.raises(InputError, match="complex"):
-        read_matrix(mat(A=container(A + 1j)))
+def test_matlab_complex(mat, container):
+    read = read_matrix(mat(A=container(A + 1j)))
+    assert_array_equal(scipy.sparse.csc_array(read).toarray(), A + 1j, strict=True)
 
 
 def test_matlab_truncated(mat):
@@ -109,6 +110,106 @@ def test_matlab_size_beyond_memory(tmp_path):
     path.write_bytes(path.read_bytes().replace(struct.pack("=2i", 2, 3), b"\x7f" * 8))
     with pytest.raises(TooLargeError):
         read_matrix(path)
+
+
+def mat_element(kind, data):
+    return struct.pack("<2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def nested_cells(depth):
+    """Return the variable c = {{…{[]}…}} of a version 5 file."""
+    flags, sizes = struct.pack("<2I", 1, 0), struct.pack("<2i", 1, 1)
+    start = mat_element(6, flags) + mat_element(5, sizes) + mat_element(1, b"c")
+    tags = (struct.pack("<2I", 14, level * (len(start) + 8)) for level in range(depth, 0, -1))
+    return b"".join(tag + start for tag in tags) + mat_element(14, b"")
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_deep_nesting_is_refused_and_blocks_nothing_else(tmp_path, compressed):
+    path, deep = tmp_path / "A.mat", nested_cells(50_000)
+    if compressed:
+        deep = struct.pack("<2I", 15, len(zlib.compress(deep))) + zlib.compress(deep)
+    scipy.io.savemat(path, {"A": A})
+    path.write_bytes(path.read_bytes() + deep)
+    assert_array_equal(read_matrix(path), A)
+    for read in (load, lambda path: read_matrix(path, "c")):
+        with pytest.raises(InputError, match="nested more than 100 deep"):
+            read(path)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_nesting_within_the_limit(tmp_path, compressed):
+    value = {"A": A, "empty": {}, "text": "abc", "sparse": scipy.sparse.csc_array(A)}
+    for _ in range(60):
+        value = {"before": np.array([[1.0], "x"], dtype=object), "s": value, "after": 1j}
+    scipy.io.savemat(tmp_path / "A.mat", value, do_compression=compressed)
+    assert_array_equal(read_matrix(tmp_path / "A.mat"), A)
+
+
+def test_the_last_of_appended_variables_counts_and_a_broken_one_is_passed(tmp_path, caplog):
+    path = tmp_path / "A.mat"
+    with path.open("wb") as file:
+        scipy.io.savemat(file, {"A": A})
+        file.write(mat_element(14, bytes(range(16))))
+        scipy.io.savemat(file, {"A": 2 * A})
+    assert_array_equal(read_matrix(path), 2 * A)
+    assert "variable number 2" in caplog.text
+
+
+def test_plain_hdf5(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/M"], file["run/Z"], file["v"], file["note"] = A, A + 1j, A[0], "text"
+        file["record"] = np.zeros((), dtype="i8,f8")
+        file["run/loop"], file["broken"] = file["run"], h5py.SoftLink("/nothing")
+    for name in ("M", "run.M", "/run/M"):
+        assert_array_equal(read_matrix(tmp_path / "a.h5", name), A, strict=True)
+    assert_array_equal(read_matrix(tmp_path / "a.h5", "Z"), A + 1j, strict=True)
+    assert_array_equal(read_vector(tmp_path / "a.h5"), A[0])
+    with pytest.raises(InputError, match="it is a record"):
+        read_matrix(tmp_path / "a.h5", "record")
+
+
+def test_julia_stores_arrays_transposed(tmp_path):
+    path = tmp_path / "a.jld2"
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["A"], file["b"], file["xstar"], file["lambda"] = A.T, [3, 2], [1, 0, 0], 2
+        file["Z"] = np.rec.fromarrays([A.T, -A.T], names="re,im")
+    with path.open("r+b") as file:
+        file.write(b"HDF5-based Julia Data Format, version 0.1.1")
+    assert_array_equal(read_matrix(path), A)
+    assert_array_equal(read_matrix(path, "Z"), A - 1j * A)
+    assert load(path).y.tolist() == [1, 1]
+
+
+def test_deep_groups_block_nothing_else(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["A"], file["g/" * 150 + "B"] = A, A
+    assert_array_equal(read_matrix(tmp_path / "a.h5"), A)
+    with pytest.raises(InputError, match="nested more than 100 deep"):
+        read_matrix(tmp_path / "a.h5", "g")
+
+
+def test_octaves_other_formats_are_not_called_damaged(tmp_path):
+    (tmp_path / "binary.mat").write_bytes(b"Octave-1-L\0\1\0\0\0A")
+    with h5py.File(tmp_path / "hdf5.mat", "w") as file:
+        file["A/value"] = A.T
+        file["A"].attrs["OCTAVE_NEW_FORMAT"] = 1
+    for name in ("binary.mat", "hdf5.mat"):
+        with pytest.raises(InputError, match=r"Octave's own .* 'save -v7'"):
+            read_matrix(tmp_path / name)
+
+
+def test_complex_numpy_files_and_instances(tmp_path):
+    Z, x = A + 1j, np.array([1j, 0, 0])
+    np.save(tmp_path / "Z.npy", Z.astype(np.complex64))
+    scipy.sparse.save_npz(tmp_path / "S.npz", scipy.sparse.csr_array(Z))
+    np.savez(tmp_path / "i.npz", A=Z, x=x, b=Z @ x + [2, 4j], lam=2)
+    scipy.io.savemat(tmp_path / "old.mat", {"A": Z}, format="4")
+    for name in ("Z.npy", "old.mat"):
+        assert_array_equal(read_matrix(tmp_path / name), Z, strict=True)
+    assert_array_equal(read_matrix(tmp_path / "S.npz").toarray(), Z, strict=True)
+    assert_array_equal(read_vector(tmp_path / "i.npz"), x, strict=True)
+    assert load(tmp_path / "i.npz").y.tolist() == [1, 2j]
 
 
 def test_v73_without_h5py_says_what_to_install(tmp_path, monkeypatch):

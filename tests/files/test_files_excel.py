@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files import read_matrix
+from feasible_bpdn.files import read_matrix, read_vector
 
 ROWS = [[1.5, -2], [0.1, 1e-300]]
 
@@ -30,6 +30,13 @@ def workbook(tmp_path):
 def test_pandas_default(tmp_path):
     pd.DataFrame(ROWS).to_excel(tmp_path / "A.xlsx")
     assert_array_equal(read_matrix(tmp_path / "A.xlsx"), np.array(ROWS), strict=True)
+
+
+def test_a_leading_zero_may_be_the_header_of_a_series(tmp_path, caplog):
+    pd.Series([1.5, 0, -2]).to_excel(tmp_path / "x.xlsx", index=False)
+    assert read_vector(tmp_path / "x.xlsx").tolist() == [0, 1.5, 0, -2]
+    assert "--header" in caplog.text
+    assert read_vector(tmp_path / "x.xlsx", header=True).tolist() == [1.5, 0, -2]
 
 
 def test_a_table_below_a_title_and_beside_notes(workbook, caplog):

@@ -134,6 +134,35 @@ def test_a_failed_write_leaves_the_old_instance(tmp_path, monkeypatch, name):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("inside", [False, True])
+def test_an_empty_folder_is_filled(tmp_path, monkeypatch, inside):
+    (tmp_path / "out").mkdir()
+    monkeypatch.chdir(tmp_path / "out" if inside else tmp_path)
+    save(instance(), "." if inside else "out", overwrite=False)
+    assert_array_equal(load("." if inside else "out").A, AWKWARD)
+    assert len(list((tmp_path / "out").iterdir())) == 5
+
+
+def test_a_failure_leaves_an_empty_folder_empty(tmp_path, monkeypatch):
+    rename, calls = Path.rename, iter(range(100))
+
+    def interrupted(source, target):
+        if next(calls) == 2:
+            raise KeyboardInterrupt
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        save(instance(), tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_solvers_struct_is_not_the_solution(tmp_path):
+    content = {"Phi": np.eye(2), "b": [3, 0], "xstar": [2, 0], "lam": 1}
+    scipy.io.savemat(tmp_path / "a.mat", content | {"info": {"x": [9, 9], "A": np.ones((2, 2))}})
+    assert load(tmp_path / "a.mat").y.tolist() == [1, 0]
+
+
 def test_a_folder_with_other_files_is_never_replaced(tmp_path):
     save(instance(), tmp_path / "i")
     (tmp_path / "i/notes.txt").write_text("mine")

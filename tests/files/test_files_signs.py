@@ -1,12 +1,26 @@
 import pytest
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files import is_inline_signs, parse_signs
+from feasible_bpdn.files import is_inline_signs, parse_signs, read_vector, read_vector_for
+
+SPELLINGS = [
+    "+0-0", "+0−0", "+ 0 - 0", "+,0,-,0", "base1:+1,-3", "base0:-2,+0", "Base1: +1 -3",
+    "1,0,-1,0", "[1, 0, -1, 0]", "1 0 -1 0", "[ 1.  0. -1. -0.]", "[1;0;-1;0]", "'+0-0'",
+]  # fmt: skip
 
 
-@pytest.mark.parametrize(
-    "text", ["+0-0", "+0−0", "+ 0 - 0", "+,0,-,0", "base1:+1,-3", "base0:-2,+0", "Base1: +1 -3"]
-)
+@pytest.mark.parametrize("text", [*SPELLINGS, "+\n0\n-\n0", "# signs\n+0-0", '"1 0 -1 0"'])
+def test_a_file_holds_whatever_is_typed(tmp_path, text):
+    (tmp_path / "signs").write_text(text + "\n", encoding="utf-8")
+    assert read_vector_for(4, tmp_path / "signs").tolist() == [1, 0, -1, 0]
+
+
+def test_symbols_in_a_file_are_not_one_number(tmp_path):
+    (tmp_path / "signs").write_text("+00\n")
+    assert read_vector(tmp_path / "signs").tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("text", SPELLINGS)
 def test_spellings(text):
     assert is_inline_signs(text)
     assert parse_signs(text, 4).tolist() == [1, 0, -1, 0]
@@ -22,7 +36,8 @@ def test_empty_support():
         ("+0-", "3 signs but A has 4"),
         ("+1,-3", "with a base"),
         ("+0,-0", "with a base"),
-        ("1,0,-1,0", "with a base"),
+        ("1,0,-3,0", "with a base"),
+        ("[1, 0, -1]", "3 signs but A has 4"),
         ("base2:+2", "with a base"),
         ("base1:+0", "from 1 to 4"),
         ("base0:+4", "from 0 to 3"),

@@ -25,7 +25,7 @@ def file(tmp_path):
 
 
 @pytest.mark.parametrize("container", [np.array, scipy.sparse.coo_array])
-@pytest.mark.parametrize("scale", [1, 0.1])
+@pytest.mark.parametrize("scale", [1, 0.1, 1 + 2j])
 @pytest.mark.parametrize(
     ("symmetry", "A"), [("general", M[:2]), ("symmetric", M + M.T), ("skew-symmetric", M - M.T)]
 )
@@ -54,7 +54,8 @@ def test_market_files_typed_by_hand(file, text, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("coordinate complex general\n1 1 1\n1 1 1 2\n", "complex"),
+        ("coordinate complex hermitian\n1 1 1\n1 1 1 2\n", "real diagonal"),
+        ("array real general\n1 1\n1\n2\n", "1 entries but more follow"),
         ("coordinate real general\n1 1 1\n1 1 1,5\n", "line 3, column 3"),
         ("coordinate real general\n1 1 1\n1 1 1 2\n", "line 3 has 4 entries"),
         ("coordinate real general\n2 2 2\n1 1 1\n", "truncated"),
@@ -125,5 +126,52 @@ def test_octave_text(file):
     assert read_matrix(path, "E").tolist() == [[1, 0, 0], [0, 2, 0]]
     assert read_matrix(path, "L").tolist() == [[1, 0], [1, 1]]
     assert load(path).y.tolist() == [-2, -6]
-    with pytest.raises(InputError, match="complex"):
-        read_matrix(path, "Z")
+    assert read_matrix(path, "Z").tolist() == [[1 + 2j, 3 + 4j]]
+
+
+def octave(name, kind, *lines):
+    return "\n".join([f"# name: {name}", f"# type: {kind}", *lines]) + "\n\n\n"
+
+
+def octave_row(name, *values):
+    text = " ".join(map(str, values))
+    return octave(name, "matrix", "# rows: 1", f"# columns: {len(values)}", text)
+
+
+def test_octave_nests_fields_cells_and_captured_values(file):
+    trap = "x\n# name: x\n# type: scalar\n7"
+    sections = [
+        octave("f", "function handle", "@<anonymous>", "@(z) x + z", "# length: 1"),
+        octave_row("x", 9, 9),
+        octave("info", "scalar struct", "# ndims: 2", " 1 1", "# length: 2"),
+        octave("c", "cell", "# rows: 1", "# columns: 2"),
+        octave_row("<cell-element>", 3, 3),
+        octave_row("<cell-element>", 4, 4),
+        octave_row("x", 8, 8),
+        octave_row("x", 1, 2),
+        octave("s", "struct", "# ndims: 2", " 1 2", "# length: 1"),
+        octave("x", "cell", "# rows: 1", "# columns: 2"),
+        octave_row("<cell-element>", 5, 5),
+        octave_row("<cell-element>", 6, 6),
+        octave("text", "string", "# elements: 1", f"# length: {len(trap)}", trap),
+        octave("found", "lazy_index"),
+        octave_row("index_value", 2, 2),
+        octave("broken", "matrix", "# rows: some"),
+    ]
+    path = file("".join(sections))
+    expected = {None: 1, "info.x": 8, "info.c{2}": 4, "s(2).x": 6, "found": 2}
+    assert {name: read_vector(path, name)[0] for name in expected} == expected
+    with pytest.raises(InputError, match="no variable"):
+        read_vector(path, "f.x")
+
+
+def test_octave_append_replaces_a_variable_whole(file):
+    old = octave("s", "scalar struct", "# ndims: 2", " 1 1", "# length: 1") + octave_row("x", 1, 1)
+    assert read_vector(file(old + octave_row("s", 2, 2) + octave_row("s", 3, 3))).tolist() == [3, 3]
+
+
+@pytest.mark.parametrize("container", [np.array, scipy.sparse.coo_array])
+def test_hermitian_files_conjugate(tmp_path, container):
+    H = M + M.T + 1j * (M - M.T)
+    scipy.io.mmwrite(tmp_path / "H.mtx", container(H), symmetry="hermitian")
+    assert_array_equal(scipy.sparse.csc_array(read_matrix(tmp_path / "H.mtx")).toarray(), H)

@@ -55,6 +55,24 @@ ORDINARY = {
     "write.table": '"V1" "V2" "V3"\n"7" 1.5 -2 30\n"3" 0.25 4 -6\n',
     "labels with spaces": "\ta\tb\tc\nrow 1\t1.5\t-2\t30\nrow 2\t0.25\t4\t-6\n",
     "matlab": "   1.5000000e+00  -2.0000000e+00   3.0000000e+01\n   2.5e-01   4.0   -6.0\n",
+    "labels like comments": ",a,b,c\n% fat,1.5,-2,30\nage,0.25,4,-6\n",
+    "all labels like comments": ",a,b,c\n#1,1.5,-2,30\n#2,0.25,4,-6\n",
+    "comment among labelled rows": ",a,b,c\np,1.5,-2,30\n# checked, twice\nq,0.25,4,-6\n",
+    "named rows": ",0,1,2\np,1.5,-2,30\nq,0.25,4,-6\n",
+    "years above named rows": ",2019,2020,2021\np,1.5,-2,30\nq,0.25,4,-6\n",
+    "short header": "a\tb\tc\n7\t1.5\t-2\t30\n3\t0.25\t4\t-6\n",
+    "short header, odd labels": "a,b,c\n0.5,1.5,-2,30\n0.5,0.25,4,-6\n",
+    "short header, blanks": "a b c\n7 1.5 -2.0 30.0\n3 0.25 4.0 -6.0\n",
+    "short header, final commas": "a,b,c,\n7,1.5,-2,30,\n3,0.25,4,-6,\n",
+    "index, final commas": ",a,b,c,\n7,1.5,-2,30,\n3,0.25,4,-6,\n",
+    "R's print": "     [,1] [,2] [,3]\n[1,] 1.50   -2   30\n[2,] 0.25    4   -6\n",
+    "Julia's display": "2×3 Matrix{Float64}:\n 1.5   -2.0  30.0\n 0.25   4.0  -6.0\n",
+    "MATLAB's display": "A =\n\n   1.0e+01 *\n\n  0.15 -0.2 3\n 0.025 0.4 -0.6\n",
+    "title with a comma": "Results, final\n" + CLEAN,
+    "notes": CLEAN + "\nSource: notebook 7\nn,2\n",
+    "padded note": CLEAN + "Source: notebook,,\n",
+    "note with a word per column": CLEAN.replace(",", " ") + "Source: lab notebook",
+    "header named true": "true,fitted,error\n" + CLEAN,
     "fortran": " 0.15D+01 -0.2d1 0.3000+002\n .25 4. -6.0E+00\n",
 }
 
@@ -70,8 +88,7 @@ def test_ordinary_files_give_the_same_numbers(file, content):
 def test_pandas_output(tmp_path, caplog, sep, index, names):
     frame = pd.DataFrame(A, columns=names)
     frame.to_csv(tmp_path / "A", sep=sep, index=index)
-    ambiguous = sep == " " and index and names  # "a b c" above four columns may be a title
-    assert_array_equal(read_matrix(tmp_path / "A", index=True if ambiguous else None), A)
+    assert_array_equal(read_matrix(tmp_path / "A"), A)
     assert "line 1 as a header" in caplog.text
     assert ("column 1 as an index" in caplog.text) == index
 
@@ -80,6 +97,63 @@ def test_pandas_output(tmp_path, caplog, sep, index, names):
 def test_pandas_series(tmp_path, index):
     pd.Series([0, 1.5, 0, -2]).to_csv(tmp_path / "x", index=index)
     assert read_vector(tmp_path / "x").tolist() == [0, 1.5, 0, -2]
+
+
+@pytest.mark.parametrize("names", [None, ["a", "b", "c"]])
+@pytest.mark.parametrize("labels", [None, [7, 3], ["p", "q"], [0.5, 2.5], ["#1", "x"]])
+@pytest.mark.parametrize("title", [None, "id"])
+def test_printed_frames(file, names, labels, title):
+    frame = pd.DataFrame(A, columns=names, index=labels).rename_axis(title)
+    assert_array_equal(read_matrix(file(frame.to_string(show_dimensions=True))), A)
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_true_and_false(tmp_path, index):
+    pd.get_dummies(pd.Series(["u", "v", "u"])).to_csv(tmp_path / "A", index=index)
+    assert read_matrix(tmp_path / "A").tolist() == [[1, 0], [0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("1.5,2\n,\n3,4\n", "skipped line 2 as empty"),
+        ("1.5\n\n3\n", "skipped line 2 as empty"),
+        ("#a\n#b\n1.5,2\n#5,6\n3,4\n", "skipped lines 1-2, 4 as a comment"),
+        ("1.5,2\n3,4\n\nSource: us\n", "skipped line 4 as a note"),
+        (",1.5,2,\n,3,4,\n", "skipped columns 1, 4 as empty"),
+        (",a\np,1.5\n#q,3\n", "read line 3 as data"),
+        (",a,b,Total\np,1,2,3\nq,4,5,9\n", "--drop 4"),
+        ("1.5,2\n3,4\n1,1\n5.5,7\n", "--rows 1-3"),
+        ("1,234.5\n2,500.25\n", "thousands separator"),
+    ],
+)
+def test_notes_give_the_place(file, caplog, content, note):
+    read_matrix(file(content))
+    assert note in caplog.text
+
+
+@pytest.mark.parametrize("header", [",a,b", ",0,1", "a,b"])
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [("1-3", [1, 3]), ("2-3", [1, 3]), ("3-", [3, 4]), ("q,p", [3, 1]), ([4, "p", 4], [4, 1, 4])],
+)
+def test_choosing_rows(file, header, rows, expected):
+    path = file(f"{header}\np,1,2\nq,3,4\nTotal,4,6\n")
+    assert read_matrix(path, rows=rows).tolist() == [[v, {1: 2, 3: 4, 4: 6}[v]] for v in expected]
+
+
+def test_rows_pick_one_of_two_tables(file):
+    path = file("u,v\n" + "1,2\n" * 300 + "\n,a,b,c\n0,1.5,-2,30\n1,0.25,4,-6\n")
+    assert read_matrix(path, rows="1-301").shape == (300, 2)
+    for rows in ("303-", "304-305"):
+        assert_array_equal(read_matrix(path, rows=rows), A)
+
+
+@pytest.mark.parametrize("content", ["1,234.5\n2,500.25\n", "999\n1,234\n", "1 234.5\n2 500\n"])
+def test_thousands_in_a_vector_are_named(file, content):
+    with pytest.raises(InputError, match="thousands separator") as error:
+        read_vector(file(content))
+    assert "--columns" not in str(error.value)
 
 
 def test_numeric_names_above_an_index(file):
@@ -109,10 +183,17 @@ def test_numeric_names_above_an_index(file):
         ("1,5;2.5\n3,5;4,5\n", "line 1, column 2.*decimal mark"),
         ('1,"1,234.5"\n3,4\n', "thousands"),
         ("1 234,5\n2 345,5\n".replace(" ", "\N{NO-BREAK SPACE}"), "line 1, column 1"),
-        ("   1.0e+03 *\n\n 1.5 2.5 1\n 3.5 4.5 1\n", "line 1 has"),
+        (" Columns 1 through 2\n 1 2\n 3 4\n Column 3\n 5\n 6\n", "blocks of columns"),
+        ("    a  ...  z\n0  1.5  ...  2\n1  2.5  ...  3\n", "line 2 is elided"),
+        ("1,2\nremark\n3,4\n", "line 2 has 1 entries"),
+        ("1,2\n3,4\nfive,six\n", "line 3, column 1"),
+        ("1.5\n2.5\n3.o\n", "line 3, column 1"),
+        (",a,b,c\np,1,2,3\nq,4,5,6\nr,7\n", "line 4 has 2 entries"),
+        (",a,b\np,1,2\n% fat,,4\n", "line 3, column 2 is empty"),
+        ("1,234.5 2,500.25\n3,100.5 7.5\n", "thousands"),
         ("a,b\n", "no numbers"),
         ("", "empty"),
-        (b"\x89HDF\r\n\x1a\n\0\0\0\x01\x02", "neither text nor"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\x01\x02", "neither text nor"),
     ],
 )
 def test_faults_are_located(file, content, message):
@@ -128,8 +209,8 @@ def test_faults_are_located(file, content, message):
         ("400nm,5\n3,4\n", "--header", {"header": True}, [[3, 4]]),
         ("1,234;5\n6;7\n", "--decimal", {"decimal": ","}, [[1.234, 5], [6, 7]]),
         ("1.234;5\n6;7\n", "--decimal", {"decimal": "."}, [[1.234, 5], [6, 7]]),
-        ("a b\n1 5 6\n2 7 8\n", "--index", {"index": True}, [[5, 6], [7, 8]]),
-        ("a b\n1 5 6\n2 7 8\n", "--no-index", {"index": False}, [[1, 5, 6], [2, 7, 8]]),
+        ("a b\n1 5 6\n3 7 8\n", "--index", {"index": True}, [[5, 6], [7, 8]]),
+        ("a b\n1 5 6\n3 7 8\n", "--no-index", {"index": False}, [[1, 5, 6], [3, 7, 8]]),
         ("1.5\t\t2\n3\t4\n", "--delimiter", {"delimiter": "space"}, [[1.5, 2], [3, 4]]),
     ],
 )

@@ -9,18 +9,22 @@ import scipy.sparse
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.streams import read_lines
 from feasible_bpdn.files.tables.grammar import is_comment, to_number
 from feasible_bpdn.files.variables import Variable, Variables, require_room
+from feasible_bpdn.resources import require_memory
 
 LIBSVM_LINE = re.compile(
     r"^[ \t]*[-+−.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:]+(\s|$)", re.MULTILINE
 )
+LABELS = ("b", "y", "labels")  # what the labels are called as a response
 
 
 def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     """Return the features as A, shape (k, n), and the labels as b, shape (k,)."""
     labels, values, columns, starts = array("d"), array("d"), array("q"), array("q", [0])
-    for number, line in enumerate(stream, 1):
+    checked = 0
+    for number, line in read_lines(stream):
         if not line.strip() or is_comment(line):
             continue
         label, *pairs = line.partition("#")[0].split() or [line.strip()]
@@ -38,6 +42,10 @@ def libsvm_variables(stream: TextIO, request: Request) -> Variables:
         if len(set(columns[starts[-1] :])) < len(columns) - starts[-1]:
             raise InputError(f"line {number} gives an index twice; keep one of the two")
         starts.append(len(columns))
+        held = 16 * (len(values) + len(labels))
+        if held > 1.1 * checked:  # converting to columns takes two more copies
+            require_memory(3 * held, "the matrix", "use fewer rows", held=held)
+            checked = held
 
     indices = np.asarray(columns)
     base = int(indices.all())  # LIBSVM counts from 1, scikit-learn from 0
@@ -45,7 +53,8 @@ def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     require_room(shape, len(values))
 
     def features() -> Any:
-        request.warn(f"skipped the LIBSVM labels (variable b); indices count from {base}")
+        skipped = "" if request.response in LABELS else "skipped the LIBSVM labels (variable b); "
+        request.warn(f"{skipped}the features' indices count from {base}")
         parts = np.asarray(values), indices - base, np.asarray(starts)
         return scipy.sparse.csr_array(parts, shape=shape)
 

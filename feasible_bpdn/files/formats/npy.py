@@ -26,7 +26,13 @@ def npz_variables(path: Path) -> Variables:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
     if not members:
         raise InputError("this zip archive is neither .npz nor .xlsx; unpack or convert it")
-    variables = {m.removesuffix(".npy"): _variable(partial(_member, path, m)) for m in members}
+    variables = {}
+    for member in members:
+        name = member.removesuffix(".npy")
+        try:
+            variables[name] = _variable(partial(_member, path, member))
+        except Exception as error:
+            variables[name] = Variable.unreadable(name, error)
     if not {"format", "shape", "data"} <= variables.keys():
         return variables
     shape = tuple(variables["shape"].read().tolist())
@@ -51,7 +57,7 @@ def _variable(opener: Callable[[], Any]) -> Variable:
                 "the array holds pickled Python objects, which are never loaded; "
                 "save a numeric array, or a sparse one with scipy.sparse.save_npz"
             )
-        require_room(shape)
+        require_room(shape, None, dtype.itemsize)
         with opener() as file:
             return npy.read_array(file, allow_pickle=False)
 

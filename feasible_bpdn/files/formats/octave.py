@@ -1,51 +1,150 @@
-"""Octave's own text format, which its ``save`` writes by default under any extension."""
+"""Octave's own text format, which its ``save`` writes by default under any extension.
 
+Every value is a section that starts with "# name:". Nothing marks the end of a struct, a cell or
+a function handle: each says how many of the following values belong to it.
+"""
+
+import math
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
 
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.streams import open_text, read_chunks, read_lines
 from feasible_bpdn.files.tables.conversion import read_block
-from feasible_bpdn.files.variables import Variable, Variables, from_triplets, require_room
+from feasible_bpdn.files.variables import DEEPEST, Variable, Variables, from_triplets, require_room
 
-_KEYWORD = re.compile(r"^# (\w+): (.*?)\s*$", re.MULTILINE)
-_REAL = re.compile(r"(global )?(float |sparse )?(diagonal |bool |u?int\d+ )?(matrix|scalar|bool)")
-
-
-def octave_variables(stream: TextIO) -> Variables:
-    """Return the file's variables; the fields of a struct appear under their own names."""
-    variables = {}
-    line = 1
-    for section in re.split(r"(?m)^(?=# name: )", stream.read()):
-        keys = dict(_KEYWORD.findall(section))
-        if "name" in keys and not re.search("struct|cell|string", keys["type"]):
-            name = keys["name"]
-            while name in variables:
-                name += "'"
-            if "ndims" in keys:  # the lengths stand on the first line of numbers
-                shape = tuple(map(int, re.split(r"# ndims.*\n", section)[1].split("\n")[0].split()))
-            else:
-                shape = int(keys.get("rows", 1)), int(keys.get("columns", 1))
-            variables[name] = Variable(shape, partial(_read, section, keys, shape, line))
-        line += section.count("\n")
-    return variables
+_KEYWORD = re.compile(r"# (\w+): (.*?)\s*")
+_NUMERIC = re.compile(
+    r"(float |sparse )?(complex )?(diagonal |bool |u?int\d+ )?(matrix|scalar|bool)"
+)
+_PAIRS = str.maketrans("(,)", "   ")
 
 
-def _read(section: str, keys: dict[str, str], shape: Any, line: int) -> Any:
-    name, kind = keys["name"], keys["type"]
-    if not _REAL.fullmatch(kind):
-        raise InputError(f"{name} is a {kind}; pass a real matrix, saved with 'save -v7'")
-    require_room(shape, int(keys["nnz"]) if "sparse" in kind else None)
-    lines = section.splitlines(keepends=True)
-    if "ndims" in keys:
-        skip = next(i for i, text in enumerate(lines, 2) if text.startswith("# ndims"))
-        return read_block([lines[skip:]], 1, line + skip).reshape(shape, order="F")
+@dataclass
+class _Section:
+    keys: dict[str, str] = field(default_factory=dict)
+    start: int = 0  # the first line after the keywords
+    stop: float = math.inf
+
+    @property
+    def kind(self) -> str:
+        return self.keys.get("type", "").removeprefix("global ")
+
+    def sizes(self, *keys: str) -> tuple[int, ...]:
+        """Return the whole numbers under these keywords; 1 for one that is absent."""
+        return tuple(int(n) for key in keys for n in re.findall(r"\d+", self.keys.get(key, "1")))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.sizes("lengths") if "lengths" in self.keys else self.sizes("rows", "columns")
+
+    @property
+    def members(self) -> int:
+        """How many values are nested directly in this one."""
+        if self.kind in ("cell", "lazy_index"):
+            return math.prod(self.shape)
+        return (
+            sum(self.sizes("length")) if "length" in self.keys and "string" not in self.kind else 0
+        )
+
+
+@dataclass
+class _Parent:
+    """A value whose members are being read. Those of a parent with no name stay hidden."""
+
+    section: _Section
+    name: str | None
+    field: str = ""  # for the cell in which a struct array keeps one field of all its elements
+    done: int = 0
+
+    def next_name(self, own: str) -> str | None:
+        self.done += 1
+        if self.name is None:
+            return None
+        if self.field:
+            place = f"({self.done})" if self.section.members > 1 else ""
+            return f"{self.name}{place}.{self.field}"
+        names = {
+            "scalar struct": f".{own}",
+            "cell": f"{{{self.done}}}",
+            "struct": "",
+            "lazy_index": "",
+        }
+        return self.name + names[self.section.kind] if self.section.kind in names else None
+
+
+def octave_variables(stream: TextIO, request: Request) -> Variables:
+    """Return the file's arrays, the nested ones as ``s.field``, ``s(2).field`` and ``c{1}``."""
+    tops: dict[str, dict[str, Variable]] = {}
+    parents: list[_Parent] = []
+    for section in _sections(stream):
+        while parents and parents[-1].done == parents[-1].section.members:
+            parents.pop()
+        own = section.keys["name"]
+        if not parents:
+            found = tops[own] = {}  # after save -append, the last value counts
+        name = parents[-1].next_name(own) if parents else own
+        if section.members:
+            is_field = bool(parents) and parents[-1].section.kind == "struct"
+            parents.append(
+                _Parent(section, name if len(parents) < DEEPEST else None, own * is_field)
+            )
+        elif name and not re.search("struct|cell|string|function", section.kind):
+            found[name] = Variable(section.shape, partial(_read, request, section, name))
+    return {name: variable for found in tops.values() for name, variable in found.items()}
+
+
+def _sections(stream: TextIO) -> Iterator[_Section]:
+    section, lines = _Section(), read_lines(stream)
+    for number, line in lines:
+        if not line.startswith("# ") or not (match := _KEYWORD.fullmatch(line)):
+            continue
+        if match[1] == "name":
+            section.stop = number
+            if "name" in section.keys:
+                yield section
+            section = _Section()
+        section.keys[match[1]] = match[2]
+        if match[1] == "ndims":
+            number, section.keys["lengths"] = next(lines, (number, ""))
+        if match[1] == "length" and "string" in section.kind:  # whose text may look like keywords
+            left = sum(section.sizes("length"))
+            while left > 0:
+                left -= len(next(lines)[1].encode()) + 1
+        section.start = number + 1
+    yield section
+
+
+def _read(request: Request, section: _Section, name: str) -> Any:
+    kind, shape = section.kind, section.shape
+    if not _NUMERIC.fullmatch(kind):
+        raise InputError(f"{name} is a {kind}; pass a plain matrix, or save it with 'save -v7'")
+    parts = 2 if "complex" in kind else 1
+    (nonzeros,) = section.sizes("nnz")
+    require_room(shape, nonzeros if "sparse" in kind else None, 8 * parts)
+
+    def block(count: int, width: int) -> Any:
+        with open_text(request) as stream:
+            chunks = read_chunks(stream, section.start, section.stop)
+            if parts == 2:
+                chunks = ((at, [line.translate(_PAIRS) for line in lines]) for at, lines in chunks)
+            return read_block(chunks, width, count).reshape(count, width)
+
     if "sparse" in kind:
-        return from_triplets(read_block([lines], 3, line).reshape(int(keys["nnz"]), 3), shape)
+        return from_triplets(block(nonzeros, 2 + parts), shape)
+    dtype = complex if parts == 2 else float
+    if not all(shape):
+        return np.empty(shape)
+    if "lengths" in section.keys:
+        return block(math.prod(shape), parts).view(dtype).reshape(shape, order="F")
     if "diagonal" in kind:
-        A = np.zeros(shape)
-        np.fill_diagonal(A, read_block([lines], 1, line).reshape(min(shape)))
+        A = np.zeros(shape, dtype)
+        np.fill_diagonal(A, block(min(shape), parts).view(dtype))
         return A
-    return read_block([lines], shape[1], line).reshape(shape) if all(shape) else np.empty(shape)
+    return block(shape[0], parts * shape[1]).view(dtype)

@@ -1,12 +1,18 @@
 """Loading an instance: one that `save` wrote, or someone else's reference solution."""
 
-from feasible_bpdn.arguments import as_positive, as_real, as_vector
+from feasible_bpdn.arguments import as_numbers, as_positive
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import PathLike, Request, as_path
 from feasible_bpdn.files.recognition import identify, read_content
 from feasible_bpdn.files.saved.record import find_description, from_record
 from feasible_bpdn.files.streams import blaming
-from feasible_bpdn.files.variables import Variables, as_stored_matrix, listing, named
+from feasible_bpdn.files.variables import (
+    Variables,
+    as_stored_matrix,
+    as_stored_vector,
+    listing,
+    named,
+)
 from feasible_bpdn.instances.instance import Instance
 
 # Not alpha, which scikit-learn scales by the number of rows, nor tau, which may be ‖x‖₁.
@@ -24,7 +30,7 @@ def load(path: PathLike) -> Instance:
     Parameters
     ----------
     path : str or path
-        What `save` wrote, or any .mat or .npz that holds A, b, x and λ under their usual names.
+        What `save` wrote, or a .mat, .npz or HDF5 file with A, b, x and λ under their usual names.
         Such a foreign file gets y = (b − Ax)/λ, and ``origin["foreign"]`` is True.
 
     Returns
@@ -42,7 +48,7 @@ def load(path: PathLike) -> Instance:
         if kind not in ("folder", "npz", "matlab", "hdf5", "octave"):
             raise InputError(
                 "this is not an instance; pass a saved file or folder, "
-                "or a .mat or .npz with A, b, x, lambda"
+                "or a .mat, .npz or HDF5 file with A, b, x, lambda"
             )
         variables = read_content(kind, request)
         if description := find_description(variables):
@@ -51,22 +57,33 @@ def load(path: PathLike) -> Instance:
 
 
 def _from_foreign(variables: Variables, request: Request) -> Instance:
-    names = {role: _find(variables, role) for role in _OTHER_NAMES}
+    # The four are taken from one struct, or the top level, where possible: not a stray info.x.
+    scopes = dict.fromkeys(["", *(name[: name.rfind(".") + 1] for name in variables)])
+    scope = max(scopes, key=lambda s: sum(bool(_within(variables, s, r)) for r in _OTHER_NAMES))
+    names = {role: _find(variables, scope, role) for role in _OTHER_NAMES}
     values = {role: variables[name].read() for role, name in names.items()}
     A = as_stored_matrix(values["A"], names["A"])
-    b = as_vector(values["b"], names["b"], A.shape[0], "row")
-    x = as_vector(values["x"], names["x"], A.shape[1])
+    b = as_stored_vector(values["b"], names["b"], A.shape[0], "row")
+    x = as_stored_vector(values["x"], names["x"], A.shape[1])
     lam = as_positive(values["lambda"], names["lambda"])
     if renamed := [f"{name} as {role}" for role, name in names.items() if name != role]:
         request.warn(f"read {', '.join(renamed)}")
-    y = as_real((b - A @ x) / lam, "(b − Ax)/λ")
+    y = as_numbers((b - A @ x) / lam, "(b − Ax)/λ")
     origin = {"foreign": True, "file": request.path.name, "variables": names}
     return Instance(A=A, b=b, x=x, y=y, lam=lam, origin=origin)
 
 
-def _find(variables: Variables, role: str) -> str:
-    others = _OTHER_NAMES[role]
-    found = named(variables, role) or [key for name in others for key in named(variables, name)]
+def _within(variables: Variables, scope: str, role: str) -> list[str]:
+    if scope + role in variables:
+        return [scope + role]
+    return [scope + name for name in _OTHER_NAMES[role] if scope + name in variables]
+
+
+def _find(variables: Variables, scope: str, role: str) -> str:
+    others = [key for name in _OTHER_NAMES[role] for key in named(variables, name)]
+    # Another struct's x is likely some solver's answer, so even a top-level xstar comes first.
+    near = _within(variables, scope, role) or _within(variables, "", role)
+    found = near or named(variables, role) or others
     if len(found) == 1:
         return found[0]
     fault = f"{' and '.join(found)} could each be {role}" if found else f"{role} is missing"

@@ -99,7 +99,7 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
     """Return a saved instance's A: an ndarray, a csc_array or a transform."""
     matrix = description["matrix"]
     shape = tuple(matrix["shape"])
-    require_room(shape, 0)
+    require_room((sum(shape),))  # x and b
     if matrix["storage"] == "transform":
         parameters = dict(matrix["parameters"])
         for name, kind in matrix["arrays"].items():

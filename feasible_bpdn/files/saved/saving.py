@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.files.atomic import atomic_write, is_empty_folder
 from feasible_bpdn.files.options import PathLike, as_path
 from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
 from feasible_bpdn.files.saved.record import Record, to_record
@@ -27,7 +27,7 @@ def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
         Its A must be an array, a sparse matrix or a built-in transform.
     path : str or path
         Ends in ``.npz`` or ``.mat``. Without an extension, or with a final slash, it names a
-        folder of Matrix Market files.
+        folder of Matrix Market files, which may exist if it is empty.
     overwrite : bool
         Whether to replace an existing file, or a folder that holds only a saved instance.
     """
@@ -43,6 +43,10 @@ def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
 def check_target(path: PathLike, *, overwrite: bool) -> None:
     """Raise the InputError that `save` would raise for this `path`, without writing anything."""
     target, folder = as_path(path), _writer(path) is write_folder
+    if folder and os.access(target, os.R_OK) and is_empty_folder(target):
+        if not os.access(target, os.W_OK):
+            raise InputError(f"the folder {target} is not writable; choose another")
+        return
     parent = os.path.dirname(os.path.realpath(target))
     if not os.path.isdir(parent):
         raise InputError(f"the folder {target.parent} does not exist; create it first")
@@ -56,7 +60,7 @@ def check_target(path: PathLike, *, overwrite: bool) -> None:
     if folder and not is_replaceable(target):
         raise InputError(
             f"{path} exists and is not just a saved instance, so it is never replaced; "
-            "name a new folder"
+            "name a new or empty folder"
         )
     if folder and target.samefile("."):
         raise InputError(f"{path} is the current folder; save from outside it")

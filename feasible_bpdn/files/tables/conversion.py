@@ -1,23 +1,27 @@
 """Turning rows of text into numbers: NumPy where they are clean, cell by cell where not."""
 
+import math
 from array import array
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import TextIO
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.tables.grammar import is_comment, is_number, is_value, split, to_number
+from feasible_bpdn.files.options import Request, advice
+from feasible_bpdn.files.streams import Chunk
+from feasible_bpdn.files.tables import grammar
+from feasible_bpdn.files.tables.grammar import Row, is_number, is_value, to_number
 from feasible_bpdn.resources import require_memory
 
-_CHUNK = 2**19  # characters converted at a time, which bounds the memory that text takes
+_MOST_NOTES = 10_000  # lines of text below a table
 
 
-@dataclass(frozen=True)
+@dataclass
 class Body:
-    """How to read the rows of a table.
+    """How to read the rows of a table, and what was found among them.
 
     Attributes
     ----------
@@ -27,10 +31,17 @@ class Body:
         The columns to read, in order.
     width : int
         The usual number of cells in a line, counting empty ones at its ends.
-    adjustable : bool
-        Whether the caller's options apply, so that errors may suggest them.
+    request : Request or None
+        Given for a table that people write, which may have notes below it and takes options.
     unit : str
-        What errors call a line.
+        What messages call a line.
+    labelled_from : float
+        The line from which rows start with a label, which may look like a comment.
+    others : dict
+        The numbers of the lines that are no plain data, by kind: "blank", "empty" (delimiters
+        alone), "comment", "note", and "marked" for data that start like a comment.
+    last : Row or None
+        The last row of data.
     """
 
     span: range
@@ -38,22 +49,37 @@ class Body:
     width: int
     delimiter: str = " "
     decimal: str = "."
-    adjustable: bool = False
+    request: Request | None = None
     unit: str = "line"
+    labelled_from: float = math.inf
+    others: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("q")))
+    last: Row | None = None
+    _if_more_follows: InputError | None = None  # text is a note only below the last row
 
-    def read(self, chunks: Iterable[list[str]], first_line: int) -> Array:
-        """Return the numbers, shape (rows, len(keep)), in consecutive lists of lines."""
+    def read(self, chunks: Iterable[Chunk], most: float = math.inf) -> Array:
+        """Return the numbers, shape (rows, len(keep)). Stop soon after `most` rows."""
         numbers = array("d")  # grows in place, where joining blocks would double the peak
-        for lines in chunks:
+        for places, lines in chunks:
             block = self._read_clean(lines)
             if block is None:
-                for number, line in enumerate(lines, first_line):
-                    numbers.extend(self._read_line(line, number))
+                for place, line in zip(places, lines, strict=True):
+                    numbers.extend(self._read_line(Row.of(place, line, self.delimiter)))
             else:
                 numbers.frombytes(block.tobytes())
-            first_line += len(lines)
-            require_memory(9 * len(numbers), "the table", "save it as a sparse matrix")
+                if len(block) < len(lines):
+                    self.others["blank"].extend(p for i, p in enumerate(places) if not lines[i])
+                end = next(i for i in reversed(range(len(lines))) if lines[i])
+                self._accept(Row.of(places[end], lines[end][: grammar.GLANCE], self.delimiter))
+            if len(numbers) > most * len(self.keep):
+                break
+            held = 8 * (len(numbers) + sum(map(len, self.others.values())))
+            require_memory(1.25 * held, "the table", "save it as a sparse matrix", held=held)
         return np.frombuffer(numbers).reshape(-1, len(self.keep))
+
+    def _accept(self, row: Row) -> None:
+        if self._if_more_follows:
+            raise self._if_more_follows
+        self.last = row
 
     def _read_clean(self, lines: list[str]) -> Array | None:
         """Return what `_read_line` would, or None if the lines need its care."""
@@ -81,60 +107,110 @@ class Body:
         except ValueError:
             return None
         clean = (
-            block.shape == (len(lines) - lines.count("\n"), self.width)
+            block.shape == (len(lines) - lines.count(""), self.width)
             and not block[:, : self.span.start].any()
             and not block[:, self.span.stop :].any()
             and np.isfinite(block).all()
         )
         return block.take(self.keep, axis=1) if clean else None
 
-    def _read_line(self, line: str, number: int) -> Iterator[float]:
-        cells = split(line, self.delimiter)
+    def _read_line(self, row: Row) -> list[float]:
         # A lone "" is how pandas writes a missing entry of a vector.
-        if is_comment(line) or not (any(cells) or line.strip() == '""'):
-            return
-        start, stop = self.span.start, self.span.stop
-        if len(cells) < stop or any(cells[:start]) or any(cells[stop:]):
-            raise InputError(
-                f"{self.unit} {number} has {sum(map(bool, cells))} entries where {stop - start} "
-                f"are expected: {line.strip()[:40]!r}; give every row the same length"
-                + self._hint('or name the delimiter= (--delimiter) or decimal="," (--decimal ,)')
+        if not any(row.cells) and row.text.strip() != '""':
+            self.others["empty" if len(row.cells) > 1 else "blank"].append(row.number)
+            return []
+        if grammar.is_comment(row.text):
+            labelled = row.number >= self.labelled_from and self._fits(row)
+            is_data = labelled and any(map(is_value, row.cells[1:]))
+            self.others["marked" if is_data else "comment"].append(row.number)
+            if not is_data:
+                return []
+        try:
+            values = self._convert(row)
+        except InputError as error:
+            if not self._is_note(row) or len(self.others["note"]) > _MOST_NOTES:
+                raise self._if_more_follows or error from None
+            self._if_more_follows = self._if_more_follows or error
+            self.others["note"].append(row.number)
+            return []
+        self._accept(row)
+        return values
+
+    def _fits(self, row: Row) -> bool:
+        cells, span = row.cells, self.span
+        return len(cells) >= span.stop and not any(cells[: span.start] + cells[span.stop :])
+
+    def _is_note(self, row: Row) -> bool:
+        """Tell a remark below the table from a damaged row, which is shaped like the others."""
+        if not (self.request and self.last and row.is_prose):
+            return False
+        values = sum(map(is_value, row.filled))
+        if row.number >= self.labelled_from and 0 < values == len(row.filled) - 1:
+            return False
+        set_off = row.number > self.last.number + 1
+        sentence = self.delimiter == " " and len(row.cells) > 1 and not values
+        shaped = self._fits(row) and len(row.filled) >= min(len(self.span), 2)
+        return not shaped or set_off or sentence
+
+    def _convert(self, row: Row) -> list[float]:
+        if self._fits(row):
+            cells = [row.cells[column] for column in self.keep.tolist()]
+            values = [to_number(cell, self.decimal) for cell in cells]
+            if None not in values:
+                return values  # type: ignore[return-value]
+            column = int(self.keep[values.index(None)])
+            fault = f", column {column + 1} {self._fault(row.cells[column], column + 1)}"
+        else:
+            fault = (
+                f" has {len(row.filled)} entries where {len(self.span)} are expected: "
+                f"{row.text.strip()[:40]!r}; give every row the same length"
+                + self._hint("or name the delimiter= (--delimiter) or decimal= (--decimal)")
             )
-        for column in self.keep.tolist():
-            value = to_number(cells[column], self.decimal)
-            if value is None:
-                fault = self._fault(cells[column], column + 1)
-                raise InputError(f"{self.unit} {number}, column {column + 1} {fault}")
-            yield value
+        if grammar.ELLIPSES.intersection(row.cells):
+            fault = f" {grammar.ELIDED}"
+        elif self.request and self.request.rows is None:
+            fault += self._way_round(row)
+        raise InputError(f"{self.unit} {row.number}{fault}")
+
+    def _way_round(self, row: Row) -> str:
+        """Say how to leave out a faulty line, if it has the looks of something else than data."""
+        wordy = not all(map(is_value, row.filled))
+        if self.last:
+            above = advice("rows", f"1-{self.last.number}")
+            return f"; if the table ends above it, pass {above}" if wordy else ""
+        cornered = len(row.cells) == self.span.stop - 1 or not row.cells[0]
+        if self.request and self.request.header is None and (wordy or cornered):
+            return f"; if the {self.unit} is a header, pass {advice('header', True)}"
+        return ""
 
     def _fault(self, cell: str, position: int) -> str:
-        drop = self._hint(f"or leave the column out with drop={position} (--drop {position})")
+        drop = ""
+        if self.request and len(self.keep) > 1:
+            drop = f", or leave the column out with {self.request.dropping(position)}"
         if not cell and self.delimiter == "\t" and self.unit == "line":
-            drop += '; if tabs only align the columns, pass delimiter="space" (--delimiter space)'
+            drop += f"; if tabs only align the columns, pass {advice('delimiter', 'space')}"
         if not cell:
             return f"is empty; fill in a number{drop}"
+        if grammar.is_grouped(cell):
+            return f"holds {cell!r}; save the file without thousands separators"
         if is_number(cell):
             other = "," if self.decimal == "." else "."
             return f"holds {cell!r}, but the decimal mark is {self.decimal!r}; correct it" + (
-                self._hint(f'or pass decimal="{other}" (--decimal {other})')
+                self._hint(f"or pass {advice('decimal', other)}")
             )
         if is_value(cell):
             return (
                 f"holds {cell[:40]!r}, which is not a finite real number; "
-                f"write one like -1234.5, without units or thousands separators{drop}"
+                f"write one like -1234.5, without units{drop}"
             )
         return f"holds the text {cell[:40]!r}; replace it with a number{drop}"
 
     def _hint(self, option: str) -> str:
-        return f", {option}" if self.adjustable else ""
+        return f", {option}" if self.request else ""
 
 
-def chunks_of(stream: TextIO) -> Iterator[list[str]]:
-    """Yield the rest of a stream as lists of lines."""
-    while lines := stream.readlines(_CHUNK):
-        yield lines
-
-
-def read_block(chunks: Iterable[list[str]], width: int, first_line: int) -> Array:
+def read_block(
+    chunks: Iterable[Chunk], width: int, most: float = math.inf, unit: str = "line"
+) -> Array:
     """Return rows of `width` numbers separated by blanks, shape (rows, width)."""
-    return Body(range(width), np.arange(width), width).read(chunks, first_line)
+    return Body(range(width), np.arange(width), width, unit=unit).read(chunks, most)

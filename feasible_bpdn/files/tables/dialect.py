@@ -4,11 +4,10 @@ import re
 from collections import Counter
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.tables.grammar import is_number, is_value, split
+from feasible_bpdn.files.options import Request, advice
+from feasible_bpdn.files.tables.grammar import GLANCE, is_grouped, is_number, is_value, split
 
 _DELIMITERS = "\t;|, "  # in order of preference
-_GLANCE = 2000  # characters of a line that show its delimiter
 _ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -18,8 +17,10 @@ def find_delimiter(lines: list[str], request: Request) -> str:
     if request.delimiter:
         return request.delimiter
     # Count from the bottom, so that data win a tie against a title.
-    votes = Counter(filter(None, (_preferred(line[:_GLANCE]) for line in reversed(lines))))
+    votes = Counter(filter(None, (_preferred(line[:GLANCE]) for line in reversed(lines))))
     delimiter = votes.most_common(1)[0][0] if votes else " "
+    if delimiter in ", ":
+        _check_thousands(lines, delimiter, request)
     return " " if delimiter == "," and _is_one_column(lines, request) else delimiter
 
 
@@ -28,14 +29,43 @@ def _preferred(line: str) -> str | None:
     leftovers = {}
     for delimiter in _DELIMITERS:
         cells = split(line, delimiter)
-        if len(cells) > 1 and (numbers := sum(map(is_number, cells))):
+        if len(cells) > 1 and (
+            numbers := sum(is_number(c) or (delimiter != "," and is_grouped(c)) for c in cells)
+        ):
             leftovers[delimiter] = sum(map(bool, cells)) - numbers
     return min(leftovers, key=leftovers.__getitem__, default=None)
 
 
+def _wants_one_column(request: Request) -> bool:
+    return request.vector and not (request.index or request.columns or request.drop)
+
+
+def _check_thousands(lines: list[str], delimiter: str, request: Request) -> None:
+    """Point out lines like ``1,234.5``, which the delimiter would cut inside a number."""
+    lines = [line[:GLANCE].strip() for line in lines]
+    data = [line for line in lines if is_value(line)]
+    cut = [line for line in data if is_grouped(line) and delimiter in line]
+    small = [line for line in data if re.fullmatch(r"[-+−]?\d{1,3}([.,]\d+)?", line)]
+    named = any(delimiter == "," and "," in line for line in lines if line not in data)
+    if not cut or len(data) < 2 or {*cut, *small} != set(data) or named:
+        return
+    if request.decimal == "," and all(map(_ONE_NUMBER.fullmatch, data)):
+        return
+    doubt = (
+        f"{cut[0]!r} may be one number with a thousands separator; if so, save the file without "
+        f"them; if it is several, pass {advice('delimiter', delimiter.strip() or 'space')}"
+    )
+    if all(map(_ONE_NUMBER.fullmatch, data)):
+        doubt += f"; if the comma marks decimals, pass {advice('decimal', ',')}"
+    if _wants_one_column(request):
+        raise InputError(doubt)
+    if delimiter == ",":
+        request.warn(f"read as several columns, though {doubt}")
+
+
 def _is_one_column(lines: list[str], request: Request) -> bool:
     """Tell whether lines like ``1,5`` hold one number with a decimal comma, and not two."""
-    lines = [line[:_GLANCE].strip() for line in lines]
+    lines = [line[:GLANCE].strip() for line in lines]
     data = [line for line in lines if any(map(is_value, line.split(",")))]
     if request.decimal == "." or not all(map(_ONE_NUMBER.fullmatch, data)):
         return False
@@ -49,7 +79,7 @@ def _is_one_column(lines: list[str], request: Request) -> bool:
         f"{data[0]!r} may be two numbers or one with a decimal comma; "
         'pass delimiter="," (--delimiter ,) or decimal="," (--decimal ,)'
     )
-    if request.vector and len(data) > 1 and not (request.index or request.columns or request.drop):
+    if len(data) > 1 and _wants_one_column(request):
         raise InputError(doubt)
     request.warn(f"read as two columns, though {doubt}")
     return False
@@ -65,7 +95,7 @@ def find_decimal(cells: list[str], delimiter: str, request: Request) -> str:
     # Semicolons come from the countries where 1.234 is a whole number.
     if marked and (mark == "," or delimiter == ";") and all(map(_THOUSANDS.fullmatch, marked)):
         raise InputError(
-            f"the {mark!r} in {marked[0]!r} may mark decimals or thousands; pass "
-            f'decimal="{mark}" (--decimal {mark}), or save the file without thousands separators'
+            f"the {mark!r} in {marked[0]!r} may be a thousands separator; if so, save the file "
+            f"without them; if it marks decimals, pass {advice('decimal', mark)}"
         )
     return mark

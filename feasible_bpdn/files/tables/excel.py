@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.arguments import as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.tables.grammar import is_number
-from feasible_bpdn.files.tables.text import read_table
+from feasible_bpdn.files.tables.text import Table, read_table
 from feasible_bpdn.resources import import_extra, require_memory
 
 _CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+)(\d+)")'
@@ -20,8 +20,11 @@ _BROKEN_CELL = re.compile(_CELL + rb'(?:[^>]*\bt="(e)"|' + _FORMULA_WITHOUT_VALU
 _DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
 
 
-def read_excel(request: Request) -> Array:
-    """Return the numbers of the chosen sheet, or of the only one with a table; shape (k, n)."""
+def read_excel(request: Request) -> Table:
+    """Return the table in the chosen sheet, or in the only one with numbers."""
+    with zipfile.ZipFile(request.path) as archive:
+        size = sum(item.file_size for item in archive.infolist() if item.filename.endswith(".xml"))
+    require_memory(4 * size, "the unpacked workbook", "save the sheet as .csv")
     calamine = import_extra("python_calamine", "files")
     with request.path.open("rb") as file:  # from a name, calamine would trust the extension
         book = calamine.CalamineWorkbook.from_filelike(file)

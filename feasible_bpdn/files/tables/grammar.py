@@ -3,16 +3,74 @@
 import csv
 import math
 import re
+from dataclasses import dataclass
+
+GLANCE = 2000  # characters of a line that show what it is
+TRUTHS = dict.fromkeys(("True", "TRUE", "true"), 1.0) | dict.fromkeys(
+    ("False", "FALSE", "false"), 0.0
+)
+ELLIPSES = {"..", "...", "…", "⋮"}
+ELIDED = "is elided (...), so entries are missing; save the matrix, as with numpy.savetxt"
+SCALE = re.compile(r"\s*(1\.0*e[-+]\d{1,3})\s*\*\s*")  # above a matrix that MATLAB displays
 
 # Spreadsheet errors begin with "#" too, and a row that starts with one is not a comment.
 _SHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#{2,}(?=[,;\t]))"
 _COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(?:[#%!]|//|```)")
 _WORDS = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 # Fortran writes exponents with a D, and drops the letter before three digits: 0.1234-101.
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?")
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?")
 _VALUE = re.compile(
-    rf"(?i)[\W_]*\d[\W\dedij]*|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|\*+|{_SHEET_ERROR}"
+    r"(?i)(?!\[,\d+\]|\[\d+,\])[\W_]*\d[\W\dedij]*"  # but for R's labels [,1] and [1,]
+    rf"|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|true|false|\*+|{_SHEET_ERROR}"
 )
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.'’\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_CAPTION = re.compile(r".*[^\W\d][^,;\t]*[=:]\s*")
+_GAPS = {"", "-", "+", "?", ".", *ELLIPSES}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line and its cells. It `has_values` if some cell is meant as a number, or all are gaps."""
+
+    number: int
+    text: str
+    cells: list[str]
+    has_values: bool
+
+    @classmethod
+    def of(cls, number: int, text: str, delimiter: str) -> "Row":
+        """Split a line."""
+        cells = split(text, delimiter)
+        has_values = any(map(is_value, cells)) or _GAPS.issuperset(cells)
+        return cls(number, text, cells, has_values and not _is_caption(text))
+
+    @property
+    def filled(self) -> list[str]:
+        """The cells that are not empty."""
+        return list(filter(None, self.cells))
+
+    @property
+    def is_caption(self) -> bool:
+        """Whether the line introduces what follows, as "A =" does."""
+        return _is_caption(self.text)
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether the line reads like "Run 7": it is mostly words, and no row of a table."""
+        cells = self.filled
+        if not self.has_values:
+            return True
+        if _GAPS.issuperset(cells):
+            return False
+        values = sum(map(is_value, cells[:GLANCE]))
+        if is_value(cells[0]):  # as in "[3 rows x 2 columns]"
+            return 2 * values < len(cells[:GLANCE]) and cells == self.text.split()
+        return 2 * values <= len(cells[:GLANCE])
+
+
+def _is_caption(line: str) -> bool:
+    short = len(line) < 200 and line.rstrip().endswith(("=", ":", "*"))
+    return short and bool(_CAPTION.fullmatch(line) or SCALE.fullmatch(line))
 
 
 def is_comment(line: str) -> bool:
@@ -32,7 +90,9 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def to_number(cell: str, decimal: str = ".") -> float | None:
-    """Return the finite number that a cell spells, or None."""
+    """Return the finite number that a cell spells, or None. True is 1, and False is 0."""
+    if cell in TRUTHS:
+        return TRUTHS[cell]
     if decimal == ",":
         if "." in cell:
             return None
@@ -47,6 +107,11 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
     return to_number(cell.replace(",", ".")) is not None
+
+
+def is_grouped(cell: str) -> bool:
+    """Tell whether a cell can be read as a number with thousands separators."""
+    return bool(_GROUPED.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:

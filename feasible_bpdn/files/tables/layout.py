@@ -1,33 +1,16 @@
 """Finding where a table's numbers lie: below titles and headers, right of an index."""
 
+import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import compress, count
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import compress, count, takewhile
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.tables.grammar import is_number, is_value
+from feasible_bpdn.files.options import Request, advice
+from feasible_bpdn.files.tables.grammar import GLANCE, TRUTHS, Row, is_number, is_value
 
 UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
-
-
-class Row(NamedTuple):
-    """A line that is neither empty nor a comment."""
-
-    number: int
-    text: str
-    cells: list[str]
-
-    @property
-    def filled(self) -> list[str]:
-        """The cells that are not empty."""
-        return list(filter(None, self.cells))
-
-    @property
-    def has_values(self) -> bool:
-        """Whether some cell is meant as a number, or all stand in for missing ones."""
-        return any(map(is_value, self.cells)) or set(self.cells) <= {"", "-", "+", "?", "."}
 
 
 @dataclass(frozen=True)
@@ -42,40 +25,72 @@ class Layout:
 
     def names(self) -> list[tuple[str, int]]:
         """Return each name in the headers with its column. R gives the index no cell."""
-        return [
-            (name, column)
-            for row in self.headers
-            for column, name in enumerate(row.cells, max(self.span.stop - len(row.cells), 0))
-            if name and column in self.span
-        ]
+        names = []
+        for row in self.headers:
+            cells = [row.cells[0].removeprefix("# "), *row.cells[1:]]  # as numpy.savetxt writes
+            shift = int(_is_short(row, self.data, self.span))
+            names += [(name, j) for j, name in enumerate(cells, shift) if name and j in self.span]
+        return names
+
+    @property
+    def labelled(self) -> bool:
+        """Whether the rows start with a label."""
+        return self.index or not all(map(is_value, _labels(self.data[:2], self.span)))
 
 
-def find_layout(rows: list[Row], request: Request) -> Layout:
-    """Return the layout of the table that begins with `rows`."""
-    span = _span(rows)
+def find_layout(
+    rows: list[Row], request: Request, wanted: Callable[[int], bool], sheet: bool
+) -> Layout:
+    """Return the layout of the table that begins with `rows`, of which some may not be `wanted`."""
+    rows = _with_truths_as_words(rows)
+    span = _span([row for row in rows if wanted(row.number)])
+    rows = _wanted_with_heading(rows, wanted)
     start = _first_data_row(rows, span, request)
     above, data = rows[:start], rows[start:]
-    headers = [row for row in above if _names_columns(row, span)]
-    short = bool(above) and not headers and _omits_index(above[-1], data, span, request)
-    if short:
-        headers = above[-1:]
-    elif not headers and request.header is not False and _is_header(data, span, request):
-        headers, data = data[:1], data[1:]
-        short = len(headers[0].cells) == span.stop - 1 and counts(_labels(data, span))
+    named = [row for row in above if _names_columns(row, span)]
+    # A title may have as many words as the table has columns, or more.
+    headers = [row for row in named if len(row.filled) <= len(span)]
+    headers = headers or [row for row in above if _omits_index(row, data, span, request)]
+    headers = headers or named[-1:]
+    if not headers and _is_header(data, span, request, wanted(data[0].number), sheet):
+        headers, gap = data[:1], list(takewhile(lambda row: not row.has_values, data[1:]))
+        above, data = above + gap, data[1 + len(gap) :]  # pandas prints the index's name there
     if not data:
-        raise InputError("there are no rows below the header; pass header=False (--no-header)")
+        raise InputError(f"there are no rows below the header; pass {advice('header', False)}")
     if headers and len(headers[-1].cells) == len(data[0].cells):
         span = _extent([headers[-1]], span)  # a named column is missing data, not a margin
     index = request.index
     if index is None:
-        corners = [row.cells[span.start] for row in headers if not short]
+        corners = [row.cells[span.start] for row in headers if not _is_short(row, data, span)]
         index = bool(headers) and len(span) > 1 and all(name in UNNAMED for name in corners)
-    return Layout([row for row in above if row not in headers], headers, data, span, index)
+    titles = [row for row in above if row not in headers]
+    return Layout(titles, headers, [row for row in data if wanted(row.number)], span, index)
 
 
 def counts(cells: list[str], origins: tuple[int, ...] = (0, 1)) -> bool:
     """Tell whether the cells read 0, 1, 2, … or 1, 2, 3, …."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in origins)
+
+
+def _with_truths_as_words(rows: list[Row]) -> list[Row]:
+    """Take "true" for a word, as in the header ``true,fitted``, if the numbers have none."""
+    top = list(takewhile(lambda row: not any(map(is_value, set(row.cells) - TRUTHS.keys())), rows))
+    rest = rows[len(top) :]
+    if not rest or any(TRUTHS.keys() & row.cells for row in rest if not row.is_prose):
+        return rows
+    return [replace(r, has_values=False) if TRUTHS.keys() & r.cells else r for r in top] + rest
+
+
+def _wanted_with_heading(rows: list[Row], wanted: Callable[[int], bool]) -> list[Row]:
+    """Return the wanted rows, below what may be their header: text, and the row after it."""
+    top = next(i for i, row in enumerate(rows) if wanted(row.number) and row.has_values)
+    text = [i for i, row in enumerate(rows[:top]) if not row.has_values]
+    # In a file with several tables, the nearest header counts.
+    starts = [
+        i for i in text if i - 1 not in text and len(rows[i].filled) >= len(rows[top].cells) - 1
+    ]
+    heading = {i for i in text if i >= max(starts, default=0)} | {max(text, default=-1) + 1}
+    return [row for i, row in enumerate(rows) if i in heading or wanted(row.number)]
 
 
 def _span(rows: list[Row]) -> range:
@@ -86,10 +101,15 @@ def _span(rows: list[Row]) -> range:
         raise InputError(
             f"found no numbers{found}; check the file, or name its delimiter= (--delimiter)"
         )
-    untitled = [row for row in numeric if is_value(row.filled[0])]
-    lengths = Counter(len(row.cells) for row in untitled or numeric)
+    data = [row for row in numeric if is_value(row.filled[0]) and not row.is_prose]
+    if data == numeric[:1]:  # perhaps a header of numbers, above rows that start with a label
+        values = [sum(map(is_value, row.cells[:GLANCE])) for row in numeric]
+        data = [row for row, some in zip(numeric, values, strict=True) if some >= values[0] - 1]
+        data = [row for row in data if not row.is_prose or len(row.filled) == values[0] + 1]
+    data = data or [row for row in numeric if not row.is_prose] or numeric
+    lengths = Counter(len(row.cells) for row in data)
     usual = max(lengths, key=lambda length: (lengths[length], length))
-    return _extent([row for row in untitled or numeric if len(row.cells) == usual], range(0))
+    return _extent([row for row in data if len(row.cells) == usual], range(0))
 
 
 def _extent(rows: list[Row], least: range) -> range:
@@ -99,16 +119,17 @@ def _extent(rows: list[Row], least: range) -> range:
 
 def _names_columns(row: Row, span: range) -> bool:
     """Tell whether a row of text has a cell for each column, and so is no title."""
-    if len(row.cells) < span.stop or row.has_values:
+    if len(row.cells) < span.stop or row.has_values or row.is_caption:
         return False
-    return len(row.filled) >= len(span) or (not row.cells[span.start] and bool(row.cells[-1]))
+    corner, end = row.cells[span.start], row.cells[span.stop - 1]
+    return len(row.filled) >= len(span) or (not corner and bool(end))
 
 
 def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
     below_header = False
     for position, row in enumerate(rows):
         if row.has_values:
-            if below_header or not _is_title(row.filled, span):
+            if below_header or not row.is_prose or len(row.filled) == len(span):
                 return position
         elif _names_columns(row, span) and len(row.filled) <= len(span):
             if request.header is False:
@@ -117,62 +138,78 @@ def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
     return next(i for i, row in enumerate(rows) if row.has_values)
 
 
-def _is_title(cells: list[str], span: range) -> bool:
-    """Tell "Run 7" from data: it starts with a word, is mostly words, and has its own length."""
-    if len(cells) == len(span) or is_value(cells[0]):
-        return False
-    return 2 * sum(map(is_value, cells)) <= len(cells)
-
-
 def _labels(data: list[Row], span: range) -> list[str]:
-    return [row.cells[span.start] for row in data if len(row.cells) > span.start]
+    return [row.cells[span.start] for row in data if len(row.cells) > span.start and row.has_values]
+
+
+def _are_floats(data: list[Row], first_column: int) -> bool:
+    """Tell whether no number from this column on is written like 2, as 2.0 is not."""
+    cells = (cell for row in data for cell in row.cells[first_column:])
+    return not any(cell.lstrip("+-").isdigit() for cell in cells)
+
+
+def _is_short(row: Row, data: list[Row], span: range) -> bool:
+    """Tell whether a row has one cell less than the data, not counting a final delimiter."""
+    lengths = (span.stop - 1, len(data[0].cells) - 1)
+    return len(row.cells) in lengths and len(row.filled) == len(span) - 1 and bool(row.cells[0])
 
 
 def _omits_index(row: Row, data: list[Row], span: range, request: Request) -> bool:
-    """Tell whether `row` is a header with no cell above the index, as R's write.table makes."""
-    if len(row.cells) != span.stop - 1 or request.header is False:
+    """Tell whether `row` is a header with no cell above the row labels, as R and pandas print.
+
+    Only where it reads like a title, such as "My matrix" above three columns, do the labels count.
+    """
+    if not _is_short(row, data, span) or row.is_caption or request.header is False:
         return False
-    labels = _labels(data, span)
-    quoted = row.text.startswith('"') and data[0].text.startswith('"')
-    if quoted and data[0].text.count('"') < 2 * len(span):
+    if request.index is not None:
+        return request.index
+    text, below, labels = row.text, data[0].text, _labels(data, span)
+    quoted = text.startswith('"') and below.startswith('"') and below.count('"') < 2 * len(span)
+    indented = len(text) - len(text.lstrip()) > len(below) - len(below.lstrip())
+    delimited = len(row.cells) > 1 and not re.match(rf"{re.escape(row.cells[0])},? ", text.lstrip())
+    if quoted or indented or (delimited and not row.has_values) or not any(map(is_number, labels)):
         return True
-    if request.index or not any(map(is_value, labels)):
+    if len(labels) > 1 and counts(labels):
         return True
-    if request.index is None and len(labels) > 1 and counts(labels):
-        if len(row.text.split()) == 1 < len(row.cells) or "\t" in row.text:
-            return True
-        raise InputError(
-            f"{row.text.strip()[:40]!r} may be a title, or a header that leaves out an index in "
-            "column 1; pass index=True (--index) or index=False (--no-index)"
-        )
-    return False
+    # R's row names are distinct whole numbers from 1.
+    if len(set(labels)) < len(labels) or not all(re.fullmatch(r"[1-9]\d*", s) for s in labels):
+        return False
+    if _are_floats(data, span.start + 1):
+        return len(labels) > 1
+    raise InputError(
+        f"{text.strip()[:40]!r} may be a title, or a header that leaves out row labels in "
+        f"column 1; pass {advice('index', True)} or {advice('index', False)}"
+    )
 
 
-def _is_header(data: list[Row], span: range, request: Request) -> bool:
+def _is_header(data: list[Row], span: range, request: Request, wanted: bool, sheet: bool) -> bool:
     """Tell whether the first row with numbers is a header, such as pandas' 0, 1, 2, …."""
-    if request.header or len(data) == 1:
+    below = [row for row in data[1:] if row.has_values]
+    if request.header is not None or not below:
         return bool(request.header)
-    first, labels = data[0].cells[span.start : span.stop], _labels(data[1:], span)
+    first, labels = data[0].cells[span.start : span.stop], _labels(below, span)
     if not first:
         return False
-    if not first[0]:  # the corner above an index, unless it is a missing entry
-        distinct = len(set(labels)) == len(labels)
-        if (distinct and counts(first[1:])) or (len(labels) > 2 and counts(labels)):
-            return True
-    if len(first) == len(span) - 1:
-        return counts(first, (0,)) and counts(labels, (0,))
+    if not first[0] or _is_short(data[0], below, span):  # above labels, or an entry is missing
+        names = data[0].filled
+        whole = all(map(str.isdigit, names))
+        return (
+            not any(map(is_number, labels))
+            or (whole and not first[0] and _are_floats(below, span.start + 1))
+            or (len(labels) > 2 and not first[0] and counts(labels))
+            or (len(set(labels)) == len(labels) and counts(names, (0,) if first[0] else (0, 1)))
+        )
     if not counts(first if is_value(first[0]) or len(first) < 3 else first[1:], (0,)):
         return False
     # Whatever writes the entry 2.0 would not write the entry 2: then 0, 1, 2 are names.
-    below = [cell for row in data[1:] for cell in row.cells if is_number(cell)]
-    floats = not any(cell.lstrip("+-").isdigit() for cell in below)
+    floats = _are_floats(below, 0)
     doubt = (
         f"the first row, {data[0].text.strip()[:40]!r}, may be data or the header that pandas "
-        "writes; pass header=True (--header) or header=False (--no-header)"
+        f"writes; pass {advice('header', True)} or {advice('header', False)}"
     )
-    if len(span) > 1 and not floats:
+    if len(span) > 1 and not floats and wanted:
         raise InputError(doubt)
-    if len(span) == 1 and floats and not any(cell.endswith((".0", ",0")) for cell in below):
+    if len(span) == 1 and (sheet or floats) and not any(s.endswith((".0", ",0")) for s in labels):
         request.warn(f"read as data, though {doubt}")  # sparse vectors often begin with 0
         return False
     return floats

@@ -1,84 +1,151 @@
 """Text tables: the first rows settle how all the others are read."""
 
-from itertools import chain
-from typing import TextIO
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.selection import choose_columns
-from feasible_bpdn.files.tables.conversion import Body, chunks_of
+from feasible_bpdn.files.selection import choose_columns, resolve
+from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines
+from feasible_bpdn.files.tables import notes
+from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.tables.grammar import is_comment, is_number, split
-from feasible_bpdn.files.tables.layout import UNNAMED, Layout, Row, counts, find_layout
+from feasible_bpdn.files.tables.grammar import GLANCE, SCALE, Row, is_comment, split
+from feasible_bpdn.files.tables.layout import Layout, counts, find_layout
 
 _SAMPLE_ROWS = 200
 _SAMPLE_SIZE = 2**16  # characters
+_COLUMN_BLOCK = re.compile(r"\s*Columns \d+ (through|and) \d+:?\s*")
 
 
-def read_table(stream: TextIO, request: Request, unit: str = "line") -> Array:
-    """Return a table's numbers, shape (k, n). Messages call a line of `stream` a `unit`."""
-    lines = _sample(stream)
-    content = {i: line for i, line in enumerate(lines, 1) if line.strip() and not is_comment(line)}
-    delimiter = find_delimiter(list(content.values()), request)
-    rows = [Row(number, line, split(line, delimiter)) for number, line in content.items()]
-    layout = find_layout([row for row in rows if any(row.cells)], request)
-    keep = choose_columns(request, layout.span, layout.names(), layout.index)
-    cells = [row.cells[j] for row in layout.data for j in keep if j < len(row.cells)]
-    decimal = find_decimal(cells, delimiter, request)
-    width = max(layout.span.stop, len(layout.data[0].cells))
-    body = Body(layout.span, np.array(keep), width, delimiter, decimal, adjustable=True, unit=unit)
-    _report(layout, keep, request, unit)
+class Table(NamedTuple):
+    """A table's numbers, with the response last if one was asked for, and the others' names."""
 
-    first = layout.data[0].number
-    skipped = max((row.number for row in layout.titles + layout.headers), default=0)
-    try:
-        return body.read(chain([lines[skipped:]], chunks_of(stream)), skipped + 1)
-    except InputError as error:
-        if layout.headers or not str(error).startswith((f"{unit} {first},", f"{unit} {first} ")):
-            raise
-        raise InputError(
-            f"{error}; if the {unit} is a header, pass header=True (--header)"
-        ) from None
+    values: Array
+    names: list[str] | None
 
 
-def _sample(stream: TextIO) -> list[str]:
+def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
+    """Return the table in a stream. Messages call its lines `unit`, which is "row" for a sheet."""
+    order = _chosen_lines(stream, request, unit)
+    wanted = (lambda _: True) if order is None else set(order).__contains__
+    lines = _sample(stream, wanted)
+    delimiter = _delimiter([line for i, line in lines.items() if wanted(i)], request)
+    rows = _without_comments([Row.of(i, line, delimiter) for i, line in lines.items()], request)
+    layout = find_layout(rows, request, wanted, sheet=unit == "row")
+    keep, response = choose_columns(request, layout.span, layout.names(), layout.index)
+    read = keep + response
+    data = [row for row in layout.data if row.has_values]
+    cells = [row.cells[j] for row in data for j in read if j < len(row.cells)]
+    heading = {row.number for row in layout.titles + layout.headers}
+    body = Body(
+        layout.span,
+        np.array(read),
+        max(layout.span.stop, len(layout.data[0].cells)),
+        delimiter,
+        find_decimal(cells, delimiter, request),
+        replace(request, header=True) if layout.headers else request,  # so as not to advise it
+        unit,
+        max(heading, default=0) if layout.labelled else np.inf,
+    )
+    factor = _scale_factor(layout, request)
+    notes.on_layout(layout, keep, read, request, unit)
+
+    values = body.read(_chunks(stream, heading, None if order is None else wanted))
+    notes.on_body(body, layout, values, request)
+    if factor != 1:
+        values *= factor
+    if order is not None:
+        skipped = heading.union(*(v for kind, v in body.others.items() if kind != "marked"))
+        order = [line for line in order if line not in skipped]
+        values = values[np.unique(order, return_inverse=True)[1]]
+    return Table(values, _column_names(layout, keep))
+
+
+def _chosen_lines(stream: TextIO, request: Request, unit: str) -> list[int] | None:
+    """Return the numbers of the lines that `rows` asks for, in its order."""
+    if request.rows is None:
+        return None
+    labels = []
+    if re.search(r"[^\W\d]", str(request.rows)):
+        delimiter = _delimiter(list(_sample(stream, lambda _: True).values()), request)
+        rows = ((i, split(line[:GLANCE], delimiter)) for i, line in read_lines(stream))
+        labels = [(next(filter(None, cells)), i - 1) for i, cells in rows if any(cells)]
+    length = sum(len(lines) for _, lines in read_chunks(stream))
+    return [i + 1 for i in resolve(request.rows, range(length), labels, unit)]
+
+
+def _sample(stream: TextIO, wanted: Callable[[int], bool]) -> dict[int, str]:
     """Read the first lines: few if they are long, but enough to get past a long header."""
-    lines: list[str] = []
+    lines: dict[int, str] = {}
     rows = size = 0
-    while rows < _SAMPLE_ROWS and (line := stream.readline()):
-        lines.append(line)
-        if line.strip() and not is_comment(line):
+    for number, line in read_lines(stream):
+        is_row = wanted(number) and not is_comment(line)
+        near_top = len(lines) < _SAMPLE_ROWS and size < _SAMPLE_SIZE
+        if line.strip() and (is_row or near_top or (not rows and wanted(number + 1))):
+            lines[number] = line
             size += len(line)
-            rows += 1 if size < _SAMPLE_SIZE else _SAMPLE_ROWS // 3 + 1
+            rows += is_row * (1 if size < _SAMPLE_SIZE else _SAMPLE_ROWS // 4)
+        if rows >= _SAMPLE_ROWS:
+            break
     return lines
 
 
-def _report(layout: Layout, keep: list[int], request: Request, unit: str) -> None:
-    """Say what was skipped."""
-    for row in sorted(layout.titles + layout.headers):
-        role = "a header" if row in layout.headers else "a title"
-        undo = "; if it is data, pass header=False (--no-header)"
-        doubtful = row in layout.headers and not request.header and any(map(is_number, row.cells))
-        text = " ".join(row.text.split())[:40]
-        request.warn(f"skipped {unit} {row.number} as {role}: {text!r}{undo if doubtful else ''}")
-    first = layout.span.start
-    if layout.index and first not in keep:
-        undo = "" if request.index else "; if it is data, pass index=False (--no-index)"
-        request.warn(f"skipped column {first + 1} as an index{undo}")
-    if request.index is not False and request.columns is None and len(keep) > 1:
-        _report_lookalike(layout, keep[0], request)
+def _delimiter(lines: list[str], request: Request) -> str:
+    plain = [line for line in lines if not is_comment(line)]
+    has_data = any(re.search(r"(?<!\w)\d", line) for line in plain)  # or all labels are like "#1"
+    return find_delimiter(plain if has_data else lines, request)
 
 
-def _report_lookalike(layout: Layout, column: int, request: Request) -> None:
-    """Point out a kept column that looks like an index: it counts the rows, or has no name."""
-    labels = [row.cells[column] for row in layout.data if len(row.cells) > column]
-    names = {name for name, position in layout.names() if position == column}
-    unnamed = layout.index and layout.headers and names.issubset(UNNAMED)
-    if unnamed or (len(labels) > 2 and counts(labels)):
-        request.warn(
-            f"read column {column + 1} as data, though it looks like an index; "
-            f"if it is one, pass drop={column + 1} (--drop {column + 1})"
-        )
+def _without_comments(rows: list[Row], request: Request) -> list[Row]:
+    """Return the rows that show the layout. `Body` looks at the comments again."""
+    rows = [row for row in rows if any(row.cells)]
+    plain = [row for row in rows if not is_comment(row.text)]
+    if not any(row.has_values for row in plain):
+        return rows
+    first = plain[0]
+    if request.header is None and rows[0] is not first and first.has_values and first.cells[0]:
+        above = rows[rows.index(first) - 1]  # a header may start like a comment too: "% fat,age"
+        delimited = len(above.cells) > 1 and above.cells != above.text.split()
+        if delimited and len(above.cells) == len(first.cells) and not above.has_values:
+            return [above, *plain]
+    return plain
+
+
+def _chunks(
+    stream: TextIO, heading: set[int], wanted: Callable[[int], bool] | None
+) -> Iterator[Chunk]:
+    """Yield the wanted lines that are no title or header."""
+    for places, lines in read_chunks(stream):
+        if wanted or places[0] <= max(heading, default=0):
+            kept = [i not in heading and (not wanted or wanted(i)) for i in places]
+            places, lines = list(compress(places, kept)), list(compress(lines, kept))
+        yield places, lines
+
+
+def _scale_factor(layout: Layout, request: Request) -> float:
+    """Return the factor that MATLAB displays above a matrix, or 1."""
+    if any(_COLUMN_BLOCK.fullmatch(row.text) for row in layout.titles + layout.headers):
+        raise InputError("this display is cut into blocks of columns; use save or writematrix")
+    for row in layout.titles:
+        if match := SCALE.fullmatch(row.text):
+            request.warn(
+                f"multiplied every entry by {match[1]}, the factor in line {row.number}; "
+                "a display is rounded, so use save or writematrix for all the digits"
+            )
+            return float(match[1])
+    return 1.0
+
+
+def _column_names(layout: Layout, keep: list[int]) -> list[str] | None:
+    """Return the names in the first header, unless they only count the columns."""
+    names = {column: name for name, column in reversed(layout.names())}
+    if counts([names[column] for column in sorted(names)], (0,)):
+        return None
+    return [names.get(column, f"column {column + 1}") for column in keep]
