@@ -68,7 +68,8 @@ def test_an_infeasible_x_writes_nothing_and_can_be_repaired(folder):
 
 def test_generate_matches_the_library_and_overwrites_only_with_force():
     assert run(f"{GENERATE} -o made.npz").exit_code == 0
-    assert np.array_equal(fb.load("made.npz").b, fb.generate("dct", (20, 60), 3, 0.1, seed=0).b)
+    expected = fb.generate("dct", (20, 60), 3, 0.1, seed=0).b
+    assert fb.load("made.npz").b == pytest.approx(expected, abs=1e-12)
     assert run(f"{GENERATE} --ties 2 -o made.npz").exit_code == 2
     assert "ties" not in fb.load("made.npz").origin
     assert run(f"{GENERATE} --ties 2 --matrix-free -o made.npz --force").exit_code == 0

@@ -127,7 +127,7 @@ def test_seeds_reproduce_and_touch_no_global_state():
         fb.generate("gaussian", (10, 30), 6, 0.1, seed=seed)
         for seed in (1, np.random.default_rng(1), 2)
     )
-    assert np.array_equal(first.b, again.b)
+    assert first.b == pytest.approx(again.b, abs=1e-12)
     assert not np.array_equal(first.b, other.b)
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 

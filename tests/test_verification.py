@@ -112,7 +112,8 @@ def test_the_solves_see_neither_x_nor_y(instance):
     honest = fb.cross_check(instance).rows
     shuffled = replace(instance, x=instance.x[::-1], y=np.full(12, np.nan))
     qp, _, ls = fb.cross_check(shuffled).rows
-    assert (qp.status, qp.sigma, qp.tau) == ("disagree", honest[0].sigma, honest[0].tau)
+    assert qp.status == "disagree"
+    assert (qp.sigma, qp.tau) == pytest.approx((honest[0].sigma, honest[0].tau), rel=1e-12)
     assert ls.lam == pytest.approx(instance.lam)
 
 

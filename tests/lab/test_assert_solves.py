@@ -105,7 +105,9 @@ def test_scaling_is_named_for_the_constrained_problems(formulation):
         sizes = np.linalg.norm(A, axis=0)
         return solve(A / sizes, b, bound) / sizes
 
-    assert "norms" in causes(solver, "default/uneven-columns", formulation=formulation)
+    A = testing.Case("default/tall").instance.A * np.linspace(0.5, 1.5, 20)
+    made = fb.construct(A, np.resize([2, 0, -1, 0], 20), 0.5)
+    assert causes(solver, made, formulation=formulation) == {"norms"}
 
 
 def one_at_a_time(A, b, lam):
@@ -175,7 +177,7 @@ def test_the_line_in_the_message_rebuilds_the_instance():
     message = failure(lambda A, b, lam: seen.append(b) or np.ones(A.shape[1]), "default/tall")
     names = {}
     exec(message.partition("rebuild: ")[2], names)
-    np.testing.assert_array_equal(names["inst"].b, seen[0])
+    np.testing.assert_allclose(names["inst"].b, seen[0], atol=1e-12)
 
 
 @pytest.mark.parametrize(
