@@ -10,52 +10,21 @@ Start with `generate`, `construct` or `certify`. To test solvers, import
 `feasible_bpdn.testing` or `feasible_bpdn.lab`.
 """
 
-from feasible_bpdn.errors import (
-    BPDNError,
-    InfeasiblePatternError,
-    InputError,
-    MissingExtraError,
-    UndecidedError,
-)
-from feasible_bpdn.feasibility import Status, Verdict, certify, feasibility_model, repair
-from feasible_bpdn.files import load, read_matrix, read_vector, save
-from feasible_bpdn.instances import (
-    Instance,
-    coherence,
-    construct,
-    dynamic_range,
-    generate,
-    make_matrix,
-)
-from feasible_bpdn.linear import prepare
-from feasible_bpdn.verification import cross_check, prove, score, verify
-from feasible_bpdn.version import __version__
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "BPDNError",
-    "InfeasiblePatternError",
-    "InputError",
-    "Instance",
-    "MissingExtraError",
-    "Status",
-    "UndecidedError",
-    "Verdict",
-    "__version__",
-    "certify",
-    "coherence",
-    "construct",
-    "cross_check",
-    "dynamic_range",
-    "feasibility_model",
-    "generate",
-    "load",
-    "make_matrix",
-    "prepare",
-    "prove",
-    "read_matrix",
-    "read_vector",
-    "repair",
-    "save",
-    "score",
-    "verify",
-]
+if TYPE_CHECKING:
+    from feasible_bpdn.api import *  # noqa: F403
+else:
+    # The names load on first use, so that the command is ready for Ctrl-C before NumPy loads.
+    def __getattr__(name: str) -> object:
+        if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
+            return importlib.import_module(f"{__name__}.{name}")
+        api = importlib.import_module(f"{__name__}.api")
+        if name not in (*api.__all__, "__all__"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals().setdefault(name, getattr(api, name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__getattr__("__all__")})

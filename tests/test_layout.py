@@ -11,15 +11,15 @@ LAYERS = [
     {"cli"},
     {"testing"},
     {"lab"},
-    {"__init__"},
+    {"__init__", "api"},
     {"files"},
     {"verification"},
     {"instances"},
     {"feasibility"},
 ]
 GROUND = {
-    "arguments", "backends", "errors", "labels", "linear", "pattern", "progress", "resources",
-    "tables", "tolerances", "version",
+    "arguments", "backends", "errors", "interrupts", "labels", "linear", "pattern", "progress", "resources",
+    "spelling", "tables", "tolerances", "version",
 }  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}
 FILES = sorted(PACKAGE.rglob("*.py"))

@@ -1,0 +1,51 @@
+"""The names that ``import feasible_bpdn`` offers."""
+
+from feasible_bpdn.errors import (
+    BPDNError,
+    InfeasiblePatternError,
+    InputError,
+    MissingExtraError,
+    UndecidedError,
+)
+from feasible_bpdn.feasibility import Status, Verdict, certify, feasibility_model, repair
+from feasible_bpdn.files import load, read_matrix, read_vector, save
+from feasible_bpdn.instances import (
+    Instance,
+    coherence,
+    construct,
+    dynamic_range,
+    generate,
+    make_matrix,
+)
+from feasible_bpdn.linear import prepare
+from feasible_bpdn.verification import cross_check, prove, score, verify
+from feasible_bpdn.version import __version__
+
+__all__ = [
+    "BPDNError",
+    "InfeasiblePatternError",
+    "InputError",
+    "Instance",
+    "MissingExtraError",
+    "Status",
+    "UndecidedError",
+    "Verdict",
+    "__version__",
+    "certify",
+    "coherence",
+    "construct",
+    "cross_check",
+    "dynamic_range",
+    "feasibility_model",
+    "generate",
+    "load",
+    "make_matrix",
+    "prepare",
+    "prove",
+    "read_matrix",
+    "read_vector",
+    "repair",
+    "save",
+    "score",
+    "verify",
+]
