@@ -1,11 +1,15 @@
 """cvxpy's solvers: which to try, with which settings. cvxpy itself is imported on first use."""
 
+import ctypes
 import functools
+import importlib
 import math
-import warnings
+import threading
 from typing import Any
 
-from feasible_bpdn import tolerances
+import numpy as np
+
+from feasible_bpdn import interrupts, tolerances
 from feasible_bpdn.arguments import as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.progress import checkpoint
@@ -33,6 +37,9 @@ _TIME_LIMIT = {
     "OSQP": "time_limit",
     "SCS": "time_limit_secs",
 }
+_LEAVE_SIGNALS_ALONE = ("CLARABEL", "HIGHS")
+
+solving: set[int] = set()  # the threads that are inside a solver
 
 
 @functools.cache
@@ -59,16 +66,63 @@ def solvers_to_try(solver: str | None) -> list[str]:
 
 
 def solve(problem: Any, solver: str) -> str:
-    """Solve a cvxpy problem and return its status, which is "solver_error" after a failure."""
+    """Solve a cvxpy problem and return its status, which is "solver_error" after a failure.
+
+    Ctrl-C raises KeyboardInterrupt, and never gives a status.
+    """
     if solver == "HIGHS" and not problem.objective.expr.is_pwl():
         return "solver_error"  # its QP solver can cycle without end, and prints when it fails
     settings = dict(_SETTINGS.get(solver, {}))
     if math.isfinite(left := checkpoint()) and solver in _TIME_LIMIT:
         settings[_TIME_LIMIT[solver]] = left
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they repeat the status
-            problem.solve(solver=solver, **settings)
-    except Exception:  # solvers raise whatever they like, and the next one may do better
+        with np.errstate(all="ignore"):  # the status will say that it went wrong
+            return solve_with(problem, solver=solver, **settings)
+    except Exception as error:  # solvers raise whatever they like, and the next one may do better
+        interrupts.reraise_interrupt(error)
         return "solver_error"
+
+
+def solve_with(problem: Any, **options: Any) -> str:
+    """Call ``problem.solve(**options)`` and return the status. Errors and Ctrl-C are raised."""
+    # cvxpy's own last step would hide the solver's raw status, and repeat ours as a warning,
+    # which no filter can silence for one thread alone.
+    problem.unpack_results = functools.partial(_unpack, problem)
+    work = functools.partial(problem.solve, **options)
+    try:
+        solving.add(threading.get_ident())
+        if options.get("solver") in _LEAVE_SIGNALS_ALONE:
+            work()
+        else:
+            interrupts.run_trapping(work)
+    finally:
+        solving.discard(threading.get_ident())
+        del problem.unpack_results
     return str(problem.status)
+
+
+def _unpack(problem: Any, raw: Any, chain: Any, inverse_data: Any) -> None:
+    from cvxpy import SolverError
+
+    name = chain.solver.name()
+    if _was_interrupted(name, raw):
+        raise interrupts.Swallowed
+    solution = chain.invert(raw, inverse_data)
+    if solution.status == "solver_error":
+        raise SolverError(f"{name} failed; try another solver, or other settings")
+    problem.unpack(solution)
+
+
+def _was_interrupted(solver: str, raw: Any) -> bool:
+    if solver == "ECOS":
+        return raw["info"]["exitFlag"] == -4 or bool(_ecos_ctrl_c_flag()())
+    if solver == "OSQP":
+        return raw.info.status == "interrupted"
+    return solver == "SCS" and raw["info"]["status_val"] == -5
+
+
+@functools.cache
+def _ecos_ctrl_c_flag() -> Any:
+    """Return ECOS's own test for Ctrl-C, if exported. Its status may be "close to optimal"."""
+    library = ctypes.CDLL(importlib.import_module("_ecos").__file__)
+    return getattr(library, "check_ctrlc", lambda: False)

@@ -18,8 +18,8 @@ LAYERS = [
     {"feasibility"},
 ]
 GROUND = {
-    "arguments", "backends", "errors", "interrupts", "labels", "linear", "pattern", "progress", "resources",
-    "spelling", "tables", "tolerances", "version",
+    "arguments", "backends", "errors", "interrupts", "labels", "linear", "pattern", "progress",
+    "resources", "spelling", "tables", "tolerances", "version",
 }  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}
 FILES = sorted(PACKAGE.rglob("*.py"))

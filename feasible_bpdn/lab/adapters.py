@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
+from feasible_bpdn import backends
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import BPDNError
 from feasible_bpdn.instances.formulations import FORMULATIONS
@@ -55,7 +56,7 @@ def spgl1_ls(A: Any, b: Array, tau: float, /, **options: Any) -> Array:
 def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options: Any) -> Array:
     """Solve the formulation's cvxpy model; the options are those of ``Problem.solve``."""
     problem = FORMULATIONS[formulation].model(A, b, parameter)
-    problem.solve(**options)
+    backends.solve_with(problem, **options)
     if (x := problem.var_dict["x"].value) is None:
         raise BPDNError(f"cvxpy ended with the status {problem.status}; try other settings")
     return x

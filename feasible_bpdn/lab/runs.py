@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.arguments import Array
+from feasible_bpdn.interrupts import reraise_interrupt
 from feasible_bpdn.lab.solvers import Solver
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.linear import Matrix
@@ -127,6 +128,7 @@ def run(truth: Truth, solver: Solver, budget: Budget) -> Run:
     except _Stop:
         status = "out of budget"
     except (Exception, SystemExit) as raised:
+        reraise_interrupt(raised)
         status, message = "failed", " ".join(f"{type(raised).__name__}: {raised}".split())
     seconds, error = meter.seconds, meter.rows[-1][-1] if meter.rows else None
     if status != "failed" and error is not None:

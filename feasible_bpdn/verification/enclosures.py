@@ -4,6 +4,7 @@ A ball (flint's `arb`) contains the true value, and a comparison of balls is tru
 holds for all their points.
 """
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +23,7 @@ _MOST_UNKNOWNS = 1_000
 _MOST_RATIONAL_UNKNOWNS = 400
 _MOST_ENTRIES = 2**22
 _UNDERFLOW = 1e-300  # more than all products of a dot product can lose by underflowing
+_precision_lent = threading.RLock()  # flint has one precision for all threads
 
 
 class Unproved(Exception):
@@ -32,11 +34,12 @@ class Unproved(Exception):
 def high_precision() -> Iterator[None]:
     """Set flint's working precision, and restore the caller's afterwards."""
     context = import_extra("flint", "prove").ctx
-    before, context.prec = context.prec, _BITS
-    try:
-        yield
-    finally:
-        context.prec = before
+    with _precision_lent:
+        before, context.prec = context.prec, _BITS
+        try:
+            yield
+        finally:
+            context.prec = before
 
 
 def balls(array: Any) -> Any:
