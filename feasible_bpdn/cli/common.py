@@ -1,5 +1,6 @@
 """What all commands share: output, exit codes, and errors without tracebacks."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -13,6 +14,8 @@ from typing import Annotated, Any, NoReturn
 import numpy as np
 import typer
 
+from feasible_bpdn.cli import signals
+from feasible_bpdn.cli.streams import fitted
 from feasible_bpdn.errors import BPDNError, VerdictError
 
 YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -33,22 +36,31 @@ InstanceFile = Annotated[
 ]
 
 
+@dataclasses.dataclass
+class _Finished(BaseException):
+    """Carries a result out of its command, to where standard output is free again."""
+
+    output: str
+    code: int
+
+
 def finish(text: object, data: dict[str, Any], as_json: bool, code: int = YES) -> NoReturn:
     """Print the result as `text` or as the JSON object `data`, and exit with `code`."""
-    print(json.dumps(_plain(data), allow_nan=False) if as_json else text)
-    raise typer.Exit(code)
+    raise _Finished(json.dumps(_plain(data), allow_nan=False) if as_json else str(text), code)
 
 
 def note(message: str) -> None:
     """Print a remark on standard error."""
-    print(message, file=sys.stderr)
+    print(fitted(message, sys.stderr), file=sys.stderr)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Prepare a function for Typer.
 
-    A parameter whose type is a dataclass stands for a group of options, one for each field. The
-    flag for JSON must be called `as_json`. Errors become one line on standard error.
+    A parameter whose type is a dataclass stands for a group of options, one for each field. Groups
+    are built first, so one that checks its outputs does so before any work. The flag for JSON must
+    be called `as_json`. Only `finish` reaches standard output, and errors become one line on
+    standard error.
     """
     parameters = dict(inspect.signature(function).parameters)
     groups: dict[str, Any] = {
@@ -59,20 +71,26 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**given: Any) -> None:
+        as_json = given.get("as_json")
         try:
-            for name, group in groups.items():
-                fields = inspect.signature(group).parameters
-                given[name] = group(**{field: given.pop(field) for field in fields})
-            function(**given)
-        except (typer.Exit, typer.BadParameter, BrokenPipeError):
+            with contextlib.redirect_stdout(sys.stderr):  # solvers print what they like
+                for name, group in groups.items():
+                    fields = inspect.signature(group).parameters
+                    given[name] = group(**{field: given.pop(field) for field in fields})
+                function(**given)
+        except (typer.Exit, typer.BadParameter):
             raise
-        except KeyboardInterrupt:
-            note("interrupted")
-            raise typer.Exit(INTERRUPTED) from None
-        except Exception as error:
+        except _Finished as result:
+            print(result.output if as_json else fitted(result.output, sys.stdout))
+            raise typer.Exit(result.code) from None
+        except (KeyboardInterrupt, Exception) as error:
+            # Compiled code may turn an interrupt into an error of its own.
+            if isinstance(error, KeyboardInterrupt) or signals.received:
+                note("interrupted")
+                raise typer.Exit(INTERRUPTED) from None
             message, code = _describe(error)
             note(f"error: {message}")
-            if given.get("as_json"):
+            if as_json:
                 print(json.dumps({"error": message}))
             raise typer.Exit(code) from None
 

@@ -1,23 +1,20 @@
 """The commands `race`, `paper` and `sweep`."""
 
-import contextlib
-import importlib
+import logging
 import os
-import sys
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 from typer import Argument, Option
 
 from feasible_bpdn import lab
 from feasible_bpdn.arguments import as_choice
-from feasible_bpdn.cli.common import Force, InstanceFile, Json, finish, note
+from feasible_bpdn.cli.common import BAD_INPUT, Force, InstanceFile, Json, finish, note
+from feasible_bpdn.cli.importing import import_solver
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import load
-from feasible_bpdn.lab.reports import check_output
+from feasible_bpdn.lab.reports import Report, check_output, check_writable
 from feasible_bpdn.resources import import_extra
 
 Outputs = Annotated[
@@ -38,6 +35,10 @@ class Where:
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
     ] = None
 
+    def __post_init__(self) -> None:
+        if self.dask:  # its client logs tracebacks for a lost scheduler, which we report in words
+            logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
+
 
 @dataclass
 class Rules:
@@ -47,7 +48,8 @@ class Rules:
         list[str] | None,
         Option(
             help="fista, fpc, gpsr, yall1, sklearn, sklearn-lars, celer, skglm, pylops, spgl1, "
-            "cvxpy, or your module:function taking (A, b, lam). Repeatable.",
+            "cvxpy, or your own function of (A, b, lam), as file.py:function or module:function. "
+            "Repeatable.",
             metavar="NAME",
             show_default="the first four",
         ),
@@ -60,7 +62,7 @@ class Rules:
         """Return the options as `lab.race` takes them, with the user's functions imported."""
         keywords = dict(vars(self))
         if names := keywords.pop("solver"):
-            keywords["solvers"] = [_imported(name) if ":" in name else name for name in names]
+            keywords["solvers"] = [import_solver(name) for name in names]
         return keywords
 
 
@@ -72,12 +74,13 @@ def race(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Race solvers on an instance, and compare their true errors and costs."""
+    """Race solvers on an instance, and compare their true errors and costs.
+
+    The error is ‖x − x*‖₂/‖x*‖₂. The costs are iterations, products with A or Aᵀ, and seconds.
+    """
     _check(output, force)
-    with _stdout_reserved():
-        result = lab.race(load(file), workers=where.dask or where.workers, **rules.keywords())
-    _save(result, output)
-    finish(result, result.to_dict(), as_json)
+    result = lab.race(load(file), workers=where.dask or where.workers, **rules.keywords())
+    _report(result, result.to_dict(), _save(result, output), as_json)
 
 
 def paper(
@@ -99,30 +102,29 @@ def paper(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Rerun the paper's four experiments, and write their figures and data."""
+    """Rerun the paper's four experiments, and write their figures and data.
+
+    The paper is Lorenz, "Constructing test instances for Basis Pursuit Denoising". Each experiment
+    races solvers while one thing changes: λ, the number of nonzeros, the ratio of the largest to
+    the least (dynamic range), or how alike A's columns are (coherence).
+    """
     names = [as_choice(name, "experiment", lab.EXPERIMENTS) for name in experiment or ()]
     suffixes = (".csv", ".png") if figures else (".csv",)
     files = {
         name: [output / f"{name}{suffix}" for suffix in suffixes]
         for name in names or lab.EXPERIMENTS
     }
-    results = []
-    with _stdout_reserved():
-        keywords = rules.keywords()
-        if figures:
-            import_extra("matplotlib", "plot")
-        if output.is_file():
-            raise InputError(f"{output} is a file; -o names a folder for the figures and data")
+    if figures:
+        import_extra("matplotlib", "plot")
+    _check_folder(output, [path for paths in files.values() for path in paths], force)
+    keywords, results, failures = rules.keywords(), [], []
+    for place, (name, paths) in enumerate(files.items(), 1):
+        note(f"experiment {place} of {len(files)}: {name}")
+        results.append(lab.paper(name, seed=seed, workers=where.dask or where.workers, **keywords))
         output.mkdir(parents=True, exist_ok=True)
-        _check([path for paths in files.values() for path in paths], force)
-        for place, (name, paths) in enumerate(files.items(), 1):
-            note(f"experiment {place} of {len(files)}: {name}")
-            results.append(
-                lab.paper(name, seed=seed, workers=where.dask or where.workers, **keywords)
-            )
-            _save(results[-1], paths)
+        failures += _save(results[-1], paths)
     data = {"experiments": [result.to_dict() for result in results]}
-    finish("\n\n".join(map(str, results)), data, as_json)
+    _report("\n\n".join(map(str, results)), data, failures, as_json)
 
 
 def sweep(
@@ -136,7 +138,7 @@ def sweep(
         str | None, Option(help="Values of s/k, with commas.", show_default="0.05,0.1,…,0.95")
     ] = None,
     trials: Annotated[int, Option(help="Patterns for each cell of the grid.")] = 10,
-    bandwidth: Annotated[int | None, Option(help="K, for the banded family.")] = None,
+    bandwidth: Annotated[int | None, Option(help="The number of bands, for banded.")] = None,
     per_column: Annotated[
         int | None, Option(help="Entries a column, for the sparse family.")
     ] = None,
@@ -148,7 +150,11 @@ def sweep(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Map the share of feasible random patterns, beside the Donoho–Tanner curve."""
+    """Map the share of feasible random patterns, beside the Donoho–Tanner curve.
+
+    Patterns with s nonzeros are tried on a grid of k/n and s/k. For large Gaussian matrices nearly
+    all are feasible below that curve, and nearly none above it.
+    """
     if checkpoint and checkpoint.resolve() in [path.resolve() for path in output or ()]:
         raise InputError(f"{checkpoint} is both the checkpoint and an output; use two files")
     _check(output, force)
@@ -164,8 +170,7 @@ def sweep(
         bandwidth=bandwidth,
         per_column=per_column,
     )
-    _save(result, output)
-    finish(result, result.to_dict(), as_json)
+    _report(result, result.to_dict(), _save(result, output), as_json)
 
 
 def _check(paths: list[Path] | None, force: bool) -> None:
@@ -173,10 +178,35 @@ def _check(paths: list[Path] | None, force: bool) -> None:
         check_output(path, force)
 
 
-def _save(result: Any, paths: list[Path] | None) -> None:
+def _check_folder(folder: Path, paths: list[Path], force: bool) -> None:
+    """Check the `paths` in a folder, or that the folder could be made, without making it."""
+    if os.path.isdir(folder):
+        _check(paths, force)
+        return
+    missing = [one for one in (folder, *folder.parents) if not os.path.isdir(one)][-1]
+    if os.path.lexists(missing):
+        raise InputError(f"{missing} is a file; -o names a folder for the figures and data")
+    check_writable(missing)
+
+
+def _save(result: Report, paths: list[Path] | None) -> list[str]:
+    """Write every file that can be written, and return the errors of the others."""
+    failures = []
     for path in paths or ():
-        result.save(path)
-        note(f"wrote {path}")
+        try:
+            result.save(path)
+            note(f"wrote {path}")
+        except InputError as error:
+            failures.append(str(error))
+            note(f"error: {error}")
+    return failures
+
+
+def _report(text: object, data: dict[str, Any], failures: list[str], as_json: bool) -> NoReturn:
+    """Print the result even if a file failed, so that a full disk does not cost the work."""
+    if failures:
+        finish(text, data | {"error": failures[0]}, as_json, BAD_INPUT)
+    finish(text, data, as_json)
 
 
 def _numbers(text: str | None, option: str) -> list[float] | None:
@@ -186,31 +216,3 @@ def _numbers(text: str | None, option: str) -> list[float] | None:
         raise InputError(
             f"{option} is {text!r}; write numbers with commas, as in 0.2,0.5"
         ) from None
-
-
-def _imported(name: str) -> Any:
-    """Return the object that module:function names, looking in the current folder first."""
-    module, _, attribute = name.rpartition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())
-    try:
-        found = importlib.import_module(module.removesuffix(".py"))
-        return reduce(getattr, attribute.split("."), found)
-    except (Exception, SystemExit) as error:  # importing runs the user's code
-        raise InputError(
-            f"cannot import the solver {name} ({type(error).__name__}: {error}); "
-            "write module:function, for a module that is installed or in this folder"
-        ) from error
-
-
-@contextlib.contextmanager
-def _stdout_reserved() -> Iterator[None]:
-    """Send what solvers print to standard error, also from compiled code and worker processes."""
-    kept = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)

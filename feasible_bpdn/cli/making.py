@@ -47,7 +47,10 @@ def certify(
     picture: Picture,
     as_json: Json = False,
 ) -> None:
-    """Decide whether some b makes a vector with these signs optimal."""
+    """Decide whether some b makes a vector with these signs optimal.
+
+    The answer is feasible, with a certificate; infeasible, with a witness; or undecided.
+    """
     A = fb.read_matrix(matrix, **asdict(reading))
     verdict = fb.certify(A, read_second(signs, A.shape[1], second), lam=lam, **searching.keywords())
     if verdict.status != "undecided":
@@ -71,7 +74,10 @@ def construct(
     out: Output,
     as_json: Json = False,
 ) -> None:
-    """Build the instance whose solution is X."""
+    """Build the instance whose solution is X.
+
+    It finds a certificate for the signs of X, and makes b from it.
+    """
     A = fb.prepare(fb.read_matrix(matrix, **asdict(reading)))
     wanted, options = read_second(x, A.shape[1], second), searching.keywords()
     if is_inline_signs(x):
@@ -93,14 +99,19 @@ def construct(
 class _Family:
     normalize: Annotated[str | None, matrix_option("Scale A: spectral or columns.")] = None
     matrix_free: Annotated[bool, matrix_option("Use a fast transform.", "--matrix-free")] = False
-    bandwidth: Annotated[int | None, matrix_option("K, for banded.")] = None
+    bandwidth: Annotated[int | None, matrix_option("The number of bands, for banded.")] = None
     per_column: Annotated[int | None, matrix_option("Entries a column, for sparse.")] = None
 
 
 @dataclass(frozen=True)
 class _Solution:
     sparsity: Annotated[int, typer.Option("--sparsity", "-s", help="Nonzeros in x*.")]
-    support: Annotated[str, typer.Option(help="auto, random or face.")] = "auto"
+    support: Annotated[
+        str,
+        typer.Option(
+            help="random draws the pattern uniformly, face builds a feasible one, auto tries both."
+        ),
+    ] = "auto"
     values: Annotated[str | None, typer.Option(help="gaussian (the default) or signs.")] = None
     dynamic_range: Annotated[float | None, typer.Option(help="Largest over least nonzero.")] = None
 
@@ -120,7 +131,10 @@ def generate(
     out: Output,
     as_json: Json = False,
 ) -> None:
-    """Make a random instance."""
+    """Make a random instance.
+
+    It draws A and a sparse x* with a feasible pattern, and makes b from its certificate.
+    """
     is_file = source not in FAMILIES and (
         Path(source).exists() or bool(re.search(r"[./\\]", source))
     )

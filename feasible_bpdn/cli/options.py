@@ -13,7 +13,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab import plot_certificate
-from feasible_bpdn.lab.reports import PICTURES, check_output
+from feasible_bpdn.lab.reports import PICTURES, check_output, check_writable
 
 
 def _option(panel: str) -> Any:
@@ -46,9 +46,9 @@ class Searching(NoiseReading):
 class Level:
     """The three ways to set λ."""
 
-    lam: Annotated[float | None, _level("λ.")] = None
-    sigma: Annotated[float | None, _level("σ = λ‖y‖.")] = None
-    snr_db: Annotated[float | None, _level("20·log10(‖Ax‖/σ).")] = None
+    lam: Annotated[float | None, _level("λ, the weight of ‖x‖₁.")] = None
+    sigma: Annotated[float | None, _level("σ = ‖Ax* − b‖₂, the size of the noise.")] = None
+    snr_db: Annotated[float | None, _level("Signal to noise: 20·log10(‖Ax*‖/σ).")] = None
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in asdict(self).values()) != 1:
@@ -60,7 +60,8 @@ class Picture:
     """Where to draw the certificate. The path is checked before any work is done."""
 
     plot: Annotated[
-        Path | None, typer.Option(help="Draw x* and w to this .png, .pdf or .svg file.")
+        Path | None,
+        typer.Option(help="Draw x* and w, or the witness, to this .png, .pdf or .svg file."),
     ] = None
     force: Force = False
 
@@ -89,3 +90,4 @@ class Output(Picture):
             raise InputError(f"-o needs a file name, got {self.output}")
         if self.output is not None:
             files.check_target(self.output, overwrite=self.force)
+            check_writable(self.output)

@@ -1,7 +1,9 @@
 """The verdicts of a sweep so far, kept in a file so that it can resume."""
 
 import json
+import os
 import time
+from operator import index
 from typing import Any, Self, TypeAlias
 
 from feasible_bpdn.errors import InputError
@@ -10,6 +12,7 @@ from feasible_bpdn.files import PathLike, as_path, atomic_write
 
 Trial: TypeAlias = tuple[int, int, int]  # k, s and the trial's number
 _SECONDS_BETWEEN_WRITES = 2.0
+_CAUSES = {RecursionError: "it is nested too deeply", KeyError: "it holds other data"}
 
 
 class Journal:
@@ -22,18 +25,19 @@ class Journal:
         self._written = 0.0
 
     def __enter__(self) -> Self:
-        if self.path and self.path.exists():
+        if self.path and os.path.isfile(self.path):
             try:
                 saved = json.loads(self.path.read_text(encoding="utf-8"))
                 settings = saved["sweep"]
-                self.verdicts = {(k, s, t): Status(word) for k, s, t, word in saved["verdicts"]}
-            except (OSError, ValueError, KeyError, TypeError) as error:
+                self.verdicts = dict(map(_verdict, saved["verdicts"]))
+            except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+                cause = _CAUSES.get(type(error), f"{error!s:.80}")
                 raise InputError(
-                    f"{self.path} is not the checkpoint of a sweep; name a new file"
+                    f"{self.path} is not the checkpoint of a sweep ({cause}); name a new file"
                 ) from error
             if settings != self.settings:
                 raise InputError(
-                    f"{self.path} belongs to the sweep {settings}, not {self.settings}; "
+                    f"{self.path} belongs to the sweep {settings!s:.200}, not {self.settings}; "
                     "repeat those settings, or name a new file"
                 )
         self._write()  # a file that cannot be written should fail before the work
@@ -55,3 +59,8 @@ class Journal:
                 text = json.dumps({"sweep": self.settings, "verdicts": rows})
                 partial.write_text(text, encoding="utf-8")
         self._written = time.monotonic()
+
+
+def _verdict(row: Any) -> tuple[Trial, Status]:
+    k, s, trial, word = row
+    return (index(k), index(s), index(trial)), Status(word)

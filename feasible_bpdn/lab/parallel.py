@@ -1,17 +1,24 @@
 """Independent tasks: here, on joblib's workers or on a Dask cluster."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from functools import partial
+from pickle import PicklingError
 from typing import Any, TypeAlias, TypeVar
 
 from feasible_bpdn.arguments import as_count
 from feasible_bpdn.errors import BPDNError, InputError
+from feasible_bpdn.lab.cluster import on_cluster
 from feasible_bpdn.resources import import_extra
 
 Workers: TypeAlias = int | str
 Result = TypeVar("Result")
 _DIED = "a worker died, from a crash in a solver or from lack of memory; try with one worker"
+_UNSENT = (
+    "the solver or A cannot be pickled, and so cannot be sent to workers; "
+    "define it in a module of its own, or use one worker"
+)
 
 
 def completed(
@@ -21,39 +28,48 @@ def completed(
 
     `workers` is a number of processes, −1 for one a core, or the address of a Dask scheduler.
     """
+    if not isinstance(workers, str) and workers != -1 and as_count(workers, "workers", 1) == 1:
+        yield from enumerate(map(function, tasks))
+        return
     job = partial(_numbered, function)
     if isinstance(workers, str):
-        yield from _on_cluster(job, tasks, workers)
-    elif workers != -1 and as_count(workers, "workers", 1) == 1:
-        yield from map(job, enumerate(tasks))
+        results = on_cluster(job, enumerate(tasks), workers)
     else:
-        joblib = import_extra("joblib", "parallel")
-        pool = joblib.Parallel(workers, return_as="generator_unordered", max_nbytes=None)
-        try:
-            yield from pool(joblib.delayed(job)(task) for task in enumerate(tasks))
-        except BrokenExecutor as error:
-            raise BPDNError(_DIED) from error
-
-
-def _numbered(function: Callable[[Any], Result], task: tuple[int, Any]) -> tuple[int, Result]:
-    return task[0], function(task[1])
-
-
-def _on_cluster(
-    job: Callable[[Any], Result], tasks: Sequence[Any], address: str
-) -> Generator[Result, None, None]:
-    distributed = import_extra("distributed", "dask")
+        results = _on_processes(job, enumerate(tasks), workers)
     try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a Dask scheduler at {address!r} ({error}); "
-            "pass its address, as in tcp://host:8786, or a number of workers"
-        ) from error
-    with client:
-        futures = [client.submit(job, task, pure=False) for task in enumerate(tasks)]
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
-        except distributed.KilledWorker as error:
-            raise BPDNError(_DIED) from error
+        for result in results:
+            if result is None:
+                raise KeyboardInterrupt
+            yield result
+    except BrokenExecutor as error:
+        raise BPDNError(_DIED) from error
+    except PicklingError as error:
+        raise InputError(_UNSENT) from error
+    finally:
+        results.close()
+
+
+def _numbered(
+    function: Callable[[Any], Result], task: tuple[int, Any]
+) -> tuple[int, Result] | None:
+    """Return the task's number and result, or None after Ctrl-C, which would kill a Dask worker."""
+    try:
+        return task[0], function(task[1])
+    except KeyboardInterrupt:
+        return None
+
+
+def _on_processes(
+    job: Callable[[Any], Result], tasks: Iterable[Any], count: int
+) -> Generator[Result, None, None]:
+    joblib = import_extra("joblib", "parallel")
+    pool = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)
+    results = pool(joblib.delayed(job)(task) for task in tasks)
+    try:
+        for result in results:  # noqa: UP028
+            yield result
+    except GeneratorExit:
+        # Closing it would stop the workers as well, but with a warning about unused results.
+        with suppress(KeyboardInterrupt):
+            results.throw(KeyboardInterrupt())
+        raise

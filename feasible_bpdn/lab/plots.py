@@ -9,6 +9,7 @@ import numpy as np
 from feasible_bpdn.arguments import as_choice
 from feasible_bpdn.lab.runs import COSTS, Run
 from feasible_bpdn.resources import import_extra
+from feasible_bpdn.spelling import one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 _STYLES = {"fista": (BLUE, "-"), "fpc": (RED, "--"), "gpsr": (GREEN, "-."), "yall1": ("k", ":")}
 _OTHERS = ("#CC79A7", ORANGE, "#56B4E9", "#777777", "#882255", "#999933", "#332288")
+_TOLERANCE = "tolerance"
 _LABELS = {"iterations": "iterations", "products": "products with A or Aᵀ", "seconds": "seconds"}
 
 
@@ -30,14 +32,15 @@ def new_figure(width: float, height: float) -> "Figure":
 def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None:
     """Draw each run's error against a cost. An answer without iterates is a single dot."""
     ax.set(xscale="log", yscale="log", xlabel=_LABELS[as_choice(against, "cost", COSTS)])
-    ax.axhline(tol, color="0.6", linewidth=0.8)
+    ax.axhline(tol, color="0.6", linewidth=0.8, gid=_TOLERANCE)
     others = zip(itertools.cycle(_OTHERS), itertools.cycle(("-", "--", "-.")))
     for run in runs:
         colour, dashes = _STYLES.get(run.solver) or next(others)
         cost, error = run.history[against], run.history["error"]
         shown = np.isfinite(cost) & (error < 1e6)  # a diverging run must not flatten the others
         marker, dashes = ("o", "") if error.size == 1 else ("", dashes)
-        label = run.solver + (f" ({run.status})" if run.status in ("failed", "diverged") else "")
+        remark = f" ({run.status})" if run.status in ("failed", "diverged") else ""
+        label = one_line(run.solver) + remark
         error = np.maximum(error[shown], min(tol, 1e-16))
         ax.plot(cost[shown], error, color=colour, linestyle=dashes, marker=marker, label=label)
     ax.grid(color="0.92")
@@ -45,5 +48,9 @@ def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None
 
 def add_legend(figure: "Figure", ax: "Axes") -> None:
     """Put the legend of these axes under the whole figure."""
-    handles, labels = ax.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=6, frameon=False)
+    # Left to itself, Matplotlib drops a label that starts with _, and reads $…$ as mathematics.
+    curves = [line for line in ax.get_lines() if line.get_gid() != _TOLERANCE]
+    labels = [str(curve.get_label()) for curve in curves]
+    legend = figure.legend(curves, labels, loc="outside lower center", ncols=6, frameon=False)
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)

@@ -16,6 +16,7 @@ from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
 from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.progress import progress_bar
+from feasible_bpdn.spelling import one_line
 from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class Race(Report):
             values = ((getattr(one, key), shape) for key, shape in shapes.items())
             cells = ("-" if value is None else format(value, shape) for value, shape in values)
             rows.append([one.solver, one.status, *cells])
-        notes = [f"{one.solver}: {one.message}" for one in self.runs if one.message]
+        notes = [one_line(f"{one.solver}: {one.message}") for one in self.runs if one.message]
         return "\n".join([f"Race to {self.measure} ≤ {self.tol:g}", table(rows, left=2), *notes])
 
 

@@ -3,6 +3,8 @@
 import csv
 import json
 import math
+import os
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from pathlib import Path
@@ -11,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import PathLike, as_path, atomic_write
 from feasible_bpdn.resources import import_extra
+from feasible_bpdn.spelling import no_formula
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +53,8 @@ class Report(ABC):
             else:
                 writer = csv.DictWriter(file, list(records[0]))
                 writer.writeheader()
-                writer.writerows(records)
+                for record in records:
+                    writer.writerow({key: no_formula(cell) for key, cell in record.items()})
 
 
 def check_output(path: PathLike, overwrite: bool, formats: Collection[str] = FORMATS) -> Path:
@@ -58,13 +62,26 @@ def check_output(path: PathLike, overwrite: bool, formats: Collection[str] = FOR
     target = as_path(path)
     if target.suffix.lower() not in formats:
         raise InputError(f"cannot save as {path}; end the name in one of {', '.join(formats)}")
-    if not target.parent.is_dir():
-        raise InputError(f"there is no folder {target.parent}; create it first")
+    check_writable(target)
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} exists and is not a file; choose another name")
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists; pass overwrite=True (--force) to replace it")
     if target.suffix.lower() in PICTURES:
         import_extra("matplotlib", "plot")
     return target
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a place where nothing can be made, by trying: permissions do not tell it all."""
+    target = Path(os.path.realpath(as_path(path)))
+    if not os.path.isdir(target.parent):
+        raise InputError(f"there is no folder {target.parent}; create it first")
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent) as scratch:
+            Path(scratch, target.name).touch()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from error
 
 
 def save_figure(figure: "Figure", path: PathLike) -> None:

@@ -15,6 +15,7 @@ from feasible_bpdn.interrupts import reraise_interrupt
 from feasible_bpdn.lab.solvers import Solver
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.spelling import one_line
 
 COSTS = ("iterations", "products", "seconds")
 _DIVERGED = 1e6  # a run that ends with a larger error has diverged
@@ -62,9 +63,8 @@ class Run:
 
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"
-        return (
-            f"{self.solver}: {self.status}{error} after {self.seconds:.3g} s {self.message}".strip()
-        )
+        outcome = f"{self.status}{error} after {self.seconds:.3g} s {self.message}"
+        return one_line(f"{self.solver}: {outcome}".strip())
 
 
 class _Stop(BaseException):

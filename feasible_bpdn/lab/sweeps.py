@@ -18,6 +18,9 @@ from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.transition import Sweep, as_fractions
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.progress import progress_bar
+from feasible_bpdn.resources import require_memory
+
+_BYTES_A_PATTERN = 500  # its place in a batch, its verdict, and its row in the checkpoint
 
 
 def sweep(
@@ -67,6 +70,12 @@ def sweep(
     rhos = np.unique(as_fractions(np.arange(1, 20) / 20 if rhos is None else rhos, "rhos"))
     rows = np.unique(_whole(as_fractions(deltas, "deltas") * n))
     sparsities = _whole(np.outer(rows, rhos))
+    patterns = min(sparsities.size * trials, 10**30)
+    require_memory(
+        _BYTES_A_PATTERN * patterns,
+        f"a sweep of {patterns:,} patterns",
+        "use fewer trials or a coarser grid",
+    )
     if seed is None or isinstance(seed, np.random.Generator):
         seed = int(as_generator(seed).integers(2**32))
     seed = as_count(seed, "seed")

@@ -131,9 +131,24 @@ def test_results_do_not_depend_on_the_workers(small, workers):
         ({"trials": 0}, "trials"),
         ({"seed": -1}, "seed"),
         ({"trails": 3}, "unknown option"),
-        ({"workers": "no-such-protocol://"}, "Dask scheduler"),
+        ({"trials": 10**12}, "GB of memory.*fewer trials"),
     ],
 )
 def test_bad_input(options, words):
     with pytest.raises(fb.InputError, match=words):
         lab.sweep(**SMALL | options)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[" * 50_000 + "]" * 50_000, "nested too deeply"),
+        ('{"sweep": {}, "verdicts": [["1", 1, 0, "feasible"]]}', "not the checkpoint"),
+    ],
+    ids=["deep", "text for a number"],
+)
+def test_a_malformed_checkpoint_is_refused_and_kept(text, words, tmp_path):
+    (path := tmp_path / "state.json").write_text(text)
+    with pytest.raises(fb.InputError, match=words):
+        lab.sweep(**SMALL, checkpoint=path)
+    assert path.read_text() == text

@@ -1,0 +1,30 @@
+import pytest
+
+from feasible_bpdn.spelling import spelled
+from feasible_bpdn.tables import table
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "expected"),
+    [
+        ("λ = 1, σ ≥ 2, 3×4", "cp1252", "lambda = 1, sigma >= 2, 3×4"),
+        ("b = λy − Aᵀ‖x‖₁, Θ ≤ 10⁸", "ascii", "b = lambda*y - A'||x||_1, Theta <= 10^8"),
+        ("λ ≥ 名", "utf-8", "λ ≥ 名"),
+        ("é 名", "cp1252", r"é \u540d"),
+        ("bad\udcff.csv", "utf-8", r"bad\udcff.csv"),
+    ],
+)
+def test_spelled(text, encoding, expected):
+    assert spelled(text, encoding) == expected
+
+
+def test_a_table_keeps_odd_names_on_their_line():
+    assert table([["a\nb", "1"], ["名", "22"]]).splitlines() == [r"a\nb   1", "名    22"]
+
+
+def test_a_wide_table_continues_below():
+    rows = [[name, *(f"{name}{place}" * 5 for place in range(9))] for name in "ab"]
+    lines = table(rows).splitlines()
+    assert max(map(len, lines)) <= 80
+    for name, *cells in rows:
+        assert [cell for line in lines if line[0] == name for cell in line.split()[1:]] == cells
