@@ -94,11 +94,18 @@ def solve_with(problem: Any, **options: Any) -> str:
         if options.get("solver") in _LEAVE_SIGNALS_ALONE:
             work()
         else:
-            interrupts.run_trapping(work)
+            interrupts.run_trapping(work, watch=_may_forget_ctrl_c(options))
     finally:
         solving.discard(threading.get_ident())
         del problem.unpack_results
     return str(problem.status)
+
+
+def _may_forget_ctrl_c(options: dict[str, Any]) -> bool:
+    """SCS forgets one that comes while it factorises, and OSQP while it polishes."""
+    if options.get("solver") == "OSQP":
+        return options.get("polishing", True)
+    return options.get("solver") != "ECOS"
 
 
 def _unpack(problem: Any, raw: Any, chain: Any, inverse_data: Any) -> None:

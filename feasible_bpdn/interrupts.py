@@ -29,14 +29,15 @@ def reraise_interrupt(error: BaseException) -> None:
         raise KeyboardInterrupt from None
 
 
-def run_trapping(work: Callable[[], Result]) -> Result:
+def run_trapping(work: Callable[[], Result], watch: bool) -> Result:
     """Run a solver that traps Ctrl-C, and raise KeyboardInterrupt if there was one.
 
-    On Linux the main thread sees the signal for itself. Elsewhere `work` has to raise `Swallowed`.
+    `work` raises `Swallowed` if it knows of one. With `watch`, which costs a thread, the main
+    thread also looks out for the signal itself, on Linux.
     """
     with _handler_lent:
         try:
-            return _watched(work) if _can_watch() else work()
+            return _watched(work) if watch and _can_watch() else work()
         except Swallowed:
             pass
         signal.raise_signal(signal.SIGINT)  # for the program's own handler, in its main thread

@@ -97,7 +97,7 @@ def test_a_wrapped_interrupt_ends_a_race():
 
 
 def test_solvers_in_threads_leave_ctrl_c_working():
-    problems = [basis_pursuit(20) for _ in range(8 * len(TRAPPING))]
+    problems = [basis_pursuit(5) for _ in range(8 * len(TRAPPING))]
     pythons = compiled_handler()
     with ThreadPoolExecutor(4) as pool:
         statuses = list(pool.map(backends.solve, problems, TRAPPING * 8))

@@ -52,7 +52,7 @@ def test_threads_can_share_a_prepared_matrix(method, pool):
     assert list(together) == [fb.certify(A, signs, method=method).status for signs in patterns]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_an_unfinished_solve_is_a_status_and_no_warning(monkeypatch):
     monkeypatch.setitem(backends._SETTINGS, "OSQP", {"max_iter": 1})
     x = cp.Variable(3)

@@ -55,6 +55,7 @@ def _unwind(number: int, _: object) -> None:
     # `timeout` signals twice, and the second must not cut the tidying short.
     if not received or time.monotonic() - received[-1][1] > _PATIENCE_SECONDS:
         received.append((number, time.monotonic()))
+        threading.excepthook = lambda _: None  # joblib's threads may trip as its workers are killed
         raise KeyboardInterrupt
 
 

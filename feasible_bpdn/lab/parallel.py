@@ -1,9 +1,11 @@
 """Independent tasks: here, on joblib's workers or on a Dask cluster."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+import signal
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from pickle import PicklingError
 from typing import Any, TypeAlias, TypeVar
 
@@ -64,12 +66,33 @@ def _on_processes(
 ) -> Generator[Result, None, None]:
     joblib = import_extra("joblib", "parallel")
     pool = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)
-    results = pool(joblib.delayed(job)(task) for task in tasks)
+    results = None
     try:
-        for result in results:  # noqa: UP028
+        with _children_deaf_to_ctrl_c():
+            results = pool(joblib.delayed(job)(task) for task in tasks)
+        for result in results:  # noqa: UP028 (yield from would close it)
             yield result
-    except GeneratorExit:
+    finally:
         # Closing it would stop the workers as well, but with a warning about unused results.
-        with suppress(KeyboardInterrupt):
-            results.throw(KeyboardInterrupt())
-        raise
+        if results is not None:
+            with suppress(_Abandoned):
+                results.throw(_Abandoned())
+
+
+class _Abandoned(Exception):
+    """No more results are wanted."""
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """Start processes with Ctrl-C blocked. We stop them, and they print no tracebacks."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    for package in ("multiprocessing", "joblib.externals.loky.backend"):
+        import_module(f"{package}.resource_tracker").ensure_running()  # its start would unblock
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -32,6 +32,7 @@ def new_figure(width: float, height: float) -> "Figure":
 def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None:
     """Draw each run's error against a cost. An answer without iterates is a single dot."""
     ax.set(xscale="log", yscale="log", xlabel=_LABELS[as_choice(against, "cost", COSTS)])
+    ax.update_datalim([(1, tol / 2), (1, 2 * tol)], updatex=False)  # in case there is no curve
     ax.axhline(tol, color="0.6", linewidth=0.8, gid=_TOLERANCE)
     others = zip(itertools.cycle(_OTHERS), itertools.cycle(("-", "--", "-.")))
     for run in runs:

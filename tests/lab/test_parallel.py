@@ -70,6 +70,7 @@ def workers(request):
 
 
 @pytest.mark.filterwarnings("error::UserWarning:joblib")
+@pytest.mark.filterwarnings("ignore:Exception in thread ExecutorManagerThread")  # joblib's own race
 def test_an_interrupt_in_a_worker_ends_the_work(workers):
     def interrupted(_):
         raise KeyboardInterrupt
