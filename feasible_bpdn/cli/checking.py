@@ -27,7 +27,11 @@ def verify(
     picture: Picture,
     as_json: Json = False,
 ) -> None:
-    """Test the optimality conditions, and solve all three formulations afresh."""
+    """Test the optimality conditions, and solve all three formulations afresh.
+
+    The answer is agree if the instance's x* is the solution, disagree if it is not, or
+    inconclusive. It is optimal if the conditions hold and A is too large to solve afresh.
+    """
     instance = fb.load(file)
     proof = fb.prove(instance) if prove else None  # first, so that a missing extra shows at once
     report = fb.verify(instance, solver, tol=tol)
@@ -58,7 +62,10 @@ def score(
     reading: Reading,
     as_json: Json = False,
 ) -> None:
-    """Measure an answer against the known solution."""
+    """Measure an answer against the known solution.
+
+    It gives the distance of X from the instance's x*, and its errors in the objective and support.
+    """
     instance, answer = fb.load(file), fb.read_vector(x, **asdict(reading))
     with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
         result = fb.score(instance, answer, formulation)

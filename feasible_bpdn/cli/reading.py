@@ -76,6 +76,4 @@ def read_second(text: str, n: int, reading: Any) -> Array:
     """Return the vector in the file `text`, or else the sign pattern that `text` spells."""
     if files.is_inline_signs(text) and not os.path.exists(text):
         return files.parse_signs(text, n)
-    if re.fullmatch(r"--[a-z][\w-]*", text):
-        raise InputError(f"there is no option {text}; see --help")
     return read_prefixed(text, reading, "x", n)
