@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,6 +82,10 @@ BAD = [
     (lambda: fb.score(generate(), np.ones(8), "lasso"), "unknown formulation"),
     (lambda: fb.cross_check("a.npz"), "must be an Instance"),
     (lambda: fb.verify(fb.Instance(A, X, X, X, 1.0)), "b has 3 entries"),
+    (lambda: fb.prove(replace(fb.certify(A, X), y=[1])), "y has 1 entries"),
+    (lambda: fb.verify(fb.Instance(A, [1, 1], X, None, 1, "mine")), "origin must be a dict"),
+    (lambda: fb.construct(A, X, 1).along_lambda([[1, 2], [3]]), "lams is ragged"),
+    (lambda: fb.score(generate(), np.ones(8), threshold=-1), "threshold must not be negative"),
     (lambda: fb.prove(A), "Instance or a Verdict"),
 ]
 

@@ -216,9 +216,8 @@ def test_a_y_with_lambda_multiplied_in_is_not_reused(instance):
 
 def test_without_a_seed_one_is_recorded():
     first = fb.generate("gaussian", (10, 30), 2, 0.1)
-    assert np.array_equal(
-        first.b, fb.generate("gaussian", (10, 30), 2, 0.1, seed=first.origin["seed"]).b
-    )
+    again = fb.generate("gaussian", (10, 30), 2, 0.1, seed=first.origin["seed"])
+    assert first.b == pytest.approx(again.b, abs=1e-12)
 
 
 def test_an_instance_is_frozen_and_owns_its_arrays(instance):

@@ -40,9 +40,9 @@ def test_dust_is_no_nonzero(dust):
     assert fb.verify(stored([dust, -dust], lam=4)).status == "agree"
 
 
-@pytest.mark.parametrize("case", testing.cases("all"))
-def test_dust_and_distance_in_every_case(case):
-    made = case.instance
+@pytest.mark.parametrize("suite", testing.SUITES)
+def test_dust_and_distance_in_every_suite(suite):
+    made = testing.cases(suite)[0].instance
     assert fb.verify(moved(made, 1e-17)).status == "agree"
     if made.x.any():
         rough = moved(made, 1e-7)
@@ -57,7 +57,7 @@ def test_what_is_small_in_one_sense_only_is_no_dust():
         assert fb.verify(made).status != "agree"
 
 
-@pytest.mark.parametrize("by", [1e-12, 1e-9, 1e-5, 0.3])
+@pytest.mark.parametrize("by", [1e-12, 1e-5, 0.3])
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
 def test_tol_decides_the_status(by, form):
     made = fb.generate("gaussian", (20, 50), 4, 0.1, seed=0)

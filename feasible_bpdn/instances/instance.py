@@ -1,6 +1,6 @@
 """A problem together with its solution."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -58,6 +58,8 @@ class Instance:
         # Only forms are tidied here: a column-shaped b would broadcast into nonsense.
         # What cannot be tidied stays as it is, for `checked` to refuse.
         fields, A = vars(self), self.A
+        if self.origin is None:
+            fields["origin"] = {}
         if isinstance(A, Matrix):
             fields.update(A=A.source, matrix=A, _labels=A.labels)
         elif hasattr(A, "matvec") or scipy.sparse.issparse(A):
@@ -123,7 +125,7 @@ class Instance:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
         return [
             self.with_lambda(lam)
-            for lam in np.ravel(list(lams) if isinstance(lams, Iterable) else lams)
+            for lam in as_real(list(lams) if isinstance(lams, Iterable) else lams, "lams").ravel()
         ]
 
     def with_solution(self, x: ArrayLike) -> "Instance":
@@ -178,6 +180,8 @@ def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
             f"instance must be an Instance, got {type(instance).__name__}; "
             "read a file with load, or make one with construct or generate"
         )
+    if not isinstance(instance.origin, Mapping):
+        raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
     matrix, lam = instance.matrix, as_positive(instance.lam, "lam")
     b, x = matrix.per_row(instance.b, "b"), matrix.per_column(instance.x, "x")
     y: Any = None

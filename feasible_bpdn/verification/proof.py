@@ -79,10 +79,13 @@ def prove(subject: Instance | Verdict) -> Proof:
                 raise Unproved("an operator has no stored entries to take as exact; pass an array")
             if isinstance(subject, Instance):
                 return _prove_instance(matrix, checked(subject, trust_y=False))
+            pattern = Pattern(matrix.per_column(subject.signs, "signs"))
             if subject.status == "feasible" and subject.y is not None:
-                return _prove_feasible(matrix, Pattern(subject.signs), subject.y)
+                return _prove_feasible(matrix, pattern, matrix.per_row(subject.y, "y"))
             if subject.status == "infeasible" and subject.witness is not None:
-                return _prove_infeasible(matrix, Pattern(subject.signs), subject.witness)
+                return _prove_infeasible(
+                    matrix, pattern, matrix.per_column(subject.witness, "witness")
+                )
             raise Unproved("an undecided verdict has no evidence to prove")
         except Unproved as failure:
             return Proof(False, str(failure))

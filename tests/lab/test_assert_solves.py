@@ -51,6 +51,7 @@ def test_an_intercept_is_named():
     assert "intercept" in failure(solver)
 
 
+DEFAULT = testing.cases()  # built once
 SCALES = {
     "none": ("", lambda A: np.ones(A.shape[1])),
     "norm": ("norms", lambda A: np.linalg.norm(A, axis=0)),
@@ -82,15 +83,15 @@ def causes(*args, **options):
 def test_each_slip_is_named_and_no_other(scale, centre, positive):
     solver = slipping(scale, 2, fit_intercept=centre, positive=positive)
     expected = {SCALES[scale][0], centre * "intercept", positive * "x ≥ 0"} - {""}
-    assert causes(solver) == expected | {"problem for"}
+    assert causes(solver, DEFAULT) == expected | {"problem for"}
     if expected:
-        assert causes(slipping(scale, fit_intercept=centre, positive=positive)) == expected
+        assert causes(slipping(scale, fit_intercept=centre, positive=positive), DEFAULT) == expected
 
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3, 1e-4])
 @pytest.mark.parametrize("scale", ["deviation", "root mean square"])
 def test_rough_standardising_is_never_blamed_on_lambda(scale, tol):
-    assert causes(slipping(scale, tol=tol)) <= {SCALES[scale][0]}
+    assert causes(slipping(scale, tol=tol), DEFAULT) <= {SCALES[scale][0]}
 
 
 def test_coefficients_left_in_standard_units_are_named():
