@@ -60,10 +60,13 @@ def _container_limits() -> Iterator[int]:
                 yield int((_GROUPS / controller / folder / file).read_text())
 
 
-def require_memory(size: float, what: str, remedy: str, *, held: float = 0) -> None:
-    """Refuse `what` if its `size` in bytes cannot fit, of which `held` are allocated already."""
-    if size > _ALWAYS_FITS and size > (room := memory_room() + held):
+def require_memory(size: float, what: str, remedy: str, *, held: float | None = None) -> None:
+    """Refuse `what` if its `size` in bytes cannot fit.
+
+    For something that is still growing, `held` says how much of it is allocated already.
+    """
+    if size > _ALWAYS_FITS and size > (room := memory_room() + (held or 0)):
+        need = f"about {size / 1e9:,.1f} GB of memory" if held is None else "more memory"
         raise TooLargeError(
-            f"{what} needs {'at least' if held else 'about'} {size / 1e9:,.1f} GB of memory and "
-            f"this process has room for {room / 1e9:,.1f} GB; {remedy}"
+            f"{what} needs {need}, and this process has room for {room / 1e9:,.1f} GB; {remedy}"
         )

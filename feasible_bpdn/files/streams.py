@@ -8,7 +8,7 @@ import lzma
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
@@ -24,7 +24,7 @@ LONGEST_LINE = 10**8  # characters
 MOST_IDLE_LINES, MOST_IDLE_TEXT = 500_000, 5 * 10**7
 
 _CHUNK = 2**19  # characters read at a time, which bounds the memory that text takes
-_SPLIT_SIZE = 32  # bytes for each character of a text, once it is split into cells
+_CELL_SIZE = 200  # bytes that a cell of a long line takes while it is converted
 _CONTENT = re.compile(r"^[ \t,;]*+[^\s#%!/]", re.MULTILINE)
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -85,6 +85,18 @@ def open_text(request: Request) -> TextIO:
     return io.TextIOWrapper(open_bytes(request.path), encoding, errors="replace")
 
 
+def require_room_unpacked(path: Path, mark: bytes, size: float) -> None:
+    """Refuse compressed text whose occurrences of `mark`, of `size` bytes each, will not fit.
+
+    Counting is much quicker than reading, which would take minutes to reach the same refusal.
+    """
+    count = 0
+    with open_bytes(path) as file, suppress(OSError, EOFError):  # reading will report these
+        while not isinstance(file, io.BufferedReader) and (piece := file.read(2**20)):
+            count += piece.count(mark)
+            require_memory(size * count, "the unpacked text", "use fewer rows", held=0)
+
+
 def read_chunks(stream: TextIO, start: int = 1, stop: float = math.inf) -> Iterator[Chunk]:
     """Yield the lines from number `start` up to `stop`, within the limits on text."""
     stream.seek(0)
@@ -96,7 +108,9 @@ def read_chunks(stream: TextIO, start: int = 1, stop: float = math.inf) -> Itera
                 f"line {first + text.count(chr(10), 0, -1)} is longer than {LONGEST_LINE:,} "
                 "characters; write a vector as a column, or save as .npy or .mat"
             )
-        require_memory(_SPLIT_SIZE * len(text), "a line this long", "save as .npy or .mat")
+        if len(text) > 2 * _CHUNK:
+            size = 8 * len(text) + _CELL_SIZE * max(map(text.count, ",;\t "))
+            require_memory(size, "a line this long", "write a vector as a column, or save as .npy")
         lines = text.split("\n")
         if not lines[-1]:
             lines.pop()
@@ -105,7 +119,7 @@ def read_chunks(stream: TextIO, start: int = 1, stop: float = math.inf) -> Itera
             idle_lines = idle_text = 0
         if idle_lines > MOST_IDLE_LINES or idle_text > MOST_IDLE_TEXT:
             raise TooLargeError(
-                f"from line {first + len(lines) - idle_lines} on, blank lines and comments exceed "
+                f"by line {first + len(lines) - 1}, blank lines and comments exceed "
                 f"{MOST_IDLE_LINES:,} lines or {MOST_IDLE_TEXT:,} characters; remove them"
             )
         numbers = range(first, first + len(lines))
@@ -127,7 +141,7 @@ def read_text(stream: TextIO) -> str:
     for _, lines in read_chunks(stream):
         pieces.append("\n".join(lines))
         size += len(pieces[-1])
-        require_memory(_SPLIT_SIZE * size, "this text", "save as .csv, .npy or .mat")
+        require_memory(32 * size, "this text", "save as .csv, .npy or .mat", held=size)
     return "\n".join(pieces)
 
 

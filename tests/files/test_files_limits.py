@@ -47,12 +47,16 @@ def test_reading_stops_at_the_limit(endless, monkeypatch, start, repeated, messa
     [("", "1,2,3\n"), ("", "1 1:1 2:1\n"), ("[", "[1, 2],\n")],
     ids=["table", "libsvm", "literal"],
 )
-def test_text_that_does_not_fit(endless, monkeypatch, start, repeated):
+@pytest.mark.parametrize("packed", [True, False])
+def test_text_that_does_not_fit(endless, monkeypatch, start, repeated, packed):
+    path = endless(start, repeated)
+    if not packed:
+        path.write_text(start + repeated * 100_000)
     monkeypatch.setattr("feasible_bpdn.files.streams._CHUNK", 2**12)
     monkeypatch.setattr(resources, "_ALWAYS_FITS", 2**18)
     monkeypatch.setattr(resources, "memory_room", lambda: 0)
-    with pytest.raises(TooLargeError, match="GB of memory"):
-        read_matrix(endless(start, repeated))
+    with pytest.raises(TooLargeError, match="needs more memory"):
+        read_matrix(path)
 
 
 def test_a_huge_shape_with_one_entry(tmp_path, monkeypatch):

@@ -68,6 +68,7 @@ ORDINARY = {
     "R's print": "     [,1] [,2] [,3]\n[1,] 1.50   -2   30\n[2,] 0.25    4   -6\n",
     "Julia's display": "2×3 Matrix{Float64}:\n 1.5   -2.0  30.0\n 0.25   4.0  -6.0\n",
     "MATLAB's display": "A =\n\n   1.0e+01 *\n\n  0.15 -0.2 3\n 0.025 0.4 -0.6\n",
+    "empty quotes below a title": 'Run\n""\na,b,c\n' + CLEAN,
     "title with a comma": "Results, final\n" + CLEAN,
     "notes": CLEAN + "\nSource: notebook 7\nn,2\n",
     "padded note": CLEAN + "Source: notebook,,\n",
@@ -154,6 +155,14 @@ def test_thousands_in_a_vector_are_named(file, content):
     with pytest.raises(InputError, match="thousands separator") as error:
         read_vector(file(content))
     assert "--columns" not in str(error.value)
+
+
+def test_rs_row_names_after_rows_were_removed(file):
+    assert read_vector(file("a\n1\t1.5\n3\t3\n4\t4\n")).tolist() == [1.5, 3, 4]
+
+
+def test_a_series_with_named_rows_below_a_title(file):
+    assert read_vector(file("Run 7\n,0\np,1.5\nq,3\n")).tolist() == [1.5, 3]
 
 
 def test_numeric_names_above_an_index(file):

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.streams import read_lines
+from feasible_bpdn.files.streams import read_lines, require_room_unpacked
 from feasible_bpdn.files.tables.grammar import is_comment, to_number
 from feasible_bpdn.files.variables import Variable, Variables, require_room
 from feasible_bpdn.resources import require_memory
@@ -23,6 +23,7 @@ LABELS = ("b", "y", "labels")  # what the labels are called as a response
 def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     """Return the features as A, shape (k, n), and the labels as b, shape (k,)."""
     labels, values, columns, starts = array("d"), array("d"), array("q"), array("q", [0])
+    require_room_unpacked(request.path, b":", 48)
     checked = 0
     for number, line in read_lines(stream):
         if not line.strip() or is_comment(line):

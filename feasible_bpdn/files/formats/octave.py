@@ -15,9 +15,16 @@ import numpy as np
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.streams import open_text, read_chunks, read_lines
+from feasible_bpdn.files.streams import open_text, read_chunks, read_lines, require_room_unpacked
 from feasible_bpdn.files.tables.conversion import read_block
-from feasible_bpdn.files.variables import DEEPEST, Variable, Variables, from_triplets, require_room
+from feasible_bpdn.files.variables import (
+    DEEPEST,
+    TOO_DEEP,
+    Variable,
+    Variables,
+    from_triplets,
+    require_room,
+)
 
 _KEYWORD = re.compile(r"# (\w+): (.*?)\s*")
 _NUMERIC = re.compile(
@@ -81,6 +88,7 @@ class _Parent:
 
 def octave_variables(stream: TextIO, request: Request) -> Variables:
     """Return the file's arrays, the nested ones as ``s.field``, ``s(2).field`` and ``c{1}``."""
+    require_room_unpacked(request.path, b"\n", 16)
     tops: dict[str, dict[str, Variable]] = {}
     parents: list[_Parent] = []
     for section in _sections(stream):
@@ -89,6 +97,9 @@ def octave_variables(stream: TextIO, request: Request) -> Variables:
         own = section.keys["name"]
         if not parents:
             found = tops[own] = {}  # after save -append, the last value counts
+        elif len(parents) == DEEPEST:
+            top = parents[0].section.keys["name"]
+            found[top] = Variable.unreadable(top, RecursionError(TOO_DEEP))
         name = parents[-1].next_name(own) if parents else own
         if section.members:
             is_field = bool(parents) and parents[-1].section.kind == "struct"

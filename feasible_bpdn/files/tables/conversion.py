@@ -35,8 +35,10 @@ class Body:
         Given for a table that people write, which may have notes below it and takes options.
     unit : str
         What messages call a line.
-    labelled_from : float
-        The line from which rows start with a label, which may look like a comment.
+    top : int
+        The last line of the titles and headers.
+    labelled : bool
+        Whether rows start with a label, which may look like a comment.
     others : dict
         The numbers of the lines that are no plain data, by kind: "blank", "empty" (delimiters
         alone), "comment", "note", and "marked" for data that start like a comment.
@@ -51,7 +53,8 @@ class Body:
     decimal: str = "."
     request: Request | None = None
     unit: str = "line"
-    labelled_from: float = math.inf
+    top: int = 0
+    labelled: bool = False
     others: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("q")))
     last: Row | None = None
     _if_more_follows: InputError | None = None  # text is a note only below the last row
@@ -116,11 +119,11 @@ class Body:
 
     def _read_line(self, row: Row) -> list[float]:
         # A lone "" is how pandas writes a missing entry of a vector.
-        if not any(row.cells) and row.text.strip() != '""':
+        if not any(row.cells) and (row.text.strip() != '""' or row.number < self.top):
             self.others["empty" if len(row.cells) > 1 else "blank"].append(row.number)
             return []
         if grammar.is_comment(row.text):
-            labelled = row.number >= self.labelled_from and self._fits(row)
+            labelled = self.labelled and row.number > self.top and self._fits(row)
             is_data = labelled and any(map(is_value, row.cells[1:]))
             self.others["marked" if is_data else "comment"].append(row.number)
             if not is_data:
@@ -145,7 +148,7 @@ class Body:
         if not (self.request and self.last and row.is_prose):
             return False
         values = sum(map(is_value, row.filled))
-        if row.number >= self.labelled_from and 0 < values == len(row.filled) - 1:
+        if self.labelled and 0 < values == len(row.filled) - 1:
             return False
         set_off = row.number > self.last.number + 1
         sentence = self.delimiter == " " and len(row.cells) > 1 and not values
@@ -178,6 +181,8 @@ class Body:
         if self.last:
             above = advice("rows", f"1-{self.last.number}")
             return f"; if the table ends above it, pass {above}" if wordy else ""
+        if self.top and wordy and not any(map(is_value, row.cells)):  # units, perhaps
+            return f"; if the table starts below it, pass {advice('rows', f'{row.number + 1}-')}"
         cornered = len(row.cells) == self.span.stop - 1 or not row.cells[0]
         if self.request and self.request.header is None and (wordy or cornered):
             return f"; if the {self.unit} is a header, pass {advice('header', True)}"

@@ -8,7 +8,7 @@ from itertools import compress, count, takewhile
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, advice
-from feasible_bpdn.files.tables.grammar import GLANCE, TRUTHS, Row, is_number, is_value
+from feasible_bpdn.files.tables.grammar import TRUTHS, Row, is_number, is_value
 
 UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
 
@@ -102,10 +102,9 @@ def _span(rows: list[Row]) -> range:
             f"found no numbers{found}; check the file, or name its delimiter= (--delimiter)"
         )
     data = [row for row in numeric if is_value(row.filled[0]) and not row.is_prose]
-    if data == numeric[:1]:  # perhaps a header of numbers, above rows that start with a label
-        values = [sum(map(is_value, row.cells[:GLANCE])) for row in numeric]
-        data = [row for row, some in zip(numeric, values, strict=True) if some >= values[0] - 1]
-        data = [row for row in data if not row.is_prose or len(row.filled) == values[0] + 1]
+    if len(data) == 1:  # perhaps a header of numbers, above rows with a label and as many numbers
+        size, below = len(data[0].filled) + 1, numeric[numeric.index(data[0]) + 1 :]
+        data = [r for r in below if len(r.filled) >= size and is_value(r.filled[1])] or data
     data = data or [row for row in numeric if not row.is_prose] or numeric
     lengths = Counter(len(row.cells) for row in data)
     usual = max(lengths, key=lambda length: (lengths[length], length))
@@ -139,7 +138,7 @@ def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
 
 
 def _labels(data: list[Row], span: range) -> list[str]:
-    return [row.cells[span.start] for row in data if len(row.cells) > span.start and row.has_values]
+    return [row.cells[span.start] for row in data if len(row.cells) >= span.stop and row.has_values]
 
 
 def _are_floats(data: list[Row], first_column: int) -> bool:
@@ -161,6 +160,8 @@ def _omits_index(row: Row, data: list[Row], span: range, request: Request) -> bo
     """
     if not _is_short(row, data, span) or row.is_caption or request.header is False:
         return False
+    if len(data[0].cells) < span.stop or not data[0].cells[span.start]:  # the header is there
+        return False
     if request.index is not None:
         return request.index
     text, below, labels = row.text, data[0].text, _labels(data, span)
@@ -171,11 +172,14 @@ def _omits_index(row: Row, data: list[Row], span: range, request: Request) -> bo
         return True
     if len(labels) > 1 and counts(labels):
         return True
+    if len(labels) < 2 or (len(row.cells) == 1 and " " in row.cells[0]):
+        return False
     # R's row names are distinct whole numbers from 1.
     if len(set(labels)) < len(labels) or not all(re.fullmatch(r"[1-9]\d*", s) for s in labels):
         return False
-    if _are_floats(data, span.start + 1):
-        return len(labels) > 1
+    rising = len(labels) > 2 and labels == sorted(labels, key=int)
+    if _are_floats(data, span.start + 1) or (rising and any("." in row.text for row in data)):
+        return True
     raise InputError(
         f"{text.strip()[:40]!r} may be a title, or a header that leaves out row labels in "
         f"column 1; pass {advice('index', True)} or {advice('index', False)}"

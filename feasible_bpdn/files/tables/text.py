@@ -12,7 +12,7 @@ from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.selection import choose_columns, resolve
-from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines
+from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines, require_room_unpacked
 from feasible_bpdn.files.tables import notes
 from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
@@ -52,8 +52,11 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
         find_decimal(cells, delimiter, request),
         replace(request, header=True) if layout.headers else request,  # so as not to advise it
         unit,
-        max(heading, default=0) if layout.labelled else np.inf,
+        max(heading, default=0),
+        layout.labelled,
     )
+    if order is None:
+        require_room_unpacked(request.path, b"\n", 10 * len(read))
     factor = _scale_factor(layout, request)
     notes.on_layout(layout, keep, read, request, unit)
 
