@@ -7,7 +7,7 @@ from typing import TextIO
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, places
-from feasible_bpdn.files.streams import read_text
+from feasible_bpdn.files.streams import HEAD, read_text
 from feasible_bpdn.files.tables.conversion import read_block
 from feasible_bpdn.files.tables.grammar import ELIDED
 
@@ -21,7 +21,7 @@ LITERAL = re.compile(
     r"(?!\[\d+\]? [^\W\d]+\b(?<!nan)(?<!NaN)(?<!inf)(?<!Inf))"  # not a note, "[1] Smith"
     r"(?!.*[\])][ \t,;|]*[-+−.]?\d)"  # not the label of a table's row, as in R's "[1,] 0.5"
 )
-_COMMENT = re.compile(r"(?:#|(?<!\d)%|//).*")
+_COMMENT = re.compile(r"[#%](?<!\d%).*")
 _END = re.compile(
     r"(?P<turn>\.?')?(?:,\s*\w+=(?:[\w.']+|\([\d, ]*\)))*\)?[ \t;]*(?P<below>\n[^\[]*)?"
 )
@@ -31,7 +31,7 @@ _INNER = re.compile(r"\[([^\[\];]*)\]")
 def read_literal(stream: TextIO, request: Request) -> Array:
     """Return the matrix, shape (k, n). A flat list is one row."""
     text = read_text(stream)
-    start = LITERAL.match(text)
+    start = LITERAL.match(text[:HEAD])
     assert start is not None
     skipped = [i for i, line in enumerate(text.split("\n"), 1) if _COMMENT.search(line)]
     inside, bracket, after = _COMMENT.sub("", text[start.end() :]).rpartition("]")
@@ -57,7 +57,7 @@ def _rows(text: str, request: Request) -> list[str]:
     """Return the text of each row."""
     if ";" in text:  # MATLAB, where dots at the end of a line continue it
         text = re.sub(r"\.\.\.[ \t]*\n", " ", text)
-    if re.search(r"\.\.\.|[…⋮]", text):
+    if any(dots in text for dots in ("...", "…", "⋮")):
         raise InputError(f"the matrix {ELIDED}")
     if re.search(r"[\[,]\s*,", text):
         raise InputError("an entry is missing before a comma; fill in a number")

@@ -123,7 +123,7 @@ class Body:
             self.others["empty" if len(row.cells) > 1 else "blank"].append(row.number)
             return []
         if grammar.is_comment(row.text):
-            labelled = self.labelled and row.number > self.top and self._fits(row)
+            labelled = self.labelled and row.number > self.top and row.fits(self.span)
             is_data = labelled and any(map(is_value, row.cells[1:]))
             self.others["marked" if is_data else "comment"].append(row.number)
             if not is_data:
@@ -139,10 +139,6 @@ class Body:
         self._accept(row)
         return values
 
-    def _fits(self, row: Row) -> bool:
-        cells, span = row.cells, self.span
-        return len(cells) >= span.stop and not any(cells[: span.start] + cells[span.stop :])
-
     def _is_note(self, row: Row) -> bool:
         """Tell a remark below the table from a damaged row, which is shaped like the others."""
         if not (self.request and self.last and row.is_prose):
@@ -152,11 +148,11 @@ class Body:
             return False
         set_off = row.number > self.last.number + 1
         sentence = self.delimiter == " " and len(row.cells) > 1 and not values
-        shaped = self._fits(row) and len(row.filled) >= min(len(self.span), 2)
+        shaped = row.fits(self.span) and len(row.filled) >= min(len(self.span), 2)
         return not shaped or set_off or sentence
 
     def _convert(self, row: Row) -> list[float]:
-        if self._fits(row):
+        if row.fits(self.span):
             cells = [row.cells[column] for column in self.keep.tolist()]
             values = [to_number(cell, self.decimal) for cell in cells]
             if None not in values:

@@ -1,7 +1,6 @@
 """Finding a text table's delimiter and decimal mark."""
 
 import re
-from collections import Counter
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, advice
@@ -16,24 +15,25 @@ def find_delimiter(lines: list[str], request: Request) -> str:
     """Return the delimiter that most of these lines prefer."""
     if request.delimiter:
         return request.delimiter
-    # Count from the bottom, so that data win a tie against a title.
-    votes = Counter(filter(None, (_preferred(line[:GLANCE]) for line in reversed(lines))))
-    delimiter = votes.most_common(1)[0][0] if votes else " "
+    votes: dict[str, float] = {}
+    for delimiter, share in filter(None, (_preferred(line[:GLANCE]) for line in reversed(lines))):
+        votes[delimiter] = votes.get(delimiter, 0) + share  # so that data outvote titles and notes
+    delimiter = max(votes, key=votes.__getitem__, default=" ")
     if delimiter in ", ":
         _check_thousands(lines, delimiter, request)
     return " " if delimiter == "," and _is_one_column(lines, request) else delimiter
 
 
-def _preferred(line: str) -> str | None:
-    """Return the delimiter that cuts a line into some numbers and the fewest other cells."""
-    leftovers = {}
+def _preferred(line: str) -> tuple[str, float] | None:
+    """Return the delimiter that gives numbers and the fewest other cells, and their share."""
+    found = []
     for delimiter in _DELIMITERS:
         cells = split(line, delimiter)
-        if len(cells) > 1 and (
-            numbers := sum(is_number(c) or (delimiter != "," and is_grouped(c)) for c in cells)
-        ):
-            leftovers[delimiter] = sum(map(bool, cells)) - numbers
-    return min(leftovers, key=leftovers.__getitem__, default=None)
+        numbers = sum(is_number(cell) or (delimiter != "," and is_grouped(cell)) for cell in cells)
+        if len(cells) > 1 and numbers:
+            filled = sum(map(bool, cells))
+            found.append((filled - numbers, delimiter, numbers / filled))
+    return min(found, key=lambda item: item[0])[1:] if found else None
 
 
 def _wants_one_column(request: Request) -> bool:

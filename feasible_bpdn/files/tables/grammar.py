@@ -49,6 +49,11 @@ class Row:
         """The cells that are not empty."""
         return list(filter(None, self.cells))
 
+    def fits(self, span: range) -> bool:
+        """Tell whether the line has a cell in each of these columns, and no entry outside them."""
+        cells = self.cells
+        return len(cells) >= span.stop and not any(cells[: span.start] + cells[span.stop :])
+
     @property
     def is_caption(self) -> bool:
         """Whether the line introduces what follows, as "A =" does."""

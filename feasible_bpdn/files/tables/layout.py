@@ -138,7 +138,7 @@ def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
 
 
 def _labels(data: list[Row], span: range) -> list[str]:
-    return [row.cells[span.start] for row in data if len(row.cells) >= span.stop and row.has_values]
+    return [row.cells[span.start] for row in data if row.has_values and row.fits(span)]
 
 
 def _are_floats(data: list[Row], first_column: int) -> bool:
