@@ -6,7 +6,9 @@ Given A and a wanted x*, find y with Aᵀy ∈ Sign(x*). Then b = λy + Ax* make
 - BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ = ‖Ax* − b‖₂,
 - LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ = ‖x*‖₁.
 
-Start with `generate`, `construct` or `certify`. To test solvers, import
+`L1`, `Groups` and `Joint` take the place of ‖x‖₁ for other penalties.
+
+Start with `generate`, `construct`, `certify` or `solve`. To test solvers, import
 `feasible_bpdn.testing` or `feasible_bpdn.lab`.
 """
 

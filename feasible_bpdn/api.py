@@ -16,16 +16,21 @@ from feasible_bpdn.instances import (
     dynamic_range,
     generate,
     make_matrix,
+    solve,
 )
 from feasible_bpdn.linear import prepare
+from feasible_bpdn.penalties import L1, Groups, Joint
 from feasible_bpdn.verification import cross_check, prove, score, verify
 from feasible_bpdn.version import __version__
 
 __all__ = [
+    "L1",
     "BPDNError",
+    "Groups",
     "InfeasiblePatternError",
     "InputError",
     "Instance",
+    "Joint",
     "MissingExtraError",
     "Status",
     "UndecidedError",
@@ -47,5 +52,6 @@ __all__ = [
     "repair",
     "save",
     "score",
+    "solve",
     "verify",
 ]

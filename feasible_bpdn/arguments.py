@@ -64,11 +64,11 @@ def as_real(value: Any, name: str) -> Array:
     return array
 
 
-def as_vector(value: Any, name: str, length: int | None = None, per: str = "column") -> Array:
-    """Return a float64 copy, shape (length,), of a vector shaped (n,), (n, 1) or (1, n)."""
+def as_vector(value: Any, name: str, length: int | None = None, per: str = "column") -> np.ndarray:
+    """Return a copy, shape (length,), of a real or complex vector shaped (n,), (n, 1) or (1, n)."""
     if scipy.sparse.issparse(value) and math.prod(value.shape) == max(value.shape):
         value = value.toarray()
-    array = as_real(value, name)
+    array = as_numbers(value, name)
     if array.size == 0:
         raise InputError(f"{name} is empty; give it one entry per {per} of A")
     if array.ndim not in (1, 2) or array.size != max(array.shape):
@@ -81,6 +81,25 @@ def as_vector(value: Any, name: str, length: int | None = None, per: str = "colu
             f"give it one entry per {per}"
         )
     return array.flatten()
+
+
+def as_tasks(value: Any, name: str, length: int | None, tasks: int, per: str) -> np.ndarray:
+    """Return a copy, shape (length, tasks), of an array with a column for each task."""
+    array = as_numbers(value.toarray() if scipy.sparse.issparse(value) else value, name)
+    array = array[:, None] if array.ndim == tasks == 1 else array
+    if array.ndim != 2 or array.size == 0 or array.shape != (length or len(array), tasks):
+        raise InputError(
+            f"{name} has shape {array.shape}; give it a row for each {per} of A and a column for "
+            f"each task, which makes ({length or 'n'}, {tasks})"
+        )
+    return array.copy()
+
+
+def as_flag(value: Any, name: str) -> bool:
+    """Return True or False. Nothing else counts as either."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r:.60}")
+    return bool(value)
 
 
 def as_number(value: Any, name: str) -> float:

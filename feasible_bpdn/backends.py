@@ -16,6 +16,7 @@ from feasible_bpdn.progress import checkpoint
 
 SOLVED = ("optimal", "optimal_inaccurate")
 INFEASIBLE = ("infeasible", "infeasible_inaccurate")
+WITHOUT_CONES = ("HIGHS", "OSQP", "SCIPY")
 
 _TOL = tolerances.SOLVER
 # In order of preference.

@@ -47,6 +47,11 @@ class InfeasiblePatternError(VerdictError):
 class UndecidedError(VerdictError):
     """Neither a certificate nor a witness passed the checker; see ``verdict.reason``."""
 
+    @property
+    def x(self) -> Any:
+        """The x that was in question; after `solve`, the best point found."""
+        return self.verdict.x
+
 
 class RoundingError(UndecidedError, ValueError):
     """The pattern is feasible, but b = λy + Ax* cannot hold both terms in double precision."""

@@ -3,7 +3,9 @@
 from collections.abc import Hashable
 from typing import Any, TypeAlias
 
-from feasible_bpdn.arguments import Array, as_vector
+import numpy as np
+
+from feasible_bpdn.arguments import as_tasks, as_vector
 from feasible_bpdn.errors import InputError
 
 Labels: TypeAlias = tuple[Hashable, ...] | None
@@ -16,15 +18,25 @@ def matrix_labels(A: Any) -> tuple[Labels, Labels]:
 
 
 def aligned(
-    value: Any, name: str, length: int | None, labels: Labels, per: str = "column"
-) -> Array:
+    value: Any,
+    name: str,
+    length: int | None,
+    labels: Labels,
+    per: str = "column",
+    tasks: int | None = None,
+) -> np.ndarray:
     """Return a checked copy, shape (length,), of a vector, in the order of A's `labels`.
 
-    It goes by position unless a label that both have stands in different places. Labels
-    0, 1, 2, … are what pandas gives to data without any, so they may mean only positions.
+    With `tasks` it has that many columns. It goes by position unless a label that both have stands
+    in different places. Labels 0, 1, 2, … are what pandas gives to data without any, so they may
+    mean only positions.
     """
-    vector = as_vector(value, name, length, per)
-    own = None if labels is None else max(_axes(value), key=len, default=None)
+    if tasks is None:
+        vector = as_vector(value, name, length, per)
+    else:
+        vector = as_tasks(value, name, length, tasks, per)
+    axes = [] if labels is None else _axes(value)
+    own = next((axis for axis in axes if len(axis) == len(vector)), None)
     if labels is None or own is None:
         return vector
     shared = set(own) & set(labels)
@@ -44,6 +56,11 @@ def aligned(
         f"cannot be matched, since {cause}; put {name} in the order of A's {per}s, "
         f"and pass {name}.to_numpy()"
     )
+
+
+def is_labelled(value: Any) -> bool:
+    """Tell whether an array has labels."""
+    return bool(_axes(value))
 
 
 def _axes(value: Any) -> list[tuple[Hashable, ...]]:

@@ -21,10 +21,28 @@ NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely 
 CLEAR_RANK = 1e-10  # singular values between rounding and this leave the rank open
 TIE = 1e-11  # a margin proved to be below this is zero
 INDEPENDENT = 1e-6  # the chance that the rank test for a large support errs
+GAP_DOUBT = 4  # a witness's gap must exceed this many times the bound on its error
+HUGE = 1e-2  # a bound on ‖y‖ is reported from this share of the norm at which rounding swamps w
+
+# Linear algebra.
+GRAM_CONDITION = 1e7  # of BᵀB; above this the normal equations lose too many digits
+LARGE_GRAM_CONDITION = 1e11  # what is put up with where an SVD would be slow
+DAMPED_GRAM = 1e10  # the same for Id + FᵀF, by its largest entry
+WELL_CONDITIONED = 1e4  # above this, bases are computed in extended precision
+FOLD_RANK = 1e-13  # eigenvalues of a projector's block that count as zero
+EVEN = 100.0  # rows or columns whose sizes are within this ratio need no balancing
+EVEN_BY_PROBES = 1000.0  # the same, for sizes guessed from four random probes
+
+# Refining a searcher's claim.
+DUAL_NOISE = 1e-6  # entries of a solver's duals below this share may be noise
+REACHES = (1e-10, 1e-7, 1e-4)  # how far from a bound an entry that belongs on it may lie
+FAINT = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # cut-offs for the singular values in a nearly null h
+CULPRIT = 1e-3  # a culprit weighs at least this share of the heaviest
 
 # The search.
 MARGIN_AIM = 0.01  # a certificate with this margin ends the search
 MARGIN_SHRINK = 0.05  # searchers overshoot the aim, so that they reach it in finitely many steps
+MARGIN_SUSPECT = 1e-3  # with less room than this, searchers suspect a tie
 MARGIN_CLEAR = 1e-6  # a margin above this is beyond any solver's inaccuracy
 MARGIN_LAST = 1e-13  # searchers give up on a margin once they would aim lower than this
 PLAIN_POCS = 1e-12  # the distance at which the paper's iteration stops
@@ -38,6 +56,11 @@ MARGIN_LEAST = 1e-9  # the smallest positive margin one can ask for
 SOLUTION_SHIFT = 1e-6
 SMALLEST_SHIFT = 0.1  # the same, measured by the smallest nonzero of x*
 NOISE_SHIFT = 1e-3
+MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn for
+
+# solve.
+LASSO = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # the misses of w at which it tries to finish
+DUST = 1e-7  # it tries to do without entries below this share of the largest
 
 # Verification, beyond what rounding explains.
 AGREE = 1e-8  # solutions, objective values and parameters
@@ -45,6 +68,8 @@ AGREE_ENTRY = 1e-4  # solutions, measured by the smallest nonzero of x*
 BLUR = 1e-5  # a difference above this is no agreement, even if rounding explains it
 BLUR_ENTRY = 1e-3  # the same, measured by the smallest nonzero of x*, or by λ
 SHIFT_DOUBT = 10  # a computed solution errs by at most this many times its estimated error
+MAGNIFIED = 1e4  # how much nearly dependent columns may magnify rounding in a gradient
+NEAR_BOUND = 1e-3  # the cross-check keeps columns this close to their bounds in play
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score
 
 # Naming the cause of a wrong answer, by its miss of another problem's optimality conditions.

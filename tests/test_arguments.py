@@ -34,8 +34,6 @@ BAD = [
     (lambda: fb.verify(fb.Instance(TRACKED, X, X, None, 1)), "A, .*requires grad"),
     (lambda: fb.certify(A * np.nan, X), "A has a NaN"),
     (lambda: fb.certify(scipy.sparse.csr_array([[np.inf]]), [1]), "A's list .* infinity"),
-    (lambda: fb.certify(A + 0j, X), "A is complex"),
-    (lambda: fb.certify(scipy.sparse.csr_array(A + 1j), X), "complex"),
     (lambda: fb.certify(np.ma.masked_equal(A, 0), X), "masked"),
     (lambda: fb.certify([[1, 2], [3]], X), "A is ragged"),
     (lambda: fb.certify("A.csv", X), "A must hold real numbers"),

@@ -16,10 +16,11 @@ LAYERS = [
     {"verification"},
     {"instances"},
     {"feasibility"},
+    {"penalties"},
 ]
 GROUND = {
-    "arguments", "backends", "errors", "interrupts", "labels", "linear", "pattern", "progress",
-    "resources", "spelling", "tables", "tolerances", "version",
+    "arguments", "backends", "errors", "interrupts", "labels", "linear", "progress",
+    "resources", "spelling", "tables", "tolerances", "version", "work",
 }  # fmt: skip
 DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}
 FILES = sorted(PACKAGE.rglob("*.py"))

@@ -184,9 +184,10 @@ def _make(
 
 def _report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any = None) -> NoReturn:
     text = str(verdict)
-    data = {name: value for name, value in vars(verdict).items() if name not in ("A", "signs")}
+    question = ("A", "signs", "x", "names", "penalty", "intercept")
+    data = {name: value for name, value in vars(verdict).items() if name not in question}
     data["iterations"] = len(data.pop("distances")) or None
-    data["culprits"] = verdict.culprits
+    data["culprit_names"] = verdict.culprit_names
     code = EXIT_CODES[verdict.status]
     if verdict.status == "infeasible":
         text += f"\n{advice}"

@@ -1,4 +1,4 @@
-"""Is a sign pattern feasible? Searchers propose, and one checker decides."""
+"""Does range(Aᵀ) meet the set C? Searchers propose, and one checker decides."""
 
 from feasible_bpdn.feasibility.certify import Search, SearchOptions, certify
 from feasible_bpdn.feasibility.model import feasibility_model

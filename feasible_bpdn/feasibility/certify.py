@@ -1,21 +1,26 @@
 """`certify`: the public entry to the search."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import backends
 from feasible_bpdn.arguments import Array, as_choice, as_positive
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.choice import Choice, choose
-from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.refine import Judge
-from feasible_bpdn.feasibility.search import SEARCHERS, decide, explained
-from feasible_bpdn.feasibility.verdict import Candidate, Status, Verdict
-from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.feasibility.evidence import Candidate
+from feasible_bpdn.feasibility.framing import Framing, undecided
+from feasible_bpdn.feasibility.plan import METHODS, decide, solvers_for
+from feasible_bpdn.feasibility.verdict import Verdict
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import Penalty, RealForm
+from feasible_bpdn.penalties.real_form import pose
 from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
+from feasible_bpdn.work import Budget
 
 
 class SearchOptions(TypedDict, total=False):
@@ -42,20 +47,25 @@ def certify(
     noise: ArrayLike | None = None,
     lam: float | None = None,
     time_limit: float | None = None,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
 ) -> Verdict:
-    """Decide whether some y has w = Aᵀy with w_S = s and |w_I| ≤ 1.
+    """Decide whether some y has w = Aᵀy in C = ∂R(x); for the ℓ1 norm, w_S = s and |w_I| ≤ 1.
 
-    Such a y exists exactly when some right-hand side makes a vector with these signs optimal.
+    Such a y exists exactly when some right-hand side makes x optimal.
 
     Parameters
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
-        An operator has ``shape``, ``matvec`` and ``rmatvec``, as SciPy's and PyLops' do.
-    signs : array_like, shape (n,)
-        Any real vector; only its signs count. A Series is matched to a DataFrame by label.
-    method : {"auto", "cvxpy", "pocs", "pocs-plain", "qp"}
-        The cvxpy model; the paper's Algorithm 1, accelerated or as printed; its Algorithm 2.
-        "auto" tries the least-norm y, then cvxpy and POCS, the latter first if A is large.
+        Real or complex. An operator has ``shape``, ``matvec`` and ``rmatvec``, as SciPy's and
+        PyLops' do.
+    signs : array_like, shape (n,), or (n, tasks) with `Joint`
+        x. For a real `L1` without a ridge only its signs count. A Series is matched to a
+        DataFrame by label.
+    method : {"auto", "cvxpy", "newton", "pocs", "pocs-plain", "qp"}
+        The cvxpy model; a Newton method for the least-norm y; the paper's Algorithm 1, accelerated
+        or as printed; its Algorithm 2, which takes neither groups nor complex numbers. "auto"
+        gives the first three a turn each.
     solver : str, optional
         The one cvxpy solver to use. By default each takes over when another fails.
     certificate : {"default", "least-norm", "max-margin"}
@@ -64,13 +74,17 @@ def certify(
         The exact margin wanted: 0, or from 1e-9 to below 1. With "least-norm" or `noise` it is
         a lower bound instead.
     ties : int
-        How many entries off the support shall have |w| = 1, or 1 − `margin`.
+        How many entries or groups off the support shall be at their bound, or `margin` inside it.
     noise : array_like, shape (k,), optional
         A vector e: minimise ‖λy − e‖₂ over all certificates. Needs `lam`.
     lam : float, optional
         λ, which only `noise` uses.
     time_limit : float, optional
         Seconds after which the verdict is "undecided".
+    penalty : L1, Groups or Joint, optional
+        R, by default the ℓ1 norm.
+    intercept : bool
+        Whether the problem fits an unpenalised constant too. That adds the equation 1ᵀy = 0.
 
     Returns
     -------
@@ -84,12 +98,12 @@ def certify(
     Notes
     -----
     A solver's status is only a claim. Each candidate is refined to rounding, and one checker
-    recomputes the evidence from A. A witness has Ah = 0 and sᵀh_S − ‖h_I‖₁ > 0; then
-    0 = hᵀAᵀy ≥ sᵀh_S − ‖h_I‖₁ is impossible for any certificate y.
+    recomputes the evidence from A. A witness has Ah = 0 and a positive gap, the least hᵀw over C;
+    then 0 = hᵀAᵀy ≥ gap is impossible for any certificate y.
     """
-    matrix = as_matrix(A)
+    form, x = pose(as_matrix(A), signs, "signs", penalty, intercept)
     search = Search(
-        matrix,
+        form,
         lam,
         method=method,
         solver=solver,
@@ -99,17 +113,17 @@ def certify(
         noise=noise,
         time_limit=time_limit,
     )
-    return search(matrix.per_column(signs, "signs"))
+    return search(x)
 
 
 class Search:
-    """A matrix and checked `SearchOptions`; call it with a pattern to get a verdict."""
+    """A problem and checked `SearchOptions`; call it with an x to get a verdict."""
 
-    def __init__(self, matrix: Matrix, lam: float | None = None, **options: Any) -> None:
+    def __init__(self, form: RealForm, lam: float | None = None, **options: Any) -> None:
         for name in options:
             as_choice(name, "option", SearchOptions.__annotations__)
-        self.matrix = matrix
-        self.method = as_choice(options.pop("method", "auto"), "method", SEARCHERS)
+        self.form = form
+        self.method = as_choice(options.pop("method", "auto"), "method", METHODS)
         self.solver = backends.solver_name(options.pop("solver", None))
         if self.solver and self.method not in ("auto", "cvxpy"):
             raise InputError(f'method="{self.method}" uses no solver; drop it, or use "cvxpy"')
@@ -121,29 +135,37 @@ class Search:
                 raise InputError(
                     "noise is compared with λy, so it needs λ; pass lam, not sigma or snr_db"
                 )
-            options["target"] = matrix.per_row(noise, "noise") / self.lam
+            options["target"] = form.real(form.check_b(noise, "noise")) / self.lam
         self.choice = Choice(**options)
 
-    def __call__(self, signs: np.ndarray, hint: Array | None = None) -> Verdict:
-        """Decide the pattern; a `hint` is a y to try before any search."""
-        question = Question(self.matrix, signs)
-        judge = Judge(question)
+    def __call__(
+        self, x: np.ndarray, hint: tuple[str, Array] | None = None, budget: Budget | None = None
+    ) -> Verdict:
+        """Decide x. A `hint` names its source and a real y to try before any search.
+
+        The `budget` is for deciding, not for choosing; `OutOfWork` is the caller's to catch.
+        """
+        choice = self.choice
         try:
             with deadline(self.time_limit), progress_bar("Searching for a certificate"):
-                if hint is not None:
-                    judge.hear(Candidate("walk", hint))
-                if not judge.final:
-                    decide(judge, self.method, self.solver)
-                verdict = explained(judge.verdict, self.method, self.solver)
-                verdict = choose(question, verdict, self.choice, self.solver)
+                framing = Framing(self.form, x)
+                question = framing.question
+                if self.solver:
+                    solvers_for(question, self.solver)  # refuse it even if it will not be needed
+                first = hint and Candidate(hint[0], framing.inward(hint[1]))
+                with budget.charged() if budget else nullcontext():
+                    finding = decide(question, self.method, self.solver, first)
+                if choice.target is not None:
+                    choice = replace(choice, target=framing.inward(choice.target))
+                verdict = framing.verdict(choose(question, finding, choice, self.solver))
         except OutOfTime:
-            return self.timed_out(signs)
+            return self.timed_out(x)
         if self.choice.target is None or verdict.y is None or self.lam is None:
             return verdict
-        distance = self.lam * float(np.linalg.norm(verdict.y - self.choice.target))
-        return replace(verdict, noise_distance=distance)
+        distance = scipy.linalg.norm(self.form.real(verdict.y) - self.choice.target)
+        return replace(verdict, noise_distance=self.lam * float(distance))
 
-    def timed_out(self, signs: np.ndarray) -> Verdict:
+    def timed_out(self, x: np.ndarray) -> Verdict:
         """Return the verdict for a search that met its time limit."""
-        reason = f"the time limit of {self.time_limit:g} s ran out; allow more time"
-        return Question(self.matrix, signs).verdict(Status.UNDECIDED, reason, method=self.method)
+        reason = f"the time limit of {self.time_limit or 0:g} s ran out; allow more time"
+        return replace(undecided(self.form, x, reason), method=self.method)

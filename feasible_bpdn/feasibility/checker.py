@@ -1,123 +1,108 @@
-"""The one checker. It recomputes the evidence from A, and nothing else issues a yes or a no."""
-
-from typing import NamedTuple
+"""The one checker. It recomputes the evidence from B, and nothing else issues a yes or a no."""
 
 import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.feasibility.evidence import Finding
+from feasible_bpdn.feasibility.null_vectors import measure
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.verdict import Status, Verdict
-from feasible_bpdn.linear import Matrix
+from feasible_bpdn.feasibility.verdict import Status
 
-SWAMPED = (
-    "a certificate would be so large that rounding swamps Aᵀy: A is too ill-conditioned for this "
-    "pattern in double precision; try fewer or better separated nonzeros, or rescale A's columns"
-)
+SWAMPED = "a certificate would be so large that rounding swamps Aᵀy"
 
 
-def check(question: Question, y: Array | None = None, h: Array | None = None) -> Verdict:
-    """Return the verdict that a certificate y, or else a witness h, supports."""
-    if y is not None:
-        return _check_certificate(question, y)
-    assert h is not None
-    return _check_witness(question, h)
+def check_certificate(question: Question, y: Array) -> Finding:
+    """Accept y if each group of w = Bᵀy is in C to rounding, and that rounding is small."""
+    matrix, C = question.matrix, question.C
+    w = matrix.tdot(y)
+    rounding = C.groups.norms(matrix.rounding(y)) / C.units
+    excess = C.excess(w, 1.0)
+    excess[C.held] = C.groups.part(C.held).norms(w[C.fixed] - C.values) / C.units[C.held]
+    if not (excess <= rounding).all():
+        miss = f"the best y found misses the conditions by {excess.max():.1e}"
+        return Finding(Status.UNDECIDED, miss)
+    # A group without a weight has no size of its own for rounding to swamp.
+    if not ((excess + rounding <= tolerances.SWAMPED) | (C.bounds == 0)).all():
+        return Finding(Status.UNDECIDED, SWAMPED)
+
+    # Making the equations exact moves y by up to rounding/σ_min(B_S). The margin must survive that.
+    excess += rounding * (1 + question.support_span.condition)
+    touching = np.flatnonzero((excess >= 0) & ~C.is_held)
+    return Finding(
+        Status.FEASIBLE,
+        y=y,
+        w=w,
+        margin=max(C.margin(w), 0.0),
+        strict=touching.size == 0,
+        unique=_unique(question, w, touching),
+    )
+
+
+def _unique(question: Question, w: Array, touching: Indices) -> bool | None:
+    """Every solution has the fit Ax*, and on each group is a multiple of w_g, or has no weight.
+
+    It is zero where w is inside its bound, and equals x* where R is strictly convex.
+    """
+    C, held = question.C, question.C.held
+    if C.rigid:
+        held, touching = (groups[C.bounds[groups] == 0] for groups in (held, touching))
+    independent = _independent(question, w, held)
+    if not independent or touching.size == 0:
+        return independent
+    unweighted = not C.bounds[touching].any()
+    return (unweighted and _independent(question, w, np.union1d(held, touching))) or None
+
+
+def _independent(question: Question, w: Array, groups: Indices) -> bool | None:
+    """Tell whether the vectors B_g·w_g, and all columns that have no weight, are independent."""
+    entries, part = question.C.groups.entries(groups), question.C.part(groups)
+    whole = question.span(entries).independent
+    if whole or not part.curved:
+        return whole
+    frame = part.frame(w[entries], np.flatnonzero(part.bounds == 0))
+    return question.span(entries, frame).independent
+
+
+def check_witness(question: Question, h: Array) -> Finding:
+    """Accept h if it is near a null vector, whose gap is positive wherever exactly it lies."""
+    null = measure(question, h)
+    if not (null.exact and null.gap > 0):
+        return Finding(Status.UNDECIDED, "the best h found is no witness")
+    if not null.clear:
+        return Finding(Status.UNDECIDED, SWAMPED)
+    if not null.gap > null.doubt:
+        return Finding(Status.UNDECIDED, "the witness's gap is within rounding of zero")
+    return Finding(Status.INFEASIBLE, h=h)
 
 
 def shows_tie(question: Question, h: Array) -> bool:
-    """Tell whether h rules out a positive margin: Ah = 0, h_I ≠ 0 and a gap of zero.
+    """Tell whether h rules out a positive margin: Bh = 0, h ≠ 0 off the support, and no gap."""
+    null, leverage = measure(question, h), question.C.leverage(h)
+    return null.exact and null.clear and abs(null.gap) <= null.doubt < tolerances.TIE * leverage
 
-    Then x* − εh solves the problem too.
+
+def is_second_solution(question: Question, h: Array) -> bool:
+    """Tell whether x* − εh is a solution too, for an h that shows a tie: R is linear along it."""
+    C, slight = question.C, tolerances.TIE * np.linalg.norm(h)
+    if C.rigid:
+        return bool(np.linalg.norm(C.groups.norms(h)[C.bounds > 0]) <= slight)
+    part, along = C.part(C.held), h[C.fixed]
+    frame = part.frame(C.values, np.flatnonzero(part.bounds == 0))
+    return frame is None or bool(np.linalg.norm(along - frame @ (frame.T @ along)) <= slight)
+
+
+def norm_bound(question: Question, h: Array, rows: Array | float = 1.0) -> float:
+    """Return a lower bound on ‖rows·y‖₂ for every certificate y, from any h.
+
+    gap(h) ≤ hᵀBᵀy ≤ ‖Bh/rows‖·‖rows·y‖. The computed Bh errs by at most γ·Σ ‖b_j‖·|h_j|, and the
+    computed gap by γ times the sum of its terms.
     """
-    null = _measure(question, h)
-    outside = float(question.pattern.off_support(h).sum())
-    return null.exact and abs(null.gap) <= null.doubt < tolerances.TIE * outside
-
-
-def _check_certificate(question: Question, y: Array) -> Verdict:
-    matrix, pattern = question.matrix, question.pattern
-    w, rounding = matrix.tdot(y), matrix.rounding(y)
-    excess = np.abs(w) - 1
-    excess[pattern.support] = np.abs(w[pattern.support] - pattern.s)
-    if not (excess <= rounding).all():
-        miss = f"the best y found misses the conditions by {excess.max():.1e}"
-        return question.verdict(Status.UNDECIDED, miss)
-    if not (excess + rounding <= tolerances.SWAMPED).all():
-        return question.verdict(Status.UNDECIDED, SWAMPED)
-
-    # The margin must survive the correction that would make the support equations exact.
-    span = question.support_span
-    excess += rounding * (1 + span.largest / span.smallest)
-    excess[pattern.support] = -1
-    strict = bool((excess < 0).all())
-    return question.verdict(
-        Status.FEASIBLE,
-        "w = Aᵀy equals the signs on the support and is within ±1 off it",
-        y=y,
-        w=w,
-        margin=max(pattern.margin(w), 0.0),
-        unique=span.independent and (strict or None),
-    )
-
-
-def _check_witness(question: Question, h: Array) -> Verdict:
-    null = _measure(question, h)
-    if not (null.exact and null.gap > 0):
-        return question.verdict(Status.UNDECIDED, "the best h found is no witness")
-    if not null.clear:
-        return question.verdict(Status.UNDECIDED, SWAMPED)
-    if not null.gap > null.doubt:
-        return question.verdict(Status.UNDECIDED, "the witness's gap is within rounding of zero")
-    size, peak = scipy.linalg.norm(h), question.pattern.least_peak(h)
-    reach = f"{peak:.3g}" if peak > 1.1 else f"1 + {peak - 1:.2g}"
-    consequence = (
-        f"a w that matches the signs must reach |w| ≥ {reach} off the support"
-        if peak < 1 / tolerances.NULL_DRIFT
-        else "the support's columns are dependent in a way that contradicts the signs"
-    )
-    gap = null.gap / size
-    reason = f"a witness has Ah = 0 to rounding and gap {gap:.2g}, so {consequence}"
-    return question.verdict(Status.INFEASIBLE, reason, witness=h / size, gap=gap)
-
-
-class _Null(NamedTuple):
-    exact: bool  # Ah = 0 to rounding
-    clear: bool  # and that puts h near the null space, which ill-conditioning would prevent
-    gap: float
-    doubt: float  # how far the gap of the nearest null vector may differ
-
-
-def _measure(question: Question, h: Array) -> _Null:
-    used = np.flatnonzero(h)
-    if used.size == 0 or not np.isfinite(h).all():
-        return _Null(False, False, 0.0, 0.0)
-    span = question.span(used)
-    size = span.largest * scipy.linalg.norm(h[used] / span.weights)
-    image = question.matrix.dot(h)
-    residual = max(scipy.linalg.norm(span.rows * image), tolerances.EPS * size)
-    drift = residual / span.smallest  # how far the nearest null vector may be
-    doubt = drift * scipy.linalg.norm(span.weights)
-    if span.direct:
-        # Sharper: the gap is gᵀh for fixed signs g, except where the drift can turn one over.
-        signs = question.pattern.signs[used]
-        y = span.solve(np.where(signs, signs, -np.sign(h[used])))
-        turning = (signs == 0) & (np.abs(h[used]) <= drift * span.weights)
-        doubt = residual * np.linalg.norm(y / span.rows) + drift * span.weights[turning].sum()
-    near = drift * span.largest <= tolerances.NULL_DRIFT * size
-    return _Null(
-        exact=residual <= span.rounding * size,
-        clear=near and _cancels(question.matrix, h, image),
-        gap=question.pattern.gap(h),
-        doubt=4 * doubt + span.rounding * np.abs(h).sum(),
-    )
-
-
-def _cancels(matrix: Matrix, h: Array, image: Array) -> bool:
-    """Tell whether each entry of Ah is small because its terms cancel, if A may be injective.
-
-    An invertible filter can map a decaying h to almost nothing without h being a null vector.
-    """
-    if matrix.entries is None or matrix.shape[0] < matrix.shape[1]:
-        return True
-    return bool((np.abs(image) <= tolerances.NULL_DRIFT * (abs(matrix.entries) @ np.abs(h))).all())
+    matrix, C, gamma = question.matrix, question.C, tolerances.rounding(h.size)
+    gap = C.gap(h) - gamma * C.gap_terms(h)
+    if not gap > 0:
+        return 0.0
+    error = gamma * (matrix.norms @ np.abs(h)) / np.min(rows)
+    with np.errstate(divide="ignore"):
+        return float(gap / (scipy.linalg.norm(matrix.dot(h) / rows) + np.float64(error)))

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_count, as_number
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, Indices, as_choice, as_count, as_number
 from feasible_bpdn.errors import InputError, UnattainableError
-from feasible_bpdn.feasibility.checker import check
+from feasible_bpdn.feasibility.checker import check_certificate
+from feasible_bpdn.feasibility.evidence import Candidate, Finding
+from feasible_bpdn.feasibility.plan import solvers_for
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.refine import credited, polished
-from feasible_bpdn.feasibility.verdict import Candidate, Status, Verdict
+from feasible_bpdn.feasibility.refine import polished
+from feasible_bpdn.feasibility.searchers.working_set import WorkingSet
+from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.feasibility.walk import walk
-from feasible_bpdn.feasibility.working_set import WorkingSet
 
 CERTIFICATES = ("default", "least-norm", "max-margin")
 
 
 @dataclass(frozen=True)
 class Choice:
-    """Which certificate is wanted; `target` is the y to come nearest to. See `certify`."""
+    """Which certificate is wanted; `target` is the balanced y to come nearest to. See `certify`."""
 
     certificate: str = "default"
     margin: float | None = None
@@ -47,110 +50,120 @@ class Choice:
             raise InputError(f"{' and '.join(given)} ask for different certificates; pass one")
 
 
-def choose(question: Question, verdict: Verdict, choice: Choice, solver: str | None) -> Verdict:
-    """Return the verdict with the certificate that `choice` asks for."""
-    empty = question.pattern.support.size == 0  # then both extremes are y = 0, and b = 0
-    if choice.certificate == "max-margin" and verdict.status is not Status.UNDECIDED and not empty:
-        return _max_margin(question, verdict, solver)
-    if verdict.status is not Status.FEASIBLE:
-        return verdict
+def choose(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
+    """Return the finding with the certificate that `choice` asks for."""
+    if (C := question.C.literal()) is not question.C:
+        question = Question(question.matrix, C)
+    empty = not C.values.any()  # then both extremes are y = 0, and b = Ax*
+    if choice.certificate == "max-margin" and decided.status is not Status.UNDECIDED and not empty:
+        return _max_margin(question, decided, solver)
+    if decided.status is not Status.FEASIBLE:
+        return decided
     if choice.target is not None or (choice.certificate == "least-norm" and not empty):
-        return _nearest(question, verdict, choice, solver)
+        return _nearest(question, decided, choice, solver)
     if choice.ties or choice.margin is not None:
-        return _with_ties(question, verdict, choice, solver)
-    return verdict
+        return _with_ties(question, decided, choice, solver)
+    return decided
 
 
-def _max_margin(question: Question, verdict: Verdict, solver: str | None) -> Verdict:
+def _max_margin(question: Question, decided: Finding, solver: str | None) -> Finding:
+    """Only an accurate solve shows that no margin is larger."""
+    infeasible = decided.status is Status.INFEASIBLE
     if question.conflict is not None:
-        return replace(verdict, margin=-np.inf)
-    for name in backends.solvers_to_try(solver):
+        return replace(decided, margin=-np.inf)
+    for name in solvers_for(question, solver):
         claim = WorkingSet(question.tabulated(), name).flattest(enough=tolerances.SOLVER)
-        if claim.y is None or claim.solver_status == "user_limit":
+        if infeasible and claim.y is None and claim.solver_status == "infeasible":
+            return replace(decided, margin=-np.inf)
+        if claim.y is None or claim.solver_status not in ("optimal", "infeasible"):
             continue
-        margin = question.pattern.margin(question.matrix.tdot(claim.y))
-        if verdict.status is Status.INFEASIBLE:
-            return replace(verdict, margin=min(margin, -tolerances.EPS))
-        better = margin > (verdict.margin or 0)
-        best = credited(check(question, claim.y), claim) if better else verdict
-        if best.status is Status.FEASIBLE:
-            return _described(best, verdict, "the largest margin")
-    return verdict if verdict.status is Status.INFEASIBLE else _missed(question, "largest margin")
+        margin = question.C.margin(question.matrix.tdot(claim.y))
+        if infeasible:
+            return replace(decided, margin=min(margin, -tolerances.EPS))
+        if margin <= (decided.margin or 0):
+            return _described(decided, decided, "the largest margin")
+        # Bounds that are zero take no part in the margin, and the solver meets them only roughly.
+        for y in chain([claim.y], polished(question, claim.y, 1.0)):
+            if (found := check_certificate(question, y)).status is Status.FEASIBLE:
+                return _described(replace(found, source=claim), decided, "the largest margin")
+    return decided if infeasible else _missed("largest margin")
 
 
-def _nearest(question: Question, verdict: Verdict, choice: Choice, solver: str | None) -> Verdict:
+def _nearest(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
     level = 1 - (choice.margin or 0)
     if choice.margin:
-        _with_margin(question, verdict, choice.margin, solver)
+        _with_margin(question, decided, choice.margin, solver)
     for claim in _nearest_claims(question, choice.target, level, solver):
         for y in polished(question, claim.y, level) if claim.y is not None else ():
-            found = check(question, y)
+            found = check_certificate(question, y)
             if found.margin is not None and found.margin >= 1 - level - tolerances.TIE:
                 wish = "the least norm" if choice.target is None else "the nearest noise"
-                return _described(credited(found, claim), verdict, wish)
-    return _missed(question, "nearest certificate")
+                return _described(replace(found, source=claim), decided, wish)
+    return _missed("nearest certificate")
 
 
 def _nearest_claims(
     question: Question, target: Array | None, level: float, solver: str | None
 ) -> Iterator[Candidate]:
-    even = Question(question.matrix.tabulated().with_even_rows(), question.pattern.signs)
-    start = even.least_norm if target is None else even.on_support(target)
-    if even.pattern.margin(even.matrix.tdot(start)) >= 1 - level - tolerances.TIE:
-        yield Candidate("presolve", start)
-    for name in backends.solvers_to_try(solver):
+    """Yield accurate solves only, made where the distance between two y is the caller's."""
+    even = Question(question.matrix.tabulated().with_even_rows(), question.C)
+    ratio = even.matrix.rows / question.matrix.rows
+    start = even.least_norm if target is None else even.on_support(target / ratio)
+    if even.C.excess(even.matrix.tdot(start), level).max() <= tolerances.TIE:
+        yield Candidate("presolve", ratio * start)
+    for name in solvers_for(question, solver):
         claim = WorkingSet(even, name).nearest(start, level, enough=level)
-        if claim.solver_status in backends.SOLVED:
-            yield claim
+        if claim.y is not None and claim.solver_status == "optimal":
+            yield replace(claim, y=ratio * claim.y)
 
 
-def _with_ties(question: Question, verdict: Verdict, choice: Choice, solver: str | None) -> Verdict:
-    matrix, pattern = question.matrix, question.pattern
-    margin, ties = choice.margin or 0.0, choice.ties or 1
-    level, start = 1 - margin, _with_margin(question, verdict, margin, solver)
+def _with_ties(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
+    C, margin, ties = question.C, choice.margin or 0.0, choice.ties or 1
+    level, start = 1 - margin, _with_margin(question, decided, margin, solver)
     assert start.y is not None
     assert start.w is not None
-    there = pattern.beyond(start.w, level - tolerances.TIE)
-    held = np.concatenate([pattern.support, there])
-    steps = max(ties - there.size, 0)
-    y, arrived = walk(matrix, start.y, held, steps, level, np.random.default_rng(0))
-    pinned = np.union1d(held, arrived)
-    w = matrix.tdot(y)
-    y = question.settle(y, pinned, np.sign(w[pinned]) * np.where(pattern.signs[pinned], 1, level))
-    found = check(question, y)
-    if found.w is None or pattern.margin(found.w) < margin - tolerances.MARGIN_LEAST / 10:
-        return _missed(question, "certificate with this margin")
-    if (count := pattern.beyond(found.w, level - tolerances.MARGIN_LEAST / 10).size) < ties:
+
+    def tied(w: Array, slack: float) -> Indices:
+        return np.flatnonzero((C.excess(w, level) > -slack) & (C.bounds > 0))
+
+    there = tied(start.w, tolerances.TIE)
+    held, steps = np.union1d(C.held, there), max(ties - there.size, 0)
+    y, arrived = walk(question, start.y, held, steps, level, np.random.default_rng(0))
+    y = question.on_bounds(y, question.matrix.tdot(y), np.union1d(held, arrived), level)
+    found, slack = check_certificate(question, y), tolerances.MARGIN_LEAST / 10
+    if found.w is None or C.margin(found.w) < margin - slack:
+        return _missed("certificate with this margin")
+    if (count := tied(found.w, slack).size) < ties:
         raise UnattainableError(
-            f"only {count} entries off the support could be put at |w| = {level:.10g}, not {ties}: "
-            "with the support they use up the rank of A; ask for fewer ties or fewer nonzeros"
+            f"only {count} ties could be made at {level:.10g} of the bounds, not {ties}: with the "
+            "support they use up the rank of A; ask for fewer ties or fewer nonzeros"
         )
-    wish = f"{count} {'entry' if count == 1 else 'entries'} at |w| = {level:.10g} off the support"
-    return _described(replace(found, method="walk"), verdict, wish)
+    wish = f"{count} {'tie' if count == 1 else 'ties'} at {level:.10g} of the bounds"
+    return _described(replace(found, source=Candidate("walk")), decided, wish)
 
 
 def _with_margin(
-    question: Question, verdict: Verdict, margin: float, solver: str | None
-) -> Verdict:
-    """Return a feasible verdict with at least this margin."""
-    if (verdict.margin or 0) < margin:
-        verdict = _max_margin(question, verdict, solver)
-    if (largest := verdict.margin or 0) < margin - tolerances.TIE:
+    question: Question, finding: Finding, margin: float, solver: str | None
+) -> Finding:
+    """Return a feasible finding with at least this margin."""
+    if (finding.margin or 0) < margin:
+        finding = _max_margin(question, finding, solver)
+    if (largest := finding.margin or 0) < margin - tolerances.TIE:
         raise UnattainableError(
             f"the pattern is feasible, but the largest margin found is {largest:.6g}, below the "
             f"margin {margin:g} asked for; ask for less, or use fewer nonzeros"
         )
-    return verdict
+    return finding
 
 
-def _described(found: Verdict, decided: Verdict, wish: str) -> Verdict:
+def _described(found: Finding, decided: Finding, wish: str) -> Finding:
     """Uniqueness belongs to the pattern, so it carries over from the deciding certificate."""
     unique = found.unique if decided.unique is None else decided.unique
-    return replace(found, unique=unique, reason=f"w = Aᵀy is in Sign(x*), with {wish}")
+    return replace(found, unique=unique, reason=f", with {wish}")
 
 
-def _missed(question: Question, wish: str) -> Verdict:
-    return question.verdict(
+def _missed(wish: str) -> Finding:
+    return Finding(
         Status.UNDECIDED,
         f"the pattern is feasible, but no solver found the {wish} accurately enough; "
         "use the default certificate",

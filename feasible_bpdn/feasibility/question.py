@@ -1,4 +1,4 @@
-"""One matrix and one pattern, with the linear algebra that searchers and the checker share."""
+"""One matrix and one set, with the linear algebra that searchers and the checker share."""
 
 from functools import cached_property
 from typing import Any
@@ -7,75 +7,87 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
-from feasible_bpdn.feasibility.verdict import Status, Verdict
-from feasible_bpdn.linear import Matrix, Span
-from feasible_bpdn.pattern import Pattern
+from feasible_bpdn.linear import Balanced, Span
+from feasible_bpdn.penalties import SignSet
 
 _REFINEMENTS = 4
 
 
 class Question:
-    """The question whether some y has A_Sᵀy = s and |A_Iᵀy| ≤ 1."""
+    """The question whether some y has Bᵀy ∈ C."""
 
-    def __init__(self, matrix: Matrix, signs: np.ndarray) -> None:
-        self.matrix, self.pattern = matrix, Pattern(signs)
+    def __init__(self, matrix: Balanced, C: SignSet) -> None:
+        self.matrix, self.C = matrix, C
         self._recent: tuple[Indices, Span] | None = None
 
     def tabulated(self) -> "Question":
-        """Return the same question about a view that has A's entries."""
+        """Return the same question about a view that has B's entries."""
         matrix = self.matrix.tabulated()
-        return self if matrix is self.matrix else Question(matrix, self.pattern.signs)
+        return self if matrix is self.matrix else Question(matrix, self.C)
 
     @cached_property
     def support_span(self) -> Span:
-        """Least squares on A_S."""
-        return self.matrix.span(self.pattern.support)
+        """Least squares on the columns that have equations."""
+        return self.matrix.span(self.C.fixed)
 
-    def span(self, indices: Indices) -> Span:
+    def span(self, indices: Indices, directions: Any = None) -> Span:
         """Return least squares on these columns; refining and checking ask for the same ones."""
-        if np.array_equal(indices, self.pattern.support):
+        if directions is not None:
+            return self.matrix.span(indices, directions)
+        if np.array_equal(indices, self.C.fixed):
             return self.support_span
         if self._recent is None or not np.array_equal(indices, self._recent[0]):
             self._recent = indices, self.matrix.span(indices)
         return self._recent[1]
 
-    def settle(self, y: Array, indices: Indices, values: Array) -> Array:
-        """Move y as little as possible so that (Aᵀy)[indices] = values holds to rounding."""
-        span = self.span(indices)
-        previous = np.inf
-        for _ in range(_REFINEMENTS):
-            balanced = y / span.rows
-            residual = values - span.B.T @ balanced / span.weights
-            size = float(np.linalg.norm(residual * span.weights))
-            floor = tolerances.EPS * span.largest * np.linalg.norm(balanced)
-            if size == 0 or size > previous / 2 or (size < 4 * floor and not span.direct):
-                break
-            # LSQR's own test is looser than asked for, by its estimate of ‖B‖_F·‖step‖.
-            y = y + span.solve(residual, max(floor / size / 8, tolerances.EPS))
-            previous = size
-        return y
-
     def on_support(self, y: Array) -> Array:
-        """Return the point nearest to y that satisfies the support equations."""
-        return self.settle(y, self.pattern.support, self.pattern.s)
+        """Return the point nearest to y that satisfies the equations."""
+        return settle(self.support_span, y, self.C.values)
+
+    def on_bounds(self, y: Array, w: Array, groups: Indices, level: float) -> Array:
+        """Move y as little as possible to put these groups, the held among them, on their bounds.
+
+        A curved bound is replaced by its tangent at w = Bᵀy, so this is one Newton step.
+        """
+        entries, part = self.C.groups.entries(groups), self.C.part(groups)
+        target, frame = part.boundary(w[entries], level), part.frame(w[entries], part.held)
+        return settle(self.span(entries, frame), y, target if frame is None else frame.T @ target)
 
     @cached_property
     def least_norm(self) -> Array:
-        """The least-norm solution of the support equations, or their best fit."""
+        """The least-norm solution of the equations, or their best fit."""
         return self.on_support(np.zeros(self.matrix.shape[0]))
 
     @cached_property
     def conflict(self) -> Array | None:
-        """A null vector of A_S with sᵀh_S > 0, if the support equations have no solution."""
-        support, span = self.pattern.support, self.support_span
+        """A null vector of B_S with a positive gap, if the equations have no solution."""
+        fixed, span = self.C.fixed, self.support_span
         if not span.direct or span.independent:
             return None
-        y = self.least_norm
-        residual = self.pattern.s - self.matrix.tdot(y)[support]
-        if (np.abs(residual) <= self.matrix.rounding(y, support)).all():
+        residual = self.C.values - span.B.T @ self.least_norm
+        if (np.abs(residual) <= self.matrix.rounding(self.least_norm)[fixed]).all():
             return None
-        return self.matrix.scatter(support, residual * (span.weights / span.weights.max()) ** 2)
+        return self.matrix.scatter(fixed, residual)
 
-    def verdict(self, status: Status, reason: str, **evidence: Any) -> Verdict:
-        """Return a verdict on this question."""
-        return Verdict(status, reason, self.matrix.source, self.pattern.signs, **evidence)
+    @cached_property
+    def norm_limit(self) -> float:
+        """The ‖y‖ beyond which the checker finds an equation swamped by rounding."""
+        part = self.C.part(self.C.held)
+        norms = part.groups.norms(self.matrix.norms[self.C.fixed])[part.bounds > 0]
+        worst = (norms / part.bounds[part.bounds > 0]).max(initial=0)
+        return tolerances.SWAMPED / tolerances.rounding(self.matrix.shape[0]) / (worst or 1)
+
+
+def settle(span: Span, y: Array, values: Array) -> Array:
+    """Move y as little as possible so that Bᵀy = values holds to rounding, for the span's B."""
+    previous = np.inf
+    for _ in range(_REFINEMENTS):
+        residual = values - span.B.T @ y
+        size = float(np.linalg.norm(residual))
+        floor = tolerances.EPS * span.largest * np.linalg.norm(y)
+        if size <= (floor / 2 if span.direct else 4 * floor) or size > previous / 2:
+            break
+        # LSQR's own test is looser than asked for, by its estimate of ‖B‖_F·‖step‖.
+        y = y + span.solve(residual, max(floor / size / 8, tolerances.EPS))
+        previous = size
+    return y

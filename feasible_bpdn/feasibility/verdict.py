@@ -1,12 +1,15 @@
-"""What a search claims, and what the checker concludes."""
+"""The answer to the caller's question, with its evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.arguments import Indices
+from feasible_bpdn.labels import Labels
+from feasible_bpdn.penalties import L1, Penalty
+from feasible_bpdn.spelling import one_line
 
 
 class Status(StrEnum):
@@ -17,24 +20,11 @@ class Status(StrEnum):
     UNDECIDED = "undecided"
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A searcher's unchecked claim: a rough certificate y, a rough null vector h, or both.
-
-    A claim with neither reports a failure.
-    """
-
-    method: str
-    y: Array | None = None
-    h: Array | None = None
-    solver: str | None = None
-    solver_status: str | None = None
-    distances: tuple[float, ...] = ()
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
-    """Whether some right-hand side makes a vector with given signs optimal, with the evidence.
+    """Whether some right-hand side makes a given x optimal, with the evidence.
+
+    With `Joint`, each shape (n,) or (k,) below is (n, tasks) or (k, tasks).
 
     Attributes
     ----------
@@ -43,21 +33,24 @@ class Verdict:
     reason : str
         Why, in words; if undecided, also what to try.
     A : ndarray, sparse array or operator, shape (k, n)
-    signs : ndarray of int8, shape (n,)
-        The question that was asked. A is not copied.
+        It is not copied.
+    signs : ndarray, shape (n,)
+        Those of x, as int8, or its phases if the problem is complex.
     y : ndarray, shape (k,), or None
         The certificate, if feasible. It never contains λ.
     w : ndarray, shape (n,), or None
-        Aᵀy, equal to the signs on the support and within ±1 off it.
+        Aᵀy, which lies in C = ∂R(x). For the ℓ1 norm it equals the signs on the support, and is
+        within ±1 off it.
     margin : float or None
-        1 − max|w_I|. With ``certificate="max-margin"`` an infeasible verdict has one too: it is
-        negative, and −inf if the support equations alone have no solution.
+        The least 1 − ‖w_g‖/ω_g off the support. With ``certificate="max-margin"`` an infeasible
+        verdict has one too: it is negative, and −inf if no bounds would be wide enough.
     unique : bool or None
-        Whether x* is the only solution. None if infeasible or not settled.
+        Whether x is the only solution. None if infeasible or not settled.
     witness : ndarray, shape (n,), or None
-        If infeasible, an h with ‖h‖₂ = 1, Ah = 0 and a positive `gap`.
+        If infeasible, an h with ‖h‖₂ = 1, Ah = 0 and a positive `gap`. With an intercept Ah is
+        constant instead.
     gap : float or None
-        sᵀh_S − ‖h_I‖₁.
+        The least hᵀw over C, which is how fast R falls along −h: sᵀh_S − ‖h_I‖₁ for the ℓ1 norm.
     noise_distance : float or None
         ‖λy − e‖₂, if a noise vector e was given.
     method : str or None
@@ -65,34 +58,47 @@ class Verdict:
     solver, solver_status : str or None
         The cvxpy solver and its status, if one was used.
     distances : tuple of float
-        For POCS, each iterate's distance from the box it was aiming at.
+        For POCS, each iterate's distance from the set it was aiming at, in balanced units.
+    norm_bound : float or None
+        If undecided because certificates would be too large for double precision: every one has
+        at least this ‖y‖₂.
+    culprits : ndarray of int
+        The (at most five) entries, groups or rows of the support that weigh most in the witness,
+        heaviest first.
+    names : tuple or None
+        Those of A's columns, if it has any.
+    x, penalty, intercept
+        The rest of the question that was asked.
     """
 
     status: Status
     reason: str
     A: Any
     signs: np.ndarray
-    y: Array | None = None
-    w: Array | None = None
+    y: np.ndarray | None = None
+    w: np.ndarray | None = None
     margin: float | None = None
     unique: bool | None = None
-    witness: Array | None = None
+    witness: np.ndarray | None = None
     gap: float | None = None
     noise_distance: float | None = None
     method: str | None = None
     solver: str | None = None
     solver_status: str | None = None
     distances: tuple[float, ...] = ()
+    norm_bound: float | None = None
+    culprits: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    names: Labels = None
+    x: np.ndarray | None = None
+    penalty: Penalty = field(default_factory=L1)
+    intercept: bool = False
 
     @property
-    def culprits(self) -> Indices:
-        """The (at most five) support entries that weigh most in the witness, heaviest first."""
-        if self.witness is None:
-            return np.empty(0, dtype=np.intp)
-        support = np.flatnonzero(self.signs)
-        weights = self.signs[support] * self.witness[support]
-        order = np.argsort(-weights, kind="stable")[:5]
-        return support[order[weights[order] > 1e-3 * weights.max()]]
+    def culprit_names(self) -> list[str] | None:
+        """The names of the culprits' columns, if they are columns and have names."""
+        if self.names is None or self.penalty.part == "group":
+            return None
+        return [str(self.names[j]) for j in self.culprits]
 
     def __bool__(self) -> bool:
         raise TypeError('a verdict has three values; test verdict.status == "feasible"')
@@ -107,9 +113,12 @@ class Verdict:
         if self.noise_distance is not None:
             lines.append(f"  ‖λy − e‖   {self.noise_distance:.3g}")
         if self.witness is not None:
-            lines.append(f"  culprits   {', '.join(map(str, self.culprits))} (counting from 0)")
+            groups = "groups " * (self.penalty.part == "group")
+            numbers = f"{groups}{', '.join(map(str, self.culprits))} (counting from 0)"
+            names = ", ".join(map(one_line, self.culprit_names or ()))
+            lines.append(f"  culprits   {f'{names}: columns ' if names else ''}{numbers}")
         if self.method:
             solver = f" ({self.solver}: {self.solver_status})" if self.solver else ""
             steps = f" ({len(self.distances)} iterations)" if self.distances else ""
-            lines.append(f"  method     {self.method}{solver}{steps}")
+            lines.append(f"  method     {self.method}{steps}{solver}")
         return "\n".join(lines)

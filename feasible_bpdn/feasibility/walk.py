@@ -1,31 +1,33 @@
-"""Walking to a face of the polytope {y : |Aᵀy| ≤ 1}. Its faces are the feasible patterns."""
+"""Walking to a face of {y : Bᵀy ∈ C}. For x* = 0 its faces are the feasible patterns."""
 
 import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
-from feasible_bpdn.linear import Matrix
+from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.progress import progress_bar
 
 _BASIS_ENTRIES = 2**25
 
 
 def walk(
-    matrix: Matrix, y: Array, held: Indices, steps: int, level: float, rng: np.random.Generator
+    question: Question, y: Array, held: Indices, steps: int, level: float, rng: np.random.Generator
 ) -> tuple[Array, Indices]:
-    """Move from y in random directions that keep Aᵀy fixed on `held`, until |w_j| = level.
+    """Move from y in random directions that keep w fixed on `held`, until a group meets its bound.
 
-    Each entry that arrives is held from then on. Returns the last y and the entries that
-    arrived: `steps` of them, or fewer if the held columns come to span range(A).
+    Each group that arrives is held from then on. Returns the last y and the groups that arrived:
+    `steps` of them, or fewer if the held columns come to span range(B).
     """
-    (k, n), (rows, weights, norms) = matrix.shape, matrix.balance
-    capacity = min(held.size + steps, k)
-    if k * capacity > max(_BASIS_ENTRIES, matrix.size * isinstance(matrix.entries, np.ndarray)):
+    matrix, C, (k, n) = question.matrix, question.C, question.matrix.shape
+    held = C.groups.entries(np.union1d(held, np.flatnonzero(C.bounds == 0)))
+    widest = int(C.groups.sums(np.ones(n)).max())
+    capacity = min(held.size + steps * widest, k)
+    if k * capacity > _BASIS_ENTRIES and not matrix.can_factorise(capacity):
         raise TooLargeError(
             f"walking to a face keeps a {k:,}×{capacity:,} basis, and the limit for sparse and "
-            f"matrix-free A is {_BASIS_ENTRIES:,} entries; ask for fewer nonzeros, with a random "
-            "support and without margin or ties"
+            f"matrix-free A is {_BASIS_ENTRIES:,} entries; use a random or projected support, "
+            "without margin or ties"
         )
     basis, rank = np.empty((capacity, k)), 0
 
@@ -37,30 +39,30 @@ def walk(
         rest = np.linalg.norm(v)
         return v / rest if rest > tolerances.CLEAR_RANK * size else None
 
-    def hold(columns: Array) -> None:
+    def hold(entries: Indices) -> None:
         nonlocal rank
-        for column in columns.T:
-            if rank < capacity and (v := free_part(rows * column)) is not None:
+        for column in matrix.dense_block(entries).T:
+            if rank < capacity and (v := free_part(column)) is not None:
                 basis[rank] = v
                 rank += 1
 
-    hold(matrix.columns(held))
+    hold(held)
+    # Columns that depend on the held ones move by rounding only, and never arrive.
+    # A column that moves by more has a free part, and so enters the basis.
+    still = 2 * tolerances.CLEAR_RANK * C.groups.norms(matrix.norms)
     w, arrived = matrix.tdot(y), []
     with progress_bar("Walking to a face", steps) as advance:
         for _ in range(steps):
-            direction = free_part(rows * matrix.dot(weights * rng.standard_normal(n)))
-            if direction is None:
+            if (direction := free_part(matrix.dot(rng.standard_normal(n)))) is None:
                 break
-            dw = matrix.tdot(rows * direction)
-            # Columns that depend on the held ones move by rounding only, and never arrive.
-            # A column that moves by more has a free part, and so enters the basis.
-            moving = np.flatnonzero(np.abs(dw) * weights > 2 * tolerances.CLEAR_RANK * norms)
-            room = (level - np.sign(dw[moving]) * w[moving]) / np.abs(dw[moving])
-            if room.size == 0:
+            dw = matrix.tdot(direction)
+            if not (C.sizes(dw) > still).any():  # one-sided bounds may all lie behind
+                direction, dw = -direction, -dw
+            room = np.where(C.sizes(dw) > still, C.reach(w, dw, level), np.inf)
+            if room[first := room.argmin()] == np.inf:
                 break
-            first = room.argmin()
-            y, w = y + room[first] * rows * direction, w + room[first] * dw
-            arrived.append(moving[first])
-            hold(matrix.columns(moving[first : first + 1]))
+            y, w = y + room[first] * direction, w + room[first] * dw
+            arrived.append(first)
+            hold(C.groups.entries(np.array([first])))
             advance()
     return y, np.array(arrived, dtype=np.intp)

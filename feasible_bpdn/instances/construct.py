@@ -2,14 +2,18 @@
 
 from typing import Any, Unpack
 
-import scipy.linalg
+import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_number, as_positive
+from feasible_bpdn.arguments import Array, as_number
 from feasible_bpdn.errors import InfeasiblePatternError, InputError, UndecidedError
 from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
+from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, assemble, lambda_for
-from feasible_bpdn.linear import Matrix, prepare
+from feasible_bpdn.instances.problem import length
+from feasible_bpdn.linear import prepare
+from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
+from feasible_bpdn.penalties.real_form import as_intercept
 
 
 def construct(
@@ -19,6 +23,8 @@ def construct(
     *,
     sigma: float | None = None,
     snr_db: float | None = None,
+    penalty: Penalty | None = None,
+    intercept: ArrayLike | None = None,
     **options: Unpack[SearchOptions],
 ) -> Instance:
     """Return the instance b = λy + Ax for which x solves QP_λ, BP_σ and LS_τ.
@@ -26,11 +32,15 @@ def construct(
     Parameters
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
-    x : array_like, shape (n,)
+    x : array_like, shape (n,), or (n, tasks) with `Joint`
         The wanted solution.
     lam, sigma, snr_db : float
         Exactly one of: λ; the noise level σ = λ‖y‖₂; the signal-to-noise ratio
         20·log₁₀(‖Ax‖₂/σ), in decibels.
+    penalty : L1, Groups or Joint, optional
+        R, by default the ℓ1 norm.
+    intercept : number, or with `Joint` one for each task, optional
+        The problem then fits an unpenalised constant too, and this is its value, added to b.
     **options
         method, solver, certificate, margin, ties, noise and time_limit, as in `certify`.
 
@@ -47,9 +57,11 @@ def construct(
         If the search was inconclusive, or rounding b would spoil the instance.
     """
     level = NoiseLevel(lam, sigma, snr_db)
-    matrix = prepare(A)
-    x = matrix.per_column(x, "x")
-    return build(matrix, x, Search(matrix, lam, **options)(x), level, {})
+    matrix, tasks = prepare(A), as_penalty(penalty).tasks
+    x, intercept = matrix.per_column(x, "x", tasks), as_intercept(intercept, tasks)
+    form = RealForm(matrix, penalty, intercept is not None, x, intercept)
+    form.require_domain(x := x.astype(form.dtype), "x")
+    return build(form, x, intercept, Search(form, lam, **options)(x), level, {})
 
 
 class NoiseLevel:
@@ -58,24 +70,29 @@ class NoiseLevel:
     def __init__(self, lam: float | None, sigma: float | None, snr_db: float | None) -> None:
         if (given := sum(value is not None for value in (lam, sigma, snr_db))) != 1:
             raise InputError(f"pass exactly one of lam, sigma and snr_db; got {given or 'none'}")
-        self.lam = None if lam is None else as_positive(lam, "lam")
-        self.sigma = None if sigma is None else as_positive(sigma, "sigma")
+        self.lam = None if lam is None else as_level(lam, "lam")
+        self.sigma = None if sigma is None else as_level(sigma, "sigma")
         self.snr_db = 0.0 if snr_db is None else as_number(snr_db, "snr_db")
         if abs(self.snr_db) > 320:
             raise InputError(f"snr_db is {snr_db:g}; double precision holds at most ±320 dB")
 
-    def resolve(self, matrix: Matrix, x: Array, y: Array) -> float:
+    def resolve(self, form: RealForm, x: np.ndarray, y: Array) -> float:
         """Return λ for this solution and certificate."""
         if self.lam is not None:
             return self.lam
-        sigma = self.sigma or scipy.linalg.norm(matrix.dot(x)) * 10 ** (-self.snr_db / 20)
+        sigma = self.sigma or length(form.given.dot(x)) * 10 ** (-self.snr_db / 20)
         if sigma == 0:
             raise InputError("Ax is zero, so snr_db has no meaning; pass lam or sigma instead")
         return lambda_for(float(sigma), y)
 
 
 def build(
-    matrix: Matrix, x: Array, verdict: Verdict, level: NoiseLevel, origin: dict[str, Any]
+    form: RealForm,
+    x: np.ndarray,
+    intercept: Any,
+    verdict: Verdict,
+    level: NoiseLevel,
+    origin: dict[str, Any],
 ) -> Instance:
     """Return the instance for a feasible verdict; raise for any other."""
     if verdict.status is Status.INFEASIBLE:
@@ -91,4 +108,5 @@ def build(
     }
     if verdict.noise_distance is not None:
         origin["noise_distance"] = verdict.noise_distance
-    return assemble(matrix, x, verdict.y, level.resolve(matrix, x, verdict.y), origin)
+    y = form.real(verdict.y)
+    return assemble(form, form.real_x(x, intercept), y, level.resolve(form, x, y), origin)

@@ -10,7 +10,13 @@ import scipy.sparse
 from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.scaling import NORMALIZATIONS, normalized
-from feasible_bpdn.instances.transforms import Banded, PartialDCT, Transform, TwoBases
+from feasible_bpdn.instances.transforms import (
+    Banded,
+    PartialDCT,
+    PartialFourier,
+    Transform,
+    TwoBases,
+)
 from feasible_bpdn.resources import require_memory
 
 _WORKING_COPIES = 3  # of a dense A, while it is built and searched
@@ -40,8 +46,8 @@ def _orthonormal_rows(k: int, n: int, rng: np.random.Generator) -> Array:
     return np.ascontiguousarray((Q * np.sign(np.diag(R))).T)  # the signs make it Haar-distributed
 
 
-def _dct(r: _Request) -> Transform:
-    return PartialDCT(r.n, np.sort(r.rng.choice(r.n, r.k, replace=False)))
+def _rows(r: _Request) -> np.ndarray:
+    return np.sort(r.rng.choice(r.n, r.k, replace=False))
 
 
 def _three_bases(r: _Request) -> Array:
@@ -81,7 +87,8 @@ class _Family(NamedTuple):
 FAMILIES = {
     "gaussian": _Family(lambda r: r.rng.standard_normal((r.k, r.n))),
     "bernoulli": _Family(lambda r: r.rng.choice([-1.0, 1.0], (r.k, r.n))),
-    "dct": _Family(_dct, "fast", wide=True),
+    "dct": _Family(lambda r: PartialDCT(r.n, _rows(r)), "fast", wide=True),
+    "fourier": _Family(lambda r: PartialFourier(r.n, _rows(r)), "fast", wide=True),
     "orthogonal": _Family(lambda r: _orthonormal_rows(r.k, r.n, r.rng), wide=True),
     "two-bases": _Family(lambda r: TwoBases(r.k), "fast", 2),
     "three-bases": _Family(_three_bases, "dense", 3),
@@ -100,7 +107,8 @@ def make_matrix(
     ----------
     family : str
         "gaussian" (standard normal), "bernoulli" (±1), "dct" (random rows of the orthonormal
-        DCT-II), "orthogonal" (random orthonormal rows), "two-bases" (identity and DCT, n = 2k),
+        DCT-II), "fourier" (random rows of the unitary DFT, which is complex),
+        "orthogonal" (random orthonormal rows), "two-bases" (identity and DCT, n = 2k),
         "three-bases" (and a random orthonormal basis, n = 3k), "banded" (the paper's A_K, square,
         with ‖A‖₂ = 1), "heaviside" (K = n) or "sparse" (a few ±1 in each column).
     shape : (int, int)
@@ -109,7 +117,8 @@ def make_matrix(
     normalize : {"spectral", "columns"}, optional
         Scale to ‖A‖₂ = 1, or to unit columns.
     matrix_free : bool, default False
-        Return the same matrix as a fast operator; for dct, two-bases, banded and heaviside.
+        Return the same matrix as a fast operator; for dct, fourier, two-bases, banded and
+        heaviside.
     bandwidth : int
         K, for "banded".
     per_column : int, default 10

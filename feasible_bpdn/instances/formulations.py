@@ -1,17 +1,19 @@
-"""The three problems that an instance's x* solves."""
+"""The problems that an instance's x* solves."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_nonnegative
+from feasible_bpdn.arguments import Array, as_nonnegative, as_number, as_positive
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances.problem import length
 from feasible_bpdn.labels import aligned
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
+from feasible_bpdn.penalties.real_form import variable
 
 if TYPE_CHECKING:
     import cvxpy
@@ -19,24 +21,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Formulation(ABC):
-    """One problem in x, given by A, b and one parameter.
+    """One problem in x, given by A, b, the penalty R and one parameter.
+
+    If the instance has an intercept, each x is given the constant that fits it best.
 
     Attributes
     ----------
     name : str
-        "qp", "bp" or "ls".
+        "qp", "bp", "ls" or "bp0".
+    b : ndarray, shape (k,)
     parameter : float
-        λ, σ or τ.
+        λ, σ or τ; 0 for "bp0".
+    solution : ndarray, shape (n,)
     """
 
     name: ClassVar[str]
     title: ClassVar[str]
     symbol: ClassVar[str]
 
-    matrix: Matrix
-    b: Array
+    form: RealForm
+    b: np.ndarray
     parameter: float
-    solution: Array
+    solution: np.ndarray
+
+    @property
+    def matrix(self) -> Matrix:
+        """A, as `prepare` returns it."""
+        return self.form.given
 
     @property
     def optimal_value(self) -> float:
@@ -44,33 +55,33 @@ class Formulation(ABC):
         return self.objective(self.solution)
 
     def objective(self, x: ArrayLike) -> float:
-        """Return the objective at x, shape (n,), whether or not x meets the constraint."""
-        return float(self._objective(*self._norms(x)))
+        """Return the objective at x, shape (n,), whether or not x meets the constraints."""
+        real = self._real(x)
+        return float(self._objective(length(self._residual(real)), self.form.norm.value(real)))
 
     def violation(self, x: ArrayLike) -> float:
-        """Return by how much x, shape (n,), exceeds the constraint; 0 if it meets it."""
-        return max(self._constrained(*self.rises(x)), 0.0)
+        """Return by how much x, shape (n,), exceeds the constraint or falls below 0; else 0."""
+        below = -self.form.norm.negative(self._real(x)).min()
+        return float(max(self._constrained(*self.rises(x)), below, 0.0)) + 0.0
 
     def rises(self, x: ArrayLike) -> tuple[float, float]:
-        """Return how much larger ‖Ax − b‖₂ and ‖x‖₁ are at x, shape (n,), than σ and τ.
+        """Return how much larger ‖Ax − b‖₂ and R(x) are at x, shape (n,), than at x*.
 
         Both come from d = x − x*, so they are exactly zero at x* however sums are rounded. With
         r = Ax* − b, the first is ⟨Ad, Ad + 2r⟩/(‖Ad + r‖₂ + ‖r‖₂).
         """
-        x = self.matrix.per_column(x, "x")
-        change = self.matrix.dot(x - self.solution)
-        residual = self.matrix.dot(self.solution) - self.b
-        misfits = _norm(change + residual) + _norm(residual)
+        form, real, known = self.form, self._real(x), self._real(self.solution)
+        change, residual = form.centred(form.matrix.dot(real - known)), self._residual(known)
+        misfits = length(change + residual) + length(residual)
         misfit_rise = (change / misfits) @ (change + 2 * residual) if misfits else 0.0
-        return float(misfit_rise), float((np.abs(x) - np.abs(self.solution)).sum())
+        return float(misfit_rise), float((form.norm.terms(real) - form.norm.terms(known)).sum())
 
     def to_cvxpy(self) -> "cvxpy.Problem":
-        """Return the problem as a cvxpy model, whose one variable is named "x"."""
+        """Return it as a cvxpy model in the variable "x", and "intercept" if it has one."""
         return self.model(self.matrix, self.b, self.parameter)
 
-    @classmethod
-    def model(cls, A: Any, b: Any, parameter: Any) -> "cvxpy.Problem":
-        """Return the cvxpy model for any data. Each argument may also be a cvxpy parameter.
+    def model(self, A: Any, b: Any, parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model for other data. Each argument may also be a cvxpy parameter.
 
         Parameters
         ----------
@@ -79,27 +90,42 @@ class Formulation(ABC):
         parameter : float
             λ, σ or τ, at least 0.
         """
+        return self.model_for(A, b, parameter, self.form.penalty, self.form.intercept)
+
+    @classmethod
+    def model_for(
+        cls, A: Any, b: Any, parameter: Any, penalty: Penalty | None = None, intercept: bool = False
+    ) -> "cvxpy.Problem":
+        """Return `model` for any penalty."""
         import cvxpy as cp
 
-        rows = None
+        rows, penalty = None, as_penalty(penalty)
         if not isinstance(A, cp.Expression):
             matrix = as_matrix(A)
             A, rows = matrix.tabulated().entries, matrix.row_labels
         if not isinstance(b, cp.Expression):
-            b = aligned(b, "b", A.shape[0], rows, "row")
+            b = aligned(b, "b", A.shape[0], rows, "row", penalty.tasks)
         if not isinstance(parameter, cp.Expression):
             parameter = as_nonnegative(parameter, cls.symbol)
-        if len(A.shape) != 2 or b.shape != A.shape[:1] or getattr(parameter, "size", 1) != 1:
+        wanted = A.shape[:1] if penalty.tasks is None else (*A.shape[:1], penalty.tasks)
+        if len(A.shape) != 2 or b.shape != wanted or getattr(parameter, "size", 1) != 1:
             raise InputError(
                 f"A has shape {A.shape} and b has shape {b.shape}; "
-                f"give them the shapes (k, n) and (k,), and make {cls.symbol} a scalar"
+                f"give them the shapes (k, n) and {wanted}, and make {cls.symbol} a scalar"
             )
-        return cls.unchecked_model(A, b, parameter)
+        data = [one if isinstance(one, cp.Expression) else cp.Constant(one) for one in (A, b)]
+        dtype = complex if any(one.is_complex() for one in data) else float
+        (k, n), (x, real) = A.shape, variable(A.shape[1], "x", dtype, penalty.tasks)
+        residual = A @ x - b
+        if intercept:
+            residual += np.ones((k, 1)) @ variable(1, "intercept", dtype, penalty.tasks)[0]
+        flat = residual if penalty.tasks is None else cp.vec(residual, order="C")
+        return cls.built(flat, *penalty.norm(n, real.size // n).cvxpy(real), parameter)
 
     @staticmethod
     @abstractmethod
-    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for data of the right shapes."""
+    def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model from the expressions Ax − b and R(x), and R's constraints."""
 
     @abstractmethod
     def _objective(self, misfit: float, size: float) -> float: ...
@@ -107,29 +133,28 @@ class Formulation(ABC):
     @abstractmethod
     def _constrained(self, misfit: float, size: float) -> float: ...
 
-    def _norms(self, x: ArrayLike) -> tuple[float, float]:
-        x = self.matrix.per_column(x, "x")
-        return _norm(self.matrix.dot(x) - self.b), float(np.abs(x).sum())
+    def _real(self, x: ArrayLike) -> Array:
+        return self.form.real_x(self.form.check_x(x, "x"))
+
+    def _residual(self, real: Array) -> Array:
+        return self.form.centred(self.form.matrix.dot(real) - self.form.real(self.b))
 
     def __repr__(self) -> str:
-        return (
-            f"{self.title} with {self.symbol} = {self.parameter:.6g}: "
-            f"optimal value {self.optimal_value:.6g}"
-        )
+        given = f" with {self.symbol} = {self.parameter:.6g}" * (self.name != "bp0")
+        return f"{self.title}{given}: optimal value {self.optimal_value:.6g}"
 
 
 class QP(Formulation):
-    """QP_λ: minimise ½‖Ax − b‖₂² + λ‖x‖₁."""
+    """QP_λ: minimise ½‖Ax − b‖₂² + λ·R(x)."""
 
     name, title, symbol = "qp", "QP_λ", "λ"
 
     @staticmethod
-    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for data of the right shapes."""
+    def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model."""
         import cvxpy as cp
 
-        x = cp.Variable(A.shape[1], name="x")
-        return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) / 2 + parameter * cp.norm1(x)))
+        return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + parameter * size), domain)
 
     def _objective(self, misfit: float, size: float) -> float:
         return misfit * misfit / 2 + self.parameter * size
@@ -139,17 +164,16 @@ class QP(Formulation):
 
 
 class BP(Formulation):
-    """BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ."""
+    """BP_σ: minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
 
     name, title, symbol = "bp", "BP_σ", "σ"
 
     @staticmethod
-    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for data of the right shapes."""
+    def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model."""
         import cvxpy as cp
 
-        x = cp.Variable(A.shape[1], name="x")
-        return cp.Problem(cp.Minimize(cp.norm1(x)), [cp.norm2(A @ x - b) <= parameter])
+        return cp.Problem(cp.Minimize(size), [cp.norm2(residual) <= parameter, *domain])
 
     def _objective(self, misfit: float, size: float) -> float:
         return size
@@ -159,17 +183,16 @@ class BP(Formulation):
 
 
 class LS(Formulation):
-    """LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ."""
+    """LS_τ: minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
 
     name, title, symbol = "ls", "LS_τ", "τ"
 
     @staticmethod
-    def unchecked_model(A: Any, b: Array, parameter: float) -> "cvxpy.Problem":
-        """Return the cvxpy model for data of the right shapes."""
+    def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model."""
         import cvxpy as cp
 
-        x = cp.Variable(A.shape[1], name="x")
-        return cp.Problem(cp.Minimize(cp.norm2(A @ x - b)), [cp.norm1(x) <= parameter])
+        return cp.Problem(cp.Minimize(cp.norm2(residual)), [size <= parameter, *domain])
 
     def _objective(self, misfit: float, size: float) -> float:
         return misfit
@@ -178,8 +201,31 @@ class LS(Formulation):
         return size
 
 
-FORMULATIONS: dict[str, type[Formulation]] = {"qp": QP, "bp": BP, "ls": LS}
+class BP0(BP):
+    """Basis pursuit: minimise R(x) subject to Ax = b. Its b is Ax*, without the noise."""
+
+    name, title = "bp0", "BP"
+
+    @staticmethod
+    def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
+        """Return the cvxpy model."""
+        import cvxpy as cp
+
+        if not isinstance(parameter, float | int) or parameter != 0:
+            raise InputError('basis pursuit has no parameter; pass 0, or use the formulation "bp"')
+        return cp.Problem(cp.Minimize(size), [residual == 0, *domain])
 
 
-def _norm(v: Array) -> float:
-    return float(scipy.linalg.norm(v, check_finite=False))  # safe from overflow, unlike NumPy's
+# The three that share the instance's b.
+NOISY: dict[str, type[Formulation]] = {"qp": QP, "bp": BP, "ls": LS}
+FORMULATIONS = NOISY | {"bp0": BP0}
+
+
+def as_level(value: Any, name: str) -> float:
+    """Check λ or σ, which must be positive."""
+    if as_number(value, name) == 0:
+        raise InputError(
+            f"{name} must be positive, got 0; for basis pursuit with Ax = b exactly, make an "
+            'instance with any positive lam and use its bp0 (formulation="bp0")'
+        )
+    return as_positive(value, name)

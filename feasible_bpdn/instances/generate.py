@@ -1,29 +1,40 @@
 """Random instances."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from numbers import Real
 from typing import Any, Unpack, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
-from feasible_bpdn.errors import InputError, UnattainableError, UndecidedError, VerdictError
+from feasible_bpdn.errors import (
+    InputError,
+    RoundingError,
+    UnattainableError,
+    UndecidedError,
+    VerdictError,
+)
 from feasible_bpdn.feasibility import Search, SearchOptions
-from feasible_bpdn.feasibility.walk import walk
+from feasible_bpdn.feasibility.plan import is_moderate
 from feasible_bpdn.instances.construct import NoiseLevel, build
+from feasible_bpdn.instances.draws import DRAWS
 from feasible_bpdn.instances.families import MatrixOptions, make_matrix
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
+from feasible_bpdn.penalties.real_form import as_intercept
 from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
+from feasible_bpdn.work import Budget, OutOfWork
 
-# The draws that each kind of support is allowed.
-SUPPORTS = {
-    "auto": 3 * ("random",) + 3 * ("face",),
-    "random": 10 * ("random",),
-    "face": 3 * ("face",),
-}
+SUPPORTS = ("auto", *DRAWS)
+_TRIES = {"random": 10, "face": 3, "projected": 3}
+_AUTO_TRIES = 3
+_AUTO_PRODUCTS = 700  # for all the random draws of "auto" together, unless A is of moderate size
+_AUTO_BASIS = 2**19  # "auto" walks only while rows times nonzeros is at most this
 
 
 class GenerateOptions(MatrixOptions, SearchOptions, total=False):
@@ -42,6 +53,8 @@ def generate(
     support: str = "auto",
     values: str | None = None,
     dynamic_range: float | None = None,
+    penalty: Penalty | None = None,
+    intercept: ArrayLike | None = None,
     **options: Unpack[GenerateOptions],
 ) -> Instance:
     """Return a random instance with a known solution.
@@ -53,19 +66,23 @@ def generate(
     shape : (int, int)
         (k, n), for a family.
     sparsity : int
-        The number of nonzeros in x*, from 0 to rank(A).
+        The number of nonzero entries, groups or rows in x*, from 0 to rank(A). Unpenalised ones
+        are not counted, and are all nonzero.
     lam, sigma, snr_db : float
         Exactly one of them, as in `construct`.
     seed : int or numpy.random.Generator, optional
         By default a fresh one, recorded in ``instance.origin["seed"]``.
-    support : {"auto", "random", "face"}
+    support : {"auto", "random", "face", "projected"}
         "random" draws up to ten uniform patterns and keeps the first feasible one. "face" walks
-        to a face of {y : |Aᵀy| ≤ 1}, which reaches any sparsity but is not uniform. "auto" tries
-        three draws, then a face. ``instance.origin["support"]`` says which it was.
+        to a face of {y : |Aᵀy| ≤ 1}, and "projected" projects on one; both reach any sparsity, and
+        neither is uniform. "auto" tries three draws within a budget of work, then one of the
+        others. ``instance.origin["support"]`` says which it was.
     values : {"gaussian", "signs"}, default "gaussian"
-        Standard normal nonzeros, or ±1.
+        Standard normal nonzeros, or ±1. Groups and complex entries get norms like that.
     dynamic_range : float, optional
         Instead of `values`: magnitudes log-uniform from exactly 1 to exactly this.
+    penalty, intercept
+        As in `construct`. With a ridge, a projected support may scale the nonzeros down.
     **options
         normalize, matrix_free, bandwidth and per_column, as in `make_matrix`; method, solver,
         certificate, margin, ties, noise and time_limit, as in `certify`.
@@ -84,7 +101,8 @@ def generate(
     level = NoiseLevel(lam, sigma, snr_db)
     if seed is None:  # draw one, so that the instance can be made again
         seed = int(np.random.default_rng().integers(2**53))
-    draws = SUPPORTS[as_choice(support, "support", SUPPORTS)]
+    as_choice(support, "support", SUPPORTS)
+    intercept = as_intercept(intercept, as_penalty(penalty).tasks)
     sparsity, rng = as_count(sparsity, "sparsity"), as_generator(seed)
     for name in options:
         as_choice(name, "option", GenerateOptions.__annotations__)
@@ -92,13 +110,10 @@ def generate(
     for_matrix = {name: given.pop(name) for name in MatrixOptions.__annotations__ if name in given}
     with progress_bar("Making the matrix"):
         matrix = _matrix(A, shape, rng, cast(MatrixOptions, for_matrix))
-    if sparsity > matrix.shape[1] or (sparsity > matrix.shape[0] and support != "random"):
-        raise InputError(
-            f"sparsity is {sparsity} but A is {matrix.shape[0]}×{matrix.shape[1]}; "
-            f"ask for at most its rank, which is at most {min(matrix.shape)}"
-        )
+    form = RealForm(matrix, penalty, intercept is not None, intercept)
+    _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
-    search = Search(matrix, lam, **given)
+    search = Search(form, lam, **given)
     origin = {
         "family": A if isinstance(A, str) else None,
         "seed": None if isinstance(seed, np.random.Generator) else seed,
@@ -110,19 +125,84 @@ def generate(
     }
     origin = {name: np.asarray(value).item() for name, value in origin.items() if value is not None}
 
-    def attempt(kind: str) -> Instance:
-        x, hint = _DRAW[kind](matrix, sizes.size, rng)
-        x[x != 0] *= sizes
-        return build(matrix, x, search(x, hint), level, {**origin, "support": kind})
+    unpenalised = _unpenalised_values(form, values, dynamic_range, rng)
+
+    def attempt(kind: str, budget: Budget | None = None) -> Instance:
+        draw = DRAWS[kind](form, sizes, rng)
+        x, hint = form.shaped_x(draw.x + unpenalised), None
+        if draw.y is not None:
+            hint = "walk" if kind == "face" else "projection", draw.y
+        return build(
+            form, x, intercept, search(x, hint, budget), level, {**origin, "support": kind}
+        )
 
     try:
         with deadline(search.time_limit), progress_bar("Generating an instance"):
-            for kind in draws[:-1]:
+            if support == "auto":
+                made, support = _auto(attempt, form, sparsity)
+                if made is not None:
+                    return made
+            for _ in range(_TRIES[support] - 1):
                 with suppress(VerdictError, UnattainableError):
-                    return attempt(kind)
-            return attempt(draws[-1])
+                    return attempt(support)
+            return attempt(support)
     except OutOfTime:
-        raise UndecidedError(search.timed_out(np.zeros(matrix.shape[1]))) from None
+        raise UndecidedError(search.timed_out(form.shaped_x(unpenalised))) from None
+
+
+def _auto(
+    attempt: Callable[..., Instance], form: RealForm, sparsity: int
+) -> tuple[Instance | None, str]:
+    """Try random supports. If none succeeds, return the kind to try next.
+
+    A face may have a tiny margin or a huge y, so it is kept for small matrices on which random
+    draws are refuted outright. Trouble in deciding them is a sign of ill-conditioning.
+    """
+    budget = None if is_moderate(form.balanced) else Budget(_AUTO_PRODUCTS)
+    norm, kind = form.norm, "projected"
+    if form.matrix.shape[0] * sparsity <= _AUTO_BASIS and norm.groups.single and not norm.rigid:
+        kind = "face"
+    for _ in range(_AUTO_TRIES):
+        try:
+            return attempt("random", budget), "random"
+        except RoundingError:
+            kind = kind if budget is None else "projected"
+        except (UndecidedError, OutOfWork):
+            return None, "projected"
+        except (VerdictError, UnattainableError):
+            pass
+    return None, kind
+
+
+def _check_sparsity(form: RealForm, sparsity: int, support: str) -> None:
+    (k, n), most = form.given.shape, np.count_nonzero(form.norm.weights)
+    if sparsity > most and most < n:
+        raise InputError(
+            f"sparsity is {sparsity}, but only {most} can be nonzero and penalised; ask for fewer"
+        )
+    if sparsity > n or (sparsity > k * form.width and support != "random"):
+        raise InputError(
+            f"sparsity is {sparsity} but A is {k}×{n}; "
+            f"ask for at most its rank, which is at most {min(k, n)}"
+        )
+
+
+def _unpenalised_values(
+    form: RealForm, values: str | None, spread: float | None, rng: np.random.Generator
+) -> Array:
+    """Return real coordinates that are nonzero on x's groups without a weight."""
+    norm, x = form.norm, np.zeros(form.norm.groups.length)
+    free = np.flatnonzero(norm.weights[: norm.groups.count - form.intercept] == 0)
+    if free.size:
+        part = norm.part(free)
+        way = part.ball.outward(rng.standard_normal(part.groups.length))
+        sizes = (
+            magnitudes(free.size, values, None, rng)
+            if spread is None
+            else spread ** rng.random(free.size)
+        )
+        x[norm.groups.entries(free)] = way * part.groups.spread(sizes)
+    return x
 
 
 def _matrix(A: Any, shape: Any, rng: np.random.Generator, options: MatrixOptions) -> Matrix:
@@ -137,28 +217,3 @@ def _matrix(A: Any, shape: Any, rng: np.random.Generator, options: MatrixOptions
     if shape is not None and not np.array_equal(shape, matrix.shape):
         raise InputError(f"shape is {shape} but your A has shape {matrix.shape}; leave shape out")
     return matrix
-
-
-def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:
-    """Return a uniformly random pattern, shape (n,), with `sparsity` nonzeros."""
-    signs = np.zeros(n)
-    signs[rng.choice(n, sparsity, replace=False)] = rng.choice([-1.0, 1.0], sparsity)
-    return signs
-
-
-def _random(matrix: Matrix, sparsity: int, rng: np.random.Generator) -> tuple[Array, None]:
-    return random_signs(matrix.shape[1], sparsity, rng), None
-
-
-def _face(matrix: Matrix, sparsity: int, rng: np.random.Generator) -> tuple[Array, Array | None]:
-    origin, nothing = np.zeros(matrix.shape[0]), np.empty(0, dtype=np.intp)
-    y, support = walk(matrix, origin, nothing, sparsity, 1.0, rng)
-    if support.size < sparsity:
-        raise InputError(
-            f"sparsity is {sparsity}, but the walk ran out of independent columns at rank "
-            f"{support.size}; ask for fewer nonzeros"
-        )
-    return matrix.scatter(support, np.sign(matrix.tdot(y)[support])), y if sparsity else None
-
-
-_DRAW = {"random": _random, "face": _face}

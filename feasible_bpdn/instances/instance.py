@@ -2,32 +2,42 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_nonnegative, as_positive, as_real
+from feasible_bpdn.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
 from feasible_bpdn.errors import InputError, RoundingError
-from feasible_bpdn.feasibility import Status, Verdict
-from feasible_bpdn.instances.formulations import BP, FORMULATIONS, LS, QP, Formulation
+from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.instances.formulations import (
+    BP,
+    BP0,
+    FORMULATIONS,
+    LS,
+    QP,
+    Formulation,
+    as_level,
+)
+from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.linear import Matrix, as_matrix
-from feasible_bpdn.pattern import Pattern
+from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
+from feasible_bpdn.penalties.real_form import as_intercept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
     """A problem together with its solution: b = λy + Ax*.
 
-    A plain record that verifies nothing itself. `construct` and `generate` make sound ones;
-    `verify`, `cross_check` and `prove` examine any.
+    A plain record that verifies nothing itself. `construct`, `generate` and `solve` make sound
+    ones; `verify`, `cross_check` and `prove` examine any. With `Joint`, each shape (n,) or (k,) is
+    (n, tasks) or (k, tasks).
 
     Attributes
     ----------
@@ -41,16 +51,22 @@ class Instance:
         λ.
     origin : dict
         How the instance was made, in values that JSON can hold: among others "method",
-        "margin" and "unique" from the verdict, and "support" ("random" or "face") from
+        "margin" and "unique" from the verdict, and "support" ("random", "face" or "projected") from
         `generate`.
+    penalty : L1, Groups or Joint
+        R, by default the ℓ1 norm.
+    intercept : number, ndarray of shape (tasks,), or None
+        The solution's constant c, if the problem fits one. Then b = λy + Ax* + c.
     """
 
     A: Any
-    b: Array
-    x: Array
-    y: Array
+    b: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
     lam: float
     origin: dict[str, Any] = field(default_factory=dict)
+    penalty: Penalty = field(default_factory=L1)
+    intercept: Any = None
     # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
     _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
 
@@ -66,19 +82,31 @@ class Instance:
             fields["_labels"] = None
         else:
             with suppress(InputError):
-                fields["A"] = as_real(A, "A")
+                fields["A"] = as_numbers(A, "A")
             inherited = tuple(len(axis or ()) for axis in self._labels or ())
             if any(labels := matrix_labels(A)) or inherited != getattr(self.A, "shape", None):
                 fields["_labels"] = labels
         rows, columns = self._labels or (None, None)
+        with suppress(InputError):
+            fields["penalty"] = as_penalty(self.penalty).labelled(columns)
+            fields["intercept"] = as_intercept(self.intercept, self.penalty.tasks)
+        tasks = getattr(self.penalty, "tasks", None)
         for name, order in (("b", rows), ("x", columns), ("y", rows)):
             with suppress(InputError):
-                fields[name] = aligned(fields[name], name, len(order) if order else None, order)
+                size = len(order) if order else None
+                fields[name] = aligned(fields[name], name, size, order, tasks=tasks)
 
     @cached_property
     def matrix(self) -> Matrix:
         """A, as `prepare` returns it."""
         return as_matrix(self.A, labels=self._labels)
+
+    @cached_property
+    def _form(self) -> RealForm:
+        matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
+        b, x = matrix.per_row(self.b, "b", tasks), matrix.per_column(self.x, "x", tasks)
+        intercept = as_intercept(self.intercept, tasks)
+        return RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
 
     @property
     def sigma(self) -> float:
@@ -87,39 +115,47 @@ class Instance:
 
     @property
     def tau(self) -> float:
-        """‖x*‖₁, the parameter of LS_τ."""
-        return float(np.abs(self.matrix.per_column(self.x, "x")).sum())
+        """R(x*), the parameter of LS_τ."""
+        form = self._form
+        return form.norm.value(form.real_x(form.check_x(self.x, "x")))
 
     @property
     def qp(self) -> Formulation:
-        """QP_λ: minimise ½‖Ax − b‖₂² + λ‖x‖₁."""
-        return self._posed(QP, as_nonnegative(self.lam, "lam"))
+        """QP_λ: minimise ½‖Ax − b‖₂² + λ·R(x)."""
+        return self._posed(QP, self.b, as_nonnegative(self.lam, "lam"))
 
     @property
     def bp(self) -> Formulation:
-        """BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ."""
-        return self._posed(BP, self.sigma)
+        """BP_σ: minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
+        return self._posed(BP, self.b, self.sigma)
 
     @property
     def ls(self) -> Formulation:
-        """LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ."""
-        return self._posed(LS, self.tau)
+        """LS_τ: minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
+        return self._posed(LS, self.b, self.tau)
 
-    def _posed(self, kind: type[Formulation], parameter: float) -> Formulation:
-        matrix = self.matrix
-        return kind(matrix, matrix.per_row(self.b, "b"), parameter, matrix.per_column(self.x, "x"))
+    @property
+    def bp0(self) -> Formulation:
+        """Basis pursuit: minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
+        form = self._form
+        exact = form.matrix.dot(form.real_x(form.check_x(self.x, "x"), self.intercept))
+        return self._posed(BP0, form.shaped(exact), 0.0)
+
+    def _posed(self, kind: type[Formulation], b: np.ndarray, parameter: float) -> Formulation:
+        form = self._form
+        return kind(form, form.check_b(b, "b"), parameter, form.check_x(self.x, "x"))
 
     def formulation(self, name: str) -> Formulation:
-        """Return `qp`, `bp` or `ls` by its name."""
+        """Return `qp`, `bp`, `ls` or `bp0` by its name."""
         return getattr(self, as_choice(name, "formulation", FORMULATIONS))
 
     def with_lambda(self, lam: float) -> "Instance":
         """Return the instance with the same x* and y for another λ. No search is needed."""
-        return checked(self)._reassembled(self.x, as_positive(lam, "lam"), "with_lambda")
+        return checked(self)._reassembled(self.x, as_level(lam, "lam"), "with_lambda")
 
     def with_sigma(self, sigma: float) -> "Instance":
         """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
-        return self.with_lambda(lambda_for(as_positive(sigma, "sigma"), checked(self).y))
+        return self.with_lambda(lambda_for(as_level(sigma, "sigma"), checked(self).y))
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
@@ -131,36 +167,56 @@ class Instance:
     def with_solution(self, x: ArrayLike) -> "Instance":
         """Return the instance whose solution is x, shape (n,), with the same y and λ.
 
-        Each nonzero of x must sit where w = Aᵀy is ±1, and have that sign: x has the signs of
-        x*, with any of them dropped, or with ties added.
+        Each nonzero of x must sit where w = Aᵀy is at its bound, and point as w does: x has the
+        signs of x*, with any of them dropped, or with ties added. A ridge fixes the values too.
         """
-        x = self.matrix.per_column(x, "x")
         return checked(self)._reassembled(x, self.lam, "with_solution")
 
-    def _reassembled(self, x: Array, lam: float, step: str) -> "Instance":
-        pattern, w = Pattern(x), self.matrix.tdot(self.y)
-        allowed = np.minimum(2 * self.matrix.rounding(self.y), tolerances.SWAMPED)
-        if (wrong := np.flatnonzero(np.abs(w - pattern.project(w)) > allowed)).size:
+    def _reassembled(self, wanted: ArrayLike, lam: float, step: str) -> "Instance":
+        form = self._form
+        form.require_domain(x := form.check_x(wanted, "x"), "x")
+        real, y, groups = form.real_x(x, self.intercept), form.real(self.y), form.norm.groups
+        C, w = form.norm.subdifferential(real), form.matrix.tdot(y)
+        allowed = 2 * groups.safe_norms(form.matrix.rounding(y))
+        allowed = np.minimum(allowed, np.where(C.bounds > 0, tolerances.SWAMPED * C.bounds, np.inf))
+        miss = groups.safe_norms(w - C.project(w))
+        if (wrong := np.flatnonzero(miss > allowed)).size:
             raise InputError(
-                f"this instance's y is no certificate for x: Aᵀy is {w[wrong[0]]:.10g} at entry "
-                f"{wrong[0]}, where x is {x[wrong[0]]:g}; search anew with construct(A, x, lam)"
+                f"this instance's y is no certificate for x: Aᵀy misses by {miss[wrong[0]]:.3g} at "
+                f"{form.penalty.part} {wrong[0]}; search anew with construct(A, x, lam)"
             )
         origin = {**self.origin, "changed_by": step}
         origin.pop("noise_distance", None)
-        if not np.array_equal(pattern.signs, np.sign(self.x)):
-            origin.update(margin=max(pattern.margin(w), 0.0), unique=None)
-        return assemble(self.matrix, x, self.y, lam, origin)
+        if not np.array_equal(
+            groups.touched(real), groups.touched(form.real_x(self.x, self.intercept))
+        ):
+            origin.update(margin=max(C.margin(w), 0.0), unique=None)
+        return assemble(form, real, y, lam, origin)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "matrix"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("matrix", "_form")
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
 
     def __repr__(self) -> str:
-        (k, n), count = checked(self).matrix.shape, int(np.count_nonzero(self.x))
+        form = checked(self)._form
+        (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
+        noun = "nonzero" + f" {form.penalty.part}" * (form.penalty.part != "entry")
         lines = [
-            f"Instance: {k}×{n}{family} matrix, x* with {count} nonzero" + "s" * (count != 1),
+            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun}" + "s" * (count != 1),
             f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
         ]
+        if not form.plain:
+            traits = [repr(form.penalty)] + ["complex"] * (form.dtype is complex)
+            if form.intercept:
+                traits.append(
+                    f"intercept {np.array2string(np.asarray(self.intercept), precision=6)}"
+                )
+            lines.append(f"  {', '.join(traits)}")
         if (margin := self.origin.get("margin")) is not None:
             words = {True: "is unique", False: "is not unique", None: "may not be unique"}
             support = f", {self.origin['support']} support" if "support" in self.origin else ""
@@ -170,11 +226,8 @@ class Instance:
         return "\n".join(lines)
 
 
-def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
-    """Return the instance with its fields validated: anyone can fill in the record.
-
-    Without `trust_y` the result has no y, so an examination can neither use it nor fail on it.
-    """
+def as_problem(instance: Instance) -> Problem:
+    """Validate an instance, which anyone can fill in; return it in real coordinates, without y."""
     if not isinstance(instance, Instance):
         raise InputError(
             f"instance must be an Instance, got {type(instance).__name__}; "
@@ -182,28 +235,45 @@ def checked(instance: Instance, *, trust_y: bool = True) -> Instance:
         )
     if not isinstance(instance.origin, Mapping):
         raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
-    matrix, lam = instance.matrix, as_positive(instance.lam, "lam")
-    b, x = matrix.per_row(instance.b, "b"), matrix.per_column(instance.x, "x")
-    y: Any = None
-    if trust_y and instance.y is None:
-        y = (b - matrix.dot(x)) / lam
-    elif trust_y:
-        y = matrix.per_row(instance.y, "y")
-    return replace(instance, A=matrix, b=b, x=x, y=y, lam=lam)
+    form, lam = instance._form, as_level(instance.lam, "lam")
+    x = form.real_x(form.check_x(instance.x, "x"), instance.intercept)
+    return Problem(form, form.real(form.check_b(instance.b, "b")), x, lam)
 
 
-def lambda_for(sigma: float, y: Array) -> float:
+def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> Instance:
+    """Return the instance for a problem and its certificate in real coordinates."""
+    form, x = problem.form, problem.x
+    shaped: Any = None if y is None else form.shaped(y)
+    b, intercept = form.shaped(problem.b), form.intercept_of(x)
+    made = Instance(
+        form.given, b, form.shaped_x(x), shaped, problem.lam, origin, form.penalty, intercept
+    )
+    vars(made)["_form"] = form
+    return made
+
+
+def checked(instance: Instance) -> Instance:
+    """Return the instance with all its fields validated, and with a y."""
+    problem = as_problem(instance)
+    if instance.y is None:
+        return from_problem(problem, problem.residual / problem.lam, instance.origin)
+    return from_problem(
+        problem, problem.form.real(problem.form.check_b(instance.y, "y")), instance.origin
+    )
+
+
+def lambda_for(sigma: float, y: np.ndarray) -> float:
     """Return the λ with σ = λ‖y‖₂."""
     if not y.any():
         raise InputError("y is zero, so no λ gives a positive sigma; pass lam instead")
-    return sigma / float(scipy.linalg.norm(y))
+    return sigma / length(y)
 
 
-def assemble(matrix: Matrix, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
-    """Form b = λy + Ax*, unless rounding would lose one term in the other."""
+def assemble(form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
+    """Form b = λy + Ax* from real coordinates, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        instance = Instance(matrix, lam * y + matrix.dot(x), x, y, lam, origin)
-        trouble = rounding_trouble(instance)
+        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam)
+        trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
     if trouble:
-        raise RoundingError(Verdict(Status.UNDECIDED, trouble, matrix.source, Pattern(x).signs))
-    return instance
+        raise RoundingError(undecided(form, form.shaped_x(x), trouble))
+    return from_problem(problem, y, origin)

@@ -71,7 +71,7 @@ def coherence(A: Any) -> float:
     largest, width = 0.0, max(DENSE_ENTRIES // 4 // max(matrix.shape), 1)
     for start in range(0, n, width):  # in blocks, so that no n×n array is formed
         block = np.arange(start, min(start + width, n))
-        gram = unit.source.T @ unit.columns(block)
+        gram = unit.tdot(unit.columns(block))
         gram[block, block - start] = 0
         largest = max(largest, float(np.abs(gram).max()))
     return min(largest, 1.0)
@@ -96,5 +96,5 @@ def _operator(matrix: Matrix) -> LinearOperator:
         matrix.shape,
         lambda x: matrix.dot(x.ravel()),
         lambda y: matrix.tdot(y.ravel()),
-        dtype=np.float64,
+        dtype=matrix.dtype,
     )

@@ -1,26 +1,20 @@
 """Whether x* is still the solution once b = λy + Ax* has been rounded."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
 import numpy as np
-import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
-from feasible_bpdn.linear import Matrix, Span
+from feasible_bpdn.instances.problem import Problem, Response, length
 
-if TYPE_CHECKING:
-    from feasible_bpdn.instances.instance import Instance
+_ROUGH = 1e-2  # the accuracy of iterative solves; these are estimates
 
 
-def rounding_trouble(instance: "Instance") -> str | None:
+def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
     """Estimate how far rounding moves the minimiser and its w; describe it if too far."""
-    matrix, x, lam, b = instance.matrix, instance.x, instance.lam, instance.b
+    x, lam, b = problem.x, problem.lam, problem.b
     if not np.isfinite(b).all():
         return "b = λy + Ax* overflows; rescale A, x or lam"
-    w_shift = _w_shift(matrix, b, lam)
-    if (excess := w_shift.max() / tolerances.NOISE_SHIFT) > 1:
+    if (excess := _margin_shift(problem, b, lam) / tolerances.NOISE_SHIFT) > 1:
         return (
             "λy is so small beside Ax* that rounding b swamps it; "
             f"use lam above {2 * lam * excess:.0e}, or scale A or x down"
@@ -28,12 +22,10 @@ def rounding_trouble(instance: "Instance") -> str | None:
     if not x.any():
         return None
 
-    unique = instance.origin.get("unique") is not False
-    share = rounding_shift(instance, active_columns(instance), unique)
-    moved = share * scipy.linalg.norm(x) if unique else 0.0
+    share = rounding_shift(problem, y, active_groups(problem, y), unique)
     if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
         most = lam / excess / 2
-        possible = _w_shift(matrix, matrix.dot(x), most).max() < tolerances.NOISE_SHIFT
+        possible = _margin_shift(problem, problem.matrix.dot(x), most) < tolerances.NOISE_SHIFT
         remedy = (
             f"use lam below {most:.0e}, a larger x, or" if possible else "no λ avoids that; use"
         )
@@ -41,7 +33,8 @@ def rounding_trouble(instance: "Instance") -> str | None:
             f"y is so large that rounding b would move the minimiser by about {share:.0e} "
             f"of its size; {remedy} fewer nonzeros"
         )
-    if moved > tolerances.SMALLEST_SHIFT * (least := np.abs(x[x != 0]).min()):
+    moved, least = share * length(x) * unique, problem.norm.least_size(x)
+    if moved > tolerances.SMALLEST_SHIFT * least:
         return (
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
@@ -49,39 +42,49 @@ def rounding_trouble(instance: "Instance") -> str | None:
     return None
 
 
-def active_columns(instance: "Instance") -> Indices:
-    """Return the support, and the columns at their bound, which rounding can bring into it."""
-    matrix, y = instance.matrix, instance.y
-    doubt = _w_shift(matrix, instance.b, instance.lam) + matrix.rounding(y)
-    return np.flatnonzero((np.abs(matrix.tdot(y)) + doubt >= 1) | (instance.x != 0))
+def active_groups(problem: Problem, y: Array) -> Indices:
+    """Return the support, and the groups at their bound, which rounding can bring into it."""
+    matrix, C = problem.matrix, problem.C
+    doubt = C.groups.safe_norms(_w_shift(problem, problem.b, problem.lam) + matrix.rounding(y))
+    return np.flatnonzero((C.sizes(matrix.tdot(y)) + doubt >= C.bounds) | C.is_held)
 
 
-def rounding_shift(instance: "Instance", active: Indices, unique: bool) -> float:
+def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
     """Estimate how far rounding moves a nonzero minimiser, as a share of its size."""
-    matrix, x, span = instance.matrix, instance.x, instance.matrix.span(active)
-    errors, norm = _errors(instance, span, active), partial(scipy.linalg.norm, check_finite=False)
+    response, x = Response(problem, active, rough=True), problem.x
+    errors = _errors(problem, y, response, problem.norm.groups.entries(active))
     if unique:
-        return max(norm(span.fit(error)) for error in errors) / norm(x)
-    fit = max(map(norm, errors))  # only Ax and ‖x‖₁ = yᵀAx are determined
-    return max(fit / norm(matrix.dot(x)), fit * norm(instance.y) / instance.tau)
+        return max(length(response.fit(error, _ROUGH / 10)) for error in errors) / length(x)
+    # Only Ax and R(x) are determined, and R changes by yᵀA·δx.
+    fit, size = max(map(length, errors)), problem.norm.value(x)
+    return fit * max(1 / (length(problem.matrix.dot(x)) or np.inf), length(y) / (size or np.inf))
 
 
-def _w_shift(matrix: Matrix, b: Array, lam: float) -> Array:
-    """Return how far rounding b can move each entry of w = Aᵀ(b − Ax*)/λ."""
-    rows, columns, norms = matrix.balance
+def _w_shift(problem: Problem, b: Array, lam: float) -> Array:
+    """Return how far rounding b can move each entry of w = Aᵀ(b − Ax*)/λ: ε·‖a_j‖·max|b|/λ."""
+    rows, columns, norms = problem.matrix.balance
     return tolerances.EPS * np.abs(b / rows).max() / lam * norms / columns
 
 
-def _errors(instance: "Instance", span: Span, active: Indices) -> list[Array]:
-    """Return samples of δb + λ·A_T⁺ᵀδw for errors of rounding's size: x moves by A_T⁺ of that."""
-    rng, k = np.random.default_rng(0), instance.b.size
-    # The allowance for a_jᵀy is a bound. Its terms typically add up to √k times less.
-    w_error = instance.matrix.rounding(instance.y, active) / tolerances.rounding(k) / np.sqrt(k)
-    unit = tolerances.EPS / 4  # the typical error of one rounding
-    return [
-        unit * instance.b * rng.standard_normal(k)
-        + unit
-        * instance.lam
-        * span.solve(np.maximum(w_error, 1) * rng.standard_normal(active.size), 1e-2)
-        for _ in range(3 if span.direct else 1)
-    ]
+def _margin_shift(problem: Problem, b: Array, lam: float) -> float:
+    shift, weights = problem.norm.groups.safe_norms(_w_shift(problem, b, lam)), problem.norm.weights
+    return float(np.max(shift / np.where(weights > 0, weights, np.inf)))
+
+
+def _errors(problem: Problem, y: Array, response: Response, entries: Indices) -> list[Array]:
+    """Return samples of v = δb + λ·M⁺ᵀδw, for errors of rounding's size. x moves by M⁺v.
+
+    On the active groups x satisfies Aᵀ(b − Ax) = λ·∇R(x). If b is off by δb, and Aᵀy misses ∇R by
+    δw, then to first order MᵀM·δx = Aᵀδb + λ·δw, with M as in `Response`. One rounding typically
+    errs by ε/4, so δb_i ≈ ε/4·b_i, and δw_j ≈ ε/4·max(|w_j|, ‖a_j‖·‖y‖/√k), with random signs.
+    """
+    rng, k = np.random.default_rng(0), problem.b.size
+    terms = problem.matrix.rounding(y, entries) / tolerances.rounding(k) / np.sqrt(k)
+    w_size = np.maximum(terms, problem.norm.groups.spread(problem.norm.weights)[entries])
+    samples = []
+    for _ in range(3 if response.span.direct else 1):
+        b_error = problem.b * rng.standard_normal(k)
+        v = problem.lam * response.solve(w_size * rng.standard_normal(entries.size), _ROUGH)
+        v[:k] += b_error
+        samples.append(tolerances.EPS / 4 * v)
+    return samples

@@ -24,9 +24,10 @@ class Transform(LinearOperator):
     """
 
     kind: ClassVar[str]
+    numbers: ClassVar[type] = np.float64
 
     def __init__(self, shape: tuple[int, int], weights: Any) -> None:
-        super().__init__(np.float64, shape)
+        super().__init__(self.numbers, shape)
         self.weights = as_real(weights, "weights")
         if self.weights.shape not in ((), (shape[1],)):
             raise InputError(f"weights must be one number or {shape[1]} numbers")
@@ -45,9 +46,9 @@ class Transform(LinearOperator):
 
     def toarray(self) -> Array:
         """Return A as a dense array, shape (k, n)."""
-        A = np.empty(self.shape)
+        A: np.ndarray = np.empty(self.shape, self.numbers)
         for i in range(len(A)):
-            A[i] = self._rmatvec(np.eye(1, len(A), i))
+            A[i] = self._rmatvec(np.eye(1, len(A), i)).conj()
         return A
 
     @abstractmethod
@@ -64,15 +65,13 @@ class Transform(LinearOperator):
         return self._forward(self.weights * x.ravel())
 
     def _rmatvec(self, y: Array) -> Array:
-        w = self._backward(np.asarray(y, dtype=np.float64).ravel())
+        w = self._backward(np.asarray(y, dtype=self.numbers).ravel())
         w *= self.weights
         return w
 
 
-class PartialDCT(Transform):
-    """The given `rows` of the orthonormal DCT-II matrix of order `n`."""
-
-    kind = "dct"
+class _Partial(Transform):
+    """The given `rows` of a unitary matrix of order `n`."""
 
     def __init__(self, n: int, rows: Any, weights: Any = 1.0) -> None:
         n, self.rows = as_count(n, "n", 1), np.asarray(rows)
@@ -90,6 +89,34 @@ class PartialDCT(Transform):
         """Return `n`, `rows` and `weights`."""
         return {"n": self.shape[1], "rows": self.rows, "weights": self.weights}
 
+    def spectral_norm(self) -> float:
+        """Return 1: the rows are orthonormal."""
+        return 1.0
+
+
+class PartialFourier(_Partial):
+    """The given `rows` of the unitary DFT matrix of order `n`."""
+
+    kind, numbers = "fourier", np.complex128
+
+    def column_norms(self) -> Array:
+        """Return √(k/n) for each column."""
+        return np.full(self.shape[1], np.sqrt(self.shape[0] / self.shape[1]))
+
+    def _forward(self, x: np.ndarray) -> np.ndarray:
+        return scipy.fft.fft(x, norm="ortho", overwrite_x=True)[self.rows]
+
+    def _backward(self, y: np.ndarray) -> np.ndarray:
+        full = np.zeros(self.shape[1], complex)
+        full[self.rows] = y
+        return scipy.fft.ifft(full, norm="ortho", overwrite_x=True)
+
+
+class PartialDCT(_Partial):
+    """The given `rows` of the orthonormal DCT-II matrix of order `n`."""
+
+    kind = "dct"
+
     def column_norms(self) -> Array:
         """Return the norms of T's columns, from cos²θ = (1 + cos 2θ)/2 and one FFT."""
         n = self.shape[1]
@@ -97,10 +124,6 @@ class PartialDCT(Transform):
         share[self.rows] = np.where(self.rows == 0, 0.5, 1.0) / n
         ripple = scipy.fft.fft(share * np.exp(-1j * np.pi * np.arange(n) / n)).real
         return np.sqrt(np.maximum(share.sum() + ripple, 0))
-
-    def spectral_norm(self) -> float:
-        """Return 1: the rows are orthonormal."""
-        return 1.0
 
     def _forward(self, x: Array) -> Array:
         return scipy.fft.dct(x, norm="ortho", overwrite_x=True)[self.rows]
@@ -180,7 +203,7 @@ class Banded(Transform):
         return self._forward(y[::-1])[::-1]
 
 
-_KINDS: dict[str, Any] = {cls.kind: cls for cls in (PartialDCT, TwoBases, Banded)}
+_KINDS: dict[str, Any] = {cls.kind: cls for cls in (PartialDCT, PartialFourier, TwoBases, Banded)}
 
 
 def rebuild(kind: str, parameters: Mapping[str, Any]) -> Transform:

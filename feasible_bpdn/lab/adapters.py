@@ -55,7 +55,7 @@ def spgl1_ls(A: Any, b: Array, tau: float, /, **options: Any) -> Array:
 
 def cvxpy_model(formulation: str, A: Any, b: Array, parameter: float, **options: Any) -> Array:
     """Solve the formulation's cvxpy model; the options are those of ``Problem.solve``."""
-    problem = FORMULATIONS[formulation].model(A, b, parameter)
+    problem = FORMULATIONS[formulation].model_for(A, b, parameter)
     backends.solve_with(problem, **options)
     if (x := problem.var_dict["x"].value) is None:
         raise BPDNError(f"cvxpy ended with the status {problem.status}; try other settings")

@@ -1,6 +1,6 @@
 """A picture of the evidence: a certificate inside its band, or a witness."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import checked
+from feasible_bpdn.instances.instance import as_problem, checked
 from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, add_legend, new_figure
 from feasible_bpdn.lab.reports import save_figure
-from feasible_bpdn.pattern import Pattern
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import L1, SignSet
+from feasible_bpdn.penalties.real_form import pose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +25,10 @@ _BINS = 1000  # about one a pixel
 
 
 def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) -> "Figure":
-    """Draw x* or the signs above, and below them w = Aᵀy against ±1, or the witness.
+    """Draw x* or the signs above, and below them w = Aᵀy against its bounds, or the witness.
+
+    Groups are drawn by their norms. Complex entries and groups of two are also drawn as points in
+    the unit disc.
 
     Parameters
     ----------
@@ -42,30 +47,47 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     That looks the same, and hides no entry that comes near the band.
     """
     if isinstance(subject, Instance):
-        instance = checked(subject)
-        top, name, w = instance.x, "x*", instance.matrix.tdot(instance.y)
+        form, instance = as_problem(subject).form, checked(subject)
+        x, evidence = instance.x, instance.matrix.tdot(instance.y)
     elif not isinstance(subject, Verdict):
         raise InputError(f"cannot plot a {type(subject).__name__}; pass an Instance or a Verdict")
     elif subject.w is None and subject.witness is None:
         raise InputError(f"an undecided verdict has no evidence to plot: {subject.reason}")
     else:
-        top, name = subject.signs.astype(np.float64), "signs"
+        asked = subject.signs if subject.x is None else subject.x
+        form, x = pose(as_matrix(subject.A), asked, "x", subject.penalty, subject.intercept)
+        evidence = np.asarray(subject.w if subject.witness is None else subject.witness)
 
-    pattern, figure = Pattern(top), new_figure(8, 4.8)
-    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2))
-    _stems(above, top, pattern.support, BLUE, "o", "support")
-    above.set_ylabel(name)
-    if isinstance(subject, Instance):
-        title = _draw_certificate(below, pattern, w)
-    elif subject.witness is not None:
-        _draw_witness(below, pattern, subject.witness, subject.culprits)
-        title = (
-            f"Infeasible: Ah = 0, and sᵀh on the support exceeds ‖h‖₁ off it by {subject.gap:.3g}"
-        )
+    norm = form.penalty.norm(len(x), form.width)
+    real, v = form.real(x), form.real(evidence)
+    C, figure = norm.subdifferential(real), new_figure(8, 4.8)
+    witness = isinstance(subject, Verdict) and subject.witness is not None
+    discs = not witness and norm.groups.width == 2
+    layout: Any = [["above", "disc"], ["below", "disc"]] if discs else [["above"], ["below"]]
+    axes = figure.subplot_mosaic(layout, height_ratios=(1, 2), width_ratios=(3, 2)[: 1 + discs])
+    above, below = axes["above"], axes["below"]
+    above.sharex(below)
+    above.label_outer()
+    only_signs = isinstance(subject, Verdict) and not (norm.rigid or C.curved)
+    _stems(
+        above,
+        _heights(C, np.sign(real) if only_signs else real),
+        C.groups.touched(real),
+        BLUE,
+        "o",
+        "support",
+    )
+    above.set_ylabel("signs" if only_signs else "‖x*‖" if C.curved else "x*")
+    if isinstance(subject, Verdict) and witness:
+        title = _draw_witness(below, C, v, subject)
     else:
-        title = _draw_certificate(below, pattern, np.asarray(subject.w))
+        title = _draw_certificate(below, C, v, plain=form.penalty == L1())
+    if discs:
+        _draw_disc(axes["disc"], C, v, form.dtype is complex)
     above.set_title(title)
-    below.set(xlabel="index", xlim=(-0.5 - top.size / 100, top.size * 1.01 - 0.5))
+    count = C.groups.count
+    below.set(xlim=(-0.5 - count / 100, count * 1.01 - 0.5))
+    below.set_xlabel("index" if form.penalty.part == "entry" else form.penalty.part)
     below.locator_params(axis="x", integer=True)
     add_legend(figure, below)
     if path is not None:
@@ -73,23 +95,51 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     return figure
 
 
-def _draw_certificate(ax: "Axes", pattern: Pattern, w: Array) -> str:
-    ax.axhspan(-1, 1, facecolor="0.96", edgecolor="k", linewidth=0.8, label="|w| ≤ 1")
-    _draw_vector(ax, pattern, w, "w = Aᵀy")
-    ties = pattern.beyond(w, 1 - tolerances.MARGIN_LEAST / 2)
-    _stems(ax, w, ties, ORANGE, "D", f"ties ({ties.size:,})")
-    margin = pattern.margin(w)
+def _heights(C: SignSet, v: Array) -> Array:
+    """Return v itself, or the norms of its groups."""
+    return C.groups.safe_norms(v) if C.curved else v
+
+
+def _draw_certificate(ax: "Axes", C: SignSet, w: Array, plain: bool) -> str:
+    """Draw w in units of its bounds."""
+    heights = _heights(C, w) / C.units
+    name = ("‖w‖" if C.curved else "w") + (" = Aᵀy" * (not C.curved) if plain else " ÷ weight")
+    floor = 0 if C.curved else min(heights.min() * 1.05, -1) if C.is_open else -1
+    band = "‖w‖ ≤ 1" if C.curved else "w ≤ 1" if C.is_open else "|w| ≤ 1"
+    ax.axhspan(floor, 1, facecolor="0.96", edgecolor="none", label=band)
+    for border in (1,) if C.is_open else (floor, 1):
+        ax.axhline(border, color="k", linewidth=0.8)
+    _draw_vector(ax, C, heights, name)
+    ties = np.flatnonzero((C.excess(w, 1.0) > -tolerances.MARGIN_LEAST / 2) & (C.bounds > 0))
+    _stems(ax, heights, ties, ORANGE, "D", f"ties ({ties.size:,})")
+    margin = C.margin(w)
     return f"Certificate with margin {0 if abs(margin) < tolerances.TIE else margin:.3g}"
 
 
-def _draw_witness(ax: "Axes", pattern: Pattern, h: Array, culprits: Indices) -> None:
-    _draw_vector(ax, pattern, h, "witness h")
-    _stems(ax, h, culprits, RED, "s", f"culprits: {', '.join(map(str, culprits))}")
+def _draw_disc(ax: "Axes", C: SignSet, w: Array, is_complex: bool) -> None:
+    """Draw each group of two as a point, in units of its bound; of many, the outermost."""
+    points, turn = w.reshape(-1, 2) / C.units[:, None], np.linspace(0, 2 * np.pi, 200)
+    ax.fill(np.cos(turn), np.sin(turn), facecolor="0.96", edgecolor="k", linewidth=0.8)
+    off = np.flatnonzero(~C.is_held)
+    off = off[np.argsort(-C.groups.norms(w)[off] / C.units[off])[: 20 * _BINS]]
+    ax.plot(*points[off].T, ".", color="0.6", markersize=3)
+    ax.plot(*points[C.held[: 20 * _BINS]].T, "o", color=BLUE, markersize=4)
+    labels = ("Re w", "Im w") if is_complex else ("first of w_g", "second of w_g")
+    ax.set(aspect="equal", xlabel=labels[0], ylabel=labels[1])
 
 
-def _draw_vector(ax: "Axes", pattern: Pattern, v: Array, name: str) -> None:
-    _stems(ax, v, np.flatnonzero(pattern.signs == 0), "0.6", ".", "off the support")
-    _stems(ax, v, pattern.support, BLUE, "o", f"support ({pattern.support.size:,})")
+def _draw_witness(ax: "Axes", C: SignSet, h: Array, verdict: Verdict) -> str:
+    heights, names = _heights(C, h), ", ".join(map(str, verdict.culprits))
+    _draw_vector(ax, C, heights, "witness ‖h‖" if C.curved else "witness h")
+    _stems(ax, heights, verdict.culprits, RED, "s", f"culprits: {names}")
+    return (
+        f"Infeasible: A cannot see h, and the penalty falls along −h at the rate {verdict.gap:.3g}"
+    )
+
+
+def _draw_vector(ax: "Axes", C: SignSet, v: Array, name: str) -> None:
+    _stems(ax, v, np.flatnonzero(~C.is_held), "0.6", ".", "off the support")
+    _stems(ax, v, C.held, BLUE, "o", f"support ({C.held.size:,})")
     ax.set_ylabel(name)
 
 

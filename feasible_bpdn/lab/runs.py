@@ -95,7 +95,9 @@ class _Meter:
 
             return apply
 
-        return LinearOperator(matrix.shape, counted(matrix.dot), counted(matrix.tdot), dtype=float)
+        return LinearOperator(
+            matrix.shape, counted(matrix.dot), counted(matrix.tdot), dtype=matrix.dtype
+        )
 
     def record(self, value: Any) -> float:
         seconds = self.seconds
@@ -148,8 +150,8 @@ def _drive(solver: Solver, meter: _Meter) -> None:
     A = problem.matrix.source
     A = meter.operator(problem.matrix) if solver.operator or hasattr(A, "matvec") else A.copy()
     options = {"callback": meter.callback} if _takes_callback(solver.function) else {}
-    b, meter.start = problem.b.copy(), time.perf_counter()
-    result = solver.function(A, b, problem.parameter, **options)
+    meter.start = time.perf_counter()
+    result = solver.attempt(A, problem, **options)
     if not isinstance(result, Iterator):
         meter.record(result)
         return

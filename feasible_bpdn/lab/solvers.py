@@ -1,5 +1,6 @@
 """What counts as a solver, and the ones that have a name."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -8,9 +9,10 @@ from typing import Any, TypeAlias
 from feasible_bpdn import backends
 from feasible_bpdn.arguments import Array, as_choice, as_nonnegative
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.instances.formulations import FORMULATIONS
+from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.lab import adapters, reference
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import L1, as_penalty
 from feasible_bpdn.resources import import_extra
 
 
@@ -25,8 +27,8 @@ class Solver:
         instead, or passes them to a keyword argument named ``callback``.
     name : str
         By default the function's.
-    formulation : {"qp", "bp", "ls"}
-        Whether the parameter is λ, σ or τ.
+    formulation : {"qp", "bp", "ls", "bp0"}
+        Whether the parameter is λ, σ or τ. For basis pursuit it is 0, and may be left out.
     operator : bool
         Whether it accepts a SciPy LinearOperator as A. If so, a race counts its products.
     """
@@ -47,21 +49,40 @@ class Solver:
             inner = getattr(self.function, "func", self.function)  # look through a partial
             object.__setattr__(self, "name", getattr(inner, "__name__", type(inner).__name__))
 
-    def __call__(self, A: Any, b: Array, parameter: float) -> Any:
+    def __call__(self, A: Any, b: Array, parameter: float, **options: Any) -> Any:
         """Return x, or an iterator of iterates."""
-        return self.function(A, b, parameter)
+        return self.function(A, b, parameter, **options)
+
+    def attempt(self, A: Any, problem: Formulation, **options: Any) -> Any:
+        """Call it on a copy of the problem's b, with its penalty and intercept unless plain."""
+        form, arguments = problem.form, [A, problem.b.copy(), problem.parameter]
+        options |= {"penalty": form.penalty} if form.penalty != L1() else {}
+        options |= {"intercept": True} if form.intercept else {}
+        if problem.name == "bp0" and not _accepts(self.function, *arguments):
+            arguments.pop()  # basis pursuit has no parameter
+        return self.function(*arguments, **options)
 
     def __repr__(self) -> str:
         return f"<solver {self.name} for {FORMULATIONS[self.formulation].title}>"
 
 
+def _accepts(function: Callable[..., Any], *arguments: Any) -> bool:
+    try:
+        inspect.signature(function).bind_partial(*arguments)
+    except TypeError:
+        return False
+    except ValueError:  # a compiled function may have no signature
+        pass
+    return True
+
+
 class _Named(Solver):
     """A solver of ours, which checks its arguments as every public function does."""
 
-    def __call__(self, A: Any, b: Array, parameter: float) -> Any:
-        matrix = as_matrix(A)
+    def __call__(self, A: Any, b: Array, parameter: float, **options: Any) -> Any:
+        matrix, tasks = as_matrix(A), as_penalty(options.get("penalty")).tasks
         parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
-        return self.function(matrix.source, matrix.per_row(b, "b"), parameter)
+        return self.function(matrix.source, matrix.per_row(b, "b", tasks), parameter, **options)
 
 
 SolverLike: TypeAlias = str | Solver | Callable[..., Any]
@@ -88,7 +109,9 @@ _KNOWN = {
     "celer": _estimator("celer", "Lasso"),
     "skglm": _estimator("skglm", "Lasso"),
     "pylops": _Known({"qp": adapters.pylops_fista}, "pylops"),
-    "spgl1": _Known({"bp": adapters.spgl1_bp, "ls": adapters.spgl1_ls}, "spgl1"),
+    "spgl1": _Known(
+        {"bp": adapters.spgl1_bp, "ls": adapters.spgl1_ls, "bp0": adapters.spgl1_bp}, "spgl1"
+    ),
     "cvxpy": _Known(
         {name: partial(adapters.cvxpy_model, name) for name in FORMULATIONS}, operator=False
     ),

@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn.arguments import Seed, as_choice, as_count, as_generator
 from feasible_bpdn.feasibility import Status
-from feasible_bpdn.feasibility.search import quick_verdict
+from feasible_bpdn.feasibility.framing import Framing
+from feasible_bpdn.feasibility.plan import quick_finding
 from feasible_bpdn.files import PathLike
+from feasible_bpdn.instances.draws import random_signs
 from feasible_bpdn.instances.families import FAMILIES, MatrixOptions, make_matrix
-from feasible_bpdn.instances.generate import random_signs
 from feasible_bpdn.lab.journal import Journal, Trial
 from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.transition import Sweep, as_fractions
 from feasible_bpdn.linear import prepare
+from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.resources import require_memory
 
@@ -114,8 +116,10 @@ def _certify_batch(settings: dict[str, Any], batch: list[Trial]) -> dict[Trial, 
     n, seed, (k, _, trial) = settings["n"], settings["seed"], batch[0]
     rng = np.random.default_rng([seed, k, trial, 0])
     matrix = prepare(make_matrix(settings["family"], (k, n), seed=rng, **settings["options"]))
-    verdicts = {}
+    form, verdicts = RealForm(matrix, None, False), {}
     for _, s, _ in batch:
         signs = random_signs(n, s, np.random.default_rng([seed, k, trial, s]))
-        verdicts[k, s, trial] = quick_verdict(matrix, signs).status
+        verdicts[k, s, trial] = quick_finding(
+            Framing(form, signs.astype(form.dtype)).question
+        ).status
     return verdicts

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 
-_EVEN = 100.0  # sizes within this ratio need no balancing
-_EVEN_BY_PROBES = 1000.0  # the same, for sizes guessed from four random probes
 _SWEEPS = 10
 
 
@@ -42,20 +41,20 @@ def balance_entries(A: Any) -> Balance:
     k, n = A.shape
     by_column = _norms(A, axis=0)
     if _is_even(by_column, A) and _is_even(_norms(A, axis=1), A.T):
-        factor = _reciprocal(by_column.max())
+        factor = reciprocal(by_column.max())
         return Balance(np.broadcast_to(factor, k), np.broadcast_to(1.0, n), by_column * factor)
 
     # Scale by the largest entries first, so that no square overflows.
-    rows = _reciprocal(_peaks(A, axis=1))
-    columns = _reciprocal(_peaks(scaled(A, rows, np.ones(n)), axis=0))
+    rows = reciprocal(_peaks(A, axis=1))
+    columns = reciprocal(_peaks(scaled(A, rows, np.ones(n)), axis=0))
     squares = scaled(A, rows, columns) ** 2
     used_rows, used_columns = squares.sum(axis=1) > 0, squares.sum(axis=0) > 0
     r, c = np.ones(k), np.ones(n)
     for _ in range(_SWEEPS):  # Sinkhorn's iteration, on the squared entries
         r = 1 / np.where(used_rows, squares @ c, 1)
         c = 1 / np.where(used_columns, squares.T @ r, 1)
-    rows = _evened(rows * _reciprocal(r**-0.5), used_rows)
-    columns = _evened(columns * _reciprocal(c**-0.5), used_columns)
+    rows = _evened(rows * reciprocal(r**-0.5), used_rows)
+    columns = _evened(columns * reciprocal(c**-0.5), used_columns)
     return Balance(rows, columns, _norms(scaled(A, rows, columns), axis=0))
 
 
@@ -67,10 +66,10 @@ def balance_operator(A: Any) -> Balance:
     def factors(product: Any, length: int) -> Array:
         total = sum(np.abs(product(rng.uniform(-1, 1, length))) for _ in range(4))
         used = np.asarray(total > 0)
-        if np.max(total) <= _EVEN_BY_PROBES * np.min(total, where=used, initial=np.inf):
+        if np.max(total) <= tolerances.EVEN_BY_PROBES * np.min(total, where=used, initial=np.inf):
             return np.broadcast_to(1.0, used.shape)
         total += sum(np.abs(product(rng.uniform(-1, 1, length))) for _ in range(28))
-        return _reciprocal(total)
+        return reciprocal(total)
 
     rows = factors(A.dot, n)
     columns = factors(lambda y: A.tdot(rows * y), k)
@@ -84,13 +83,16 @@ def balance_operator(A: Any) -> Balance:
         peak = np.abs(y).max()
         y /= peak
         norm = float(peak * np.linalg.norm(y) / np.linalg.norm(x))
-    factor = _reciprocal(norm)
+    factor = reciprocal(norm)
     return Balance(rows * factor, columns, np.broadcast_to(norm * factor, n))
 
 
 def column_norms(A: Any) -> Array:
     """Return the norms of the columns of a dense or sparse A, whatever their magnitude."""
-    factors = _reciprocal(_peaks(A, axis=0))
+    norms = _norms(A, axis=0)
+    if norms.size == 0 or (norms.min() > 1e-100 and norms.max() < 1e100):
+        return norms
+    factors = reciprocal(_peaks(A, axis=0))
     return _norms(scaled(A, np.ones(A.shape[0]), factors), axis=0) / factors
 
 
@@ -105,7 +107,7 @@ def _is_even(norms: Array, A: Any) -> bool:
     """Tell whether A's columns, which have these norms, are of one size or else exactly zero."""
     if not 1e-100 < norms.max() < 1e100:
         return False
-    small = np.flatnonzero(norms < norms.max() / _EVEN)
+    small = np.flatnonzero(norms < norms.max() / tolerances.EVEN)
     return small.size == 0 or abs(A[:, small]).max() == 0
 
 
@@ -114,7 +116,7 @@ def _peaks(A: Any, axis: int) -> Array:
     return peaks.toarray().ravel() if scipy.sparse.issparse(peaks) else peaks
 
 
-def _reciprocal(size: Any) -> Any:
+def reciprocal(size: Any) -> Any:
     """Return a power of two near 1/size, and 1 for a size of zero."""
     return np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
 
@@ -124,5 +126,5 @@ def _evened(factors: Array, used: np.ndarray) -> Array:
     if not used.any():
         return np.ones(factors.size)
     typical = np.sort(factors[used])[used.sum() // 2]
-    even = factors[used].max() / _EVEN <= factors[used].min()
+    even = factors[used].max() / tolerances.EVEN <= factors[used].min()
     return np.where(used & ~even, factors, typical)

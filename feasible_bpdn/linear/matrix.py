@@ -6,25 +6,16 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices, as_real
+from feasible_bpdn.arguments import Array, Indices, as_numbers
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.labels import Labels, aligned, matrix_labels
-from feasible_bpdn.linear.balance import (
-    Balance,
-    balance_entries,
-    balance_operator,
-    column_norms,
-    scaled,
-)
-from feasible_bpdn.linear.span import IterativeSpan, Span, factorise
+from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, column_norms
 from feasible_bpdn.progress import checkpoint
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
 _TINY_ENTRIES = 2**18  # an operator this small is cheaper to tabulate than to iterate with
-_FEW_COLUMNS = 32  # so few columns cost fewer products to extract than to iterate on
 
 
 class Matrix:
@@ -39,6 +30,8 @@ class Matrix:
     entries : ndarray, scipy.sparse.csc_array or None
         A's entries, or None where only products are available.
     shape : (int, int)
+    dtype : type
+        float or complex.
     row_labels, column_labels : tuple or None
         Those of a DataFrame.
     """
@@ -49,6 +42,10 @@ class Matrix:
         self.source, self.row_labels, self.column_labels = source, row_labels, column_labels
         self.shape: tuple[int, int] = (int(source.shape[0]), int(source.shape[1]))
         self.entries: Any = None if _is_operator(source) else source
+        self.dtype: type = (
+            complex if np.dtype(getattr(source, "dtype", None)).kind == "c" else float
+        )
+        self.kept: dict[Any, Any] = {}  # what other parts derive from A and would hate to repeat
         if self.entries is None:
             self._test_adjoint()
             if self.size <= _TINY_ENTRIES:
@@ -56,6 +53,9 @@ class Matrix:
 
     def __repr__(self) -> str:
         return f"<prepared {self.shape[0]}×{self.shape[1]} matrix>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "kept": {}}
 
     @property
     def size(self) -> int:
@@ -67,47 +67,48 @@ class Matrix:
         """The labels of the rows and of the columns."""
         return self.row_labels, self.column_labels
 
-    def per_row(self, value: Any, name: str) -> Array:
-        """Check an argument with an entry for each row; return a copy in the rows' order."""
-        return aligned(value, name, self.shape[0], self.row_labels, "row")
+    def per_row(self, value: Any, name: str, tasks: int | None = None) -> np.ndarray:
+        """Check an argument with an entry, or `tasks`, for each row; return an ordered copy."""
+        return aligned(value, name, self.shape[0], self.row_labels, "row", tasks)
 
-    def per_column(self, value: Any, name: str) -> Array:
-        """Check an argument with an entry for each column; return a copy in the columns' order."""
-        return aligned(value, name, self.shape[1], self.column_labels, "column")
+    def per_column(self, value: Any, name: str, tasks: int | None = None) -> np.ndarray:
+        """Check an argument with an entry, or `tasks`, for each column, as `per_row` does."""
+        return aligned(value, name, self.shape[1], self.column_labels, "column", tasks)
 
-    def dot(self, x: Array) -> Array:
-        """Return Ax; shapes (n,) → (k,)."""
+    def dot(self, x: np.ndarray) -> np.ndarray:
+        """Return Ax; shapes (n,) → (k,), or (n, t) → (k, t)."""
         checkpoint()
-        return _apply(self.source.matvec, x) if self.entries is None else self.entries @ x
+        return self._apply(self.source.matvec, x) if self.entries is None else self.entries @ x
 
-    def tdot(self, y: Array) -> Array:
-        """Return Aᵀy; shapes (k,) → (n,)."""
+    def tdot(self, y: np.ndarray) -> np.ndarray:
+        """Return Aᵀy, or Aᴴy for a complex A; shapes (k,) → (n,), or (k, t) → (n, t)."""
         checkpoint()
-        return _apply(self.source.rmatvec, y) if self.entries is None else self.entries.T @ y
+        if self.entries is None:
+            return self._apply(self.source.rmatvec, y)
+        return self.entries.T @ y if self.dtype is float else np.conj(self.entries.T @ np.conj(y))
 
     def scatter(self, indices: Indices, values: Any) -> Array:
-        """Return the vector of shape (n,) with these `values` at these `indices`."""
+        """Return the vector of shape (n,) with these real `values` at these `indices`."""
         x = np.zeros(self.shape[1])
         x[indices] = values
         return x
 
-    def columns(self, indices: Indices) -> Array:
+    def columns(self, indices: Indices) -> np.ndarray:
         """Return the dense columns A_T, shape (k, |T|)."""
-        if self.entries is None:
-            block = np.empty((self.shape[0], len(indices)), order="F")
-            for place in range(len(indices)):
-                block[:, place] = self.dot(self.scatter(indices[place : place + 1], 1.0))
-            return block
-        block = self.entries[:, indices]
-        return block.toarray() if scipy.sparse.issparse(block) else block
+        if self.entries is not None:
+            return dense(self.entries[:, indices])
+        block: np.ndarray = np.empty((self.shape[0], len(indices)), self.dtype, order="F")
+        for place in range(len(indices)):
+            block[:, place] = self.dot(self.scatter(indices[place : place + 1], 1.0))
+        return block
 
-    def toarray(self) -> Array:
+    def toarray(self) -> np.ndarray:
         """Return A as a dense array, shape (k, n)."""
         k, n = self.shape
-        if isinstance(self.entries, np.ndarray):
-            return self.entries
-        if self.entries is None and k < n:
-            return np.array([self.tdot(np.eye(1, k, i)[0]) for i in range(k)])
+        if self.entries is not None:
+            return dense(self.entries)
+        if k < n:
+            return np.array([self.tdot(np.eye(1, k, i)[0]).conj() for i in range(k)])
         return self.columns(np.arange(n))
 
     def tabulated(self) -> "Matrix":
@@ -129,73 +130,41 @@ class Matrix:
     @cached_property
     def balance(self) -> Balance:
         """The factors that equilibrate A."""
-        return balance_operator(self) if self.entries is None else balance_entries(self.entries)
+        if self.entries is None:
+            return balance_operator(self)
+        return balance_entries(self.entries if self.dtype is float else abs(self.entries))
 
     @cached_property
     def lengths(self) -> Array:
         """The norms of A's columns, shape (n,); for an operator, rough upper bounds."""
         if self.entries is not None:
-            return column_norms(self.entries)
+            return column_norms(self.entries if self.dtype is float else abs(self.entries))
         rows, columns, norms = self.balance
         return norms / columns / rows.min()
 
-    def with_even_rows(self) -> "Matrix":
-        """Return a view with one factor for all rows, in which "least norm" means ‖y‖₂."""
-        rows, columns, _ = self.balance
-        if (factor := rows.min()) == rows.max():
-            return self
-        view = Matrix(self.entries)
-        view.balance = Balance(np.full(rows.size, factor), columns, factor * self.lengths * columns)
-        return view
-
     def rounding(self, y: Array, indices: Indices | slice = slice(None)) -> Array:
-        """Return the error that rounding may leave in these entries of Aᵀy."""
+        """Return the error that rounding may leave in Aᵀy here: γ·‖a_j‖·‖y‖, when balanced."""
         rows, columns, norms = self.balance
-        size = tolerances.rounding(self.shape[0]) * np.linalg.norm(y / rows)
+        size = tolerances.rounding(self.shape[0]) * scipy.linalg.norm(y / rows, check_finite=False)
         return size * norms[indices] / columns[indices]
 
-    def can_factorise(self, count: int) -> bool:
-        """Tell whether a span of `count` columns gets a factorisation."""
-        if isinstance(self.entries, np.ndarray):
-            return True
-        small = self.shape[0] * count <= DENSE_ENTRIES // 4
-        if self.entries is None:
-            return small and count <= _FEW_COLUMNS
-        return small or self.size <= DENSE_ENTRIES
-
-    def span(self, indices: Indices) -> Span:
-        """Return least squares on these columns, whose indices increase."""
-        return self.whole if indices.size == self.shape[1] else self._span(indices)
-
-    @cached_property
-    def whole(self) -> Span:
-        """Least squares on all columns: the factorisation that `prepare` keeps."""
-        return self._span(np.arange(self.shape[1]))
-
-    def _span(self, indices: Indices) -> Span:
-        checkpoint()
-        rows, weights = self.balance.rows, self.balance.columns[indices]
-        if self.can_factorise(indices.size):
-            block = self.toarray() if indices.size == self.shape[1] else self.columns(indices)
-            return factorise(scaled(block, rows, weights), rows, weights)
-        shape = (self.shape[0], indices.size)
-        if self.entries is None:
-            B = LinearOperator(
-                shape,
-                lambda x: rows * self.dot(self.scatter(indices, weights * x)),
-                lambda y: weights * self.tdot(rows * y)[indices],
-                dtype=np.float64,
-            )
-            return IterativeSpan(B, rows, weights, self.balance.norms[0])
-        part = Matrix(scaled(self.entries[:, indices], rows, weights))
-        size = abs(part.entries)
-        largest = np.sqrt((size.T @ size.sum(axis=1)).max()) or 1.0  # a bound on ‖B‖₂
-        B = LinearOperator(shape, part.dot, part.tdot, dtype=np.float64)
-        return IterativeSpan(B, rows, weights, largest)
+    def _apply(self, product: Any, v: np.ndarray) -> np.ndarray:
+        """Apply an operator that may know only vectors, and only of its own kind of number."""
+        if v.ndim == 2:
+            return np.column_stack([self._apply(product, column.copy()) for column in v.T])
+        if self.dtype is float and v.dtype.kind == "c":
+            return self._apply(product, v.real.copy()) + 1j * self._apply(product, v.imag.copy())
+        result: np.ndarray = np.ravel(product(v.astype(self.dtype, copy=False)))
+        result = result.astype(self.dtype, copy=False)
+        return result.copy() if np.may_share_memory(result, v) else result
 
     def _test_adjoint(self) -> None:
         rng = np.random.default_rng(0)
+        y: Any
+        x: Any
         y, x = (rng.uniform(-1, 1, length) for length in self.shape)
+        if self.dtype is complex:
+            y, x = (v + 1j * rng.uniform(-1, 1, v.size) for v in (y, x))
         try:
             image, back = self.source.matvec(x.copy()), self.source.rmatvec(y.copy())
         except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
@@ -203,15 +172,18 @@ class Matrix:
                 f"A is an operator whose products failed ({error}); give it a matvec and an "
                 f"rmatvec that agree with its shape {self.shape}"
             ) from error
-        image, back = as_real(image, "A·x").ravel(), as_real(back, "Aᵀ·y").ravel()
+        image, back = as_numbers(image, "A·x").ravel(), as_numbers(back, "Aᵀ·y").ravel()
         if (image.size, back.size) != self.shape:
             raise InputError(f"A's products do not have the lengths {self.shape}; mend its shape")
+        if self.dtype is float and "c" in (image.dtype.kind, back.dtype.kind):
+            raise InputError("A's products are complex but its dtype is real; make it complex")
         size = scipy.linalg.norm(image) + scipy.linalg.norm(back)
-        mismatch = abs(image @ y - x @ back)
+        mismatch = abs(np.vdot(y, image) - np.vdot(back, x))
         if mismatch > tolerances.ADJOINT * size:
+            adjoint = "transpose" if self.dtype is float else "conjugate transpose"
             raise InputError(
                 f"A fails the adjoint test: ⟨Ax, y⟩ and ⟨x, Aᵀy⟩ differ by {mismatch / size:.0e} "
-                "(relative); make rmatvec the transpose of matvec, and compute both in float64"
+                f"(relative); make rmatvec the {adjoint} of matvec, in double precision"
             )
 
 
@@ -222,14 +194,14 @@ def as_matrix(A: Any, *, own: bool = False, labels: tuple[Labels, Labels] | None
     """
     if isinstance(A, Matrix):
         return A
-    source = A if _is_operator(A) or scipy.sparse.issparse(A) else as_real(A, "A")
+    source = A if _is_operator(A) or scipy.sparse.issparse(A) else as_numbers(A, "A")
     if len(source.shape) != 2 or 0 in source.shape:
         raise InputError(
             f"A has shape {source.shape}; pass a matrix with at least one row and one column"
         )
     if scipy.sparse.issparse(source):
         source = scipy.sparse.csc_array(source, copy=True)
-        source.data = as_real(source.data, "A's list of stored entries")
+        source.data = as_numbers(source.data, "A's list of stored entries")
         source.sum_duplicates()
     elif own and isinstance(source, np.ndarray):
         source = source.copy()
@@ -257,6 +229,6 @@ def _is_operator(A: Any) -> bool:
     return hasattr(A, "matvec") and hasattr(A, "shape")
 
 
-def _apply(product: Any, v: Array) -> Array:
-    result = np.asarray(product(v), dtype=np.float64).ravel()
-    return result.copy() if np.may_share_memory(result, v) else result
+def dense(block: Any) -> np.ndarray:
+    """Return a dense or sparse matrix as an array."""
+    return block.toarray() if scipy.sparse.issparse(block) else block

@@ -1,24 +1,27 @@
-"""Least squares on a set T of A's columns, by normal equations, SVD or LSQR."""
+"""Least squares with a matrix B, by normal equations, SVD or LSQR."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.linalg import lsqr
+import scipy.sparse
+from scipy.sparse.linalg import lsqr, splu
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
+from feasible_bpdn.linear.accurate import accurate_product
+from feasible_bpdn.linear.matrix import dense
 
-_GRAM_CONDITION = 1e7  # above this the normal equations lose too many digits
 _LSQR_STEPS = 5_000
+_QUICK_SVD = 2**28  # rows times columns times the lesser of the two
+_BANDED = 0.1  # a Gram matrix with a smaller share of nonzeros is factorised as a sparse one
 
 
 class Span(ABC):
-    """The columns A_T, held in balanced form: B = diag(rows)·A_T·diag(weights).
-
-    Arguments and results are in the units of A; distances are those of B.
+    """The span of the m columns of B, shape (k, m), which should be of one size.
 
     Attributes
     ----------
@@ -32,77 +35,105 @@ class Span(ABC):
     smallest: float
     direct = True
 
-    def __init__(self, B: Any, rows: Array, weights: Array) -> None:
-        self.B, self.rows, self.weights = B, rows, weights
+    def __init__(self, B: Any) -> None:
+        self.B = B
         self.rounding = tolerances.rounding(max(B.shape))
 
+    @property
+    def condition(self) -> float:
+        """The ratio of the extreme singular values."""
+        return self.largest / self.smallest
+
+    @abstractmethod
     def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
-        """Return the y of least norm among those that fit A_Tᵀy = w best; shapes (|T|,) → (k,).
+        """Return the y of least norm among those that fit Bᵀy = w best; shapes (m,) → (k,).
 
         Only an iterative solve stops early at a relative `accuracy`.
         """
-        return (self.rows * self._solve((self.weights * w.T).T, accuracy).T).T
-
-    def null_part(self, h: Array, accuracy: float = tolerances.EPS) -> Array:
-        """Return the projection of h, shape (|T|,), on the null space of A_T."""
-        return self.weights * self._null_part(h / self.weights, accuracy)
 
     @abstractmethod
-    def fit(self, b: Array) -> Array:
-        """Return the x of least norm among those that fit A_T x = b best; shapes (k,) → (|T|,)."""
+    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Return the x of least norm among those that fit Bx = b best; shapes (k,) → (m,)."""
+
+    def null_part(self, h: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Return the projection of h, shape (m,), on the null space of B."""
+        return h - self.B.T @ self.solve(h, accuracy)
 
     @property
     @abstractmethod
     def independent(self) -> bool | None:
-        """Whether A_T has full column rank; None if rounding hides the answer."""
-
-    @abstractmethod
-    def _solve(self, w: Array, accuracy: float) -> Array: ...
-
-    def _null_part(self, h: Array, accuracy: float) -> Array:
-        return h - self.B.T @ self._solve(h, accuracy)
+        """Whether B has full column rank; None if rounding hides the answer."""
 
 
 class GramSpan(Span):
-    """For a well-conditioned B of full rank; raises LinAlgError for any other.
+    """For a well-conditioned dense or sparse B of full rank; raises LinAlgError for any other.
 
-    The inverse is explicit because NumPy has no triangular solve, and SciPy's runs in a second
+    A dense inverse is explicit because NumPy has no triangular solve, and SciPy's runs in a second
     pool of BLAS threads that fights with NumPy's. Callers refine, which restores the digits.
     """
 
-    def __init__(self, B: Any, rows: Array, weights: Array) -> None:
-        super().__init__(B, rows, weights)
+    def __init__(self, B: Any, most: float = tolerances.GRAM_CONDITION) -> None:
+        super().__init__(B)
         self._wide = B.shape[1] > B.shape[0]
         gram = B @ B.T if self._wide else B.T @ B
-        self._inverse = np.linalg.inv(gram)
-        size, inverse_size = (float(np.linalg.norm(M, 1)) for M in (gram, self._inverse))
-        if not size * inverse_size < _GRAM_CONDITION:
+        if is_banded(gram):
+            self._inverse = sparse_solver(gram)
+            inverse_size = _norm_by_powers(self._inverse, gram.shape[0])
+        else:
+            inverse = np.linalg.inv(dense(gram))
+            self._inverse, inverse_size = inverse.__matmul__, float(np.linalg.norm(inverse, 1))
+        size = float(abs(gram).sum(axis=0).max())
+        if not size * inverse_size < most:
             raise np.linalg.LinAlgError
         self.largest, self.smallest = size**0.5, inverse_size**-0.5
 
     @property
     def independent(self) -> bool:
-        """Whether A_T has full column rank."""
+        """Whether B has full column rank."""
         return not self._wide
 
-    def fit(self, b: Array) -> Array:
-        """Fit A_T x = b by the normal equations."""
-        b = self.rows * b
-        x = self.B.T @ (self._inverse @ b) if self._wide else self._inverse @ (self.B.T @ b)
-        return self.weights * x
-
-    def _solve(self, w: Array, accuracy: float) -> Array:
+    def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bᵀy = w by the normal equations."""
         if not self._wide:
-            return self.B @ (self._inverse @ w)
-        used = w.any(axis=1) if w.ndim == 2 else slice(None)  # blocks of unit vectors are common
-        return self._inverse @ (self.B[:, used] @ w[used])
+            return self.B @ self._inverse(w)
+        if w.ndim == 1:
+            return self._inverse(self.B @ w)
+        used = np.flatnonzero(w.any(axis=1))  # blocks of unit vectors are common
+        return self._inverse(self.B[:, used] @ w[used])
+
+    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bx = b by the normal equations."""
+        return self.B.T @ self._inverse(b) if self._wide else self._inverse(self.B.T @ b)
+
+
+def is_banded(gram: Any) -> bool:
+    """Tell whether a Gram matrix is sparse enough to be factorised as such."""
+    return scipy.sparse.issparse(gram) and gram.nnz < _BANDED * gram.shape[0] ** 2
+
+
+def sparse_solver(gram: Any) -> Callable[[Array], Array]:
+    """Return the solve with a sparse positive definite matrix; raises LinAlgError if singular."""
+    try:
+        return splu(gram.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError from error
+
+
+def _norm_by_powers(product: Callable[[Array], Array], m: int) -> float:
+    """Return twice the norm that the power method finds, which all but surely bounds it."""
+    v, size = np.random.default_rng(0).standard_normal(m), 0.0
+    with np.errstate(all="ignore"):
+        for _ in range(20):
+            v = product(v / np.linalg.norm(v))
+            size = float(np.linalg.norm(v))
+    return 2 * size
 
 
 class SvdSpan(Span):
-    """For any dense B."""
+    """For any dense B = U·diag(values)·Vᵀ, without the values that are zero to rounding."""
 
-    def __init__(self, B: Any, rows: Array, weights: Array) -> None:
-        super().__init__(B, rows, weights)
+    def __init__(self, B: Array) -> None:
+        super().__init__(B)
         try:
             U, values, Vt = np.linalg.svd(B, full_matrices=False)
         except np.linalg.LinAlgError:  # the slower driver converges where the default does not
@@ -111,23 +142,36 @@ class SvdSpan(Span):
         self.U, self.values, self.V = U[:, :rank], values[:rank], Vt[:rank].T
         self.largest, self.smallest = (values[0], values[rank - 1]) if rank else (1.0, 1.0)
 
+    @cached_property
+    def basis(self) -> Array:
+        """An orthonormal basis of range(Bᵀ), shape (m, rank), right to rounding.
+
+        V itself is wrong by ε times the condition number. But the columns of BᵀU lie in the
+        range whatever the error in U, and are nearly orthogonal, if their sums are accurate.
+        """
+        if self.condition < tolerances.WELL_CONDITIONED:
+            return self.V
+        return np.linalg.qr(accurate_product(self.B.T, self.U) / self.values).Q
+
     @property
     def independent(self) -> bool | None:
-        """Whether A_T has full column rank; None if rounding hides the answer."""
+        """Whether B has full column rank; None if rounding hides the answer."""
         if self.B.shape[1] > self.B.shape[0]:
             return False
         clear = self.smallest > tolerances.CLEAR_RANK * self.largest
         return self.values.size == self.B.shape[1] if clear else None
 
-    def fit(self, b: Array) -> Array:
-        """Fit A_T x = b by the pseudo-inverse."""
-        return self.weights * (self.V @ (self.U.T @ (self.rows * b) / self.values))
-
-    def _solve(self, w: Array, accuracy: float) -> Array:
+    def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bᵀy = w by the pseudo-inverse."""
         return self.U @ (w.T @ self.V / self.values).T
 
-    def _null_part(self, h: Array, accuracy: float) -> Array:
-        return h - self.V @ (self.V.T @ h)
+    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bx = b by the pseudo-inverse."""
+        return self.V @ (b.T @ self.U / self.values).T
+
+    def null_part(self, h: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Return the projection of h, shape (m,), on the null space of B."""
+        return h - self.basis @ (self.basis.T @ h)
 
 
 class IterativeSpan(Span):
@@ -135,49 +179,58 @@ class IterativeSpan(Span):
 
     direct = False
 
-    def __init__(self, B: Any, rows: Array, weights: Array, largest: float) -> None:
-        super().__init__(B, rows, weights)
+    def __init__(self, B: Any, largest: float) -> None:
+        super().__init__(B)
         # LSQR's step limit is too low to resolve singular values much smaller than this.
         self.largest, self.smallest = largest, largest / _LSQR_STEPS
 
+    def converges(self, steps: int) -> bool:
+        """Tell whether so few steps of LSQR show full column rank; see `independent`."""
+        if shown := steps > 0 and np.linalg.norm(self._unexplained(steps)) < tolerances.INDEPENDENT:
+            vars(self)["independent"] = True
+        return bool(shown)
+
     @cached_property
     def independent(self) -> bool | None:
-        """Whether A_T has full column rank, by solving Bᵀy = g for a Gaussian g.
+        """Whether B has full column rank, by solving Bᵀy = g for a Gaussian g.
 
         Along any null vector, g has a standard normal component that no y removes. So a
         residual below p shows independence, and is wrong with probability below p.
         """
-        k, m = self.B.shape
-        if m > k:
+        if self.B.shape[1] > self.B.shape[0]:
             return False
-        g = np.random.default_rng(0).standard_normal(m)
-        rest = self._null_part(g, tolerances.INDEPENDENT / 100 / np.sqrt(m))
-        if np.linalg.norm(rest) < tolerances.INDEPENDENT:
-            return True
+        rest = self._unexplained(_LSQR_STEPS)
         for _ in range(2):
-            rest = self._null_part(rest, tolerances.EPS)
-        size = np.linalg.norm(rest)
-        if size < tolerances.INDEPENDENT:
+            if np.linalg.norm(rest) >= tolerances.INDEPENDENT:
+                rest = self.null_part(rest)
+        if (size := np.linalg.norm(rest)) < tolerances.INDEPENDENT:
             return True
         null = np.linalg.norm(self.B @ rest) <= self.rounding * self.largest * size
         return False if null else None
 
-    def fit(self, b: Array) -> Array:
-        """Fit A_T x = b by LSQR, to three digits."""
-        return self.weights * _lsqr(self.B, self.rows * b, 1e-3)
-
-    def _solve(self, w: Array, accuracy: float) -> Array:
+    def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bᵀy = w by LSQR."""
         return _lsqr(self.B.T, w, accuracy)
 
+    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
+        """Fit Bx = b by LSQR."""
+        return _lsqr(self.B, b, accuracy)
 
-def _lsqr(B: Any, v: Array, accuracy: float) -> Array:
+    def _unexplained(self, steps: int) -> Array:
+        g = np.random.default_rng(0).standard_normal(m := self.B.shape[1])
+        return g - self.B.T @ _lsqr(self.B.T, g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
+
+
+def _lsqr(B: Any, v: Array, accuracy: float, steps: int = _LSQR_STEPS) -> Array:
     size = np.abs(v).max(initial=0) or 1.0  # LSQR's stopping tests have absolute floors
-    return size * lsqr(B, v / size, atol=accuracy, btol=accuracy, conlim=0, iter_lim=_LSQR_STEPS)[0]
+    return size * lsqr(B, v / size, atol=accuracy, btol=accuracy, conlim=0, iter_lim=steps)[0]
 
 
-def factorise(B: Array, rows: Array, weights: Array) -> Span:
-    """Return the fastest factorisation that is accurate for this dense B."""
+def factorise(B: Any) -> Span:
+    """Return the fastest factorisation that is accurate for this dense or sparse B."""
+    large = B.shape[0] * B.shape[1] * min(B.shape) > _QUICK_SVD
+    most = tolerances.LARGE_GRAM_CONDITION if large else tolerances.GRAM_CONDITION
     try:
-        return (GramSpan if B.size else SvdSpan)(B, rows, weights)
+        return GramSpan(B, most) if all(B.shape) else SvdSpan(dense(B))
     except np.linalg.LinAlgError:
-        return SvdSpan(B, rows, weights)
+        return SvdSpan(dense(B))

@@ -93,7 +93,7 @@ def _collect(suite: Any) -> list[Case | Instance]:
 def _answer(solver: Solver, truth: Truth, tol: float) -> Array:
     problem = truth.instance.formulation(solver.formulation)
     A = problem.matrix.source
-    result = solver(A if hasattr(A, "matvec") else A.copy(), problem.b.copy(), problem.parameter)
+    result = solver.attempt(A if hasattr(A, "matvec") else A.copy(), problem)
     if isinstance(result, Iterator):
         iterates, result = islice(result, _ITERATES), None
         for result in iterates:

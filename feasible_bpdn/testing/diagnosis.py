@@ -23,6 +23,8 @@ class Hypothesis(NamedTuple):
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
     """Return a line for each slip that the answer x clearly shows."""
+    if not problem.form.plain or problem.name == "bp0":
+        return []
     if not x.any():
         return [_zero(problem)]
     if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:

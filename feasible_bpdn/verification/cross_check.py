@@ -1,35 +1,21 @@
 """Solving all three formulations afresh, and comparing the answers with x*."""
 
 from dataclasses import dataclass, replace
-from enum import StrEnum
-from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
-from feasible_bpdn.instances.instance import checked
-from feasible_bpdn.linear.balance import column_norms
+from feasible_bpdn.instances.formulations import NOISY
+from feasible_bpdn.instances.instance import as_problem, from_problem
+from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.tables import table
-from feasible_bpdn.verification.optimality import (
-    gradient_rounding,
-    optimality,
-    relative,
-    without_dust,
-)
-from feasible_bpdn.verification.resolve import Answer, balanced_span, most_columns, resolve
-
-
-class Agreement(StrEnum):
-    """Whether an independent solve finds the instance's solution."""
-
-    AGREE = "agree"
-    DISAGREE = "disagree"
-    INCONCLUSIVE = "inconclusive"
+from feasible_bpdn.verification.comparison import Agreement, compare
+from feasible_bpdn.verification.optimality import relative
+from feasible_bpdn.verification.resolve import most_columns, resolve
+from feasible_bpdn.verification.restricted import Answer
 
 
 @dataclass(frozen=True)
@@ -99,7 +85,7 @@ class CrossCheck:
         cells = [["", "", "solver", "raw error", "refined", "objective", "λ", "σ", "τ"]]
         notes = []
         for row in self.rows:
-            title = FORMULATIONS[row.formulation].title
+            title = NOISY[row.formulation].title
             errors = row.raw_distance, row.distance, row.objective_difference
             parameters = row.lam, row.sigma, row.tau
             cells.append(
@@ -128,113 +114,60 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
 
     Notes
     -----
-    Each solve sees A, b and its one parameter. Its answer counts only once it has been refined
-    on its own support and meets the optimality conditions on all columns. It must then give
-    back x* and the other two parameters. Where solutions need not be unique, Ax and ‖x‖₁ are
-    compared instead of x.
+    Each solve sees A, b, the penalty and its one parameter. Its answer counts only once it has
+    been refined on its own support and meets the optimality conditions on all columns. It must
+    then give back x*, the intercept and the other two parameters. Where solutions need not be
+    unique, Ax and R(x) are compared instead of x.
     """
-    instance = without_dust(checked(instance, trust_y=False))
+    known = as_problem(instance).without_dust()
     solvers = backends.solvers_to_try(backends.solver_name(solver))
     rows = []
-    with progress_bar("Cross-checking", len(FORMULATIONS)) as advance:
-        for name in FORMULATIONS:
-            rows.append(_row(instance, instance.formulation(name), solvers))
+    with progress_bar("Cross-checking", len(NOISY)) as advance:
+        for name in NOISY:
+            rows.append(_row(known, name, solvers))
             advance()
     return CrossCheck(tuple(rows))
 
 
-def _row(instance: Instance, problem: Formulation, solvers: list[str]) -> Row:
-    matrix, limit = instance.matrix, most_columns(instance.matrix)
-    answers = [Answer(None, "too_large")]
-    if np.count_nonzero(instance.x) < limit:
+def _row(known: Problem, name: str, solvers: list[str]) -> Row:
+    form, limit, instance = known.form, most_columns(known.matrix), from_problem(known, None, {})
+    posed, answers = instance.formulation(name), [Answer(None, "too_large")]
+    if np.count_nonzero(known.x) < limit:
         answers = []
         for solver in solvers:
-            answers.append(resolve(problem.name, matrix, instance.b, problem.parameter, solver))
+            answers.append(
+                resolve(name, known.matrix, known.b, known.norm, posed.parameter, solver)
+            )
             if answers[-1].x is not None or answers[-1].status == "too_large":
                 break
     answer = answers[-1] if answers[-1].x is not None else answers[0]
-    row = Row(problem.name, Agreement.INCONCLUSIVE, answer.solver, answer.status)
+    row = Row(name, Agreement.INCONCLUSIVE, answer.solver, answer.status)
     if answer.raw is not None:
-        row = replace(row, raw_distance=_distance(answer.raw, instance.x))
+        row = replace(row, raw_distance=_distance(answer.raw, known.x))
     if answer.status == "too_large":
         return replace(row, note=f"too large for cvxpy: it needs more than {limit:,} columns")
     if answer.raw is None and len(solvers) == 1:
         return replace(row, note="this solver failed, or cannot take the problem; name none")
     if answer.x is None or answer.raw is None:
         return replace(row, note="no solver's answer could be refined to a solution")
-    status, note = _compare(instance, answer.x, answer.lam)
-    if status is Agreement.DISAGREE and optimality(instance).holds is not False:
+    # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
+    lam = answer.lam or tolerances.EPS * known.lam
+    status, note = compare(known, Problem(form, known.b, answer.x, lam))
+    if status is Agreement.DISAGREE and known.holds is not False:
         status = Agreement.INCONCLUSIVE
         note += ", yet x* meets the optimality conditions as far as rounding lets them show"
-    optimum = problem.optimal_value
+    x, optimum = form.shaped_x(answer.x), posed.optimal_value
     return replace(
         row,
         status=status,
         note=note,
-        distance=_distance(answer.x, instance.x),
-        objective_difference=relative(abs(problem.objective(answer.x) - optimum), optimum),
-        lam=answer.lam if instance.x.any() or problem.name == "qp" else None,
-        sigma=instance.ls.objective(answer.x),
-        tau=instance.bp.objective(answer.x),
+        distance=_distance(answer.x, known.x),
+        objective_difference=relative(abs(posed.objective(x) - optimum), optimum),
+        lam=answer.lam if instance.tau or name == "qp" else None,
+        sigma=instance.ls.objective(x),
+        tau=instance.bp.objective(x),
     )
 
 
-def _compare(instance: Instance, x: Array, lam: float) -> tuple[Agreement, str]:
-    """Compare the instance with x, a verified solution of QP_λ for this `lam`."""
-    matrix, known, norm = instance.matrix, instance.x, scipy.linalg.norm
-    support, noise = np.flatnonzero(known), _rounding_effects(instance, x, lam)
-    sizes = np.abs(known[support])
-    # Each test: a name, the error, the parts of the thing compared, and what rounding explains.
-    if noise.unique:
-        note, tests = "", [("x", norm(x - known), sizes, noise.x)]
-    else:
-        note = "solutions need not be unique, so Ax and ‖x‖₁ were compared"
-        parts = sizes * column_norms(matrix.columns(support))
-        tests = [
-            ("Ax", norm(matrix.dot(x - known)), parts, noise.fit),
-            ("‖x‖₁", abs(np.abs(x).sum() - instance.tau), sizes, noise.x * np.sqrt(x.size)),
-        ]
-    if support.size:  # every large enough λ has the solution 0
-        tests.append(("λ", abs(lam - instance.lam), np.array([instance.lam]), noise.lam))
-
-    status = Agreement.AGREE
-    for name, error, parts, floor in tests:
-        size, least = norm(parts), parts.min(initial=np.inf)
-        if error > min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * least) + floor:
-            return Agreement.DISAGREE, f"{name} differs by {relative(error, size):.1e} (relative)"
-        if error > tolerances.BLUR_ENTRY * least or (
-            name != "λ" and 0 < size < error / tolerances.BLUR
-        ):
-            status = Agreement.INCONCLUSIVE
-            note = f"{name} differs by {error / size:.1e}, but rounding could explain that much"
-    return status, note
-
-
-class _Effects(NamedTuple):
-    unique: bool
-    fit: float
-    x: float
-    lam: float
-
-
-def _rounding_effects(instance: Instance, x: Array, lam: float) -> _Effects:
-    """Bound, to first order, what rounding does to the solution x, to its fit Ax and to λ."""
-    matrix, b, norm = instance.matrix, instance.b, scipy.linalg.norm
-    residual, support = b - matrix.dot(x), np.flatnonzero(x)
-    slack = lam - np.abs(matrix.tdot(residual)) - gradient_rounding(matrix, b, x, residual)
-    tight = np.flatnonzero((x != 0) | (slack <= tolerances.TIE * lam))
-    # More than k columns are dependent, and a few more show that as well as all of them.
-    span = balanced_span(matrix.columns(np.union1d(support, tight[: b.size + 1])))
-    columns = balanced_span(matrix.columns(support))
-    terms = norm(b) + np.abs(x[support]) @ (1 / columns.weights)
-    fit = tolerances.rounding(b.size) * (terms + norm(residual) * span.largest / span.smallest)
-    lam_effect = 0.0
-    if pull := norm(columns.solve(np.sign(x[support]))):  # how fast Ax moves with λ
-        lam_effect = fit / pull * max(1, norm(residual) / instance.lam / pull)
-        fit += lam_effect * pull
-    x_effect = fit / span.smallest * span.weights.max(initial=0)
-    return _Effects(bool(span.independent), fit, x_effect, lam_effect)
-
-
 def _distance(x: Array, known: Array) -> float:
-    return relative(scipy.linalg.norm(x - known), scipy.linalg.norm(known))
+    return relative(length(x - known), length(known))

@@ -16,6 +16,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import balance_entries, scaled
+from feasible_bpdn.penalties import SignSet
 from feasible_bpdn.resources import import_extra
 
 _BITS = 256
@@ -50,6 +51,13 @@ def balls(array: Any) -> Any:
     return arb_mat(len(array), array.shape[1] if array.ndim == 2 else 1, array.ravel().tolist())
 
 
+def rationals(vector: Array) -> np.ndarray:
+    """Return floats as an array of flint's exact rational numbers."""
+    from flint import fmpq
+
+    return np.array([fmpq(*value.as_integer_ratio()) for value in vector.tolist()], dtype=object)
+
+
 def upper(ball: Any) -> float:
     """Return a float that is at least as large as every |point| of the ball."""
     return 0.0 if ball == 0 else float(np.nextafter(float(ball.abs_upper()), np.inf))
@@ -75,8 +83,8 @@ def solve(M: Any, rhs: Any) -> Any:
         raise Unproved("the columns involved could not be proved independent") from None
 
 
-def solution_near(M: Array, rhs: Array, guess: Array) -> list[Any]:
-    """Enclose an exact solution of Mz = rhs that differs from `guess` in rank(M) entries."""
+def solution_near(M: Array, rhs: np.ndarray, guess: Array) -> list[Any]:
+    """Enclose an exact solution of Mz = rhs (`rationals`) that is `guess` but in rank(M) places."""
     if len(M) == 0:
         return balls(guess).entries()
     rows, columns, _ = balance_entries(M)
@@ -95,13 +103,13 @@ def solution_near(M: Array, rhs: Array, guess: Array) -> list[Any]:
 
 
 def _rational_solution(
-    M: Array, rhs: Array, guess: Array, basic: Indices, free: Indices
+    M: Array, rhs: np.ndarray, guess: Array, basic: Indices, free: Indices
 ) -> list[Any]:
-    from flint import arb, fmpq, fmpq_mat
+    from flint import arb, fmpq_mat
 
-    def exact(array: Array) -> Any:
-        entries = [fmpq(*value.as_integer_ratio()) for value in array.ravel().tolist()]
-        return fmpq_mat(len(array), array.shape[1] if array.ndim == 2 else 1, entries)
+    def exact(array: np.ndarray) -> Any:
+        entries = array if array.dtype == object else rationals(array.ravel())
+        return fmpq_mat(len(array), array.shape[1] if array.ndim == 2 else 1, entries.tolist())
 
     if free.size > _MOST_RATIONAL_UNKNOWNS:
         raise Unproved(f"dependent columns can be proved up to rank {_MOST_RATIONAL_UNKNOWNS}")
@@ -114,8 +122,8 @@ def _rational_solution(
     return [arb(value) for value in z.entries()]
 
 
-def require_inside(matrix: Matrix, v: list[Any], bound: float, support: Indices) -> None:
-    """Prove |a_jᵀv| < bound for every column off the support, where v is a list of k balls.
+def require_inside(matrix: Matrix, v: list[Any], lam: float, C: SignSet) -> None:
+    """Prove that a_jᵀv/λ is strictly within its bound in C off the support, for k balls v.
 
     Floating point with a rigorous error bound clears most columns, and balls decide the rest.
     """
@@ -126,11 +134,13 @@ def require_inside(matrix: Matrix, v: list[Any], bound: float, support: Indices)
     # The factors of 2 and 4 cover the rounding of the bound itself.
     with np.errstate(over="ignore", invalid="ignore"):
         spread = (k + 2) * tolerances.EPS * np.abs(centre) + radius + _UNDERFLOW
-        reach = np.abs(A.T @ centre) + 2 * (abs(A).T @ spread) + _UNDERFLOW
-        open_ = np.setdiff1d(np.flatnonzero(~(reach * (1 + 4 * tolerances.EPS) < bound)), support)
+        size, error = C.sizes(A.T @ centre), 2 * (abs(A).T @ spread) + _UNDERFLOW
+        reach = size + error + 4 * tolerances.EPS * (np.abs(size) + error)
+        open_ = np.flatnonzero(~(reach < lam * C.bounds * (1 - 2 * tolerances.EPS)) & ~C.is_held)
     column = balls(np.array(v, dtype=object)).transpose()
     for j in open_:
-        if not abs((column * balls(matrix.columns(np.array([j]))))[0, 0]) < bound:
+        w = (column * balls(matrix.columns(np.array([j]))))[0, 0]
+        if not (w if C.one_sided[j] else abs(w)) < balls([lam])[0, 0] * float(C.bounds[j]):
             raise Unproved(
-                f"|w| < 1 could not be proved at entry {j}: it is a tie, or violates its bound"
+                f"w could not be proved within its bound at entry {j}: it is a tie, or violates it"
             )

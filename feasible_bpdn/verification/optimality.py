@@ -5,27 +5,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
-from feasible_bpdn.instances import Instance
-from feasible_bpdn.linear import Matrix
-from feasible_bpdn.pattern import Pattern
+from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.penalties import GroupNorm
+
+_CONE_ROUNDS = 5
 
 
 @dataclass(frozen=True, repr=False)
 class Optimality:
-    """How well w = Aᵀ(b − Ax*)/λ lies in Sign(x*).
+    """How well w = Aᵀ(b − Ax*)/λ lies in C = ∂R(x*). Errors are shares of each group's weight.
 
     Attributes
     ----------
     holds : bool or None
         Whether it does, to rounding. None if rounding swamps w, so that the test is empty.
     support_error : float
-        max|w_S − s|.
+        The largest miss on the support: max|w_S − s| for the ℓ1 norm.
     margin : float
-        1 − max|w_I|; negative if a bound is violated.
+        The least 1 − ‖w_g‖/ω_g off it; negative if a bound is violated.
     rounding : float
         The largest error in w that rounding explains.
     duality_gap : float
@@ -42,78 +42,78 @@ class Optimality:
         words = {True: "hold to rounding", False: "fail", None: "are swamped by rounding"}
         return (
             f"optimality conditions {words[self.holds]}\n"
-            f"  max|w_S − s| {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
+            f"  support error {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
             f"margin {round(self.margin, 11) + 0:.3g}, duality gap {self.duality_gap:.1e}"
         )
 
 
-def optimality(instance: Instance) -> Optimality:
+def optimality(problem: Problem) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
-    instance = without_dust(instance)
-    pattern, (w, rounding) = Pattern(instance.x), conditions(instance)
-    miss = np.abs(w - pattern.project(w))
-    holds: bool | None = bool((miss <= rounding).all())
-    if holds and miss.max() > tolerances.NOISE_SHIFT:
-        holds = None
+    problem = problem.without_dust()
+    C = problem.C
     return Optimality(
-        holds=holds,
-        support_error=float(miss[pattern.support].max(initial=0)),
-        margin=pattern.margin(w),
-        rounding=float(rounding.max()),
-        duality_gap=duality_gap(instance, instance.x),
+        holds=problem.holds,
+        support_error=float((problem.miss / C.units)[C.held].max(initial=0)),
+        margin=C.margin(problem.w),
+        rounding=float((problem.rounding / C.units).max()),
+        duality_gap=duality_gap(problem, problem.x),
     )
 
 
-def without_dust(instance: Instance) -> Instance:
-    """Return the instance with zeros for the entries of x* that are only rounding.
+def as_reference(problem: Problem, formulations: Collection[str]) -> Problem:
+    """Return the QP_λ that x* has to solve, to be the solution of these formulations.
 
-    Such an entry is lost in x, |x_j| ≤ ρ·(‖x‖₂ + ‖b‖₂/max‖a_i‖₂), and its term is lost in b − Ax,
-    |x_j|·‖a_j‖₂ ≤ ρ·(‖b‖₂ + ‖(x_i·‖a_i‖₂)_i‖₂), for ρ twice the rounding of a sum of k terms.
+    σ and τ come from x*, so for the constrained ones any λ will do. If the instance's own does
+    not, the only candidate is the least at which no group of Aᵀ(b − Ax*) is too long.
     """
-    x, lengths, norm = instance.x, instance.matrix.lengths, scipy.linalg.norm
-    rho, b_size = 2 * tolerances.rounding(instance.b.size), norm(instance.b)
-    x_size = norm(x) + (b_size / lengths.max() if lengths.any() else 0.0)
-    lost_in_x = np.abs(x) <= rho * x_size
-    lost_in_residual = np.abs(x) * lengths <= rho * (b_size + norm(x * lengths))
-    return replace(instance, A=instance.matrix, x=np.where(lost_in_x & lost_in_residual, 0.0, x))
+    problem = problem.without_dust()
+    if "qp" in formulations or problem.holds:
+        return problem
+    norm = problem.norm
+    slopes = norm.weights + norm.ridges * norm.groups.safe_norms(problem.x)
+    # Positive even if Ax* = b.
+    sizes = np.maximum(norm.ball.sizes(problem.w), tolerances.EPS * problem.rounding)
+    factor = np.max(sizes / np.where(slopes > 0, slopes, np.inf))
+    return replace(problem, lam=problem.lam * (float(factor) or 1.0))
 
 
-def as_reference(instance: Instance, formulations: Collection[str]) -> Instance:
-    """Return the instance whose QP_λ x* has to solve, to be the solution of these formulations.
+def duality_gap(problem: Problem, x: Array) -> float:
+    """Return QP_λ's duality gap at x, over its objective at x*. Forbidden entries count as zero.
 
-    σ and τ come from x*, so for BP_σ and LS_τ any λ will do. If the instance's own does not, the
-    only candidate is max|Aᵀ(b − Ax*)|.
+    For any θ and w = Aᵀθ/λ, the gap is ½‖b − Ax − θ‖² + λ·Σ (R_g(x) + R*_g(w) − w_gᵀx_g), a sum of
+    terms that are never negative. The conjugate R*_g is dist(w_g, ∂R_g(0))²/(2ρ_g), which without a
+    ridge is 0 or inf. θ is the residual, changed just enough to make it finite.
     """
-    instance = without_dust(instance)
-    if "qp" in formulations or optimality(instance).holds:
-        return instance
-    w, rounding = conditions(instance)
-    factor = max(np.abs(w).max(), tolerances.EPS * rounding.max())  # positive even if Ax* = b
-    return replace(instance, A=instance.matrix, lam=instance.lam * (float(factor) or 1.0))
+    norm, lam = problem.norm, problem.lam
+    point = problem.at(x - norm.negative(x))
+    theta, w = _dual_point(point)
+    terms = norm.terms(point.x) - norm.groups.sums(w * point.x) + _conjugate(norm, w)
+    gap = length(point.residual - theta) ** 2 / 2 + lam * np.maximum(terms, 0).sum()
+    return relative(gap, length(problem.residual) ** 2 / 2 + lam * norm.value(problem.x))
 
 
-def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Array:
-    """Return the error, shape (n,), that rounding may leave in Aᵀ(b − Ax)."""
-    terms = scipy.linalg.norm(b) + scipy.linalg.norm(x * matrix.lengths)  # before they cancel
-    return 2 * (matrix.rounding(residual) + tolerances.rounding(b.size) * terms * matrix.lengths)
+def _dual_point(point: Problem) -> tuple[Array, Array]:
+    """Return θ and w = Aᵀθ/λ: orthogonal to the unpenalised columns that need it, then shrunk."""
+    norm, theta, w = point.norm, point.residual, point.w
+    unweighted, flat = norm.weights == 0, norm.free
+    for _ in range(_CONE_ROUNDS if unweighted.any() else 0):
+        flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.ball.sizes(w) > 0)))
+        span = point.form.even.span(norm.groups.entries(flat))
+        for _ in range(2):
+            theta = theta - span.solve(span.B.T @ theta)
+        w = point.matrix.tdot(theta) / point.lam
+        w[norm.groups.entries(flat)] = 0
+        if not (unweighted & (norm.ball.sizes(w) > 0)).any():
+            break
+    sizes = norm.ball.sizes(w)
+    beyond = (sizes > norm.weights) & (norm.ridges == 0)
+    share = (norm.weights[beyond] / sizes[beyond]).min(initial=1)
+    return share * theta, share * w
 
 
-def conditions(instance: Instance) -> tuple[Array, Array]:
-    """Return w = Aᵀ(b − Ax*)/λ and the error that rounding may leave in it, both shaped (n,)."""
-    matrix, b, x, lam = instance.matrix, instance.b, instance.x, instance.lam
-    residual = b - matrix.dot(x)
-    return matrix.tdot(residual) / lam, gradient_rounding(matrix, b, x, residual) / lam
-
-
-def duality_gap(instance: Instance, x: Array) -> float:
-    """Return QP_λ's relative duality gap at x, with x's scaled residual as the dual point."""
-    matrix, lam = instance.matrix, instance.lam
-    residual = instance.b - matrix.dot(x)
-    gradient = matrix.tdot(residual)
-    share = lam / max(np.abs(gradient).max(), lam)
-    gap = (1 - share) ** 2 * (residual @ residual) / 2
-    gap += np.maximum(lam * np.abs(x) - share * gradient * x, 0).sum()
-    return relative(gap, instance.qp.optimal_value)
+def _conjugate(norm: GroupNorm, w: Array) -> Array:
+    beyond = np.maximum(norm.ball.sizes(w) - norm.weights, 0)
+    return beyond**2 / np.where(norm.ridges > 0, 2 * norm.ridges, np.inf)
 
 
 def relative(error: Any, scale: Any) -> float:

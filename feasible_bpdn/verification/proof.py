@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import checked
-from feasible_bpdn.linear import Matrix, as_matrix
-from feasible_bpdn.pattern import Pattern
+from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import L1, RealForm
+from feasible_bpdn.penalties.real_form import pose
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.verification.enclosures import (
     Unproved,
     balls,
     high_precision,
+    rationals,
     require_inside,
     solution_near,
     solve,
@@ -62,69 +66,101 @@ def prove(subject: Instance | Verdict) -> Proof:
     Returns
     -------
     Proof
-        Not proved for ties, operators, undecided verdicts and very large supports.
+        Not proved for groups, complex numbers, ties, operators,
+        undecided verdicts and very large supports.
 
     Notes
     -----
     With the signs s assumed, the minimiser is x*_S + e with
     A_SᵀA_S·e = A_Sᵀ(b − Ax*) − λs. If A_S has full rank, x*_S + e has the signs s, and its
     residual r has |A_Iᵀr| < λ, then it is the only minimiser, and its distance is ‖e‖₂.
+    Weights scale s and the bounds, a ridge adds λ·ω·ridge to the diagonal, and S holds the
+    unpenalised entries and the intercept too.
     """
     if not isinstance(subject, Instance | Verdict):
         raise InputError(f"prove takes an Instance or a Verdict, got {type(subject).__name__}")
-    matrix = as_matrix(subject.A)
     with high_precision(), progress_bar("Proving"):
         try:
-            if matrix.entries is not matrix.source:
-                raise Unproved("an operator has no stored entries to take as exact; pass an array")
             if isinstance(subject, Instance):
-                return _prove_instance(matrix, checked(subject, trust_y=False))
-            pattern = Pattern(matrix.per_column(subject.signs, "signs"))
+                return _prove_instance(as_problem(subject))
             if subject.status == "feasible" and subject.y is not None:
-                return _prove_feasible(matrix, pattern, matrix.per_row(subject.y, "y"))
+                return _prove_feasible(*_question(subject), subject.y)
             if subject.status == "infeasible" and subject.witness is not None:
-                return _prove_infeasible(
-                    matrix, pattern, matrix.per_column(subject.witness, "witness")
-                )
+                return _prove_infeasible(*_question(subject), subject.witness)
             raise Unproved("an undecided verdict has no evidence to prove")
         except Unproved as failure:
             return Proof(False, str(failure))
 
 
-def _prove_instance(matrix: Matrix, instance: Instance) -> Proof:
-    pattern = Pattern(instance.x)
-    rows, block = touched_block(matrix, pattern.support)
-    A, x = balls(block), balls(instance.x[pattern.support])
-    residual = balls(instance.b[rows]) - A * x
-    error = solve(A.transpose() * A, A.transpose() * residual - balls(instance.lam * pattern.s))
-    for j, sign, value in zip(
-        pattern.support, pattern.s.tolist(), (x + error).entries(), strict=True
-    ):
-        if not value * sign > 0:
+class _Exact:
+    """The set C at a point x, with the values of its equations as rational numbers."""
+
+    def __init__(self, form: RealForm, x: Array) -> None:
+        if not isinstance(form.penalty, L1) or form.dtype is complex:
+            raise Unproved(
+                "proofs cover the real L1 penalties, not groups or complex numbers; use verify"
+            )
+        if form.given.entries is not form.given.source:
+            raise Unproved("an operator has no stored entries to take as exact; pass an array")
+        self.matrix, self.C = form.matrix, form.norm.subdifferential(x)
+        self.x = x[self.C.fixed]
+        weights, signs, values = map(
+            rationals, (self.C.bounds[self.C.fixed], np.sign(self.x), self.x)
+        )
+        self.ridges = weights * rationals(np.array([form.penalty.ridge]))
+        self.values = weights * signs + self.ridges * values
+
+
+def _question(verdict: Verdict) -> tuple[RealForm, _Exact]:
+    sizes: Any = 1.0  # only a ridge needs more than the signs
+    if verdict.x is not None and "ridge" in verdict.penalty.parameters():
+        sizes = np.where(verdict.x != 0, np.abs(verdict.x), 1)
+    form, x = pose(
+        as_matrix(verdict.A), verdict.signs * sizes, "x", verdict.penalty, verdict.intercept
+    )
+    return form, _Exact(form, form.real_x(x))
+
+
+def _prove_instance(problem: Problem) -> Proof:
+    exact, lam = _Exact(problem.form, problem.x), rationals(np.array([problem.lam]))
+    C, (rows, block) = exact.C, touched_block(exact.matrix, exact.C.fixed)
+    A, x = balls(block), balls(exact.x)
+    residual, hessian = balls(problem.b[rows]) - A * x, A.transpose() * A
+    for place, ridge in enumerate(lam * exact.ridges):
+        hessian[place, place] += ridge
+    error = solve(hessian, A.transpose() * residual - balls(lam * exact.values))
+    signs = np.where(C.one_sided[C.fixed], 1, np.sign(exact.x) * (C.bounds[C.fixed] > 0))
+    for j, sign, value in zip(C.fixed, signs.tolist(), (x + error).entries(), strict=True):
+        if sign and not (value * sign > 0 and problem.x[j] * sign > 0):
             raise Unproved(f"the exact minimiser could not be shown to have x*'s sign at entry {j}")
-    exact_residual = _placed(instance.b, rows, (residual - A * error).entries())
-    require_inside(matrix, exact_residual, instance.lam, pattern.support)
-    bound = upper((error.transpose() * error)[0, 0].abs_upper().sqrt())
+    exact_residual = _placed(problem.b, rows, (residual - A * error).entries())
+    require_inside(exact.matrix, exact_residual, problem.lam, C)
+    moves = error.entries()[: C.fixed.size - problem.form.intercept]
+    bound = upper(sum((move * move for move in moves), balls([0])[0, 0]).abs_upper().sqrt())
     return Proof(True, "QP_λ has exactly one minimiser, and it has the signs of x*", bound)
 
 
-def _prove_feasible(matrix: Matrix, pattern: Pattern, y: np.ndarray) -> Proof:
-    rows, block = touched_block(matrix, pattern.support)
-    if not block.any(axis=0).all():
+def _prove_feasible(form: RealForm, exact: _Exact, y: Array) -> Proof:
+    rows, block = touched_block(exact.matrix, exact.C.fixed)
+    if (exact.values[~block.any(axis=0)] != 0).any():
         raise Unproved("a column on the support is zero")
-    exact = _placed(y, rows, solution_near(block.T, pattern.s, y[rows]))
-    require_inside(matrix, exact, 1.0, pattern.support)
+    y = form.check_b(y, "y")
+    certificate = _placed(y, rows, solution_near(block.T, exact.values, y[rows]))
+    require_inside(exact.matrix, certificate, 1.0, exact.C)
     return Proof(True, "an exact certificate with a positive margin exists")
 
 
-def _prove_infeasible(matrix: Matrix, pattern: Pattern, h: np.ndarray) -> Proof:
-    used = np.flatnonzero(h)
-    _, block = touched_block(matrix, used)
-    exact = solution_near(block, np.zeros(len(block)), h[used])
-    signs = pattern.signs[used].tolist()
-    gap = sum(
-        value * sign if sign else -abs(value) for sign, value in zip(signs, exact, strict=True)
-    )
+def _prove_infeasible(form: RealForm, exact: _Exact, witness: Array) -> Proof:
+    witness = form.check_x(witness, "witness")
+    C, h = exact.C, form.with_best_intercept(form.real_x(witness), np.zeros(form.given.shape[0]))
+    used = np.union1d(np.flatnonzero(h), np.arange(form.length, h.size))
+    _, block = touched_block(exact.matrix, used)
+    null = solution_near(block, rationals(np.zeros(len(block))), h[used])
+    values, gap = dict(zip(C.fixed.tolist(), exact.values, strict=True)), 0
+    for j, entry in zip(used.tolist(), null, strict=True):
+        if j not in values and C.one_sided[j] and not entry <= 0:
+            raise Unproved(f"the exact null vector could not be shown to keep x ≥ 0 at entry {j}")
+        gap += entry * values[j] if j in values else -abs(entry) * float(C.bounds[j])
     if not gap > 0:
         raise Unproved("the gap of the exact null vector could not be proved positive")
     return Proof(True, "an exact witness exists, so no certificate does")

@@ -2,25 +2,16 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_nonnegative
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import checked
-from feasible_bpdn.pattern import Pattern
-from feasible_bpdn.verification.optimality import (
-    as_reference,
-    conditions,
-    duality_gap,
-    optimality,
-    relative,
-    without_dust,
-)
+from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.verification.optimality import as_reference, duality_gap, relative
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,11 +27,13 @@ class Score:
     objective_gap : float
         (F(x̂) − F(x*))/F(x*) for the formulation's objective F.
     violation : float
-        The excess over the constraint of BP_σ or LS_τ, as a share of σ or τ.
+        The excess over the constraint of BP_σ or LS_τ, as a share of σ or τ; ‖Ax̂ − b‖₂/‖b‖₂ for
+        "bp0"; or the most negative entry under `positive`, as a share of max|x*|.
     duality_gap : float
         The bound on QP_λ's objective gap that x̂ alone gives, over QP_λ's optimal value.
     false_positives, false_negatives, wrong_signs : int
         Nonzeros of x̂ off the support; zeros on it; nonzeros on it with the other sign.
+        Groups and rows count as one, and have the wrong sign if they point away from x*'s.
     """
 
     relative_error: float
@@ -72,8 +65,9 @@ def score(
     Parameters
     ----------
     instance : Instance
-    x_hat : array_like, shape (n,)
-    formulation : {"qp", "bp", "ls"}
+    x_hat : array_like, shape (n,), or (n, tasks) with `Joint`
+        If the problem has an intercept, x̂ is given the one that fits it best.
+    formulation : {"qp", "bp", "ls", "bp0"}
         The problem whose objective and constraint count.
     threshold : float, optional
         Magnitudes up to this count as zero. By default 1e-8 of the largest entry of x*, or half
@@ -92,49 +86,64 @@ def score(
     -----
     Subtracting two objective values loses everything below 1e-16 of them. With d = x̂ − x*,
     QP_λ's gap is instead summed from terms that are never negative:
-    ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j).
+    ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm.
     """
-    instance = checked(instance, trust_y=False)
-    matrix, x, lam = instance.matrix, instance.x, instance.lam
-    problem = instance.formulation(formulation)
-    x_hat = matrix.per_column(x_hat, "x_hat")
-    fit, change = matrix.dot(x), matrix.dot(x_hat - x)
+    known = as_problem(instance)
+    form, groups, posed = known.form, known.norm.groups, instance.formulation(formulation)
+    x_hat = form.check_x(x_hat, "x_hat")
+    x = form.with_best_intercept(form.real_x(x_hat), known.b)
+    difference = form.real_x(x_hat - posed.solution)
+    change = length(form.centred(known.matrix.dot(difference)))
 
-    norm = partial(scipy.linalg.norm, check_finite=False)
-    misfit_gap, size_gap = problem.rises(x_hat)
+    misfit_rise, size_rise = posed.rises(x_hat)
     if formulation == "qp":
-        gap, excess = float(change @ change) / 2 + lam * _bregman(instance, x_hat), 0.0
+        gap, excess = (
+            change * change / 2 + known.lam * (_bregman(known, x) - _bregman(known, known.x)),
+            0.0,
+        )
     else:
-        gap, excess = (size_gap, misfit_gap) if formulation == "bp" else (misfit_gap, size_gap)
+        gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
+    bound = length(posed.b) if formulation == "bp0" else posed.parameter
+    below = relative(-known.norm.negative(x).min(), np.abs(posed.solution).max())
 
-    reference = as_reference(instance, [formulation])
-    if optimality(reference).holds is False:
+    reference = as_reference(known, [formulation])
+    if reference.holds is False:
         warnings.warn(
             "the instance's x fails the optimality conditions, so this score is the distance from "
             "that x and not from the solution; verify(instance) says how far apart they are",
             stacklevel=3,  # past errstate's wrapper
         )
-    signs = np.sign(reference.x)
+    truth, answer = form.real_x(form.shaped_x(reference.x)), form.real_x(x_hat)
+    sizes = groups.safe_norms(truth)
     if threshold is None:
-        sizes = np.abs(x[signs != 0])
-        threshold = min(tolerances.SUPPORT * sizes.max(), sizes.min() / 2) if sizes.size else 0.0
-    found = np.sign(x_hat) * (np.abs(x_hat) > as_nonnegative(threshold, "threshold"))
+        threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
+    found = groups.safe_norms(answer) > as_nonnegative(threshold, "threshold")
+    opposed = groups.sums(groups.directions(answer) * groups.directions(truth)) < 0
     return Score(
-        relative_error=relative(norm(x_hat - x), norm(x)),
-        fit_error=relative(norm(change), norm(fit)),
-        objective_gap=relative(gap, problem.optimal_value),
-        violation=relative(max(excess, 0.0), problem.parameter),
-        duality_gap=duality_gap(instance, x_hat),
-        false_positives=int(np.count_nonzero(found[signs == 0])),
-        false_negatives=int(np.count_nonzero(signs[found == 0])),
-        wrong_signs=int(np.count_nonzero(found * signs < 0)),
+        relative_error=relative(length(difference), length(posed.solution)),
+        fit_error=relative(change, length(form.centred(form.real(form.given.dot(posed.solution))))),
+        objective_gap=relative(gap, posed.optimal_value),
+        violation=max(relative(max(excess, 0.0), bound), below) + 0.0,
+        duality_gap=duality_gap(known, x),
+        false_positives=int(np.count_nonzero(found & (sizes == 0))),
+        false_negatives=int(np.count_nonzero(~found & (sizes > 0))),
+        wrong_signs=int(np.count_nonzero(found & opposed)),
     )
 
 
-def _bregman(instance: Instance, x_hat: Array) -> float:
-    """Return ‖x̂‖₁ − ‖x*‖₁ − wᵀ(x̂ − x*) for w = Aᵀ(b − Ax*)/λ."""
-    x, (w, rounding) = instance.x, conditions(instance)
-    nearest = Pattern(without_dust(instance).x).project(w)
+def _bregman(known: Problem, x: Array) -> float:
+    """Return R(x) − R(x*) − wᵀ(x − x*) for w = Aᵀ(b − Ax*)/λ, without cancellation.
+
+    On the support, with the directions u and u* and w = ∇R(x*), a group's part is
+    ω·‖x‖·‖u − u*‖²/2 + ρ·‖x − x*‖²/2. Off it, it is R_g(x) − w_gᵀx_g.
+    """
+    clean, norm, groups = known.without_dust(), known.norm, known.norm.groups
+    nearest, d = clean.C.project(known.w), x - clean.x
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
-    w = np.where(np.abs(w - nearest) <= rounding, nearest, w)
-    return float((np.abs(x_hat) - w * x_hat).sum() - (np.abs(x) - w * x).sum())
+    real = groups.spread(groups.safe_norms(known.w - nearest) > known.rounding)
+    turn = groups.norms(groups.directions(x) - groups.directions(clean.x))
+    on = norm.weights * groups.safe_norms(x) * turn**2 / 2
+    if norm.rigid:
+        on += norm.ridges * groups.norms(d) ** 2 / 2
+    off = norm.terms(x) - groups.sums(nearest * x)
+    return float(np.where(clean.C.is_held, on, off).sum() - ((known.w - nearest) * real) @ d)

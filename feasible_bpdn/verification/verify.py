@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import as_positive
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import checked
-from feasible_bpdn.verification.cross_check import Agreement, CrossCheck, cross_check
+from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.verification.comparison import Agreement
+from feasible_bpdn.verification.cross_check import CrossCheck, cross_check
 from feasible_bpdn.verification.optimality import Optimality, optimality
 from feasible_bpdn.verification.solution import find_solution
 
@@ -104,18 +105,18 @@ def verify(
     tol : float, optional
         The status then says whether the instance's x is this close to the solution of QP_λ,
         relative to the solution's size. Where solutions need not be unique, the errors in Ax and
-        ‖x‖₁ count instead. By default x must be the solution to rounding.
+        R(x) count instead. By default x must be the solution to rounding.
 
     Returns
     -------
     Verification
     """
-    instance = checked(instance, trust_y=False)
+    problem = as_problem(instance)
     tol = None if tol is None else as_positive(tol, "tol")
-    report = Verification(optimality(instance), cross_check(instance, solver), tol)
-    if tol is None or (solution := find_solution(instance, solver)) is None:
+    report = Verification(optimality(problem), cross_check(instance, solver), tol)
+    if tol is None or (solution := find_solution(problem, solver)) is None:
         return report
     doubt = tolerances.SHIFT_DOUBT * solution.doubt()
     return replace(
-        report, distance=solution.error(instance.x), doubt=doubt, measure=solution.measure
+        report, distance=solution.error(instance.qp.solution), doubt=doubt, measure=solution.measure
     )

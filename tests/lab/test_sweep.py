@@ -37,7 +37,7 @@ def test_gaussian_matrices_follow_the_curve():
 
 def test_undecided_trials_count_apart(monkeypatch):
     monkeypatch.setattr(
-        sweeps, "quick_verdict", lambda *_, **__: SimpleNamespace(status="undecided")
+        sweeps, "quick_finding", lambda *_, **__: SimpleNamespace(status="undecided")
     )
     result = lab.sweep(**SMALL)
     assert "0 feasible, 0 infeasible, 24 undecided" in str(result)

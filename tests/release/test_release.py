@@ -22,7 +22,7 @@ def recorded(part):
 
 
 def positional(rows):
-    return [name for name, kind, _ in rows if kind.startswith("POSITIONAL")]
+    return [name for name, kind, _ in rows if kind.startswith("POSITIONAL") and name != "self"]
 
 
 @pytest.mark.parametrize("commit", RELEASES)
@@ -33,8 +33,8 @@ def test_names_and_parameters(commit):
         if old is None:
             continue
         assert positional(today[name])[: len(positional(old))] == positional(old), name
-        new = {row[0]: row for row in today[name]}
-        for parameter, _, default in old:
+        new = {row[0]: row for row in today[name] if row[0] != "self"}
+        for parameter, _, default in (row for row in old if row[0] != "self"):
             _, kind, now = new.pop(parameter)
             assert kind != "POSITIONAL_ONLY", (name, parameter)
             assert default in (now, None) or (default == "optional" and now), (name, parameter)

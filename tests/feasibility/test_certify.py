@@ -8,11 +8,11 @@ from oracles import KINDS, assert_evidence, awkward, least_peak, random_pattern
 
 import feasible_bpdn as fb
 from feasible_bpdn import backends
-from feasible_bpdn.feasibility.checker import check, shows_tie
+from feasible_bpdn.feasibility.checker import check_certificate, check_witness, shows_tie
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear import Balanced
 
-METHODS = ["auto", "cvxpy", "pocs", "pocs-plain", "qp"]
+METHODS = ["auto", "cvxpy", "newton", "pocs", "pocs-plain", "qp"]
 SOLVERS = [name for name in cp.installed_solvers() if name != "ECOS_BB"]
 TRIANGLE = np.array([[1.0, 0, 1], [0, 1, 1]])
 
@@ -49,7 +49,7 @@ def test_known_answers(case, method, solver):
         assert verdict.solver_status.startswith("optimal" if unique is not None else "infeasible")
 
 
-@pytest.mark.parametrize("method", ["auto", "cvxpy", "pocs", "qp"])
+@pytest.mark.parametrize("method", ["auto", "cvxpy", "newton", "pocs", "qp"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_agrees_with_an_independent_lp(kind, method):
     for seed in range(20):
@@ -144,15 +144,15 @@ def test_a_solvers_status_alone_decides_nothing(monkeypatch):
 
 def test_the_checker_refuses_near_misses():
     def ask(signs):
-        return Question(as_matrix(TRIANGLE), np.array(signs))
+        return Question(Balanced.of(TRIANGLE), fb.L1().norm(3, 1).subdifferential(np.array(signs)))
 
-    assert check(ask([1, 0, 0]), y=np.array([1, 0.0])).status == "feasible"
-    assert check(ask([1, 0, 0]), y=np.array([1, 1e-12])).status == "undecided"
-    assert check(ask([1, 0, 0]), y=np.array([1 - 1e-12, -0.5])).status == "undecided"
+    assert check_certificate(ask([1, 0, 0]), np.array([1, 0.0])).status == "feasible"
+    assert check_certificate(ask([1, 0, 0]), np.array([1, 1e-12])).status == "undecided"
+    assert check_certificate(ask([1, 0, 0]), np.array([1 - 1e-12, -0.5])).status == "undecided"
     null = np.array([1.0, 1, -1])
-    assert check(ask([1, 1, 0]), h=null).status == "infeasible"
-    assert check(ask([1, 1, 0]), h=null + np.array([1e-12, 0, 0])).status == "undecided"
-    assert check(ask([1, 0, 0]), h=null).status == "undecided"
+    assert check_witness(ask([1, 1, 0]), null).status == "infeasible"
+    assert check_witness(ask([1, 1, 0]), null + np.array([1e-12, 0, 0])).status == "undecided"
+    assert check_witness(ask([1, 0, 0]), null).status == "undecided"
     assert not shows_tie(ask([1, 0, 0]), null)
 
 

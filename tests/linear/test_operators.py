@@ -10,7 +10,7 @@ from oracles import assert_evidence, optimality_error, random_pattern
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import feasible_bpdn as fb
-from feasible_bpdn.linear import matrix as matrix_module
+from feasible_bpdn.linear import balanced
 
 N = 8192
 
@@ -104,8 +104,11 @@ def test_a_wrong_adjoint_is_refused():
         fb.certify(wrong, np.ones(N))
     with pytest.raises(fb.InputError, match="rmatvec"):
         fb.certify(LinearOperator(A.shape, A.matvec, dtype=float), np.ones(N))
-    with pytest.raises(fb.InputError, match="complex"):
-        fb.certify(pylops.signalprocessing.FFT(16), np.ones(16))
+    F = fb.make_matrix("fourier", (8, 16), seed=0)
+    with pytest.raises(fb.InputError, match="conjugate transpose"):
+        fb.certify(LinearOperator(F.shape, F.dot, F.T.dot, dtype=complex), np.ones(16))
+    with pytest.raises(fb.InputError, match="dtype is real"):
+        fb.certify(LinearOperator(F.shape, F.dot, F.conj().T.dot, dtype=float), np.ones(16))
 
 
 def test_limits_are_stated():
@@ -127,9 +130,9 @@ def test_verify_says_when_cvxpy_cannot_take_the_size():
 
 
 def test_a_prepared_matrix_is_factorised_once(monkeypatch):
-    shapes, factorise = [], matrix_module.factorise
+    shapes, factorise = [], balanced.factorise
     monkeypatch.setattr(
-        matrix_module, "factorise", lambda B, *rest: shapes.append(B.shape) or factorise(B, *rest)
+        balanced, "factorise", lambda B, *rest: shapes.append(B.shape) or factorise(B, *rest)
     )
     rng = np.random.default_rng(0)
     A = fb.prepare(rng.standard_normal((40, 200)))

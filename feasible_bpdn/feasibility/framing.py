@@ -1,0 +1,112 @@
+"""Balancing on the way in, and undoing it on the way out. Nothing in between knows of it."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.feasibility.checker import SWAMPED, norm_bound
+from feasible_bpdn.feasibility.evidence import Finding
+from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.verdict import Status, Verdict
+from feasible_bpdn.linear.balance import reciprocal
+from feasible_bpdn.penalties import L1, RealForm
+
+
+class Framing:
+    """The caller's question about x, as a `Question` about B = diag(rows)·A·diag(columns).
+
+    Scaling a column is a change of its weight. All factors are powers of two, and so exact.
+    """
+
+    def __init__(self, form: RealForm, x: np.ndarray) -> None:
+        self.form, self.x, matrix = form, x, form.balanced
+        self.C = form.norm.subdifferential(form.real_x(x))
+        C = self.C.scaled(self.C.groups.least(matrix.columns))
+        self._scale = 2 * float(reciprocal(C.bounds.max() or 1.0))
+        self.question = Question(matrix, C.scaled(np.broadcast_to(self._scale, C.groups.count)))
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.question.matrix.rows / self._scale
+
+    def inward(self, y: Array) -> Array:
+        """Return the balanced y for the caller's, which is in real coordinates."""
+        return y / self._rows
+
+    def outward(self, y: Array) -> Array:
+        """Return the caller's y, in real coordinates, for a balanced one."""
+        return y * self._rows
+
+    def verdict(self, finding: Finding) -> Verdict:
+        """Return the finding in the caller's terms."""
+        verdict = undecided(self.form, self.x, finding.reason)
+        if (source := finding.source) is not None:
+            names = "method", "solver", "solver_status", "distances"
+            verdict = replace(verdict, **{name: getattr(source, name) for name in names})
+        explain = {Status.FEASIBLE: self._yes, Status.INFEASIBLE: self._no}
+        evidence = explain.get(finding.status, self._neither)(finding)
+        return replace(verdict, status=finding.status, margin=finding.margin, **evidence)
+
+    def _yes(self, finding: Finding) -> dict[str, Any]:
+        assert finding.y is not None
+        assert finding.w is not None
+        form, w = self.form, finding.w / self.question.matrix.columns / self._scale
+        meaning = "w = Aᵀy is a subgradient of the penalty at x"
+        if form.penalty == L1() and form.dtype is float:
+            meaning = "w = Aᵀy equals the signs on the support and is within ±1 off it"
+        return {
+            "reason": f"{meaning}{', and y sums to zero' * form.intercept}{finding.reason}",
+            "y": form.shaped(self.outward(finding.y)),
+            "w": form.shaped_x(w),
+            "unique": finding.unique,
+        }
+
+    def _no(self, finding: Finding) -> dict[str, Any]:
+        assert finding.h is not None
+        form, C, h = self.form, self.C, finding.h * self.question.matrix.columns
+        h /= scipy.linalg.norm(h[: form.length])
+        level, gap = C.least_level(h), C.gap(h)
+        reach = f"{level:.3g}" if level > 1.1 else f"1 + {level - 1:.2g}"
+        consequence = "the support's columns are dependent in a way that contradicts x"
+        if level < 1 / tolerances.NULL_DRIFT:
+            consequence = f"off the support, w would have to reach {reach} times its bound"
+        reason = (
+            "moving x along a direction that A cannot see lowers its "
+            f"{'ℓ1 norm' if form.penalty == L1() else 'penalty'}, so no b makes it optimal; the "
+            f"witness h has Ah {'constant' if form.intercept else '= 0'} to rounding and the gap "
+            f"{gap:.2g}, and {consequence}"
+        )
+        witness = form.shaped_x(h)
+        return {"reason": reason, "witness": witness, "gap": gap, "culprits": self._culprits(h)}
+
+    def _culprits(self, h: Array) -> Indices:
+        shares = self.C.groups.part(self.C.held).sums(self.C.values * h[self.C.fixed])
+        order = np.argsort(-shares, kind="stable")[:5]
+        return self.C.held[order[shares[order] > tolerances.CULPRIT * shares.max()]]
+
+    def _neither(self, finding: Finding) -> dict[str, Any]:
+        remedy = "; A is too ill-conditioned for this x: try fewer or better separated nonzeros"
+        if finding.h is None:
+            return {"reason": finding.reason + remedy * (finding.reason == SWAMPED)}
+        bound = norm_bound(self.question, finding.h, self._rows)
+        reason = f"every certificate has ‖y‖₂ ≥ {0.995 * bound:.2e}, so rounding swamps Aᵀy{remedy}"
+        return {"reason": reason, "norm_bound": bound}
+
+
+def undecided(form: RealForm, x: np.ndarray, reason: str) -> Verdict:
+    """Return the verdict on x that has no evidence."""
+    return Verdict(
+        Status.UNDECIDED,
+        reason,
+        form.given.source,
+        np.sign(x) if form.dtype is complex else np.sign(x).astype(np.int8),
+        names=form.given.column_labels,
+        x=x,
+        penalty=form.penalty,
+        intercept=form.intercept,
+    )

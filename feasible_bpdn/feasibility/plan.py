@@ -1,0 +1,185 @@
+"""Deciding a question: which searchers run, in which order, and when to stop."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
+
+from feasible_bpdn import backends, tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.feasibility.checker import SWAMPED, check_certificate
+from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
+from feasible_bpdn.feasibility.judge import Judge
+from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.refine import polished
+from feasible_bpdn.feasibility.searchers import (
+    box_qp,
+    newton,
+    plain_pocs,
+    pocs,
+    presolve,
+    whitened,
+    whole_model,
+    working_set,
+)
+from feasible_bpdn.feasibility.searchers.restricted_model import status_along
+from feasible_bpdn.feasibility.verdict import Status
+from feasible_bpdn.linear import Balanced
+
+# docs/performance.md has the measurements behind these sizes.
+_SMALL_ENTRIES = 2**14
+_MODERATE_RANK = 400
+_MODERATE_COLUMNS = 20_000
+
+
+def is_moderate(matrix: Balanced) -> bool:
+    """Tell whether a cvxpy model of this matrix takes a fraction of a second."""
+    k, n = matrix.shape
+    return min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
+
+
+def _cvxpy(question: Question, solver: str | None) -> Claims:
+    solvers = solvers_for(question, solver)
+    try:
+        yield from working_set.search(question, solvers)
+    except TooLargeError:
+        yield from whole_model.search(question, solvers)
+
+
+SEARCHERS: dict[str, Callable[[Question, str | None], Claims]] = {
+    "cvxpy": _cvxpy,
+    "newton": lambda question, _: newton.search(question),
+    "pocs": lambda question, _: pocs.search(question),
+    "pocs-plain": lambda question, _: plain_pocs.search(question),
+    "qp": lambda question, _: box_qp.search(question),
+}
+METHODS = ("auto", *SEARCHERS)
+
+
+def _auto(judge: Judge, solver: str | None) -> None:
+    """Follow the plan of docs/performance.md. Each step is skipped once the finding is final."""
+    question, matrix = judge.question, judge.question.matrix
+    model, descent = _cvxpy(question, solver), pocs.search(question)
+
+    def turn(claims: Claims) -> bool:
+        with suppress(TooLargeError):
+            return judge.hear_out(claims, until_hopeless=True)
+        return False
+
+    turn(presolve.search(question))
+    if not (judge.final or judge.hasty) and (solver or _is_small_and_tame(matrix)):
+        turn(model)
+    turn(descent)
+    turn(newton.search(question))
+    if not judge.decided:
+        judge.hear_out(whitened.search(question))
+    if judge.finding.h is None:  # otherwise it is known why no searcher succeeds
+        for resumed in (model, descent) if is_moderate(matrix) else (descent, model):
+            while turn(resumed):
+                pass
+
+
+def _is_small_and_tame(matrix: Balanced) -> bool:
+    return matrix.size <= _SMALL_ENTRIES and matrix.whole.condition < tolerances.WELL_CONDITIONED
+
+
+def decide(
+    question: Question, method: str, solver: str | None, hint: Candidate | None = None
+) -> Finding:
+    """Return the best finding that the method reaches, with the margin that the caller means."""
+    finding, literal = _search(question, method, solver, hint), question.C.literal()
+    if finding.w is None or literal is question.C:
+        return finding
+    # Bounds of zero count for uniqueness, but a tie there must not cost the others their margin.
+    finding = _with_literal_margin(question, finding)
+    if not finding.strict and (finding.margin or 0) < tolerances.MARGIN_AIM:
+        other = _search(Question(question.matrix, literal), method, solver, None)
+        if (other.margin or 0) > (finding.margin or 0):
+            return replace(other, unique=other.unique if finding.unique is None else finding.unique)
+    return finding
+
+
+def _with_literal_margin(question: Question, finding: Finding) -> Finding:
+    if finding.w is None:
+        return finding
+    return replace(finding, margin=max(question.C.literal().margin(finding.w), 0.0))
+
+
+def _search(question: Question, method: str, solver: str | None, hint: Candidate | None) -> Finding:
+    judge = Judge(question)
+    if hint is not None:
+        judge.hear(hint)
+    if method == "auto":
+        _auto(judge, solver)
+        return _explained(_with_status(question, judge.finding, solver), method, solver)
+    claims = SEARCHERS[method](question, solver)
+    while judge.hear_out(claims):
+        pass
+    finding = judge.finding
+    if method == "pocs-plain" and finding.status is Status.FEASIBLE and not judge.final:
+        # The plain iteration ends on the boundary, which says nothing about uniqueness.
+        finding = replace(finding, unique=decide(question, "auto", None).unique)
+    return _explained(finding, method, solver)
+
+
+def quick_finding(question: Question, start: Array | None = None) -> Finding:
+    """Return the first yes or no, for callers who need neither a margin nor uniqueness.
+
+    `start` is a certificate for a similar question.
+    """
+    judge = Judge(question, hasty=True)
+    if start is not None and is_moderate(question.matrix):
+        judge.hear_out(newton.search(question, start), until_hopeless=True)
+    _auto(judge, None)
+    return judge.finding
+
+
+def confirm(question: Question, y: Array) -> Finding:
+    """Check one particular certificate that is right but for rounding, and settle uniqueness."""
+    for version in chain([question.on_support(y)], polished(question, y, 1.0)):
+        if (finding := check_certificate(question, version)).status is Status.FEASIBLE:
+            break
+    if finding.status is Status.FEASIBLE and finding.unique is None:
+        other = decide(question, "auto", None, Candidate("solve", finding.y))
+        finding = replace(finding, unique=other.unique)
+    return _with_literal_margin(question, finding)
+
+
+def solvers_for(question: Question, solver: str | None) -> list[str]:
+    """Return the cvxpy solvers to try, without those that cannot take the question's cones."""
+    names = backends.solvers_to_try(solver)
+    able = [name for name in names if not (question.C.curved and name in backends.WITHOUT_CONES)]
+    if not able:
+        raise InputError(
+            f"{solver} takes no cones, which groups and complex numbers need; "
+            "name no solver, or one such as CLARABEL"
+        )
+    return able
+
+
+def _with_status(question: Question, finding: Finding, solver: str | None) -> Finding:
+    """Have a solver confirm a witness that another searcher found, where that is cheap."""
+    source, h = finding.source, finding.h
+    if finding.status is not Status.INFEASIBLE or source is None or h is None or source.solver:
+        return finding
+    for name in solvers_for(question, solver) if is_moderate(question.matrix) else ():
+        if (status := status_along(question, h, name)) in backends.INFEASIBLE:
+            return replace(finding, source=replace(source, solver=name, solver_status=status))
+    return finding
+
+
+def _explained(finding: Finding, method: str, solver: str | None) -> Finding:
+    """Add the margin aimed for to a yes, and what to try next to an undecided finding."""
+    if finding.status is Status.FEASIBLE and method != "pocs-plain":
+        advice = f"; the search aims for a margin of {tolerances.MARGIN_AIM}"
+    elif finding.status is not Status.UNDECIDED or finding.reason == SWAMPED:
+        advice = ""
+    elif method != "auto" or solver:
+        advice = '; try method="auto" without naming a solver'
+    else:
+        advice = (
+            "; the iteration ran out of steps, or the pattern is within rounding of the "
+            "threshold: pass A as a dense array if it fits, or try fewer nonzeros"
+        )
+    return replace(finding, reason=finding.reason + advice)

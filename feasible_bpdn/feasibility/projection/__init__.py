@@ -1,0 +1,1 @@
+"""Projecting a point on {y : Bᵀy ∈ C}, whose multipliers solve a LASSO."""

@@ -1,0 +1,94 @@
+"""The cvxpy model on a few columns, in null-space form.
+
+Nᵀw = 0, for an orthonormal basis N of null(B_T), says that w is in range(B_Tᵀ), and is perfectly
+conditioned whatever B is. The variable is w in units of its bounds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feasible_bpdn import backends, tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.searchers.whole_model import level_model
+from feasible_bpdn.linear.span import SvdSpan
+from feasible_bpdn.penalties import SignSet
+
+_FEW = 100  # so few groups are quick to solve for
+_EQUATIONS = 12  # a solver's time grows with their square
+
+
+class Outcome(NamedTuple):
+    """A solver's status, the least level, a y that reaches it, and the null vector of its duals."""
+
+    status: str
+    level: float = np.nan
+    y: Array | None = None
+    h: Array | None = None
+
+
+class RestrictedModel:
+    """The model for the dense columns B_T and their part of C."""
+
+    def __init__(self, block: Array, C: SignSet) -> None:
+        self.span, self.C, self.units = SvdSpan(block), C, C.groups.spread(C.units)
+        order = np.argsort(self.units)  # QR keeps small rows accurate if the large ones come first
+        Q = np.linalg.qr((self.span.basis / self.units[:, None])[order], mode="complete").Q
+        self.null = Q[np.argsort(order), self.span.values.size :]
+
+    def solve(self, solver: str, capped: bool) -> Outcome:
+        """Minimise the level, which may be `capped` at 1."""
+        import cvxpy as cp
+
+        w = cp.Variable(len(self.null))
+        in_range = [self.null.T @ w == 0] if self.null.size else []
+        problem = level_model(w, in_range, _in_units(self.C), capped)
+        status = backends.solve(problem, solver)
+        if problem.value is None or w.value is None:
+            return Outcome(status)
+        h = None
+        if in_range and in_range[0].dual_value is not None:
+            h = self.null @ in_range[0].dual_value / self.units
+            h = -h if self.C.values @ h[self.C.fixed] < 0 else h
+        return Outcome(status, float(problem.value), self.span.solve(self.units * w.value), h)
+
+
+def status_along(question: Question, h: Array, solver: str) -> str:
+    """Return the solver's status for the model on a working set that the witness h chooses.
+
+    Of the equations Nᵀw = 0 it gets a dozen, among them hᵀw = 0. That is a relaxation, so if it is
+    infeasible, so is the whole.
+    """
+    import cvxpy as cp
+
+    h = _concentrated(question, h)
+    groups = question.C.groups.touched(h)
+    entries, C = question.C.groups.entries(groups), question.C.part(groups)
+    span, null = question.span(entries), h[entries, None] / np.abs(h).max()
+    if span.direct:
+        drawn = np.random.default_rng(0).standard_normal((entries.size, _EQUATIONS - 1))
+        null = span.null_part(span.null_part(np.hstack([null, drawn])))
+    N, sizes, _ = np.linalg.svd(null * C.groups.spread(C.units)[:, None], full_matrices=False)
+    w = cp.Variable(entries.size)
+    image = N[:, sizes > tolerances.CLEAR_RANK * sizes[0]].T @ w
+    # As inequalities, since solvers fail on equations that contradict each other.
+    in_range = [image == 0] if C.held.size < C.groups.count else [image <= 0, image >= 0]
+    return backends.solve(level_model(w, in_range, _in_units(C), capped=True), solver)
+
+
+def _concentrated(question: Question, h: Array) -> Array:
+    """Return a witness on the groups where h is largest, if those are few and have one."""
+    C, sizes = question.C, question.C.groups.norms(h)
+    count = 3 * question.matrix.shape[0] * C.groups.count // (2 * C.groups.length)
+    while 2 * count < np.count_nonzero(sizes) > _FEW and not C.is_open:
+        entries = C.groups.entries(np.union1d(C.held, np.argsort(-sizes)[: count + 1]))
+        fewer = question.matrix.scatter(entries, question.span(entries).null_part(h[entries]))
+        if C.least_level(fewer) > 1 + tolerances.MARGIN_SUSPECT:
+            return fewer
+        count = 2 * count + 1
+    return h
+
+
+def _in_units(C: SignSet) -> SignSet:
+    return C.scaled(1 / C.units, keep_cushion=True)

@@ -1,0 +1,82 @@
+"""The three ways to draw an x* whose support may be feasible."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility.framing import Framing
+from feasible_bpdn.feasibility.projection.supports import projected_support
+from feasible_bpdn.feasibility.walk import walk
+from feasible_bpdn.penalties import RealForm
+
+
+class Draw(NamedTuple):
+    """The penalised part of x*, and perhaps a rough certificate, in real coordinates."""
+
+    x: Array
+    y: Array | None = None
+
+
+def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:
+    """Return a uniformly random pattern, shape (n,), with `sparsity` nonzeros."""
+    signs = np.zeros(n)
+    signs[rng.choice(n, sparsity, replace=False)] = rng.choice([-1.0, 1.0], sparsity)
+    return signs
+
+
+def random(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
+    """Draw the support uniformly, and each group's direction too."""
+    norm = form.norm
+    signs = np.zeros(norm.groups.count)
+    signs[norm.weights > 0] = random_signs(int(np.count_nonzero(norm.weights)), sizes.size, rng)
+    x = np.array(norm.groups.spread(np.where(norm.positive, np.abs(signs), signs)))
+    if not norm.groups.single:
+        x[x != 0] = rng.standard_normal(np.count_nonzero(x))
+    return Draw(_sized(form, x, sizes))
+
+
+def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
+    """Walk from y = 0 until enough groups have met their bounds."""
+    if form.norm.rigid:
+        raise InputError('a face fixes no values, as a ridge needs; use support="projected"')
+    framing = Framing(form, form.shaped_x(np.zeros(form.length)))
+    question, groups = framing.question, form.norm.groups
+    y, support = walk(
+        question, np.zeros(question.matrix.shape[0]), question.C.held, sizes.size, 1, rng
+    )
+    if support.size < sizes.size:
+        raise InputError(
+            f"sparsity is {sizes.size}, but the walk ran out of independent columns at rank "
+            f"{groups.entries(np.sort(support)).size}; ask for fewer nonzeros"
+            + ', or use support="projected"'
+            * question.C.curved
+        )
+    entries = groups.entries(np.sort(support))
+    x = question.matrix.scatter(entries, question.matrix.tdot(y)[entries])
+    return Draw(_sized(form, x, sizes), framing.outward(y) if sizes.size else None)
+
+
+def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
+    """Project a random point on the set of certificates, and see which bounds stop it."""
+    if sizes.size == 0:
+        return random(form, sizes, rng)
+    matrix = form.with_unit_columns(form.balanced)
+    if (drawn := projected_support(matrix, form.norm, sizes, rng)) is None:
+        raise InputError(
+            f"sparsity is {sizes.size}, but no projection met so many bounds, so it seems to "
+            "exceed what the rank of A allows; ask for fewer nonzeros"
+        )
+    return Draw(drawn.x, matrix.rows * drawn.y)
+
+
+def _sized(form: RealForm, x: Array, sizes: Array) -> Array:
+    """Return x with these norms on its nonzero groups."""
+    groups = form.norm.groups
+    lengths = np.zeros(groups.count)
+    lengths[groups.touched(x)] = sizes
+    return groups.directions(x) * groups.spread(lengths) + 0.0  # without negative zeros
+
+
+DRAWS = {"random": random, "face": face, "projected": projected}

@@ -1,0 +1,142 @@
+"""QP_λ and a point x, in real coordinates: its optimality conditions and Newton step."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
+
+_STEP_ACCURACY = 1e-4  # for an iterative solve; the next step mends the rest
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise ½‖Ax − b‖² + λ·R(x), where x holds the intercept too."""
+
+    form: RealForm
+    b: Array
+    x: Array
+    lam: float
+
+    @property
+    def matrix(self) -> Matrix:
+        """The real A."""
+        return self.form.matrix
+
+    @property
+    def norm(self) -> GroupNorm:
+        """R."""
+        return self.form.norm
+
+    def at(self, x: Array) -> "Problem":
+        """Return the same problem with another point."""
+        return replace(self, x=x)
+
+    @cached_property
+    def residual(self) -> Array:
+        """The vector b − Ax."""
+        return self.b - self.matrix.dot(self.x)
+
+    @cached_property
+    def w(self) -> Array:
+        """Aᵀ(b − Ax)/λ. x is optimal exactly if it lies in C."""
+        return self.matrix.tdot(self.residual) / self.lam
+
+    @cached_property
+    def C(self) -> SignSet:
+        """∂R(x)."""
+        return self.norm.subdifferential(self.x)
+
+    @cached_property
+    def miss(self) -> Array:
+        """The distance of w from C, for each group; inf where x is forbidden."""
+        miss = self.norm.groups.safe_norms(self.w - self.C.project(self.w))
+        miss[self.norm.groups.touched(self.norm.negative(self.x))] = np.inf
+        return miss
+
+    @cached_property
+    def rounding(self) -> Array:
+        """The error that rounding may leave in w, for each group."""
+        entries = gradient_rounding(self.matrix, self.b, self.x, self.residual)
+        return self.norm.groups.safe_norms(entries) / self.lam
+
+    @property
+    def holds(self) -> bool | None:
+        """Whether x is optimal to rounding; None if rounding swamps w and empties the test."""
+        if not (self.miss <= self.rounding).all():
+            return False
+        return (
+            None
+            if (self.miss > tolerances.NOISE_SHIFT * self.C.bounds)[self.C.bounds > 0].any()
+            else True
+        )
+
+    def without_dust(self) -> "Problem":
+        """Return the problem with zeros for the groups of x that are only rounding.
+
+        Such a group is lost in x, ‖x_g‖ ≤ γ·(‖x‖ + ‖b‖/max‖a_j‖), and its term is lost in b − Ax,
+        ‖(x_j·‖a_j‖)_g‖ ≤ γ·(‖b‖ + ‖(x_j·‖a_j‖)_j‖), for γ twice the rounding of a sum of k terms.
+        """
+        x, lengths, groups = self.x, self.matrix.lengths, self.norm.groups
+        gamma, b_size = 2 * tolerances.rounding(self.b.size), length(self.b)
+        x_size = length(x) + (b_size / lengths.max() if lengths.any() else 0.0)
+        lost_in_x = groups.safe_norms(x) <= gamma * x_size
+        lost_in_residual = groups.safe_norms(x * lengths) <= gamma * (b_size + length(x * lengths))
+        dust = groups.spread(lost_in_x & lost_in_residual)
+        return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
+
+    def newton_step(self, groups: Indices) -> Array:
+        """Return the e on these groups T with (A_TᵀA_T + λ·∇²R)·e = λ·(w − project(w))."""
+        entries = self.norm.groups.entries(groups)
+        if entries.size == 0:
+            return np.zeros_like(self.x)
+        response, miss = Response(self, groups), (self.w - self.C.project(self.w))[entries]
+        pull = self.lam * response.solve(miss, _STEP_ACCURACY)
+        return self.matrix.scatter(entries, response.fit(pull, _STEP_ACCURACY))
+
+
+class Response:
+    """Least squares with M = [A_T; √(λ·∇²R)], whose Gram matrix is the Hessian on the groups T.
+
+    A `rough` one may weight the rows as balancing does, which is better conditioned.
+    """
+
+    def __init__(self, problem: Problem, groups: Indices, rough: bool = False) -> None:
+        entries = problem.norm.groups.entries(groups)
+        root = problem.norm.part(groups).hessian_root(problem.x[entries])
+        matrix = problem.form.balanced if rough and root is None else problem.form.even
+        self._rows, self._columns = matrix.rows, matrix.columns[entries]
+        if root is not None:
+            factors = np.sqrt(problem.lam) * matrix.rows[0] * self._columns
+            root = (root @ scipy.sparse.diags_array(factors)).tocsr()
+            self._rows = np.broadcast_to(matrix.rows[0], matrix.shape[0] + entries.size)
+        self.span = matrix.span(entries, below=root)
+
+    def solve(self, g: Array, accuracy: float) -> Array:
+        """Return M⁺ᵀg, whose first k entries belong to the rows of A."""
+        return self._rows * self.span.solve(self._columns * g, accuracy)
+
+    def fit(self, v: Array, accuracy: float) -> Array:
+        """Return M⁺v."""
+        return self._columns * self.span.fit(self._rows * v, accuracy)
+
+
+def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Array:
+    """Return the error, shape (n,), that rounding may leave in Aᵀ(b − Ax).
+
+    The residual errs by γ·(‖b‖ + ‖(x_j·‖a_j‖)_j‖), the size of its terms before they cancel, and
+    a_j passes that on. The product adds its own error. Twice the sum allows for b's rounding.
+    """
+    terms = length(b) + length(x * matrix.lengths)
+    return 2 * (matrix.rounding(residual) + tolerances.rounding(b.size) * terms * matrix.lengths)
+
+
+def length(v: np.ndarray) -> float:
+    """Return the Euclidean norm of an array of any shape, safe from overflow, unlike NumPy's."""
+    return float(scipy.linalg.norm(np.ravel(v), check_finite=False))

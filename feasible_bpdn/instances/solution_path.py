@@ -1,0 +1,211 @@
+"""The solutions of QP_λ for one A and b, as a function of λ, σ or τ."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.optimize
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility.projection.lasso import Lasso
+from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.linear import Balanced
+from feasible_bpdn.penalties import GroupNorm, RealForm
+
+_NEWTON_STEPS = 12
+_DECADES = 12  # of λ below λ_max, in which σ or τ is looked for
+# Gradient steps that find the support before any column is extracted from an operator.
+_OPERATOR_STEPS = 400
+
+
+class Unsolved(Exception):
+    """No solution was confirmed; the message says why."""
+
+
+class SolutionPath:
+    """Solves in real coordinates. Each solve starts from the last.
+
+    Attributes
+    ----------
+    best : ndarray
+        The latest x.
+    """
+
+    def __init__(self, form: RealForm, b: Array, start: np.ndarray | None) -> None:
+        self.form, self.b = form, b
+        self.best = np.zeros(form.norm.groups.length) if start is None else form.real_x(start)
+        self._rough = True  # whether the support of `best` may be far from the next solution's
+
+    def at_lambda(self, lam: float) -> Problem:
+        """Return the solution of QP_λ."""
+        problem = Problem(self.form, self.b, self.best, lam)
+        if not self._rough and (near := _polished(problem)) is not None:
+            problem = near
+        else:
+            problem = self._minimised(problem)
+        self.best, self._rough = problem.x, False
+        return problem
+
+    def at_sigma(self, sigma: float) -> Problem:
+        """Return the solution of BP_σ."""
+
+        def excess(problem: Problem) -> float:
+            return length(problem.residual) - sigma
+
+        def refuse(fit: Problem) -> str:
+            least = length(fit.residual)
+            return f"sigma is {sigma:.9g}, but no x has a misfit below {least:.9g}; pass more"
+
+        return self._root(excess, refuse)
+
+    def at_tau(self, tau: float) -> Problem:
+        """Return the solution of LS_τ."""
+
+        def excess(problem: Problem) -> float:
+            return tau - self.form.norm.value(problem.x)
+
+        def refuse(fit: Problem) -> str:
+            most = self.form.norm.value(fit.x)
+            return (
+                f"tau is {tau:.9g}, but the best fit needs only about {most:.6g}, "
+                "so the constraint does not bind and λ would be 0; pass less than that"
+            )
+
+        return self._root(excess, refuse, by_path=True)
+
+    def _root(
+        self,
+        excess: Callable[[Problem], float],
+        refuse: Callable[[Problem], str],
+        by_path: bool = False,
+    ) -> Problem:
+        """Return the solution whose `excess`, which grows with λ, is zero; or that at λ_max.
+
+        As λ falls to 0 the solution tends to a best fit. `by_path` is for what differs among those.
+        """
+        high = self._at_lambda_max
+        if excess(high) <= 0:
+            return high
+        for decade in range(1, _DECADES + 1):
+            if decade == 3 and not by_path and excess(fit := self._best_fit(self.form.norm)) >= 0:
+                raise InputError(refuse(fit))
+            low = self.at_lambda(high.lam / 10)
+            if excess(low) <= 0:
+                break
+            # Near its end the path is straight, so all that is left is a ninth of the last change.
+            change = excess(high) - excess(low)
+            if by_path and decade >= 7 and change < excess(low):
+                raise InputError(refuse(low))
+            high = low
+        else:
+            raise Unsolved("λ would have to be lost in rounding; move the bound from its limit")
+        known = {low.lam: low, high.lam: high}
+
+        def at(lam: float) -> float:
+            if lam not in known:
+                known[lam] = self.at_lambda(lam)
+            return excess(known[lam])
+
+        return known[scipy.optimize.brentq(at, low.lam, high.lam, xtol=1e-300, disp=False)]
+
+    @cached_property
+    def _at_lambda_max(self) -> Problem:
+        """The solution for the least λ at which it has no penalised nonzero."""
+        norm, x = self.form.norm, np.zeros_like(self.best)
+        if not norm.weights.all():
+            free = np.flatnonzero(norm.weights == 0)
+            x = self._best_fit(norm, free).x
+        problem = Problem(self.form, self.b, x, 1.0)
+        sizes = norm.ball.sizes(problem.w / (unit := np.abs(problem.w).max() or 1.0))
+        beyond = (sizes * unit > problem.rounding) & (norm.weights > 0)
+        steepest = unit * (sizes[beyond] / norm.weights[beyond]).max(initial=0)
+        return replace(problem, lam=float(steepest) or 1.0)
+
+    def _best_fit(self, norm: GroupNorm, only: np.ndarray | None = None) -> Problem:
+        """Return a least-squares fit that keeps to positivity, with `only` some groups or all."""
+        matrix, groups = self.form.even, np.arange(norm.groups.count) if only is None else only
+        entries, part = norm.groups.entries(groups), norm.part(groups)
+        c, x = matrix.rows * self.b, np.zeros(entries.size)
+        if part.positive.any():
+            unit, unweighted = length(c) or 1.0, part.scaled(0.0)
+            view = matrix if only is None else Balanced.of(matrix.block(entries))
+            lasso = Lasso(view, unweighted, c / unit, x)
+            lasso.converge(min(tolerances.LASSO))
+            x = unit * lasso.x
+        used = np.flatnonzero((x != 0) | ~part.groups.spread(part.positive))
+        span = matrix.span(entries[used])
+        for _ in range(2):
+            x[used] += span.fit(c - span.B @ x[used])
+        x -= part.negative(x)
+        return Problem(self.form, self.b, matrix.columns * matrix.scatter(entries, x), 1.0)
+
+    def _minimised(self, problem: Problem) -> Problem:
+        """Solve in units in which b and the columns have norm 1, until the support is right."""
+        matrix, groups = self.form.even, problem.norm.groups
+        c = matrix.rows * self.b
+        if not c.any():
+            return problem.at(np.zeros_like(problem.x))
+        unit = matrix.columns * length(c)
+        overall = problem.lam / length(self.b) / length(self.b)
+        norm = problem.norm.scaled(groups.least(unit), overall)
+        lasso = Lasso(matrix, norm, c / length(c), _useful(problem) / unit)
+        try:
+            if not matrix.stored or np.count_nonzero(lasso.x) > matrix.shape[0]:
+                lasso.descend(max(tolerances.LASSO), _OPERATOR_STEPS if not matrix.stored else 30)
+            for tolerance in tolerances.LASSO:
+                lasso.converge(tolerance)
+                if (found := _polished(problem.at(lasso.x * unit))) is not None:
+                    return found
+        finally:
+            self.best = lasso.x * unit
+        raise Unsolved(
+            f"the best x found misses the optimality conditions by {lasso.miss:.0e}, more than "
+            "rounding explains; use a larger λ, or drop nearly dependent columns"
+        )
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _useful(problem: Problem) -> Array:
+    """Return the point, with its best intercept, unless zero is a better start."""
+    form, x = problem.form, problem.x - problem.norm.negative(problem.x)
+    fitted = [problem.at(form.with_best_intercept(v, problem.b)) for v in (np.zeros_like(x), x)]
+    values = [length(one.residual) ** 2 / 2 + one.lam * one.norm.value(one.x) for one in fitted]
+    return fitted[1 if values[1] < 2 * values[0] else 0].x
+
+
+def _polished(problem: Problem) -> Problem | None:
+    """Return the solution on this x's support or a part of it, if that is optimal to rounding.
+
+    At an exact tie, rounding may leave a tiny entry where zero does as well.
+    """
+    if (found := _on_support(problem)) is None:
+        return None
+    groups = problem.norm.groups
+    sizes = groups.safe_norms(found.x * problem.matrix.lengths)
+    tiny = (sizes > 0) & (sizes < tolerances.DUST * max(sizes.max(), length(problem.b)))
+    tiny[problem.norm.free] = False
+    if tiny.any():
+        return _on_support(found.at(np.where(groups.spread(tiny), 0.0, found.x))) or found
+    return found
+
+
+@np.errstate(over="ignore", invalid="ignore")  # on a wrong support the steps may diverge
+def _on_support(problem: Problem) -> Problem | None:
+    """Take Newton steps until they stop helping, and drop the groups that they turn over."""
+    groups, free, last = problem.norm.groups, problem.norm.free, np.inf
+    for _ in range(_NEWTON_STEPS):
+        held = problem.C.held
+        miss = (problem.miss[held] / np.maximum(problem.rounding[held], 1e-300)).max(initial=0)
+        if miss < 1e-2 or not miss < last / 2:
+            break
+        x = problem.x + problem.newton_step(held)
+        turned = groups.sums(x * groups.directions(problem.x)) <= 0
+        turned[free] = False
+        last = np.inf if turned[held].any() else miss
+        if not np.isfinite(x).all():
+            return None
+        problem = problem.at(np.where(groups.spread(turned), 0.0, x))
+    return problem if problem.holds else None

@@ -1,0 +1,110 @@
+"""The solution of the caller's own problem."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import as_flag, as_nonnegative, as_positive
+from feasible_bpdn.errors import InputError, UndecidedError
+from feasible_bpdn.feasibility.framing import Framing, undecided
+from feasible_bpdn.feasibility.plan import confirm
+from feasible_bpdn.instances.formulations import as_level
+from feasible_bpdn.instances.instance import Instance, from_problem
+from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.solution_path import SolutionPath, Unsolved
+from feasible_bpdn.instances.stability import active_groups, rounding_shift
+from feasible_bpdn.linear import prepare
+from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
+from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
+
+
+def solve(
+    A: Any,
+    b: ArrayLike,
+    lam: float | None = None,
+    *,
+    sigma: float | None = None,
+    tau: float | None = None,
+    start: ArrayLike | None = None,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
+    time_limit: float | None = None,
+) -> Instance:
+    """Solve QP_λ, BP_σ or LS_τ to rounding, and return it as an instance with its certificate.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
+    b : array_like, shape (k,), or (k, tasks) with `Joint`
+    lam, sigma, tau : float
+        Exactly one of: λ, to minimise ½‖Ax − b‖₂² + λ·R(x); σ, to minimise R(x) subject to
+        ‖Ax − b‖₂ ≤ σ; τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ.
+    start : array_like, shape (n,), optional
+        Any rough answer, or the solution for a nearby λ. It changes only the time taken.
+    penalty : L1, Groups or Joint, optional
+        R, by default the ℓ1 norm.
+    intercept : bool
+        Whether to fit an unpenalised constant too. Its value is the instance's `intercept`.
+    time_limit : float, optional
+        Seconds.
+
+    Returns
+    -------
+    Instance
+        Its b is a copy of the caller's, and its x has exact zeros. ``origin["margin"]`` is that
+        of y = (b − Ax)/λ, and ``origin["unique"]`` says whether x is the only solution. For a σ
+        so large that x = 0, the instance has λ = λ_max and its own, smaller σ.
+
+    Raises
+    ------
+    InputError
+        If σ is at most the least misfit, or τ so large that it does not bind. The message has
+        the limit.
+    UndecidedError
+        If no x passed the checker, or rounding leaves it in doubt. ``error.x`` is the best found.
+    """
+    levels = {"lam": lam, "sigma": sigma, "tau": tau}
+    if len(given := [name for name, value in levels.items() if value is not None]) != 1:
+        raise InputError(f"pass exactly one of lam, sigma and tau; got {len(given) or 'none'}")
+    value = (as_level if tau is None else as_nonnegative)(levels[given[0]], given[0])
+    seconds = None if time_limit is None else as_positive(time_limit, "time_limit")
+    matrix = prepare(A)
+    b = matrix.per_row(b, "b", as_penalty(penalty).tasks)
+    form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), b)
+    path = SolutionPath(form, form.real(b), None if start is None else form.check_x(start, "start"))
+    try:
+        with deadline(seconds), progress_bar("Solving"):
+            find = {"lam": path.at_lambda, "sigma": path.at_sigma, "tau": path.at_tau}[given[0]]
+            return _certified(find(value))
+    except OutOfTime:
+        reason = f"the time limit of {seconds:g} s ran out; allow more time"
+    except Unsolved as failure:
+        reason = str(failure)
+    raise UndecidedError(undecided(form, form.shaped_x(path.best), reason))
+
+
+def _certified(problem: Problem) -> Instance:
+    """Have the checker accept y = (b − Ax)/λ, once the rounding in that residual is removed."""
+    form, residual = problem.form, problem.residual
+    framing = Framing(form, form.shaped_x(problem.x))
+    finding = confirm(framing.question, framing.inward(residual / problem.lam))
+    if finding.y is None:
+        raise Unsolved(f"the checker refuses y = (b − Ax)/λ: {finding.reason}; use a larger λ")
+    y = framing.outward(finding.y)
+    if length(problem.lam * y - residual) > tolerances.AGREE * length(problem.b):
+        raise Unsolved("the nearest certificate is not (b − Ax)/λ to rounding; use a larger λ")
+    if finding.unique is None:
+        raise Unsolved(
+            "x is optimal to rounding, but rounding hides whether other points are too: its "
+            "columns are nearly dependent; drop such columns, or add a ridge"
+        )
+    if problem.norm.value(problem.x):
+        shift = rounding_shift(problem, y, active_groups(problem, y), finding.unique)
+        if not shift <= tolerances.SOLUTION_SHIFT:
+            raise Unsolved(
+                f"x is optimal to rounding, but rounding moves the minimiser by about {shift:.0e} "
+                "of its size; drop nearly dependent columns, add a ridge, or move λ from λ_max"
+            )
+    origin = {"method": "solve", "margin": finding.margin, "unique": finding.unique}
+    return from_problem(problem, y, origin)

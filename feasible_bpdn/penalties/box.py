@@ -1,0 +1,38 @@
+"""The set C where each entry is a group: a box, some of whose sides may be open."""
+
+from typing import Any
+
+import numpy as np
+
+from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.penalties.sign_set import SignSet
+
+
+class Box(SignSet):
+    """|w_j| ≤ ω_j, or only w_j ≤ ω_j."""
+
+    curved = False
+
+    def sizes(self, w: Array) -> Array:
+        """Return |w|, or w where the bound is one-sided."""
+        return np.where(self.one_sided, w, np.abs(w)) if self.is_open else np.abs(w)
+
+    def _inside(self, w: Array, radii: Array) -> Array:
+        floor = np.where(self.one_sided, -np.inf, -radii) if self.is_open else -radii
+        return np.minimum(np.maximum(w, floor), radii)
+
+    def _bounded(self, w: Any, groups: Indices, radii: Any) -> list[Any]:
+        sides = (groups, 1), (groups[~self.one_sided[groups]], -1)
+        return [sign * w[some] <= radii(some) for some, sign in sides if some.size]
+
+    def reach(self, w: Array, dw: Array, level: float) -> Array:
+        """Return the step at which each entry meets the bound ahead of it."""
+        speed = self.sizes(dw)
+        room = self.radii(level) - np.sign(dw) * w
+        return np.divide(room, speed, out=np.full(w.size, np.inf), where=speed > 0)
+
+    def frame(self, w: Array, whole: Indices) -> None:
+        """Return None: each group has one axis."""
+
+    def resistance(self, w: Array, level: float) -> None:
+        """Return None: the sides are flat."""

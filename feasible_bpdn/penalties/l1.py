@@ -1,0 +1,76 @@
+"""The ℓ1 norm, with weights, positivity and the elastic net."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from feasible_bpdn.arguments import Array, as_flag, as_number
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.labels import Labels, aligned, is_labelled
+from feasible_bpdn.penalties.norm import GroupNorm
+from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.penalties.penalty import Penalty, as_weights
+
+
+class L1(Penalty):
+    """R(x) = Σ ω_j·(|x_j| + ridge·x_j²/2), where |·| is the modulus if x is complex.
+
+    Parameters
+    ----------
+    weights : array_like, shape (n,), optional
+        ω ≥ 0, by default ones. A zero leaves its entry unpenalised. A Series is matched to a
+        DataFrame by label.
+    positive : bool
+        Whether to require x ≥ 0. Not for complex problems.
+    ridge : float
+        At least 0. Above 0 this is the elastic net.
+
+    Notes
+    -----
+    On the support, w_j = ω_j·(sign x_j + ridge·x_j). Off it, |w_j| ≤ ω_j, or only w_j ≤ ω_j if
+    `positive`.
+    """
+
+    kind, part = "l1", "entry"
+    weights: Array | None
+    positive: bool
+    ridge: float
+    _series: Any
+
+    def __init__(
+        self, weights: ArrayLike | None = None, *, positive: bool = False, ridge: float = 0
+    ) -> None:
+        if (ridge := as_number(ridge, "ridge")) < 0:
+            raise InputError(f"ridge is {ridge:g}; pass 0 or more")
+        series: Any = weights
+        vars(self).update(
+            weights=as_weights(weights),
+            positive=as_flag(positive, "positive"),
+            ridge=ridge,
+            _series=series.copy() if is_labelled(series) else None,
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        """Return those of `weights`, `positive` and `ridge` that are in use."""
+        weights = {} if self.weights is None else {"weights": self.weights}
+        return weights | {key: vars(self)[key] for key in ("positive", "ridge") if vars(self)[key]}
+
+    def labelled(self, labels: Labels) -> "L1":
+        """Return the penalty with its weights in the order of A's columns."""
+        if self._series is None or labels is None:
+            return self
+        weights = aligned(self._series, "weights", len(labels), labels)
+        return L1(weights, positive=self.positive, ridge=self.ridge)
+
+    def norm(self, n: int, width: int) -> GroupNorm:
+        """Return R with a group for each real or complex entry."""
+        if self.positive and width > 1:
+            raise InputError(
+                "positive has no meaning for a complex x; leave it out, or for a real x stack "
+                "the real and imaginary parts of A and of b"
+            )
+        if self.weights is not None and self.weights.size != n:
+            raise InputError(
+                f"weights has {self.weights.size} entries but A has {n} columns; give one for each"
+            )
+        return GroupNorm.of(Partition(n, width), self.weights, self.ridge, self.positive)

@@ -1,0 +1,111 @@
+"""A partition of a real vector's entries into groups."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.arguments import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """`count` groups: runs of `width` entries each, or else those that share a label.
+
+    Lists of groups always increase, and so do lists of entries.
+    """
+
+    count: int
+    width: int = 1
+    labels: Indices | None = None
+
+    @property
+    def length(self) -> int:
+        """The number of entries."""
+        return self.count * self.width if self.labels is None else self.labels.size
+
+    @property
+    def owners(self) -> Indices:
+        """The group of each entry."""
+        return self.spread(np.arange(self.count))
+
+    @property
+    def single(self) -> bool:
+        """Whether each entry is the group of the same number."""
+        return self.labels is None and self.width == 1
+
+    def sums(self, v: np.ndarray) -> Array:
+        """Return the sum of v over each group."""
+        if self.labels is not None:
+            return np.bincount(self.labels, v, self.count).astype(np.float64, copy=False)
+        return v if self.single else v.reshape(-1, self.width) @ np.ones(self.width)
+
+    def norms(self, v: Array) -> Array:
+        """Return the norm of v on each group, for a v of moderate size."""
+        return np.abs(v) if self.single else np.sqrt(self.sums(v * v))
+
+    def safe_norms(self, v: Array) -> Array:
+        """Return the norm of v on each group, where squares might overflow or underflow."""
+        size = self.sums(np.abs(v))
+        return size if self.single else size * self.norms(v / self.spread(np.where(size, size, 1)))
+
+    def directions(self, v: Array) -> Array:
+        """Return v with each group scaled to norm 1; zero groups stay zero."""
+        if self.single:
+            return np.sign(v)
+        size = self.safe_norms(v)
+        return v / self.spread(np.where(size, size, 1))
+
+    def spread(self, per_group: np.ndarray) -> np.ndarray:
+        """Return each group's value at each of its entries."""
+        if self.labels is not None:
+            return per_group[self.labels]
+        return per_group if self.single else np.repeat(per_group, self.width)
+
+    def least(self, v: Array) -> Array:
+        """Return the least entry of v in each group."""
+        if self.single:
+            return v
+        least = np.full(self.count, np.inf)
+        np.minimum.at(least, self.owners, v)
+        return least
+
+    def entries(self, groups: Indices) -> Indices:
+        """Return the entries of these groups."""
+        if self.labels is not None:
+            chosen = np.zeros(self.count, dtype=bool)
+            chosen[groups] = True
+            return np.flatnonzero(chosen[self.labels])
+        return (
+            groups
+            if self.single
+            else np.ravel(groups[:, None] * self.width + np.arange(self.width))
+        )
+
+    def touched(self, v: np.ndarray) -> Indices:
+        """Return the groups on which v is not zero."""
+        return np.flatnonzero(v if self.single else self.sums(v != 0))
+
+    def part(self, groups: Indices) -> "Partition":
+        """Return the partition of the `entries` of these groups."""
+        if self.labels is None:
+            return Partition(groups.size, self.width)
+        return Partition(groups.size, 0, np.searchsorted(groups, self.labels[self.entries(groups)]))
+
+    def columns(self, v: Array) -> Any:
+        """Return the sparse matrix, shape (length, count), whose column g is v on group g."""
+        places = np.arange(self.length), self.owners
+        return scipy.sparse.csc_array((v, places), shape=(self.length, self.count))
+
+    def cvxpy_blocks(self, v: Any, groups: Indices) -> Iterator[tuple[Indices, Any]]:
+        """Yield those of the groups that have one size, and the expression v with a column each."""
+        import cvxpy as cp
+
+        order, widths = np.argsort(self.owners, kind="stable"), np.bincount(self.owners)
+        starts = np.cumsum(widths) - widths
+        for width in np.unique(widths[groups]).tolist():
+            alike = groups[widths[groups] == width]
+            picked = v[order[np.ravel(starts[alike, None] + np.arange(width))]]
+            yield alike, cp.reshape(picked, (width, alike.size), order="F")

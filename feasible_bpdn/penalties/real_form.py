@@ -1,0 +1,193 @@
+"""The door: from the caller's A, penalty and intercept to one real matrix and one group norm."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from feasible_bpdn.arguments import Array, as_flag, as_numbers
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear import Balanced, Matrix
+from feasible_bpdn.linear.balance import reciprocal
+from feasible_bpdn.linear.lifting import from_real, lifted, to_real
+from feasible_bpdn.penalties.l1 import L1
+from feasible_bpdn.penalties.penalty import Penalty
+
+
+def as_penalty(penalty: Any) -> Penalty:
+    """Check the argument `penalty`; None stands for the plain ℓ1 norm."""
+    if penalty is None:
+        return L1()
+    if not isinstance(penalty, Penalty):
+        raise InputError(f"penalty is {penalty!r:.60}; pass L1(…), Groups(…) or Joint(…)")
+    return penalty
+
+
+def as_intercept(value: Any, tasks: int | None) -> Any:
+    """Check an intercept's value: None, a number, or with `tasks` an array of that length."""
+    if value is None:
+        return None
+    if isinstance(value, bool | np.bool_):
+        raise InputError(f"intercept is {value}, but here it is a value; pass a number, or None")
+    numbers = as_numbers(value, "intercept").ravel()
+    if numbers.size not in (1, tasks):
+        wanted = "one" if tasks is None else f"one, or one for each of the {tasks} tasks"
+        raise InputError(f"intercept has {numbers.size} numbers; pass {wanted}")
+    return numbers.item() if tasks is None else np.resize(numbers, tasks)
+
+
+class RealForm:
+    """A problem in real coordinates, in which it has a real matrix and a `GroupNorm`.
+
+    A complex entry is a group of two, a row of a jointly sparse X is a group, and the intercept
+    is a last group without weight. The problem is complex if A or any of the `data` is.
+
+    Attributes
+    ----------
+    given : Matrix
+        The caller's A.
+    penalty : Penalty
+    intercept : bool
+    dtype : type
+    matrix : Matrix
+    norm : GroupNorm
+    """
+
+    def __init__(self, given: Matrix, penalty: Any, intercept: bool, *data: Any) -> None:
+        self.given, self.intercept = given, intercept
+        self.penalty = as_penalty(penalty).labelled(given.column_labels)
+        self.dtype = complex if any(map(np.iscomplexobj, data)) else given.dtype
+        self.tasks = self.penalty.tasks
+        self.width = (self.tasks or 1) * (2 if self.dtype is complex else 1)
+        self.length = given.shape[1] * self.width  # of x without the intercept
+        norm = self.penalty.norm(given.shape[1], self.width)
+        self.norm = norm.with_free_group(self.width) if intercept else norm
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is the paper's problem."""
+        return self.dtype is float and not self.intercept and self.penalty == L1()
+
+    @cached_property
+    def constant(self) -> float:
+        """The entries of the intercept's column: a power of two that gives it a usual norm."""
+        lengths = self.given.lengths
+        usual = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
+        return float(reciprocal(np.sqrt(self.given.shape[0]) / usual))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The real matrix."""
+        return lifted(self.given, self.dtype, self.tasks, self.constant if self.intercept else None)
+
+    @cached_property
+    def balanced(self) -> Balanced:
+        """The real matrix, equilibrated with one factor for all columns of a group."""
+        matrix = self.matrix.kept.setdefault("balanced", Balanced(self.matrix, self.matrix.balance))
+        groups, columns = self.norm.groups, matrix.columns
+        if groups.single or columns.min() == columns.max():
+            return matrix
+        factors = groups.spread(groups.least(columns)) / columns
+        return matrix if (factors == 1).all() else matrix.with_columns_scaled(factors)
+
+    @cached_property
+    def even(self) -> Balanced:
+        """The real matrix with unit columns and, as least squares needs, one factor for rows."""
+        return self.with_unit_columns(self.balanced.with_even_rows())
+
+    def with_unit_columns(self, matrix: Balanced) -> Balanced:
+        """Return a view of the real matrix in which the longest column of each group has norm 1."""
+        longest = -self.norm.groups.least(-matrix.norms)
+        return matrix.with_columns_scaled(
+            self.norm.groups.spread(1 / np.where(longest, longest, 1))
+        )
+
+    def check_x(self, value: Any, name: str) -> np.ndarray:
+        """Check an argument shaped like x, and return a copy in the problem's kind of number."""
+        return self._own_kind(self.given.per_column(value, name, self.tasks), name)
+
+    def check_b(self, value: Any, name: str) -> np.ndarray:
+        """Check an argument shaped like b, as `check_x` does."""
+        return self._own_kind(self.given.per_row(value, name, self.tasks), name)
+
+    def _own_kind(self, array: np.ndarray, name: str) -> np.ndarray:
+        if self.dtype is float and array.dtype.kind == "c":
+            raise InputError(f"{name} is complex but the problem is real; pass its real part")
+        return array.astype(self.dtype, copy=False)
+
+    def real(self, v: Any) -> Array:
+        """Return the real coordinates of something shaped like b."""
+        return to_real(v, self.dtype)
+
+    def real_x(self, x: np.ndarray, intercept: Any = None) -> Array:
+        """Return the real coordinates of x, with the intercept's if the problem has one."""
+        if not self.intercept:
+            return self.real(x)
+        last = np.resize(0.0 if intercept is None else intercept, self.tasks or 1)
+        return np.concatenate([self.real(x), self.real(last) / self.constant])
+
+    def shaped(self, v: Array) -> np.ndarray:
+        """Return what is shaped like b and has these real coordinates."""
+        return from_real(v, self.dtype, self.tasks)
+
+    def shaped_x(self, v: Array) -> np.ndarray:
+        """Return what is shaped like x and has these real coordinates, without the intercept."""
+        return self.shaped(v[: self.length])
+
+    def intercept_of(self, v: Array) -> Any:
+        """Return the intercept that these real coordinates of x hold, or None."""
+        if not self.intercept:
+            return None
+        return as_intercept(self.shaped(self.constant * v[self.length :]), self.tasks)
+
+    def sparsity(self, x: np.ndarray) -> int:
+        """Return the number of penalised entries, groups or rows on which x is not zero."""
+        return int(np.count_nonzero(self.norm.weights[self.norm.groups.touched(self.real_x(x))]))
+
+    def centred(self, v: Array) -> Array:
+        """Return what the best intercept leaves of a residual, in real coordinates."""
+        if not self.intercept:
+            return v
+        rows = v.reshape(-1, self.width)
+        return (rows - rows.mean(axis=0)).ravel()
+
+    def with_best_intercept(self, x: Array, b: Array) -> Array:
+        """Return the real coordinates x with the intercept that fits b best, if there is one."""
+        if not self.intercept:
+            return x
+        shift = (b - self.matrix.dot(x)).reshape(-1, self.width).mean(axis=0) / self.constant
+        return np.concatenate([x[: self.length], x[self.length :] + shift])
+
+    def require_domain(self, x: np.ndarray, name: str) -> None:
+        """Refuse an x that the penalty forbids."""
+        if self.norm.ball.is_open and (x < 0).any():
+            raise InputError(
+                f"{name} is negative at [{np.argmax(x < 0)}], which positive=True forbids; "
+                "set such entries to zero, as repair does"
+            )
+
+
+def variable(rows: int, name: str, dtype: type, tasks: int | None) -> tuple[Any, Any]:
+    """Return a cvxpy variable with so many rows like those of x, and its real coordinates."""
+    import cvxpy as cp
+
+    shaped = cp.Variable(
+        (rows,) if tasks is None else (rows, tasks), name, complex=dtype is complex
+    )
+    flat = shaped if tasks is None else cp.vec(shaped, order="C")
+    if dtype is complex:
+        flat = cp.vec(cp.vstack([cp.real(flat), cp.imag(flat)]), order="F")
+    return shaped, flat
+
+
+def pose(
+    matrix: Matrix, x: Any, name: str, penalty: Any, intercept: Any, outside_domain: bool = False
+) -> tuple[RealForm, np.ndarray]:
+    """Check a question about x. Return its real form, and a copy of x in its kind of number."""
+    penalty = as_penalty(penalty)
+    x = matrix.per_column(x, name, penalty.tasks)
+    form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), x)
+    x = x.astype(form.dtype, copy=False)
+    if not outside_domain:
+        form.require_domain(x, name)
+    return form, x
