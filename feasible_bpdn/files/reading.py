@@ -190,5 +190,6 @@ def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
 
 def _entries(A: Transform) -> Array:
     k, n = A.shape
-    require_memory(8 * k * n, f"the {k}×{n} transform as an array", "use load(path).A instead")
+    size = A.dtype.itemsize * k * n
+    require_memory(size, f"the {k}×{n} transform as an array", "use load(path).A instead")
     return A.toarray()

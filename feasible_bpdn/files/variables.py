@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, as_numbers, as_vector
+from feasible_bpdn.arguments import Array, as_numbers
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.resources import require_memory
@@ -103,14 +103,6 @@ def from_triplets(entries: Array, shape: tuple[int, ...]) -> Any:
         )
     values = entries[:, 2] if entries.shape[1] == 3 else entries[:, 2:].copy().view(complex)[:, 0]
     return scipy.sparse.csc_array((values, tuple(where.T.astype(np.intp) - 1)), shape=shape)
-
-
-def as_stored_vector(value: Any, name: str, length: int, per: str = "column") -> Any:
-    """Return what a file held as a finite float64 or complex128 vector, shape (length,)."""
-    if not np.iscomplexobj(value):
-        return as_vector(value, name, length, per)
-    parts = [as_vector(part, name, length, per) for part in (value.real, value.imag)]
-    return np.column_stack(parts).view(complex).ravel()
 
 
 def as_stored_matrix(value: Any, name: str) -> Any:

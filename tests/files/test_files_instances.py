@@ -103,10 +103,10 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
     with monkeypatch.context() as patch:
-        patch.setattr("feasible_bpdn.files.saved.record.VERSION", 2)
-        save(instance(), tmp_path / name)
+        patch.setattr("feasible_bpdn.files.saved.record.VERSION", 3)
+        save(dataclasses.replace(instance(), intercept=1.0), tmp_path / name)
     for read in (load, read_matrix):
-        with pytest.raises(InputError, match=r"version 2.*upgrade"):
+        with pytest.raises(InputError, match=r"version 3.*upgrade"):
             read(tmp_path / name)
 
 

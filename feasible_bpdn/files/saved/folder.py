@@ -10,12 +10,11 @@ import numpy as np
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.matrix_market import read_market
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.saved.record import FORMAT, Record
+from feasible_bpdn.files.saved.record import FORMAT, Record, array_names
 from feasible_bpdn.files.streams import blaming, open_text
 from feasible_bpdn.files.variables import Variable, Variables
 
 DESCRIPTION = "instance.json"
-_OURS = {DESCRIPTION, "A.mtx", "A_rows.mtx", "A_weights.mtx", "b.mtx", "x.mtx", "y.mtx"}
 
 
 def write_folder(record: Record, path: Path) -> None:
@@ -44,10 +43,11 @@ def folder_variables(path: Path) -> Variables:
 def is_replaceable(path: Path) -> bool:
     """Tell whether a folder holds a saved instance and nothing else."""
     try:
-        saved = json.loads((path / DESCRIPTION).read_bytes())["format"] == FORMAT
-    except (OSError, ValueError, LookupError, TypeError):
+        description = json.loads((path / DESCRIPTION).read_bytes())
+        ours = {DESCRIPTION, ".DS_Store", *(f"{name}.mtx" for name in array_names(description))}
+        return description["format"] == FORMAT and {file.name for file in path.iterdir()} <= ours
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return False
-    return saved and {file.name for file in path.iterdir()} <= _OURS | {".DS_Store"}
 
 
 def _read(path: Path) -> Any:

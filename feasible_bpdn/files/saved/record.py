@@ -1,20 +1,32 @@
-"""Version 1 of the saved instance: what all three containers hold. See docs/formats.md."""
+"""The saved instance: what all three containers hold. See docs/formats.md."""
 
 import json
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import as_positive, as_vector
+from feasible_bpdn.arguments import as_numbers, as_positive
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.saved.penalty import as_whole, penalty_record, saved_penalty
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Transform, rebuild
+from feasible_bpdn.labels import aligned
+from feasible_bpdn.penalties import L1, Penalty
+from feasible_bpdn.penalties.real_form import as_intercept
 from feasible_bpdn.version import __version__
 
 FORMAT = "feasible-bpdn-instance"
-VERSION = 1
+VERSION = 2
+# All that a reader of version 1 can rebuild. These never grow.
+_VERSION_1_TRANSFORMS = {
+    "dct": {"n", "rows", "weights"},
+    "two-bases": {"k", "weights"},
+    "banded": {"n", "bandwidth", "weights"},
+}
+_NUMBERS = {"f": "real", "c": "complex"}
 
 
 class Record(NamedTuple):
@@ -26,7 +38,7 @@ class Record(NamedTuple):
 
 
 def to_record(instance: Instance) -> Record:
-    """Return all that is saved of an instance."""
+    """Return all that is saved of a checked instance, in the oldest version that holds it."""
     matrix, arrays = _matrix_record(instance.A)
     try:
         origin = json.loads(json.dumps(instance.origin, allow_nan=False, default=_plain))
@@ -34,11 +46,16 @@ def to_record(instance: Instance) -> Record:
         raise InputError(f"origin cannot be saved as JSON ({error}); keep it plain") from error
     description = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "written_by": f"feasible_bpdn {__version__}",
         "matrix": matrix,
         "origin": origin,
     }
+    if not _fits_version_1(instance):
+        penalty, its_arrays = penalty_record(instance.penalty)
+        fitted = instance.intercept is not None
+        description |= {"version": VERSION, "penalty": penalty, "intercept": fitted}
+        arrays |= its_arrays | ({"intercept": np.atleast_1d(instance.intercept)} if fitted else {})
     numbers = {
         "lambda": float(instance.lam),
         "sigma": instance.sigma,
@@ -46,6 +63,25 @@ def to_record(instance: Instance) -> Record:
         "optimal_value": float(instance.qp.optimal_value),
     }
     return Record(description, arrays | {name: getattr(instance, name) for name in "bxy"}, numbers)
+
+
+def _fits_version_1(instance: Instance) -> bool:
+    A = instance.A
+    if isinstance(A, Transform) and A.parameters().keys() != _VERSION_1_TRANSFORMS.get(A.kind):
+        return False
+    is_real = not np.iscomplexobj(instance.b)  # b is complex if anything is
+    return is_real and instance.intercept is None and instance.penalty == L1()
+
+
+def array_names(description: dict[str, Any]) -> list[str]:
+    """Return the names of the arrays in the record that has this description."""
+    matrix = description["matrix"]
+    return [
+        *([f"A_{name}" for name in matrix["arrays"]] if "arrays" in matrix else ["A"]),
+        *description.get("penalty", {}).get("arrays", ()),
+        *(["intercept"] if description.get("intercept") else []),
+        *"bxy",
+    ]
 
 
 def _plain(value: Any) -> Any:
@@ -72,10 +108,10 @@ def _matrix_record(A: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         "shape": shape,
         "kind": A.kind,
         "parameters": {name: value.item() for name, value in values.items() if not value.ndim},
-        "arrays": {
-            name: "real" if a.dtype.kind == "f" else "integer" for name, a in arrays.items()
-        },
+        "arrays": {name: _NUMBERS.get(a.dtype.kind, "integer") for name, a in arrays.items()},
     }
+    if tables := [name for name, value in arrays.items() if value.ndim > 1]:
+        matrix["tables"] = tables
     return matrix, {f"A_{name}": value for name, value in arrays.items()}
 
 
@@ -87,10 +123,10 @@ def find_description(variables: Variables) -> dict[str, Any] | None:
         return None
     if not isinstance(description, dict) or description.get("format") != FORMAT:
         return None
-    if description.get("version") != VERSION:
+    if description.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"the file has format version {description.get('version')}, and feasible_bpdn "
-            f"{__version__} reads version {VERSION}; upgrade to a newer feasible_bpdn"
+            f"{__version__} reads up to version {VERSION}; upgrade to a newer feasible_bpdn"
         )
     return description
 
@@ -103,8 +139,9 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
     if matrix["storage"] == "transform":
         parameters = dict(matrix["parameters"])
         for name, kind in matrix["arrays"].items():
-            values = as_vector(_part(variables, f"A_{name}"), name)
-            parameters[name] = values.astype(np.intp) if kind == "integer" else values
+            values = as_numbers(_part(variables, f"A_{name}"), name)
+            values = values if name in matrix.get("tables", ()) else values.flatten()
+            parameters[name] = as_whole(values, name) if kind == "integer" else values
         return rebuild(matrix["kind"], parameters)
     if "A_indptr" in variables:
         parts = tuple(_part(variables, f"A_{name}") for name in ("data", "indices", "indptr"))
@@ -115,14 +152,23 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
 def from_record(description: dict[str, Any], variables: Variables) -> Instance:
     """Return the saved instance. σ, τ and the optimal value are derived, so they are not read."""
     A = saved_matrix(description, variables)
-    k, n = A.shape
+    (k, n), part = A.shape, partial(_part, variables)
+    penalty: Penalty = L1()
+    intercept = None
+    if description["version"] > 1:
+        penalty = saved_penalty(description["penalty"], part)
+        intercept = (
+            as_intercept(part("intercept"), penalty.tasks) if description["intercept"] else None
+        )
     return Instance(
         A=A,
-        b=as_vector(_part(variables, "b"), "b", k, "row"),
-        x=as_vector(_part(variables, "x"), "x", n),
-        y=as_vector(_part(variables, "y"), "y", k, "row"),
-        lam=as_positive(_part(variables, "lambda"), "lambda"),
+        b=aligned(part("b"), "b", k, None, "row", penalty.tasks),
+        x=aligned(part("x"), "x", n, None, "column", penalty.tasks),
+        y=aligned(part("y"), "y", k, None, "row", penalty.tasks),
+        lam=as_positive(part("lambda"), "lambda"),
         origin=description["origin"],
+        penalty=penalty,
+        intercept=intercept,
     )
 
 

@@ -94,9 +94,10 @@ def _write_mat(record: Record, path: Path) -> None:
     # The description comes first, so that a file cut between two variables is still known as ours.
     content = {"description": json.dumps(record.description), **record.numbers}
     for name, value in record.arrays.items():
-        sparse = scipy.sparse.issparse(value)
-        if (12 * value.nnz if sparse else 8 * value.size) >= _MAT_LIMIT:
+        numbers = np.result_type(value.dtype, np.float64)  # MATLAB computes in doubles
+        index_size = 4 if scipy.sparse.issparse(value) else 0
+        if (numbers.itemsize + index_size) * value.size >= _MAT_LIMIT:
             raise TooLargeError(f"{name} exceeds the 2 GB that .mat allows; save as .npz")
-        content[name] = value.astype(np.float64, copy=False)  # MATLAB computes in doubles
+        content[name] = value.astype(numbers, copy=False)
     with path.open("wb") as file:
         savemat(file, content, oned_as="column")
