@@ -32,6 +32,7 @@ WELL_CONDITIONED = 1e4  # above this, bases are computed in extended precision
 FOLD_RANK = 1e-13  # eigenvalues of a projector's block that count as zero
 EVEN = 100.0  # rows or columns whose sizes are within this ratio need no balancing
 EVEN_BY_PROBES = 1000.0  # the same, for sizes guessed from four random probes
+ORTHOGONAL = 1e-2  # two probes of the diagonal of AAᵀ that agree this well are believed
 
 # Refining a searcher's claim.
 DUAL_NOISE = 1e-6  # entries of a solver's duals below this share may be noise

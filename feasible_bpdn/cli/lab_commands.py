@@ -142,6 +142,8 @@ def sweep(
     per_column: Annotated[
         int | None, Option(help="Entries a column, for the sparse family.")
     ] = None,
+    rho: Annotated[float | None, Option(help="Column correlation, for correlated.")] = None,
+    condition: Annotated[float | None, Option(help="Condition number, for conditioned.")] = None,
     seed: Seed = 0,
     checkpoint: Annotated[
         Path | None, Option(help="Keep the verdicts in this file, and resume from it.")
@@ -169,6 +171,8 @@ def sweep(
         workers=where.dask or where.workers,
         bandwidth=bandwidth,
         per_column=per_column,
+        rho=rho,
+        condition=condition,
     )
     _report(result, result.to_dict(), _save(result, output), as_json)
 

@@ -101,6 +101,8 @@ class _Family:
     matrix_free: Annotated[bool, matrix_option("Use a fast transform.", "--matrix-free")] = False
     bandwidth: Annotated[int | None, matrix_option("The number of bands, for banded.")] = None
     per_column: Annotated[int | None, matrix_option("Entries a column, for sparse.")] = None
+    rho: Annotated[float | None, matrix_option("Column correlation, for correlated.")] = None
+    condition: Annotated[float | None, matrix_option("Condition number, for conditioned.")] = None
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,18 @@
 """The built-in families of matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
+from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator, as_number
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.scaling import NORMALIZATIONS, normalized
 from feasible_bpdn.instances.transforms import (
     Banded,
+    Conditioned,
     PartialDCT,
     PartialFourier,
     Transform,
@@ -21,6 +22,7 @@ from feasible_bpdn.resources import require_memory
 
 _WORKING_COPIES = 3  # of a dense A, while it is built and searched
 _WORKING_VECTORS = 16  # of length n, in a matrix-free search
+_MOST_CONDITION = 1e15  # beyond it, the least singular value is rounding beside the largest
 
 
 class MatrixOptions(TypedDict, total=False):
@@ -30,6 +32,8 @@ class MatrixOptions(TypedDict, total=False):
     matrix_free: bool
     bandwidth: int | None
     per_column: int | None
+    rho: float | None
+    condition: float | None
 
 
 @dataclass(frozen=True)
@@ -37,8 +41,7 @@ class _Request:
     k: int
     n: int
     rng: np.random.Generator
-    bandwidth: int | None
-    per_column: int | None
+    option: Any  # the value of the family's own option, or None
 
 
 def _orthonormal_rows(k: int, n: int, rng: np.random.Generator) -> Array:
@@ -55,14 +58,14 @@ def _three_bases(r: _Request) -> Array:
 
 
 def _banded(r: _Request) -> Transform:
-    if r.bandwidth is None:
+    if r.option is None:
         raise InputError("the banded family needs a bandwidth: the number K of ones in a column")
-    band = Banded(r.n, r.bandwidth)
+    band = Banded(r.n, r.option)
     return band.reweighted(1 / band.spectral_norm())
 
 
 def _sparse(r: _Request) -> Any:
-    count = min(10, r.k) if r.per_column is None else as_count(r.per_column, "per_column", 1)
+    count = min(10, r.k) if r.option is None else as_count(r.option, "per_column", 1)
     if count > r.k:
         raise InputError(f"per_column is {count}; it can be at most the {r.k} rows")
     require_memory(48 * count * r.n, "this sparse matrix", "use fewer columns or entries")
@@ -74,6 +77,33 @@ def _sparse(r: _Request) -> Any:
     rows.sort(axis=1)
     values = r.rng.choice([-1.0, 1.0], rows.size)
     return scipy.sparse.csc_array((values, rows.ravel(), np.arange(r.n + 1) * count), (r.k, r.n))
+
+
+def _correlated(r: _Request) -> Array:
+    rho = 0.5 if r.option is None else as_number(r.option, "rho")
+    if not -1 < rho < 1:
+        raise InputError(f"rho is {rho:g}; pass a correlation strictly between −1 and 1")
+    columns = r.rng.standard_normal((r.n, r.k))
+    for j in range(1, r.n):  # an autoregression that keeps the variance at 1
+        columns[j] = rho * columns[j - 1] + np.sqrt(1 - rho**2) * columns[j]
+    return np.ascontiguousarray(columns.T)
+
+
+def _conditioned(r: _Request) -> Transform:
+    """Return diag(σ)·V. A left orthogonal factor would change neither AᵀA nor range(Aᵀ)."""
+    condition, rank = 1e3 if r.option is None else as_number(r.option, "condition"), min(r.k, r.n)
+    if not 1 <= condition <= _MOST_CONDITION:
+        raise InputError(f"condition is {condition:g}; pass a number from 1 to {_MOST_CONDITION:g}")
+    if rank == 1 and condition > 1:
+        raise InputError(
+            f"a {r.k}×{r.n} matrix has one singular value; pass condition=1, or a larger shape"
+        )
+    # The frequencies come in random order, or A would be a low-pass filter.
+    frequencies = r.rng.choice(r.n, rank, replace=False)
+    values = np.geomspace(1, 1 / condition, rank)
+    place = np.arange(r.k) % rank  # a tall matrix shares each singular value among several rows
+    scales = (values / np.sqrt(np.bincount(place)))[place]
+    return Conditioned(frequencies[place], scales, r.rng.choice([-1.0, 1.0], r.n))
 
 
 class _Family(NamedTuple):
@@ -93,9 +123,12 @@ FAMILIES = {
     "two-bases": _Family(lambda r: TwoBases(r.k), "fast", 2),
     "three-bases": _Family(_three_bases, "dense", 3),
     "banded": _Family(_banded, "fast", 1, option="bandwidth"),
-    "heaviside": _Family(lambda r: _banded(_Request(r.k, r.n, r.rng, r.n, None)), "fast", 1),
+    "heaviside": _Family(lambda r: _banded(replace(r, option=r.n)), "fast", 1),
     "sparse": _Family(_sparse, "sparse", option="per_column"),
+    "correlated": _Family(_correlated, option="rho"),
+    "conditioned": _Family(_conditioned, "fast", option="condition"),
 }
+_OWN_OPTIONS = {family.option for family in FAMILIES.values()}
 
 
 def make_matrix(
@@ -110,19 +143,25 @@ def make_matrix(
         DCT-II), "fourier" (random rows of the unitary DFT, which is complex),
         "orthogonal" (random orthonormal rows), "two-bases" (identity and DCT, n = 2k),
         "three-bases" (and a random orthonormal basis, n = 3k), "banded" (the paper's A_K, square,
-        with ‖A‖₂ = 1), "heaviside" (K = n) or "sparse" (a few ±1 in each column).
+        with ‖A‖₂ = 1), "heaviside" (K = n), "sparse" (a few ±1 in each column), "correlated"
+        (standard normal, with correlated columns) or "conditioned" (singular values that fall
+        geometrically from 1 to 1/`condition`).
     shape : (int, int)
         (k, n).
     seed : int or numpy.random.Generator, optional
     normalize : {"spectral", "columns"}, optional
         Scale to ‖A‖₂ = 1, or to unit columns.
     matrix_free : bool, default False
-        Return the same matrix as a fast operator; for dct, fourier, two-bases, banded and
-        heaviside.
+        Return the same matrix as a fast operator; for dct, fourier, two-bases, banded,
+        heaviside and conditioned.
     bandwidth : int
         K, for "banded".
     per_column : int, default 10
         Entries in each column, for "sparse".
+    rho : float, default 0.5
+        For "correlated": columns i and j have the correlation rho^|i − j|.
+    condition : float, default 1000
+        The condition number, for "conditioned". Scaling to unit columns changes it.
 
     Returns
     -------
@@ -132,7 +171,7 @@ def make_matrix(
     k, n = _checked_shape(family, spec, shape)
     for name, value in options.items():
         as_choice(name, "option", MatrixOptions.__annotations__)
-        if name in ("bandwidth", "per_column") and value is not None and name != spec.option:
+        if name in _OWN_OPTIONS and value is not None and name != spec.option:
             raise InputError(f"the {family} family has no {name}; leave it out")
     if (normalize := options.get("normalize")) is not None:
         as_choice(normalize, "normalize", NORMALIZATIONS)
@@ -148,7 +187,7 @@ def make_matrix(
         require_memory(8 * _WORKING_COPIES * k * n, what, remedy)
 
     rng = as_generator(seed)
-    A = spec.make(_Request(k, n, rng, options.get("bandwidth"), options.get("per_column")))
+    A = spec.make(_Request(k, n, rng, options.get(spec.option or "")))
     if spec.form == "fast" and not matrix_free:
         A = A.toarray()
     return A if normalize is None else normalized(A, normalize)

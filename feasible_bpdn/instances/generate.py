@@ -84,8 +84,8 @@ def generate(
     penalty, intercept
         As in `construct`. With a ridge, a projected support may scale the nonzeros down.
     **options
-        normalize, matrix_free, bandwidth and per_column, as in `make_matrix`; method, solver,
-        certificate, margin, ties, noise and time_limit, as in `certify`.
+        normalize, matrix_free, bandwidth, per_column, rho and condition, as in `make_matrix`;
+        method, solver, certificate, margin, ties, noise and time_limit, as in `certify`.
 
     Returns
     -------

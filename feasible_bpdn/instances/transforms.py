@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from feasible_bpdn.arguments import Array, as_choice, as_count, as_real
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.balance import KnownRows
 
 
 class Transform(LinearOperator):
@@ -118,12 +119,10 @@ class PartialDCT(_Partial):
     kind = "dct"
 
     def column_norms(self) -> Array:
-        """Return the norms of T's columns, from cos²θ = (1 + cos 2θ)/2 and one FFT."""
-        n = self.shape[1]
-        share = np.zeros(n)
-        share[self.rows] = np.where(self.rows == 0, 0.5, 1.0) / n
-        ripple = scipy.fft.fft(share * np.exp(-1j * np.pi * np.arange(n) / n)).real
-        return np.sqrt(np.maximum(share.sum() + ripple, 0))
+        """Return the norms of T's columns."""
+        taken = np.zeros(self.shape[1])
+        taken[self.rows] = 1
+        return _cosine_column_norms(taken)
 
     def _forward(self, x: Array) -> Array:
         return scipy.fft.dct(x, norm="ortho", overwrite_x=True)[self.rows]
@@ -132,6 +131,64 @@ class PartialDCT(_Partial):
         full = np.zeros(self.shape[1])
         full[self.rows] = y
         return scipy.fft.idct(full, norm="ortho", overwrite_x=True)
+
+
+class Conditioned(Transform, KnownRows):
+    """diag(`scales`)·C[`rows`]·diag(`signs`), for the orthonormal DCT-II matrix C.
+
+    A row of C may be taken several times. Its singular value is the norm of all its scales.
+    """
+
+    kind = "conditioned"
+
+    def __init__(self, rows: Any, scales: Any, signs: Any, weights: Any = 1.0) -> None:
+        self.rows = np.atleast_1d(rows)
+        self.scales, self.signs = as_real(scales, "scales").ravel(), as_real(signs, "signs").ravel()
+        k, n = self.scales.size, self.signs.size
+        if not (k and (self.scales > 0).all() and (np.abs(self.signs) == 1).all()):
+            raise InputError("scales must be positive numbers, and signs must be 1 or −1")
+        if not (
+            self.rows.dtype.kind in "iu"
+            and self.rows.shape == (k,)
+            and 0 <= self.rows.min() <= self.rows.max() < n
+        ):
+            raise InputError(f"rows must be {k} whole numbers from 0 to {n - 1}")
+        super().__init__((k, n), weights)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return `rows`, `scales`, `signs` and `weights`."""
+        return {name: getattr(self, name) for name in ("rows", "scales", "signs", "weights")}
+
+    def row_norms(self) -> Array:
+        """Return the norms of T's rows, which are the scales."""
+        return self.scales
+
+    def column_norms(self) -> Array:
+        """Return the norms of T's columns."""
+        return _cosine_column_norms(self._gathered(self.scales**2))
+
+    def spectral_norm(self) -> float:
+        """Return the largest singular value."""
+        return float(np.sqrt(self._gathered(self.scales**2).max()))
+
+    def _gathered(self, per_row: Array) -> np.ndarray:
+        """Return for each row of C the sum over the rows of T that are taken from it."""
+        return np.bincount(self.rows, per_row, self.shape[1])
+
+    def _forward(self, x: Array) -> Array:
+        return self.scales * scipy.fft.dct(self.signs * x, norm="ortho")[self.rows]
+
+    def _backward(self, y: Array) -> Array:
+        return self.signs * scipy.fft.idct(self._gathered(self.scales * y), norm="ortho")
+
+
+def _cosine_column_norms(squares: Array) -> Array:
+    """Return the column norms of diag(√squares)·C, from cos²θ = (1 + cos 2θ)/2 and one FFT."""
+    n = squares.size
+    share = squares / n
+    share[0] /= 2
+    ripple = scipy.fft.fft(share * np.exp(-1j * np.pi * np.arange(n) / n)).real
+    return np.sqrt(np.maximum(share.sum() + ripple, 0))
 
 
 class TwoBases(Transform):
@@ -203,7 +260,9 @@ class Banded(Transform):
         return self._forward(y[::-1])[::-1]
 
 
-_KINDS: dict[str, Any] = {cls.kind: cls for cls in (PartialDCT, PartialFourier, TwoBases, Banded)}
+_KINDS: dict[str, Any] = {
+    cls.kind: cls for cls in (PartialDCT, PartialFourier, Conditioned, TwoBases, Banded)
+}
 
 
 def rebuild(kind: str, parameters: Mapping[str, Any]) -> Transform:

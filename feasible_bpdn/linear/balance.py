@@ -3,8 +3,13 @@
 Rank decisions and rounding allowances are made for B = diag(rows)·A·diag(columns), so the units
 of A, or of any row or column, change no verdict. The factors are powers of two, which cost no
 rounding, and an axis that is even already gets a single factor.
+
+Only an operator whose row norms are known gets their exact reciprocals, since iterations would pay
+for each factor of two left over. That is safe: Bᵀy is computed as Aᵀ(rows·y), from the very vector
+that becomes the certificate, and each entry of Bh gains one rounding of the eight or more allowed.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +30,14 @@ class Balance(NamedTuple):
     rows: Array
     columns: Array
     norms: Array
+
+
+class KnownRows(ABC):
+    """An operator that states the sizes of its rows."""
+
+    @abstractmethod
+    def row_norms(self) -> Array:
+        """Return the norms of the rows, shape (k,), before any weighting of the columns."""
 
 
 def scaled(A: Any, rows: Array, columns: Array) -> Any:
@@ -71,7 +84,13 @@ def balance_operator(A: Any) -> Balance:
         total += sum(np.abs(product(rng.uniform(-1, 1, length))) for _ in range(28))
         return reciprocal(total)
 
-    rows = factors(A.dot, n)
+    sizes = A.source.row_norms() if isinstance(A.source, KnownRows) else _orthogonal_row_norms(A)
+    if sizes is None:
+        rows = factors(A.dot, n)
+    elif sizes.max() <= (1 + tolerances.ORTHOGONAL) * sizes.min():
+        rows = np.broadcast_to(1.0, k)
+    else:
+        rows = sizes.max() / sizes
     columns = factors(lambda y: A.tdot(rows * y), k)
     norm, y = 1.0, rng.uniform(-1, 1, k)
     for _ in range(2):  # power iteration; the order of magnitude is enough
@@ -85,6 +104,26 @@ def balance_operator(A: Any) -> Balance:
         norm = float(peak * np.linalg.norm(y) / np.linalg.norm(x))
     factor = reciprocal(norm)
     return Balance(rows * factor, columns, np.broadcast_to(norm * factor, n))
+
+
+def _orthogonal_row_norms(A: Any) -> Array | None:
+    """Return the norms of the rows, up to one factor, if they are orthogonal and none is zero.
+
+    AAᵀ is then diagonal, so (AAᵀz)/z is its diagonal for every z. Two random z must agree on it.
+    """
+    k, n = A.shape
+    if k > n:
+        return None
+    rng, diagonals = np.random.default_rng(1), []
+    for _ in range(2):
+        z = rng.uniform(1, 2, k) * rng.choice([-1.0, 1.0], k)
+        x = A.tdot(z)
+        diagonal = (A.dot(x * reciprocal(np.abs(x).max())) / z).real
+        if not diagonal.min() > 1e-100 * diagonal.max() > 0:
+            return None
+        diagonals.append(diagonal / diagonal.max())
+    agree = np.allclose(diagonals[0], diagonals[1], rtol=tolerances.ORTHOGONAL, atol=0)
+    return np.sqrt(diagonals[0]) if agree else None
 
 
 def column_norms(A: Any) -> Array:

@@ -20,6 +20,8 @@ SHAPES = {
     "banded": (30, 30),
     "heaviside": (30, 30),
     "sparse": (30, 80),
+    "correlated": (30, 80),
+    "conditioned": (30, 80),
 }
 
 
@@ -63,7 +65,7 @@ def test_families_are_what_their_names_say():
 
 
 @pytest.mark.parametrize("normalize", [None, "spectral", "columns"])
-@pytest.mark.parametrize("family", ["dct", "two-bases", "banded", "heaviside"])
+@pytest.mark.parametrize("family", ["dct", "two-bases", "banded", "heaviside", "conditioned"])
 def test_the_matrix_free_form_is_the_same_matrix(family, normalize):
     given = {"seed": 0, "normalize": normalize, **options(family)}
     A = fb.make_matrix(family, SHAPES[family], **given)
