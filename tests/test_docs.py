@@ -60,6 +60,7 @@ def test_the_readme_shows_real_output():
 def test_commands(name, folder):
     (folder / "A.csv").write_text("1,0,1\n0,1,1\n")
     (folder / "x.csv").write_text("2\n3\n0\n")
+    (folder / "data.csv").write_text("dose,age,y\n1,60,3\n2,40,5\n4,50,8\n3,30,7\n")
     for line in commands(name):
         words = shlex.split(line, comments=True) + ["--help"] * (name not in QUICK_COMMANDS)
         result = CliRunner().invoke(app, words)

@@ -11,6 +11,7 @@ import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish, note
 from feasible_bpdn.cli.options import Picture
 from feasible_bpdn.cli.reading import Reading
+from feasible_bpdn.files import read_vector_for
 
 
 def verify(
@@ -38,6 +39,8 @@ def verify(
     picture.draw(instance)
     data: dict[str, Any] = {
         "status": report.status,
+        "penalty": instance.penalty,
+        "intercept": instance.intercept,
         "optimality": report.optimality,
         "cross_check": {
             "status": report.cross_check.status,
@@ -58,7 +61,7 @@ def score(
     file: InstanceFile,
     x: Annotated[Path, typer.Argument(metavar="X", help="A file with your solver's answer.")],
     *,
-    formulation: Annotated[str, typer.Option(help="qp, bp or ls.")] = "qp",
+    formulation: Annotated[str, typer.Option(help="qp, bp, ls or bp0.")] = "qp",
     reading: Reading,
     as_json: Json = False,
 ) -> None:
@@ -66,7 +69,8 @@ def score(
 
     It gives the distance of X from the instance's x*, and its errors in the objective and support.
     """
-    instance, answer = fb.load(file), fb.read_vector(x, **asdict(reading))
+    instance = fb.load(file)
+    answer = read_vector_for(None, x, tasks=instance.penalty.tasks, **asdict(reading))
     with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
         result = fb.score(instance, answer, formulation)
     for warning in caught:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from feasible_bpdn.cli import checking, lab_commands, making, usage
+from feasible_bpdn.cli import checking, lab_commands, making, solving, usage
 from feasible_bpdn.cli.common import command
 from feasible_bpdn.version import __version__
 
@@ -38,6 +38,7 @@ def _overview(
     """Basis pursuit denoising and LASSO problems whose solution is known.
 
     You choose A and x*, and get a b for which x* is the solution, or the reason why there is none.
+    Or you bring A and b, and get x*.
     """
 
 
@@ -56,6 +57,7 @@ def _add(function: Callable[..., None], example: str, *, inline_signs: bool = Fa
 _add(making.certify, "A.csv +-0", inline_signs=True)
 _add(making.construct, "A.csv x.csv --lam 0.1 -o mine.npz", inline_signs=True)
 _add(making.generate, "dct --shape 20x60 -s 3 --lam 0.1 -o a.npz")
+_add(solving.solve, "A.csv b.csv --lam 0.1 -o solved.npz")
 _add(checking.verify, "mine.npz --prove")
 _add(checking.score, "mine.npz x.csv")
 _add(lab_commands.race, "mine.npz --solver fista --solver mine.py:f")

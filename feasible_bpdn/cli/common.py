@@ -17,6 +17,7 @@ import typer
 from feasible_bpdn.cli import signals
 from feasible_bpdn.cli.streams import fitted
 from feasible_bpdn.errors import BPDNError, VerdictError
+from feasible_bpdn.penalties import Penalty
 
 YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
 EXIT_CODES = {
@@ -123,6 +124,10 @@ def _plain(value: Any) -> Any:
     """Return `value` in JSON's types, with null for NaN and the infinities."""
     if dataclasses.is_dataclass(value):
         value = vars(value)
+    if isinstance(value, Penalty):
+        value = {"kind": value.kind, **value.parameters()}
+    if isinstance(value, np.ndarray | np.generic | complex) and np.iscomplexobj(value):
+        value = {"real": value.real, "imag": value.imag}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

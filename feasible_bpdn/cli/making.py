@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli.common import EXIT_CODES, Json, finish, note
+from feasible_bpdn.cli.common import Json, finish, note
 from feasible_bpdn.cli.options import (
     Level,
     Output,
@@ -18,16 +18,21 @@ from feasible_bpdn.cli.options import (
     Searching,
     matrix_option,
 )
-from feasible_bpdn.cli.reading import VECTOR_HELP, Reading, VectorReading, read_second
+from feasible_bpdn.cli.penalty import FitsIntercept, InterceptValue, PenaltyOptions, parse_intercept
+from feasible_bpdn.cli.reading import (
+    VECTOR_HELP,
+    MatrixFile,
+    Reading,
+    VectorReading,
+    is_inline,
+    read_named,
+    read_second,
+)
+from feasible_bpdn.cli.results import keep, report_verdict
 from feasible_bpdn.errors import InputError, VerdictError
-from feasible_bpdn.files import is_inline_signs
 from feasible_bpdn.instances.families import FAMILIES
 
 _REPAIR = "to keep a feasible part of x, run construct --repair"
-
-MatrixFile = Annotated[
-    Path, typer.Argument(metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz.")
-]
 
 
 def certify(
@@ -41,6 +46,8 @@ def certify(
     *,
     lam: Annotated[float | None, typer.Option(help="λ, for --noise.")] = None,
     prove: Annotated[bool, typer.Option("--prove", help="Prove the verdict rigorously.")] = False,
+    chosen: PenaltyOptions,
+    intercept: FitsIntercept = False,
     searching: Searching,
     reading: Reading,
     second: VectorReading,
@@ -50,12 +57,20 @@ def certify(
     """Decide whether some b makes a vector with these signs optimal.
 
     The answer is feasible, with a certificate; infeasible, with a witness; or undecided.
+    With --ridge, --groups, --tasks or complex data, the values in SIGNS matter too.
     """
-    A = fb.read_matrix(matrix, **asdict(reading))
-    verdict = fb.certify(A, read_second(signs, A.shape[1], second), lam=lam, **searching.keywords())
+    A = read_named(matrix, reading)
+    penalty = chosen.build(A.shape[1], A.column_labels)
+    x, options = (
+        read_second(signs, A.shape[1], second, chosen.tasks),
+        searching.keywords(chosen.tasks),
+    )
+    if is_inline(signs) and (chosen.ridge or chosen.groups):
+        note("with this penalty the verdict depends on x's values, which are taken to be ±1")
+    verdict = fb.certify(A, x, lam=lam, penalty=penalty, intercept=intercept, **options)
     if verdict.status != "undecided":
         picture.draw(verdict)
-    _report_verdict(verdict, as_json, _REPAIR, fb.prove(verdict) if prove else None)
+    report_verdict(verdict, as_json, _REPAIR, fb.prove(verdict) if prove else None)
 
 
 def construct(
@@ -68,6 +83,8 @@ def construct(
     repair: Annotated[
         bool, typer.Option("--repair", help="Zero entries of x until its pattern is feasible.")
     ] = False,
+    chosen: PenaltyOptions,
+    intercept: InterceptValue = None,
     searching: Searching,
     reading: Reading,
     second: VectorReading,
@@ -78,16 +95,19 @@ def construct(
 
     It finds a certificate for the signs of X, and makes b from it.
     """
-    A = fb.prepare(fb.read_matrix(matrix, **asdict(reading)))
-    wanted, options = read_second(x, A.shape[1], second), searching.keywords()
-    if is_inline_signs(x):
+    A, value = read_named(matrix, reading), parse_intercept(intercept)
+    penalty = chosen.build(A.shape[1], A.column_labels)
+    wanted = A.per_column(read_second(x, A.shape[1], second, chosen.tasks), "X", chosen.tasks)
+    options = asdict(level) | searching.keywords(chosen.tasks)
+    if is_inline(x):
         note("X is a sign pattern, so its nonzeros are ±1")
-    kept = fb.repair(A, wanted) if repair else wanted
-    dropped = np.flatnonzero(kept != wanted)
+    kept = fb.repair(A, wanted, penalty=penalty, intercept=value is not None) if repair else wanted
+    dropped = np.unique(np.nonzero(kept != wanted)[0])
     if dropped.size:
-        note(f"repair zeroed {dropped.size} of the {np.count_nonzero(wanted)} nonzeros")
+        zeroed = np.count_nonzero(kept != wanted)
+        note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros")
     _make(
-        lambda: fb.construct(A, kept, **asdict(level), **options),
+        lambda: fb.construct(A, kept, penalty=penalty, intercept=value, **options),
         out,
         as_json,
         _REPAIR,
@@ -107,11 +127,19 @@ class _Family:
 
 @dataclass(frozen=True)
 class _Solution:
-    sparsity: Annotated[int, typer.Option("--sparsity", "-s", help="Nonzeros in x*.")]
+    sparsity: Annotated[
+        int,
+        typer.Option(
+            "--sparsity",
+            "-s",
+            help="Nonzeros in x*: entries, groups or rows, but no unpenalised ones.",
+        ),
+    ]
     support: Annotated[
         str,
         typer.Option(
-            help="random draws the pattern uniformly, face builds a feasible one, auto tries both."
+            help="random draws the pattern uniformly; face and projected build a feasible one; "
+            "auto starts with random."
         ),
     ] = "auto"
     values: Annotated[str | None, typer.Option(help="gaussian (the default) or signs.")] = None
@@ -127,6 +155,8 @@ def generate(
     solution: _Solution,
     seed: Annotated[int | None, typer.Option(help="By default a fresh one, recorded.")] = None,
     level: Level,
+    chosen: PenaltyOptions,
+    intercept: InterceptValue = None,
     family: _Family,
     searching: Searching,
     reading: Reading,
@@ -140,12 +170,18 @@ def generate(
     is_file = source not in FAMILIES and (
         Path(source).exists() or bool(re.search(r"[./\\]", source))
     )
-    A = fb.read_matrix(source, **asdict(reading)) if is_file else source
+    matrix = read_named(source, reading) if is_file else None
     if not is_file and reading != Reading():
         note(f"ignored the options for reading files: {source} is a built-in family")
-    options = asdict(solution) | asdict(level) | asdict(family) | searching.keywords()
-    advice = "use fewer nonzeros, or --support face"
-    _make(lambda: fb.generate(A, _shape(shape, source), seed=seed, **options), out, as_json, advice)
+    size = _shape(shape, source)
+    options = asdict(solution) | asdict(level) | asdict(family) | searching.keywords(chosen.tasks)
+    if matrix is not None:
+        options["penalty"] = chosen.build(matrix.shape[1], matrix.column_labels)
+    elif size is not None:
+        options["penalty"] = chosen.build(size[1])
+    options |= {"seed": seed, "intercept": parse_intercept(intercept)}
+    advice = "use fewer nonzeros, or --support projected"
+    _make(lambda: fb.generate(matrix or source, size, **options), out, as_json, advice)
 
 
 def _shape(text: str | None, source: str) -> tuple[int, int] | None:
@@ -162,38 +198,6 @@ def _make(
     try:
         instance = build()
     except VerdictError as error:
-        _report_verdict(error.verdict, as_json, advice)
-    if out.output is None:
-        seed = f" (its seed is {instance.origin['seed']})" if "seed" in instance.origin else ""
-        note(f"not saved; pass -o FILE to keep the instance{seed}")
-    else:
-        fb.save(instance, out.output, overwrite=out.force)
-    out.draw(instance)
-    data = {
-        "status": "feasible",
-        "file": out.output,
-        "shape": instance.matrix.shape,
-        "sparsity": np.count_nonzero(instance.x),
-        "lam": instance.lam,
-        "sigma": instance.sigma,
-        "tau": instance.tau,
-        "optimal_value": instance.qp.optimal_value,
-        **instance.origin,
-        **extra,
-    }
-    finish(f"{instance}\nsaved to {out.output}" if out.output else instance, data, as_json)
-
-
-def _report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any = None) -> NoReturn:
-    text = str(verdict)
-    question = ("A", "signs", "x", "names", "penalty", "intercept")
-    data = {name: value for name, value in vars(verdict).items() if name not in question}
-    data["iterations"] = len(data.pop("distances")) or None
-    data["culprit_names"] = verdict.culprit_names
-    code = EXIT_CODES[verdict.status]
-    if verdict.status == "infeasible":
-        text += f"\n{advice}"
-    if proof is not None:
-        text, data["proof"] = f"{text}\n{proof}", proof
-        code = code if proof.proved else EXIT_CODES["undecided"]
-    finish(text, data, as_json, code)
+        report_verdict(error.verdict, as_json, advice)
+    where, data = keep(instance, out)
+    finish(f"{instance}{where}", data | extra, as_json)

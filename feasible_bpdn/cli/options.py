@@ -16,19 +16,20 @@ from feasible_bpdn.lab import plot_certificate
 from feasible_bpdn.lab.reports import PICTURES, check_output, check_writable
 
 
-def _option(panel: str) -> Any:
-    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=panel)
+def panel(title: str) -> Any:
+    """Return a maker of options that the help lists under this title."""
+    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=title)
 
 
-_search = _option("Search")
-_level, matrix_option = _option("Noise level (give one)"), _option("Matrix")
+_search = panel("Search")
+_level, matrix_option = panel("Noise level (give one)"), panel("Matrix")
 
 
 @dataclass(frozen=True)
 class Searching(NoiseReading):
     """The options of `certify`."""
 
-    method: Annotated[str, _search("auto, cvxpy, pocs, pocs-plain or qp.")] = "auto"
+    method: Annotated[str, _search("auto, cvxpy, newton, pocs, pocs-plain or qp.")] = "auto"
     solver: Annotated[str | None, _search("The one cvxpy solver to use, such as OSQP.")] = None
     certificate: Annotated[str, _search("default, least-norm or max-margin.")] = "default"
     margin: Annotated[float | None, _search("The exact 1 − max|w| off the support.")] = None
@@ -36,17 +37,17 @@ class Searching(NoiseReading):
     noise: Annotated[Path | None, _search("A file with e: minimise ‖λy − e‖. Needs --lam.")] = None
     time_limit: Annotated[float | None, _search("Seconds until the answer is undecided.")] = None
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self, tasks: int | None) -> dict[str, Any]:
         """Return the keywords for `certify`, with the noise read from its file."""
         own = {name: value for name, value in asdict(self).items() if not name.startswith("noise_")}
-        return own | {"noise": self.noise and read_prefixed(self.noise, self, "noise")}
+        return own | {"noise": self.noise and read_prefixed(self.noise, self, "noise", tasks=tasks)}
 
 
 @dataclass(frozen=True)
 class Level:
     """The three ways to set λ."""
 
-    lam: Annotated[float | None, _level("λ, the weight of ‖x‖₁.")] = None
+    lam: Annotated[float | None, _level("λ, the weight of the penalty.")] = None
     sigma: Annotated[float | None, _level("σ = ‖Ax* − b‖₂, the size of the noise.")] = None
     snr_db: Annotated[float | None, _level("Signal to noise: 20·log10(‖Ax*‖/σ).")] = None
 

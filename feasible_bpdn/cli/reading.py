@@ -3,7 +3,10 @@
 import logging
 import os
 import re
-from dataclasses import dataclass, fields, make_dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields, make_dataclass
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
@@ -11,6 +14,11 @@ import typer
 from feasible_bpdn import files
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear import Matrix, as_matrix
+
+MatrixFile = Annotated[
+    Path, typer.Argument(metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz.")
+]
 
 
 def _reading(text: str) -> Any:
@@ -50,8 +58,19 @@ NoiseReading: Any = prefixed("noise")
 VECTOR_HELP = "The reading options apply to it with the prefix x-, as in --x-variable."
 
 
-def read_prefixed(path: files.PathLike, group: Any, prefix: str, n: int | None = None) -> Array:
-    """Return the vector in a file that has `prefixed` options. Its messages name those flags."""
+def named(A: Any, names: list[str] | None) -> Matrix:
+    """Return a matrix that knows the names of its columns, if it has any."""
+    return as_matrix(A, labels=(None, tuple(names) if names else None))
+
+
+def read_named(path: files.PathLike, reading: Reading) -> Matrix:
+    """Return the matrix in a file, with the names of its columns."""
+    return named(*files.read_named_matrix(path, **asdict(reading)))
+
+
+@contextmanager
+def reading_as(prefix: str, group: Any) -> Iterator[dict[str, Any]]:
+    """Yield a file's `prefixed` options under their plain names. Messages name the flags."""
     options = {field.name: getattr(group, f"{prefix}_{field.name}") for field in fields(Reading)}
     flag = re.compile(rf"(?<=[(\s])--(no-)?({'|'.join(options)})\b")
 
@@ -65,15 +84,30 @@ def read_prefixed(path: files.PathLike, group: Any, prefix: str, n: int | None =
     logger = logging.getLogger("feasible_bpdn")
     logger.addFilter(reword)
     try:
-        return files.read_vector_for(n, path, **options)
+        yield options
     except InputError as error:
         raise type(error)(reworded(error)) from None
     finally:
         logger.removeFilter(reword)
 
 
-def read_second(text: str, n: int, reading: Any) -> Array:
-    """Return the vector in the file `text`, or else the sign pattern that `text` spells."""
-    if files.is_inline_signs(text) and not os.path.exists(text):
-        return files.parse_signs(text, n)
-    return read_prefixed(text, reading, "x", n)
+def read_prefixed(
+    path: files.PathLike, group: Any, prefix: str, n: int | None = None, **wanted: Any
+) -> Array:
+    """Return what `read_vector_for` finds in a file that has `prefixed` options."""
+    with reading_as(prefix, group) as options:
+        return files.read_vector_for(n, path, **wanted, **options)
+
+
+def is_inline(text: str) -> bool:
+    """Tell whether an argument spells a sign pattern, and names no file."""
+    return files.is_inline_signs(text) and not os.path.exists(text)
+
+
+def read_second(text: str, n: int, reading: Any, tasks: int | None = None) -> Array:
+    """Return the x in the file `text`, or else the sign pattern that `text` spells."""
+    if not is_inline(text):
+        return read_prefixed(text, reading, "x", n, tasks=tasks)
+    if (tasks or 1) > 1:
+        raise InputError(f"with --tasks {tasks}, x is {n}×{tasks}; pass a file, not inline signs")
+    return files.parse_signs(text, n)

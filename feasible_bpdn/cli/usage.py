@@ -9,7 +9,10 @@ from typer.core import TyperCommand, TyperGroup
 
 from feasible_bpdn.spelling import spelled
 
-_PROBLEM = "The problem: minimise ½‖Ax − b‖² + λ‖x‖₁ over x, for a k×n matrix A."
+_PROBLEM = (
+    "The problem: minimise ½‖Ax − b‖² + λ‖x‖₁ over x, for a real or complex k×n matrix A. "
+    "Another penalty R(x) may take the place of ‖x‖₁."
+)
 # A page defines the words that it uses. Each key is a regular expression.
 _WORDS = {
     r"instance": "An instance is A, b and λ with their known solution x*.",
@@ -23,6 +26,11 @@ _WORDS = {
     "so that no b will do.",
     r"formulation|σ": "Three formulations share x*: qp is the problem above, bp minimises ‖x‖₁ "
     "subject to ‖Ax − b‖₂ ≤ σ, and ls minimises ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ.",
+    r"bp0": "bp0 minimises ‖x‖₁ subject to Ax = Ax*.",
+    r"penalty": "The penalty is R(x) = Σ ω·(|x| + ridge·x²/2) over the entries, with weights ω = 1 "
+    "by default; with --groups, Σ ω·‖x‖₂ over the groups; with --tasks, Σ ‖x‖₂ over the rows. "
+    "A certificate then has w = Aᴴy in ∂R(x*), the set of its subgradients.",
+    r"intercept": "An intercept is a constant that is added to Ax, and is not penalised.",
 }
 
 
@@ -61,7 +69,8 @@ class Subcommand(TyperCommand):
         for word in words:
             name = word.partition("=")[0]
             if takes_value.get(word):
-                next(words, None)
+                if (value := next(words, "")).startswith("--") and value in takes_value:
+                    ctx.fail(f"{word} needs a value, got {value}.")
             elif re.fullmatch(r"--?[^\W\d][\w-]*", name) and not {name, name[:2]} & {*takes_value}:
                 ctx.fail(_no_such_option(name, list(takes_value)))
         return super().parse_args(ctx, args)

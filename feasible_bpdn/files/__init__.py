@@ -1,6 +1,7 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
 from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.files.groups import read_groups
 from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
 from feasible_bpdn.files.reading import (
     read_matrix,
@@ -22,6 +23,7 @@ __all__ = [
     "is_inline_signs",
     "load",
     "parse_signs",
+    "read_groups",
     "read_matrix",
     "read_named_matrix",
     "read_problem",

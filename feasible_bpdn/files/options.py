@@ -58,13 +58,16 @@ class Request:
     """A file, what is wanted from it, and the `ReadOptions`.
 
     Wanted is a `vector`, perhaps of a known `length`; or a matrix, perhaps with a `response`,
-    which is the column or variable that holds b.
+    which is the column or variable that holds b. With `tasks`, a vector or a response has that many
+    columns. `name` is the variable to look for first.
     """
 
     path: Path
     variable: str | None = None
     vector: bool = False
     length: int | None = None
+    name: str = "A"
+    tasks: int | None = None
     response: str | int | None = None
     sheet: str | int | None = None
     columns: Selection | None = None

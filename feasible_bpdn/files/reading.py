@@ -1,5 +1,6 @@
 """Reading one matrix or one vector from any supported file."""
 
+import re
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -11,7 +12,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.libsvm import LABELS
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
 from feasible_bpdn.files.recognition import identify, read_content
-from feasible_bpdn.files.saved.record import find_description, saved_matrix
+from feasible_bpdn.files.saved.record import find_description, has_more_than_l1, saved_matrix
 from feasible_bpdn.files.selection import choose_columns, resolve
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.tables.text import Table
@@ -23,7 +24,10 @@ from feasible_bpdn.files.variables import (
     named,
 )
 from feasible_bpdn.instances.transforms import Transform
+from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.resources import require_memory
+
+_POSITIONS = re.compile(r"\d[-\d\s,:]*")
 
 
 def read_matrix(
@@ -83,14 +87,19 @@ def read_named_matrix(
     path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
 ) -> tuple[Any, list[str] | None]:
     """Return what `read_matrix` does, and the names of its n columns if the file has any."""
-    request = _request(path, variable, options)
+    request = as_request(path, variable, options)
     with blaming(request.path):
         A, _, names = _read(request)
         return A, names
 
 
 def read_problem(
-    path: PathLike, response: str | int, variable: str | None = None, **options: Unpack[ReadOptions]
+    path: PathLike,
+    response: str | int,
+    variable: str | None = None,
+    *,
+    tasks: int | None = None,
+    **options: Unpack[ReadOptions],
 ) -> tuple[Any, Array, list[str] | None]:
     """Return A, b and the names of A's columns, if any, from one file.
 
@@ -101,36 +110,58 @@ def read_problem(
     response : str or int
         What holds b: a column, by name or by position from 1, which A then leaves out; or a
         variable. LIBSVM's labels are called b, y or labels.
+    tasks : int, optional
+        The number of columns of b, which then has shape (k, tasks). `response` may list them.
     """
-    request = replace(_request(path, variable, options), response=response)
+    request = replace(as_request(path, variable, options), response=response, tasks=tasks)
     with blaming(request.path):
         A, b, names = _read(request)
-        return A, _as_flat(b), names
+        return A, _as_flat(b) if tasks is None else dense(b), names
 
 
 def read_vector_for(
-    n: int | None, path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
+    n: int | None,
+    path: PathLike,
+    variable: str | None = None,
+    *,
+    name: str = "x",
+    tasks: int | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Array:
-    """Return what `read_vector` does. A file of signed indices needs A's `n` columns too."""
-    request = replace(_request(path, variable, options), vector=True, length=n)
+    """Return what `read_vector` does, or with several `tasks` a dense matrix.
+
+    `name` is the default variable. A file of signed indices needs A's `n` columns too.
+    """
+    request = replace(as_request(path, variable, options), length=n, name=name, tasks=tasks)
     with blaming(request.path):
-        values = _read(request)[0]
-        if min(values.shape) > 1:
-            raise InputError(
-                f"this is a {values.shape[0]}×{values.shape[1]} matrix, not a vector; "
-                "choose one column with columns= (--columns), or one row with rows= (--rows)"
-            )
-        return _as_flat(values)
+        return read_entries(request)
 
 
-def _request(path: PathLike, variable: str | None, options: ReadOptions) -> Request:
+def read_entries(request: Request) -> Array:
+    """Return the requested vector, or the matrix with a column for each of several tasks."""
+    tasks = request.tasks or 1
+    values = _read(replace(request, vector=tasks == 1))[0]
+    found = f"this is a {values.shape[0]}×{values.shape[1]} matrix"
+    if tasks > 1 and values.shape[1] != tasks:
+        remedy = "transpose it" if values.shape[0] == tasks else "give it a column for each"
+        raise InputError(f"{found}, and there are {tasks} tasks; {remedy}")
+    if tasks == 1 and min(values.shape) > 1:
+        raise InputError(
+            f"{found}, not a vector; "
+            "choose one column with columns= (--columns), or one row with rows= (--rows)"
+        )
+    return _as_flat(values) if tasks == 1 else dense(values)
+
+
+def as_request(path: PathLike, variable: str | None, options: ReadOptions) -> Request:
+    """Check the arguments that all readers take."""
     for name in options:
         as_choice(name, "option", ReadOptions.__annotations__)
     return Request(as_path(path), variable, **options)
 
 
 def _as_flat(values: Any) -> Array:
-    return (values if isinstance(values, np.ndarray) else values.toarray()).flatten()
+    return dense(values).flatten()
 
 
 def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
@@ -141,18 +172,19 @@ def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
         A = as_stored_matrix(value.values, "the table")
         if request.response is None:
             return A, None, value.names
-        return A[:, :-1].copy(), A[:, -1], value.names
+        n = A.shape[1] - (request.tasks or 1)
+        return A[:, :n].copy(), A[:, n:].copy(), value.names
     if isinstance(value, dict):
         variables = value
         name, value = _pick(variables, request)
-        if request.response is not None and not str(request.response).isdecimal():
+        if request.response is not None and not _POSITIONS.fullmatch(str(request.response)):
             wanted = "b" if kind == "libsvm" and request.response in LABELS else request.response
-            b = _response(variables, str(wanted), name, np.shape(value))
+            b = _response(variables, str(wanted), name, np.shape(value), request.tasks or 1)
             request = replace(request, response=None)
     A = as_stored_matrix(_with_two_dimensions(value) if request.vector else value, name)
     if any(part is not None for part in (request.columns, request.drop, request.response)):
         keep, response = choose_columns(request, range(A.shape[1]))
-        A, b = A[:, keep], _as_flat(A[:, response]) if response else b
+        A, b = A[:, keep], A[:, response] if response else b
     if request.rows is not None:
         rows = resolve(request.rows, range(A.shape[0]), unit="row")
         A, b = as_stored_matrix(A[rows], name), None if b is None else b[rows]
@@ -165,23 +197,31 @@ def _with_two_dimensions(value: Any) -> Any:
     return value.reshape(-1, 1) if hasattr(value, "reshape") else [[value]]
 
 
-def _response(variables: Variables, wanted: str, matrix: str, shape: tuple[int, ...]) -> Array:
-    """Return the vector called `wanted`: the one in the struct of the `matrix`, if it has one."""
+def _response(
+    variables: Variables, wanted: str, matrix: str, shape: tuple[int, ...], tasks: int
+) -> Array:
+    """Return `wanted`, shape (k, tasks): the one in the struct of the `matrix`, if it has one."""
     beside = f"{matrix.rpartition('.')[0]}.{wanted}"
     found = [beside] if beside in variables else named(variables, wanted)
     if len(found) != 1:
         fault = "several variables are" if found else "no variable is"
         raise InputError(f"{fault} named {wanted!r}; choose b from: {listing(variables)}")
     b = as_stored_matrix(_with_two_dimensions(variables[found[0]].read()), found[0])
-    if shape[:1] != (max(b.shape),) or min(b.shape) > 1:
+    b = dense(b.T if tasks == b.shape[0] == 1 else b)
+    if b.shape != (*shape[:1], tasks):
         pair = listing({name: variables[name] for name in (matrix, found[0]) if name in variables})
-        raise InputError(f"b needs one entry for each row of A; these do not match: {pair}")
-    return _as_flat(b)
+        raise InputError(
+            f"b needs one entry for each row of A, in one column or as many as --tasks says; "
+            f"these do not match: {pair}"
+        )
+    return b
 
 
 def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
     description = find_description(variables)
-    if description and (request.variable or ("x" if request.vector else "A")) == "A":
+    if description and (request.variable or request.name) == "A":
+        if has_more_than_l1(description):
+            request.warn("read A without the instance's penalty and intercept")
         A = saved_matrix(description, variables)
         return "A", _entries(A) if isinstance(A, Transform) else A
     name = choose_variable(variables, request)

@@ -21,8 +21,12 @@ def choose_columns(
     if request.columns is not None:
         keep = resolve(request.columns, span, names)
     response = [] if request.response is None else resolve(request.response, span, names)
-    if len(response) > 1:
-        raise InputError(f"{request.response!r} is {len(response)} columns; name one for b")
+    if response and len(response) != (request.tasks or 1):
+        wanted = f"{request.tasks}, with commas," if request.tasks else "one"
+        raise InputError(
+            f"b is {request.response!r}, which makes {len(response)} of the columns; name {wanted} "
+            f"or pass --tasks {len(response)}"
+        )
     dropped = {*response, *([] if request.drop is None else resolve(request.drop, span, names))}
     keep = [column for column in keep if column not in dropped]
     if not keep:

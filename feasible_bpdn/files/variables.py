@@ -54,8 +54,10 @@ def named(variables: Variables, name: str) -> list[str]:
 
 
 def choose_variable(variables: Variables, request: Request) -> str:
-    """Return the requested name; by default A or the only matrix, or x or the only vector."""
-    usual, rank, kind = ("x", 1, "vector") if request.vector else ("A", 2, "matrix")
+    """Return the requested name; by default the usual one, or the only matrix or vector."""
+    usual, rank, kind = (
+        (request.name, 1, "vector") if request.vector else (request.name, 2, "matrix")
+    )
     found = named(variables, request.variable or usual)
     if request.variable is None and not found:
         found = [name for name, variable in variables.items() if variable.rank == rank]

@@ -26,6 +26,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     Path("A.csv").write_text("1,0,1\n0,1,1\n")
     Path("x.csv").write_text("2\n-3\n0\n")
+    Path("b.csv").write_text("2\n-3\n")
     Path("mine.py").write_text("def f(A, b, lam): return 0 * A[0]")
     fb.save(fb.construct([[1, 0, 1], [0, 1, 1]], [2, -3, 0], 0.5), "mine.npz")
 

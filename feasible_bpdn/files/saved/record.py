@@ -73,6 +73,12 @@ def _fits_version_1(instance: Instance) -> bool:
     return is_real and instance.intercept is None and instance.penalty == L1()
 
 
+def has_more_than_l1(description: dict[str, Any]) -> bool:
+    """Tell whether a saved instance has an intercept, or a penalty other than the ℓ1 norm."""
+    plain, _ = penalty_record(L1())
+    return bool(description.get("intercept")) or description.get("penalty", plain) != plain
+
+
 def array_names(description: dict[str, Any]) -> list[str]:
     """Return the names of the arrays in the record that has this description."""
     matrix = description["matrix"]

@@ -1,0 +1,165 @@
+"""Groups of columns in a file: a label for each column, or a group on each line."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.options import PathLike, ReadOptions, Request, advice, places
+from feasible_bpdn.files.reading import as_request, read_entries
+from feasible_bpdn.files.recognition import identify
+from feasible_bpdn.files.streams import blaming, open_text, read_text
+from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_number
+from feasible_bpdn.spelling import one_line
+
+_BASE = re.compile(r"\s*base([01]):", re.IGNORECASE)
+_FORMS = (
+    "write one group label for each column of A, or one group on each line, as the names or "
+    "the numbers of its columns"
+)
+
+
+def read_groups(
+    path: PathLike,
+    n: int,
+    names: Sequence[str] | None = None,
+    variable: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> list[list[int]]:
+    """Return the columns of each group, from 0, for an A with `n` columns that may have `names`."""
+    request = replace(as_request(path, variable, options), name="groups")
+    with blaming(request.path):
+        selects = variable or request.columns or request.drop or request.rows or request.index
+        is_text = identify(request) in ("table", "literal") and not selects
+        groups = _from_text(request, n, names or ()) if is_text else None
+        return groups or _from_numbers(request, n)
+
+
+def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]] | None:
+    """Return the groups, unless the text is a table of numeric labels or nothing known."""
+    with open_text(request) as stream:
+        lines = read_text(stream).split("\n")
+    comments = [number for number, line in enumerate(lines, 1) if is_comment(line)]
+    text = "\n".join(line for line in lines if not is_comment(line))
+    if stated := _BASE.match(text):
+        text = text[stated.end() :]
+    rows = _rows(text, request.delimiter, names)[bool(request.header) :]
+    cells = [cell for row in rows for cell in row]
+    is_flat, has_words = len(rows) in (1, len(cells)), not any(map(is_value, cells))
+    are_indices = bool(cells) and all(map(_is_whole, cells))
+
+    if stated or (are_indices and not is_flat and len(rows) < n and len(cells) < 2 * n):
+        groups = _from_indices(rows, n, int(stated[1]) if stated else None, request)
+    elif are_indices and len(rows) == 1 and len(set(cells)) == n > 1:
+        raise InputError(
+            "this line may be one group, or a different label for each column; for one group "
+            "start it with base0: or base1:, and for labels write a column"
+        )
+    elif is_flat and has_words and len(cells) == n:
+        groups = _from_labels(cells, list(dict.fromkeys(cells)), request)
+    elif labels := _labels_by_name(rows, names):
+        order = list(dict.fromkeys(row[1] for row in rows[-n:]))
+        if all(map(_is_whole, order)):
+            order.sort(key=_as_index)
+        groups = _from_labels(labels, order, request)
+    elif not is_flat and has_words and set(cells) & set(names):
+        groups = _partition(rows, names)
+    elif cells and has_words:
+        header = f"; for a header, pass {advice('header', True)}" * (len(cells) == n + 1)
+        raise InputError(f"there are {len(cells)} words but A has {n} columns; {_FORMS}{header}")
+    else:
+        return None
+    if comments:
+        request.warn(f"skipped {places('line', comments)} as a comment")
+    return groups
+
+
+def _rows(text: str, delimiter: str | None, names: Sequence[str]) -> list[list[str]]:
+    """Return the filled cells of each line, or of each inner list of [[0, 1], [2]]."""
+    if text.lstrip().startswith("["):
+        text = "\n".join(" ".join(part.split()) for part in re.findall(r"\[([^][]*)\]", text))
+    delimiter = delimiter or next((mark for mark in "\t;|," if mark in text), None)
+    if delimiter is None:  # a label may hold blanks
+        words = split(text, " ")
+        is_list = "\n" not in text.strip() or all(is_value(w) or w in names for w in words)
+        delimiter = " " if is_list else ","
+    rows = (list(filter(None, split(line, delimiter))) for line in text.split("\n"))
+    return list(filter(None, rows))
+
+
+def _is_whole(cell: str) -> bool:
+    number = to_number(cell)
+    return number is not None and number.is_integer()
+
+
+def _as_index(cell: str) -> int:
+    return int(to_number(cell) or 0)
+
+
+def _labels_by_name(rows: list[list[str]], names: Sequence[str]) -> list[str] | None:
+    """Return the labels in A's order, if each row but a header is a column's name and its label."""
+    pairs = rows[len(rows) == len(names) + 1 :]
+    if any(len(row) != 2 for row in pairs) or sorted(row[0] for row in pairs) != sorted(names):
+        return None
+    label = {row[0]: row[1] for row in pairs}
+    return [label[name] for name in names] if len(label) == len(names) else None
+
+
+def _from_indices(
+    rows: list[list[str]], n: int, base: int | None, request: Request
+) -> list[list[int]]:
+    if wrong := [cell for row in rows for cell in row if not _is_whole(cell)]:
+        raise InputError(f"{wrong[0][:40]!r} is not the number of a column; {_FORMS}")
+    indices = [list(map(_as_index, row)) for row in rows]
+    if base is None:  # every column must occur, so only one base can pass the check below
+        base = int(all(0 not in row for row in indices))
+        request.warn(f"read a group from each line, with A's columns counted from {base}")
+    return _partition(indices, range(base, n + base))
+
+
+def _partition(rows: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]) -> list[list[int]]:
+    """Return the places in `columns` of the rows' cells, in which each must occur once."""
+    place = {column: j for j, column in enumerate(columns)}
+    counts = Counter(cell for row in rows for cell in row)
+    faults = {
+        "is not among A's": [cell for cell in counts if cell not in place],
+        "names several of A's": [name for j, name in enumerate(columns) if place[name] != j],
+        "occurs twice": [cell for cell, count in counts.items() if count > 1],
+        "is in no group": [column for column in columns if column not in counts],
+    }
+    for fault, found in faults.items():
+        if found:
+            raise InputError(
+                f"column {found[0]!r} {fault}; put each of A's {len(columns)} columns, "
+                f"from {columns[0]!r} to {columns[-1]!r}, on exactly one line"
+            )
+    return [[place[cell] for cell in row] for row in rows]
+
+
+def _from_numbers(request: Request, n: int) -> list[list[int]]:
+    try:
+        values = read_entries(request)
+    except InputError as error:
+        raise type(error)(f"{error}. For groups, {_FORMS}") from None
+    if values.size != n:
+        raise InputError(f"there are {values.size} labels but A has {n} columns; {_FORMS}")
+    # To some programs a negative label means "in no group".
+    if np.iscomplexobj(values) or (values % 1).any() or (values < 0).any():
+        raise InputError(f"numbers that label groups must be whole, and not negative; {_FORMS}")
+    labels = list(map(int, values))
+    return _from_labels(labels, sorted(set(labels)), request)
+
+
+def _from_labels(
+    labels: Sequence[Hashable], order: Sequence[Hashable], request: Request
+) -> list[list[int]]:
+    groups: dict[Hashable, list[int]] = {label: [] for label in order}
+    for column, label in enumerate(labels):
+        groups[label].append(column)
+    shown = one_line(", ".join(map(str, order[:8]))) + ", …" * (len(order) > 8)
+    request.warn(f"read a label for each column; the groups, in order, are {shown}")
+    return list(groups.values())
