@@ -25,6 +25,9 @@ def verify(
         float | None,
         typer.Option(help="Ask only whether x* is this close to the solution (relative)."),
     ] = None,
+    difficulty: Annotated[
+        bool, typer.Option("--difficulty", help="Also measure what makes the instance hard.")
+    ] = False,
     picture: Picture,
     as_json: Json = False,
 ) -> None:
@@ -51,6 +54,9 @@ def verify(
     if tol is not None:
         data |= {key: getattr(report, key) for key in ("tol", "distance", "doubt", "measure")}
     text, code = f"{instance}\n{report}", EXIT_CODES[report.status]
+    if difficulty:
+        data["difficulty"] = fb.difficulty(instance)
+        text += f"\n{data['difficulty']}"
     if proof is not None:
         text, data["proof"] = f"{text}\n{proof}", proof
         code = UNDECIDED if code == YES and not proof.proved else code

@@ -6,10 +6,12 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, as_choice
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, as_matrix
+from feasible_bpdn.linear.balance import column_norms
 
 NORMALIZATIONS = ("spectral", "columns")
 _OPERATOR_COLUMNS = 2**16  # the most columns ever extracted from an operator one by one
@@ -65,15 +67,25 @@ def coherence(A: Any) -> float:
             f"coherence takes two products for each of this operator's {n:,} columns; "
             f"use one with at most {_OPERATOR_COLUMNS:,}"
         )
-    unit = as_matrix(
-        normalized(matrix.tabulated() if matrix.size <= DENSE_ENTRIES else matrix, "columns")
-    )
-    largest, width = 0.0, max(DENSE_ENTRIES // 4 // max(matrix.shape), 1)
+    return column_coherence(matrix)
+
+
+def column_coherence(matrix: Matrix, centred: bool = False) -> float:
+    """Return the coherence of the columns, or of what is left of them without their means."""
+    matrix = matrix.tabulated() if matrix.size <= DENSE_ENTRIES else matrix
+    k, n = matrix.shape
+    lengths, largest, width = np.empty(n), 0.0, max(DENSE_ENTRIES // 4 // max(k, n), 1)
     for start in range(0, n, width):  # in blocks, so that no n×n array is formed
-        block = np.arange(start, min(start + width, n))
-        gram = unit.tdot(unit.columns(block))
-        gram[block, block - start] = 0
-        largest = max(largest, float(np.abs(gram).max()))
+        stop = min(start + width, n)
+        block = matrix.columns(np.arange(start, stop))
+        noise = tolerances.rounding(k) * column_norms(np.abs(block))
+        for _ in range(2 * centred):  # twice, so that a large mean leaves no trace in the products
+            block = block - block.mean(axis=0)
+        norms = column_norms(np.abs(block))
+        lengths[start:stop] = np.where(norms > noise, norms, np.inf)
+        # Each column meets the earlier ones. It is enough that one of the two is centred.
+        cosines = np.abs(matrix.tdot(block / lengths[start:stop])[:stop]) / lengths[:stop, None]
+        largest = max(largest, float(np.triu(cosines, 1 - start).max()))
     return min(largest, 1.0)
 
 

@@ -111,9 +111,18 @@ class SolutionPath:
 
         return known[scipy.optimize.brentq(at, low.lam, high.lam, xtol=1e-300, disp=False)]
 
-    @cached_property
+    @property
+    def lambda_max(self) -> float:
+        """The least λ whose solution has no penalised nonzero; 0 if none has any."""
+        return self._unpenalised.lam
+
+    @property
     def _at_lambda_max(self) -> Problem:
-        """The solution for the least λ at which it has no penalised nonzero."""
+        return replace(self._unpenalised, lam=self.lambda_max or 1.0)
+
+    @cached_property
+    def _unpenalised(self) -> Problem:
+        """The best fit without a penalised nonzero, at λ_max."""
         norm, x = self.form.norm, np.zeros_like(self.best)
         if not norm.weights.all():
             free = np.flatnonzero(norm.weights == 0)
@@ -122,7 +131,7 @@ class SolutionPath:
         sizes = norm.ball.sizes(problem.w / (unit := np.abs(problem.w).max() or 1.0))
         beyond = (sizes * unit > problem.rounding) & (norm.weights > 0)
         steepest = unit * (sizes[beyond] / norm.weights[beyond]).max(initial=0)
-        return replace(problem, lam=float(steepest) or 1.0)
+        return replace(problem, lam=float(steepest))
 
     def _best_fit(self, norm: GroupNorm, only: np.ndarray | None = None) -> Problem:
         """Return a least-squares fit that keeps to positivity, with `only` some groups or all."""
