@@ -17,6 +17,7 @@ from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_n
 from feasible_bpdn.spelling import one_line
 
 _BASE = re.compile(r"\s*base([01]):", re.IGNORECASE)
+_EXCEL = re.compile(r"sep=.")  # its hint at the delimiter
 _FORMS = (
     "write one group label for each column of A, or one group on each line, as the names or "
     "the numbers of its columns"
@@ -43,8 +44,8 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]
     """Return the groups, unless the text is a table of numeric labels or nothing known."""
     with open_text(request) as stream:
         lines = read_text(stream).split("\n")
-    comments = [number for number, line in enumerate(lines, 1) if is_comment(line)]
-    text = "\n".join(line for line in lines if not is_comment(line))
+    comments = {i for i, line in enumerate(lines, 1) if is_comment(line) or _EXCEL.fullmatch(line)}
+    text = "\n".join(line for i, line in enumerate(lines, 1) if i not in comments)
     if stated := _BASE.match(text):
         text = text[stated.end() :]
     rows = _rows(text, request.delimiter, names)[bool(request.header) :]
@@ -61,11 +62,8 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]
         )
     elif is_flat and has_words and len(cells) == n:
         groups = _from_labels(cells, list(dict.fromkeys(cells)), request)
-    elif labels := _labels_by_name(rows, names):
-        order = list(dict.fromkeys(row[1] for row in rows[-n:]))
-        if all(map(_is_whole, order)):
-            order.sort(key=_as_index)
-        groups = _from_labels(labels, order, request)
+    elif _are_named_labels(rows, names):
+        groups = _from_named_labels(rows[rows[0][0] not in names :], names, request)
     elif not is_flat and has_words and set(cells) & set(names):
         groups = _partition(rows, names)
     elif cells and has_words:
@@ -74,7 +72,7 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]
     else:
         return None
     if comments:
-        request.warn(f"skipped {places('line', comments)} as a comment")
+        request.warn(f"skipped {places('line', sorted(comments))} as a comment")
     return groups
 
 
@@ -84,8 +82,8 @@ def _rows(text: str, delimiter: str | None, names: Sequence[str]) -> list[list[s
         text = "\n".join(" ".join(part.split()) for part in re.findall(r"\[([^][]*)\]", text))
     delimiter = delimiter or next((mark for mark in "\t;|," if mark in text), None)
     if delimiter is None:  # a label may hold blanks
-        words = split(text, " ")
-        is_list = "\n" not in text.strip() or all(is_value(w) or w in names for w in words)
+        words, known = split(text, " "), set(names)
+        is_list = "\n" not in text.strip() or all(is_value(w) or w in known for w in words)
         delimiter = " " if is_list else ","
     rows = (list(filter(None, split(line, delimiter))) for line in text.split("\n"))
     return list(filter(None, rows))
@@ -100,13 +98,29 @@ def _as_index(cell: str) -> int:
     return int(to_number(cell) or 0)
 
 
-def _labels_by_name(rows: list[list[str]], names: Sequence[str]) -> list[str] | None:
-    """Return the labels in A's order, if each row but a header is a column's name and its label."""
-    pairs = rows[len(rows) == len(names) + 1 :]
-    if any(len(row) != 2 for row in pairs) or sorted(row[0] for row in pairs) != sorted(names):
-        return None
-    label = {row[0]: row[1] for row in pairs}
-    return [label[name] for name in names] if len(label) == len(names) else None
+def _are_named_labels(rows: list[list[str]], names: Sequence[str]) -> bool:
+    """Tell whether the rows are a column's name and its label, rather than groups of two."""
+    known, below = set(names), rows[1:]
+    if not below or any(len(row) != 2 for row in below) or len(rows[0]) > 2:
+        return False
+    first, second = ({row[side] for row in below} for side in (0, 1))
+    return bool(first & known) and (len(rows) >= len(names) or not second & known)
+
+
+def _from_named_labels(
+    rows: list[list[str]], names: Sequence[str], request: Request
+) -> list[list[int]]:
+    columns = [j for (j,) in _partition([row[:1] for row in rows], names)]
+    cells = ["".join(row[1:]) for row in rows]
+    if all(_is_whole(cell) and _as_index(cell) >= 0 for cell in cells):
+        cells = [str(_as_index(cell)) for cell in cells]
+        order = sorted(set(cells), key=int)
+    elif any(is_value(cell) or not cell for cell in cells):
+        odd = next((cell for cell in cells if not cell.isdecimal()), cells[0])
+        raise InputError(f"a label is {odd[:40]!r}; use only words, or only whole numbers from 0")
+    else:
+        order = list(dict.fromkeys(cells))
+    return _from_labels([cells[i] for i in np.argsort(columns)], order, request)
 
 
 def _from_indices(

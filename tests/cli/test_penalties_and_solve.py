@@ -25,6 +25,7 @@ def folder(tmp_path, monkeypatch):
     DATA.to_csv("data.csv")
     Path("A.csv").write_text("id,u,v,sum\n7,1,0,1\n8,0,1,1\n")
     Path("w.csv").write_text("1\n0\n2\n3\n")
+    Path("c.csv").write_text("1+2i\n3\n")
     Path("g.txt").write_text("a,d\nb\nc\ny,z\n")
 
 
@@ -153,6 +154,7 @@ def test_an_undecided_solve_saves_nothing():
         ("construct A.csv +000 --intercept --lam 1", "needs a value"),
         ("solve data.csv y --lam 1 --alpha 1", "exactly one"),
         ("solve data.csv b.csv --lam 1", "no file b.csv"),
+        ("solve A.csv c.csv --lam 1", "tables are real"),
         ("solve data.csv y,z --lam 1", "--tasks 2"),
         ("solve data.csv y --lam 1 --b-header", "file of its own"),
         ("solve data.csv y --lam 1 --answer w.csv", "--answer has 4 entries"),

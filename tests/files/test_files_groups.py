@@ -28,6 +28,9 @@ def read(tmp_path, text, **options):
         "column,group\ne,10\nd,10\nc,9\nb,10\na,9\n",
         "a,c\nb,d,e\n",
         "a c\n\nb d e\n",
+        "sep=;\na;c;\nb;d;e\n",
+        ",0\nb,2.0\na,1\nc,1.0\nd,2\ne,2\n",
+        "a,a\nc,a\nb,b\nd,b\ne,b\n",
         "# from 1\nbase1:\n1 3\n2 4 5\n",
         "base0: 0;2;\n1;3;4\n",
         "1,3\n2,4,5\n",
@@ -37,6 +40,11 @@ def read(tmp_path, text, **options):
 )
 def test_forms(tmp_path, text):
     assert read(tmp_path, text) == GROUPS
+
+
+def test_groups_of_two_names_are_no_labels(tmp_path):
+    (tmp_path / "g").write_text("a,c\nd,b\n")
+    assert read_groups(tmp_path / "g", 4, NAMES[:4]) == [[0, 2], [3, 1]]
 
 
 def test_labels_in_a_binary_file(tmp_path):
@@ -58,6 +66,8 @@ def test_an_unstated_base_is_reported(tmp_path, caplog, text, base):
         ("1 3\n2 3 4 5", "column 3 occurs twice"),
         ("a c\nb d", "column 'e' is in no group"),
         ("a,c\nb,d,f", "column 'f' is not among"),
+        ("a,1\nb,NA\nc,1\nd,2\ne,2", "a label is 'NA'"),
+        (",0\na,1\nB,2\nc,1\nd,2\ne,2", "column 'B' is not among"),
         ("1 2 3 4 5", "one group, or a different label"),
         ("2\n3\n", "2 labels but A has 5"),
         ("1\n1\n0.5\n2\n2\n", "whole"),

@@ -45,6 +45,7 @@ CASES = {
     "complex A": instance(COMPLEX * complex(-1, 0)),
     "complex sparse": instance(scipy.sparse.csc_array(COMPLEX), fb.Groups(2)),
     "fourier": instance(transforms.PartialFourier(4, [1, 3], [1, 2, 1 / 3, 1])),
+    "conditioned": instance(transforms.Conditioned([2, 0], [1, 1 / 3], [1, -1, 1])),
     "dct": instance(transforms.PartialDCT(4, [1]), fb.L1([1, 2, 3, 4])),
 }
 

@@ -199,6 +199,8 @@ class Body:
             return f"holds {cell!r}, but the decimal mark is {self.decimal!r}; correct it" + (
                 self._hint(f"or pass {advice('decimal', other)}")
             )
+        if is_value(cell) and cell.rstrip(")").endswith(("i", "j")):
+            return f"holds {cell[:40]!r}; tables are real, so save it as .npy, .mat or .mtx"
         if is_value(cell):
             return (
                 f"holds {cell[:40]!r}, which is not a finite real number; "
