@@ -38,7 +38,11 @@ def products(shape, sparsity, condition, wrapped):
     verdict = fb.certify(A, signs)
     assert verdict.status == "feasible", verdict
     certifying, counted.count = counted.count, 0
-    fb.generate(A, sparsity=sparsity, lam=0.01, seed=1)
+    try:
+        fb.generate(A, sparsity=sparsity, lam=0.01, seed=1)
+    except fb.UndecidedError as error:
+        print(error, file=sys.stderr)
+        return certifying, np.inf
     return certifying, counted.count
 
 
