@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from feasible_bpdn.arguments import as_choice, as_count, as_positive
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.instances.formulations import FORMULATIONS
+from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.reports import Report, finite
 from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
-from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart
+from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart, suited
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.spelling import one_line
@@ -95,6 +97,7 @@ def race(
     solvers: SolverLike | Iterable[SolverLike] = REFERENCE,
     tol: float = 1e-6,
     *,
+    formulation: str | None = None,
     max_iterations: int = 10_000,
     time_limit: float | None = None,
     warm_up: bool = True,
@@ -106,11 +109,14 @@ def race(
     ----------
     instance : Instance
     solvers : list of str, callable or Solver
-        Names as in `solver`, or functions ``f(A, b, lam)`` as in `Solver`. By default the
-        paper's four. Each gets its own copies of the arrays.
+        Names as in `solver`, or functions ``f(A, b, lam)`` as in `Solver`. By default those
+        of the paper's four that solve the problem: fista and yall1 if it has an option, and yall1
+        for basis pursuit. Each gets its own copies of the arrays.
     tol : float
         A solver that shows its iterates is stopped once ‖x − x*‖/‖x*‖ is this small. If x* is
-        not unique, the relative errors in Ax and ‖x‖₁ count instead.
+        not unique, the relative errors in Ax and R(x) count instead.
+    formulation : {"qp", "bp", "ls", "bp0"}, optional
+        The problem that all solvers get. By default each gets its own, and a function QP_λ.
     max_iterations : int
     time_limit : float, optional
         Seconds for each solver. It is enforced at each iterate and each counted product; a solver
@@ -124,7 +130,8 @@ def race(
     Returns
     -------
     Race
-        A solver that raises, diverges or runs out of budget is a row that says so.
+        A solver that raises, diverges, runs out of budget or lacks one of the problem's options is
+        a row that says so.
 
     Raises
     ------
@@ -133,9 +140,11 @@ def race(
     """
     seconds = math.inf if time_limit is None else as_positive(time_limit, "time_limit")
     budget = Budget(as_positive(tol, "tol"), as_count(max_iterations, "max_iterations", 1), seconds)
+    if solvers is REFERENCE:
+        solvers = _defaults(instance, formulation or "qp")
     several = isinstance(solvers, Iterable) and not isinstance(solvers, str)
     given: Any = solvers if several else [solvers]
-    if not (entrants := named_apart([as_solver(one) for one in given])):
+    if not (entrants := named_apart([as_solver(one, formulation) for one in given])):
         raise InputError(f"solvers is empty; name at least one, such as {REFERENCE[0]!r}")
     truth, runs = Truth(instance, budget.tol, {one.formulation for one in entrants}), {}
     with progress_bar("Racing", len(entrants)) as advance:
@@ -143,6 +152,13 @@ def race(
             runs[place] = one
             advance()
     return Race(tuple(runs[place] for place in sorted(runs)), budget.tol, truth.measure)
+
+
+def _defaults(instance: Instance, formulation: str) -> list[str]:
+    title = FORMULATIONS[as_choice(formulation, "formulation", FORMULATIONS)].title
+    if not (names := suited(REFERENCE, as_problem(instance).form, formulation)):
+        raise InputError(f'no default solver solves {title}; pass solvers, such as "cvxpy"')
+    return names
 
 
 def _timed(truth: Truth, budget: Budget, warm_up: bool, solver: Solver) -> Run:

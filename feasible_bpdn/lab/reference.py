@@ -1,27 +1,34 @@
 """The paper's four solvers for QP_λ, reimplemented from the published algorithms.
 
 Each takes A as an array, a sparse matrix or an operator, and yields iterates without end. As in
-the paper, the caller stops them by their distance from x*.
+the paper, the caller stops them by their distance from x*. FISTA and YALL1 need only R's proximal
+map, and so take any penalty, an intercept and complex data.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.arguments import Array
+from feasible_bpdn.linear.lifting import from_real, to_real
+from feasible_bpdn.penalties import Penalty, as_penalty
 
 
-def fista(A: Any, b: Array, lam: float) -> Iterator[Array]:
+def fista(
+    A: Any, b: Array, lam: float, *, penalty: Penalty | None = None, intercept: bool = False
+) -> Iterator[Array]:
     """FISTA (Beck and Teboulle, 2009): shrinkage with momentum and the step 1/‖A‖²."""
-    step = 1 / squared_norm(A)
-    x = z = np.zeros(A.shape[1])
-    t = 1.0
+    A, b = centred(A, b) if intercept else (A, b)
+    step, AH = 1 / squared_norm(A), adjoint(A)
+    x = z = np.zeros((A.shape[1], *b.shape[1:]), np.result_type(A.dtype, b, float))
+    prox, t = proximal_map(penalty, x), 1.0
     while True:
-        previous, x = x, shrink(z - step * (A.T @ (A @ z - b)), step * lam)
+        previous, x = x, prox(z - step * (AH @ (A @ z - b)), step * lam)
         t_previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
         z = x + (t_previous - 1) / t * (x - previous)
         yield x
@@ -69,23 +76,35 @@ def gpsr(A: Any, b: Array, lam: float) -> Iterator[Array]:
 
 
 def yall1(
-    A: Any, b: Array, lam: float, *, beta: float | None = None, gamma: float = 1.0
+    A: Any,
+    b: Array,
+    lam: float,
+    *,
+    beta: float | None = None,
+    gamma: float = 1.0,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
 ) -> Iterator[Array]:
     """YALL1 (Yang and Zhang, 2011): alternating directions on the dual, with multiplier x.
 
     The dual is: maximise bᵀy − λ‖y‖²/2 subject to Aᵀy = z and |z| ≤ 1. The y-step should solve
     (λ + βAAᵀ)y = b − A(x − βz), and takes one step of steepest descent towards that, which is
-    exact if A has orthonormal rows. By default β = mean|b|/‖A‖.
+    exact if A has orthonormal rows. By default β = mean|b|/‖A‖. With λ = 0 it solves basis pursuit.
+    For any R, the z-step is v − prox(βv)/β, which for ‖·‖₁ clips v to ±1.
     """
-    (k, n), size = A.shape, squared_norm(A)
+    A, b = centred(A, b) if intercept else (A, b)
+    size, AH = squared_norm(A), adjoint(A)
     beta = beta or float(np.abs(b).mean()) / math.sqrt(size) or 1.0
-    x, y, w, z = A.T @ b / size, np.zeros(k), np.zeros(n), np.zeros(n)  # w = Aᵀy
+    x, y = AH @ b / size, np.zeros_like(b)
+    w = z = np.zeros_like(x)  # w = Aᵀy
+    prox = proximal_map(penalty, x)
     while True:
         gradient = lam * y + A @ (x + beta * (w - z)) - b
-        image, square = A.T @ gradient, gradient @ gradient
-        step = square / (lam * square + beta * (image @ image)) if square else 0.0
+        image, square = AH @ gradient, norm(gradient) ** 2
+        curvature = lam * square + beta * norm(image) ** 2
+        step = square / curvature if curvature else 0.0
         y, w = y - step * gradient, w - step * image
-        z = np.clip(w + x / beta, -1, 1)
+        z = w + (x - prox(x + beta * w, beta)) / beta
         x = x + gamma * beta * (w - z)
         yield x
 
@@ -95,14 +114,43 @@ def shrink(v: Array, amount: float) -> Array:
     return v - np.clip(v, -amount, amount)
 
 
+def proximal_map(penalty: Penalty | None, like: np.ndarray) -> Callable[[Array, float], Array]:
+    """Return ``penalty.prox`` for arrays like this one, without its checks at every step."""
+    dtype = complex if np.iscomplexobj(like) else float
+    if penalty is None and dtype is float:
+        return shrink
+    penalty = as_penalty(penalty)
+    R = penalty.norm(len(like), to_real(like[0], dtype).size)
+    return lambda v, step: from_real(R.prox(to_real(v, dtype), step), dtype, penalty.tasks)
+
+
+def adjoint(A: Any) -> Any:
+    """Return Aᴴ."""
+    if not np.iscomplexobj(A):
+        return A.T
+    return A.H if hasattr(A, "matvec") else A.conj().T
+
+
+def centred(A: Any, b: Array) -> tuple[LinearOperator, Array]:
+    """Return A and b less their column means, for which x needs no intercept."""
+    AH = adjoint(A)
+
+    def centre(v: Array) -> Array:
+        return v - v.mean(axis=0)
+
+    dot, tdot = lambda x: centre(A @ x), lambda y: AH @ centre(y)
+    operator = LinearOperator(A.shape, dot, tdot, matmat=dot, rmatmat=tdot, dtype=A.dtype)
+    return operator, centre(b)
+
+
 def squared_norm(A: Any) -> float:
     """Return ‖A‖₂², or 1 for A = 0, by Lanczos' method: a few products, which a race counts."""
     v = np.random.default_rng(0).standard_normal(A.shape[0])
     v, previous = v / norm(v), np.zeros_like(v)
-    diagonal, beside, estimate = [], [0.0], 0.0
+    AH, diagonal, beside, estimate = adjoint(A), [], [0.0], 0.0
     while True:
-        u = A @ (A.T @ v) - beside[-1] * previous
-        diagonal.append(u @ v)
+        u = A @ (AH @ v) - beside[-1] * previous
+        diagonal.append(np.vdot(v, u).real)
         u -= diagonal[-1] * v
         last, estimate = estimate, float(eigvalsh_tridiagonal(diagonal, beside[1:])[-1])
         beside.append(float(norm(u)))

@@ -1,6 +1,5 @@
 """One solver on one instance, watched from outside."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -12,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.interrupts import reraise_interrupt
-from feasible_bpdn.lab.solvers import Solver
+from feasible_bpdn.lab.solvers import Solver, parameters_of
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.spelling import one_line
@@ -46,7 +45,7 @@ class Run:
         The last iterate.
     error, iterations, products, seconds : number or None
         The last iterate's error, and the totals. None for what the solver does not expose.
-        Products with A and with Aᵀ count one each.
+        Products with A and with Aᵀ count one each, for each column of a block.
     history : dict of ndarray
         The same four, for each iterate or for the answer alone, with NaN for None.
     """
@@ -90,14 +89,13 @@ class _Meter:
             def apply(v: Array) -> Array:
                 if self.seconds > self.budget.seconds:
                     raise _Stop
-                self.products += 1
-                return product(np.ravel(v))
+                self.products += v.size // len(v)
+                return product(v)
 
             return apply
 
-        return LinearOperator(
-            matrix.shape, counted(matrix.dot), counted(matrix.tdot), dtype=matrix.dtype
-        )
+        dot, tdot = counted(matrix.dot), counted(matrix.tdot)
+        return LinearOperator(matrix.shape, dot, tdot, matmat=dot, rmatmat=tdot, dtype=matrix.dtype)
 
     def record(self, value: Any) -> float:
         seconds = self.seconds
@@ -149,7 +147,8 @@ def _drive(solver: Solver, meter: _Meter) -> None:
     problem = meter.truth.instance.formulation(solver.formulation)
     A = problem.matrix.source
     A = meter.operator(problem.matrix) if solver.operator or hasattr(A, "matvec") else A.copy()
-    options = {"callback": meter.callback} if _takes_callback(solver.function) else {}
+    watched = any(one.name == "callback" for one in parameters_of(solver.function))
+    options = {"callback": meter.callback} if watched else {}
     meter.start = time.perf_counter()
     result = solver.attempt(A, problem, **options)
     if not isinstance(result, Iterator):
@@ -159,10 +158,3 @@ def _drive(solver: Solver, meter: _Meter) -> None:
         meter.iterate(x)
     if not meter.rows:
         meter.record(None)  # says that there was no answer
-
-
-def _takes_callback(function: Callable[..., Any]) -> bool:
-    try:
-        return "callback" in inspect.signature(function).parameters
-    except ValueError:  # a compiled function may have no signature
-        return False

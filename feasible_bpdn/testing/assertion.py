@@ -36,14 +36,16 @@ def assert_solves(
     ----------
     solver : callable, str or lab.Solver
         ``solver(A, b, lam)`` returns x, shape (n,). It gets copies of the arrays. One that yields
-        iterates is followed until one passes, for at most 100,000.
+        iterates is followed until one passes, for at most 100,000. If a case has another penalty
+        or an intercept, it also gets ``penalty=`` or ``intercept=True``, and returns x alone.
     suite : str, Case, Instance, or a list of them
         Names are those of `cases`. Any correct solver at a tight tolerance passes the default.
-    formulation : {"qp", "bp", "ls"}, optional
-        Whether the third argument is λ (the default for a function), σ or τ.
+    formulation : {"qp", "bp", "ls", "bp0"}, optional
+        Whether the third argument is λ (the default for a function), σ or τ. A solver of basis
+        pursuit, "bp0", gets b = Ax* and may take (A, b) or (A, b, 0).
     tol : float, optional
         The largest ‖x − x*‖/‖x*‖ that passes. If x* is not unique it bounds the relative errors
-        in Ax and ‖x‖₁ instead, so that every solution passes. By default each case's own, which
+        in Ax and R(x) instead, so that every solution passes. By default each case's own, which
         is 1e-4 in the default suite and for your own instances.
 
     Raises

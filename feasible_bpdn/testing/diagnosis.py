@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
-import numpy as np
-
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
-from feasible_bpdn.testing.slips import Variant, name_parameter, slips
+from feasible_bpdn.testing.slips import name_parameter, name_ridge, slips
+from feasible_bpdn.testing.variant import Fit, Variant
 
 
 class Hypothesis(NamedTuple):
@@ -17,20 +16,25 @@ class Hypothesis(NamedTuple):
 
     words: tuple[str, ...]
     changed: frozenset[str]  # the fields of `Variant`
-    miss: float
-    ratio: float
+    fit: Fit
+
+    @property
+    def miss(self) -> float:
+        """How far the answer is from solving that problem."""
+        return self.fit.miss
 
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
     """Return a line for each slip that the answer x clearly shows."""
-    if not problem.form.plain or problem.name == "bp0":
-        return []
     if not x.any():
         return [_zero(problem)]
     if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:
         return []
-    parameter = name_parameter(problem, found.ratio, found.miss)
-    return [words.format(parameter=parameter) for words in found.words]
+    names = {
+        "parameter": name_parameter(problem, found.fit),
+        "ridge": name_ridge(problem, found.fit),
+    }
+    return [words.format(**names) for words in found.words]
 
 
 def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:
@@ -39,7 +43,7 @@ def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:
         made = [slip for slip in choice if slip]
         changes = {field: value for slip in made for field, value in slip.changes.items()}
         words = tuple(slip.words for slip in made)
-        yield Hypothesis(words, frozenset(changes), *Variant(**changes).fit(problem, x))
+        yield Hypothesis(words, frozenset(changes), Variant(**changes).fit(problem, x))
 
 
 def _clear_winner(hypotheses: list[Hypothesis]) -> Hypothesis | None:
@@ -62,7 +66,12 @@ def _clear_winner(hypotheses: list[Hypothesis]) -> Hypothesis | None:
 
 
 def _zero(problem: Formulation) -> str:
-    if problem.name != "qp":
+    form, weights = (
+        problem.form,
+        problem.form.norm.weights[: -1 if problem.form.intercept else None],
+    )
+    if problem.name != "qp" or not weights.all():
         return "it is zero"
-    least = np.abs(problem.matrix.tdot(problem.b)).max() / problem.parameter
+    sizes = form.norm.ball.sizes(form.matrix.tdot(form.centred(form.real(problem.b))))
+    least = max((sizes[: weights.size] / weights).max(), 0) / problem.parameter
     return f"it is zero, which solves the problem for {least:.3g}·λ and above"

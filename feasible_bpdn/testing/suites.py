@@ -5,9 +5,14 @@ from functools import cached_property
 
 from feasible_bpdn.arguments import as_choice
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.testing.recipes import RECIPES
+from feasible_bpdn.testing import option_recipes, recipes
 
-SUITES = tuple(dict.fromkeys(name.partition("/")[0] for name in RECIPES))
+RECIPES = recipes.RECIPES | option_recipes.RECIPES
+# Kept apart, so that a solver of the plain problem can loop over SUITES.
+SUITES, OPTION_SUITES = (
+    tuple(dict.fromkeys(name.partition("/")[0] for name in module.RECIPES))
+    for module in (recipes, option_recipes)
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,8 @@ def cases(suite: str = "default") -> list[Case]:
     Parameters
     ----------
     suite : str
-        One of `SUITES`; "hard" for all but the default suite; "all"; or one case's name.
+        For the plain problem: one of `SUITES`, "hard" for all of them but the default, or "all".
+        For the others: one of `OPTION_SUITES`, or "options" for all of them. Or one case's name.
 
     Returns
     -------
@@ -57,6 +63,6 @@ def cases(suite: str = "default") -> list[Case]:
     """
     if isinstance(suite, str) and "/" in suite:
         return [Case(suite)]
-    groups = {"all": SUITES, "hard": SUITES[1:]}
-    wanted = groups.get(as_choice(suite, "suite", (*SUITES, *groups)), (suite,))
+    groups = {"all": SUITES, "hard": SUITES[1:], "options": OPTION_SUITES}
+    wanted = groups.get(as_choice(suite, "suite", (*SUITES, *OPTION_SUITES, *groups)), (suite,))
     return [Case(name) for name in RECIPES if name.partition("/")[0] in wanted]

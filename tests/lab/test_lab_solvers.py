@@ -18,7 +18,6 @@ ADAPTERS = [
     ("sklearn", "qp", {"tol": 1e-12}),
     ("sklearn-lars", "qp", {}),
     ("celer", "qp", {"tol": 1e-12}),
-    ("skglm", "qp", {"tol": 1e-10}),
     ("pylops", "qp", {"niter": 500}),
     ("spgl1", "bp", SPGL1),
     ("spgl1", "ls", SPGL1),
@@ -73,8 +72,7 @@ def test_lanczos_is_close_enough_for_the_longest_step(case):
 def test_adapters_convert_the_parameter(name, formulation, options):
     solver = lab.solver(name, formulation, **options)
     testing.assert_solves(solver, ["default", in_form(aslinearoperator)])
-    if name != "skglm":  # it would compile everything again
-        testing.assert_solves(solver, in_form(scipy.sparse.csr_array))
+    testing.assert_solves(solver, in_form(scipy.sparse.csr_array))
 
 
 def test_spgl1_is_not_misled_by_tau_zero():

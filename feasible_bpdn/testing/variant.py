@@ -1,0 +1,179 @@
+"""A problem near the given one, and how far an answer is from solving it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.arguments import Array
+from feasible_bpdn.instances.formulations import Formulation
+from feasible_bpdn.instances.problem import length
+from feasible_bpdn.penalties import GroupNorm, RealForm
+from feasible_bpdn.penalties.partition import Partition
+
+_SUPPORT_ENTRIES = 2**14  # the largest A_S with which every variant solves for a multiplier
+
+
+class Fit(NamedTuple):
+    """An answer's miss of the optimality conditions, at the parameters that suit it best."""
+
+    miss: float
+    ratio: float = math.nan  # its λ, σ or τ over the given one; for basis pursuit, its σ
+    ridge: float = 1.0  # its ridge over the given one
+
+
+def given_norm(form: RealForm) -> GroupNorm:
+    """Return R in real coordinates, without the intercept."""
+    return form.penalty.norm(form.given.shape[1], form.width)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A problem near the given one. The defaults are the given one itself."""
+
+    scales: Array | None = None  # R sees scales_j·x_j, which is what scaling the columns does
+    units: Array | None = None  # the solver returns units_j·x_j
+    weights: Array | None = None  # for the given groups
+    groups: Partition | None = None
+    positive: bool | None = None
+    intercept: Literal["none", "free", "penalised", "mean of b"] | None = None
+    product: Literal["adjoint", "transpose", "real"] = "adjoint"
+    any_ridge: bool = False
+    any_parameter: bool = False
+
+    def fit(self, problem: Formulation, answer: np.ndarray) -> Fit:
+        """Return how far the answer is from optimal.
+
+        At a solution g = Aᴴ(b − Ax) lies in λ·∂R(x). So the best λ is ⟨g, x⟩/⟨∇R(x), x⟩, and the
+        miss is that of g/λ. Basis pursuit has a multiplier in place of the residual. A penalised
+        intercept leaves λ·tilt in the residual, which moves to the other side of both.
+        """
+        form, norm = problem.form, self._norm(problem.form)
+        x = form.real(answer) / _spread(self.units, form)
+        z = x * _spread(self.scales, form)  # what R sees
+        residual, tilt, constant = self._residual(problem, x)
+        if not norm.weights @ norm.groups.safe_norms(z):
+            return Fit(math.inf)
+        g = self._pulled_back(form, residual)
+        lean = self._pulled_back(form, tilt) if tilt.any() else np.zeros_like(g)
+        exact, misses = problem.name == "bp0" and not self.any_parameter, []
+        if exact:
+            misses.append(length(residual) / (length(problem.b) or 1.0))
+            if (found := self._from_multiplier(form, norm, z, lean)) is None:
+                return Fit(max(*misses, _negative_share(norm, z)))  # nothing else rules it out
+            g, error = found
+            misses.append(error)
+        ridge = _best_ridge(norm, z, g) if self.any_ridge else 1.0
+        norm = replace(norm, ridges=ridge * norm.ridges)
+        slope = float((norm.gradient(z) - lean) @ z)
+        if not (slope > 0 and (lam := float(g @ z) / slope) > 0):
+            return Fit(math.inf)
+        misses.append(_miss(norm, z, g / lam + lean))
+
+        sigma = length(residual + lam * tilt)
+        if problem.name == "bp0":
+            return Fit(max(misses), sigma, ridge)
+        if tilt.any():
+            constant -= lam / problem.matrix.shape[0]  # shrinkage
+        if constant < 0 or problem.parameter == 0:
+            return Fit(math.inf)
+        implied = {"qp": lam, "bp": sigma, "ls": norm.value(z) + constant}[problem.name]
+        ratio = implied / problem.parameter
+        return Fit(max(*misses, 0.0 if self.any_parameter else abs(ratio - 1)), ratio, ridge)
+
+    def _norm(self, form: RealForm) -> GroupNorm:
+        given = form.norm.groups
+        count = given.count - form.intercept
+        weights = form.norm.weights[:count] if self.weights is None else self.weights
+        groups = self.groups or (given_norm(form).groups if form.intercept else given)
+        if groups.count != count:  # the parts of a group inherit its weight
+            weights = groups.least(weights[given.owners[: form.length]])
+        settings = form.penalty.parameters()
+        positive = settings.get("positive", False) if self.positive is None else self.positive
+        return GroupNorm.of(groups, weights, settings.get("ridge", 0), positive)
+
+    def _intercept(self, form: RealForm) -> str:
+        return self.intercept or ("free" if form.intercept else "none")
+
+    def _residual(self, problem: Formulation, x: Array) -> tuple[Array, Array, float]:
+        """Return b − Ax − c, and for a penalised c the tilt sign(c)/k and the unshrunk |c|."""
+        form, kind = problem.form, self._intercept(problem.form)
+        residual = problem.b - form.given.dot(form.shaped(x))
+        residual = residual.real if self.product == "real" else residual
+        tilt, size = np.zeros_like(residual), 0.0
+        if kind != "none":
+            c = (problem.b if kind == "mean of b" else residual).mean(axis=0)
+            residual = residual - c
+            if kind == "penalised" and (size := length(c)):
+                tilt += c / size / len(residual)
+        return form.real(residual), form.real(tilt), size
+
+    def _pulled_back(self, form: RealForm, v: Array) -> Array:
+        """Return Aᴴv as the solver computes it, for the scaled columns."""
+        y = form.shaped(v)
+        if self.product == "transpose":
+            w = form.given.tdot(y.conj()).conj()
+        else:
+            w = form.given.tdot(y).real if self.product == "real" else form.given.tdot(y)
+        return form.real(w) / _spread(self.scales, form)
+
+    def _from_multiplier(
+        self, form: RealForm, norm: GroupNorm, z: Array, lean: Array
+    ) -> tuple[Array, float] | None:
+        """Return Aᴴy for the y that fits ∇R on the support, and its error; None if many would.
+
+        A wrong solution of Ax = b nearly always has as many nonzeros as there are equations.
+        """
+        sizes = norm.groups.safe_norms(z)
+        active = (sizes > tolerances.CAUSE_FLOOR * sizes.max()) | (
+            norm.weights == 0
+        ) & ~norm.positive
+        support, rows = norm.groups.entries(np.flatnonzero(active)), form.matrix.shape[0]
+        centred = self._intercept(form) in ("free", "penalised")
+        if support.size < rows - centred * form.width or support.size * rows > _SUPPORT_ENTRIES:
+            return None
+        columns = form.matrix.columns(support) / _spread(self.scales, form)[support]
+        if centred:
+            blocks = columns.reshape(-1, form.width, support.size)
+            columns = (blocks - blocks.mean(axis=0)).reshape(columns.shape)
+        wanted = (norm.gradient(z) - lean)[support]
+        y = np.linalg.lstsq(columns.T, wanted)[0]
+        error = np.abs(columns.T @ y - wanted).max() / norm.weights.max()
+        return self._pulled_back(form, y), float(error)
+
+
+def _spread(per_column: Array | None, form: RealForm) -> Array:
+    return np.ones(form.length) if per_column is None else np.repeat(per_column, form.width)
+
+
+def _miss(norm: GroupNorm, x: Array, w: Array) -> float:
+    """Return how far w is from ∂R(x), given that ⟨w, x⟩ is right.
+
+    That is the largest excess of a group over its weight, which is never negative and is zero only
+    at a solution. It is of second order in a group's angle, so the mean angle counts too.
+    """
+    groups, weights = norm.groups, norm.weights
+    units = np.where(weights > 0, weights, weights.mean())
+    w = w - groups.spread(norm.ridges) * x
+    sizes = np.where(norm.positive, w, np.abs(w)) if groups.single else groups.safe_norms(w)
+    turns = groups.safe_norms(w - groups.spread(weights) * groups.directions(x))
+    lengths = groups.safe_norms(x)
+    angle = turns @ lengths / (2 * units @ lengths)
+    return float(max(((sizes - weights) / units).max(), angle, _negative_share(norm, x)))
+
+
+def _negative_share(norm: GroupNorm, x: Array) -> float:
+    return float(-norm.negative(x).sum() / np.abs(x).sum())
+
+
+def _best_ridge(norm: GroupNorm, x: Array, g: Array) -> float:
+    """Return the t ≥ 0 for which g is nearest to a multiple of ω·sign(x) + t·ρ·x on the support."""
+    spread, sizes = norm.groups.spread, norm.groups.safe_norms(x) * (norm.weights > 0)
+    if np.count_nonzero(sizes > tolerances.CAUSE_MISS * sizes.max()) <= 2:
+        return 1.0  # two parameters would fit any two entries
+    terms = np.array([spread(norm.weights) * norm.groups.directions(x), spread(norm.ridges) * x])
+    roots = np.sqrt(spread(sizes))  # so that a solver's dust does not count
+    lam, product = np.linalg.lstsq((roots * terms).T, roots * g)[0]
+    return max(float(product / lam), 0.0) if lam > 0 else 1.0
