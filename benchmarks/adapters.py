@@ -1,4 +1,4 @@
-"""What well-known solvers reach on the hard suites, at their defaults and at tight settings.
+"""What well-known solvers reach on the suites, at their defaults and at tight settings.
 
 Prints the tables of docs/testing-solvers.md. Needs the adapters extra.
 """
@@ -25,32 +25,40 @@ TIGHT = {
     ("cvxpy-scs", "qp"): {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 100_000},
 }
 HARD = {suite: testing.cases(suite) for suite in testing.SUITES if suite != "default"}
+OPTIONS = {suite: testing.cases(suite) for suite in testing.OPTION_SUITES}
 
 
 def cell(solver: lab.Solver, cases: list[testing.Case]) -> str:
-    """Return the worst error on these cases, in bold if any of them fails."""
+    """Return the worst error on the cases that it takes, in bold if any of them fails."""
+
     # Hiding the callback lets each solver stop by its own rule, not by the true error.
-    alone = lab.Solver(lambda A, b, value: solver(A, b, value), formulation=solver.formulation)
+    def alone(A, b, value, **options):
+        return solver(A, b, value, **options)
+
+    settings = {"formulation": solver.formulation, "warm_up": False}
     with contextlib.redirect_stdout(None):  # SPGL1 prints
-        runs = [lab.race(case.instance, alone, case.tol, warm_up=False).runs[0] for case in cases]
+        tried = [lab.race(case.instance, alone, case.tol, **settings).runs[0] for case in cases]
+    if not (runs := [run for run in tried if f"{solver.name} lacks" not in run.message]):
+        return "–"
     worst = max(math.inf if run.error is None else run.error for run in runs)
     text = "raises" if any(run.status == "failed" for run in runs) else f"{worst:.0e}"
-    return text if all(run.status == "converged" for run in runs) else f"**{text}**"
+    text = text if all(run.status == "converged" for run in runs) else f"**{text}**"
+    return text + "†" * (len(runs) < len(tried))
 
 
 def main() -> None:
-    """Print both tables as Markdown."""
+    """Print the tables as Markdown."""
     warnings.simplefilter("ignore")  # the tables say who did not converge
     logging.disable()
     libraries = ("scikit-learn", "celer", "skglm", "pylops", "spgl1", "cvxpy")
     print(", ".join(f"{name} {version(name)}" for name in libraries))
-    for title in ("Defaults", "Tight"):
-        print(f"\n| {title} | {' | '.join(HARD)} |\n{'|---' * (len(HARD) + 1)}|")
+    for suites in (HARD, OPTIONS):
+        print(f"\n| Defaults / tight | {' | '.join(suites)} |\n{'|---' * (len(suites) + 1)}|")
         for (name, formulation), tight in TIGHT.items():
-            solver = lab.solver(name, formulation, **(tight if title == "Tight" else {}))
+            pair = lab.solver(name, formulation), lab.solver(name, formulation, **tight)
             label = name if formulation == "qp" else f"{name} ({formulation})"
-            cells = (cell(solver, cases) for cases in HARD.values())
-            print(f"| {label} | {' | '.join(cells)} |", flush=True)
+            cells = (" / ".join(cell(one, cases) for one in pair) for cases in suites.values())
+            print(f"| {label} | {' | '.join(cells).replace('– / –', '–')} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, TypeAlias
 
+from scipy.sparse.linalg import LinearOperator
+
 from feasible_bpdn import backends
 from feasible_bpdn.arguments import Array, as_choice, as_flag, as_nonnegative
 from feasible_bpdn.errors import InputError
@@ -92,6 +94,14 @@ class Solver:
         return f"<solver {self.name} for {FORMULATIONS[self.formulation].title}>"
 
 
+def handed(form: RealForm) -> Any:
+    """Return A as the caller gave it, unless it is a real operator that would meet complex data."""
+    A = form.given
+    if form.dtype is A.dtype or not hasattr(A.source, "matvec"):
+        return A.source
+    return LinearOperator(A.shape, A.dot, A.tdot, matmat=A.dot, rmatmat=A.tdot, dtype=A.dtype)
+
+
 def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """Return a function's parameters. A compiled one may hide them, and then takes anything."""
     try:
@@ -128,7 +138,7 @@ class _Named(Solver):
         if parameter is not None:
             parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
         self._require(form)
-        return super().__call__(matrix.source, b, parameter, **options, **keywords(form))
+        return super().__call__(handed(form), b, parameter, **options, **keywords(form))
 
     def lacks(self, form: RealForm) -> str:
         return lacking(form, self.offers)

@@ -9,7 +9,7 @@ import numpy as np
 from feasible_bpdn.arguments import Array, as_positive
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver
+from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, handed
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.testing.diagnosis import diagnose
 from feasible_bpdn.testing.suites import Case, cases
@@ -94,7 +94,7 @@ def _collect(suite: Any) -> list[Case | Instance]:
 
 def _answer(solver: Solver, truth: Truth, tol: float) -> Array:
     problem = truth.instance.formulation(solver.formulation)
-    A = problem.matrix.source
+    A = handed(problem.form)
     result = solver.attempt(A if hasattr(A, "matvec") else A.copy(), problem)
     if isinstance(result, Iterator):
         iterates, result = islice(result, _ITERATES), None

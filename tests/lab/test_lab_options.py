@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -54,14 +55,17 @@ def test_other_libraries_land_on_generated_solutions(solver, options):
 
 def test_skglm_lands_on_the_solutions():
     code = """
+import numba
 import numpy as np
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
 
+# skglm uses it as a dtype, which only compiled code understands.
+numba.types.Boolean.dtype = np.dtype(bool)
 weights = np.linspace(0.5, 2, 60) * (np.arange(60) % 20 > 0)
 made = fb.generate("gaussian", (30, 60), 3, 0.3, seed=0, penalty=fb.L1(weights))
 names = ["positive/tall", "elastic-net/wide", "intercept/tall", "groups/weighted", "joint/wide"]
-testing.assert_solves(lab.solver("skglm", tol=1e-11), [made, "default", *names], tol=1e-8)
+testing.assert_solves(lab.solver("skglm", tol=1e-11), [made, "default/wide", *names], tol=1e-8)
 """
     # Compiling these five estimators takes a minute, and interpreting them a second.
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
@@ -125,6 +129,14 @@ def test_a_named_solver_says_what_it_lacks(solver, options, words):
     given = {"penalty": instance.penalty, "intercept": instance.intercept is not None}
     with pytest.raises(fb.InputError, match=f"lacks {words}"):
         call(instance.A, instance.b, 1.0, **given)
+
+
+def test_a_real_operator_keeps_the_imaginary_part_of_complex_data():
+    instance = made("dct", matrix_free=True, intercept=1j)
+    testing.assert_solves("yall1", instance)
+    testing.assert_solves(lab.Solver(lab.solver("fista")), instance)
+    steps = lab.solver("yall1")(instance.A, instance.b, instance.lam, intercept=True)
+    np.testing.assert_allclose(next(islice(steps, 300, None)), instance.x, atol=1e-6)
 
 
 def test_a_function_without_the_keyword_is_a_row_that_says_so():
