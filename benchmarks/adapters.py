@@ -16,7 +16,8 @@ TIGHT = {
     ("sklearn", "qp"): {"tol": 1e-14, "max_iter": 1_000_000},
     ("sklearn-lars", "qp"): {"max_iter": 10_000},
     ("celer", "qp"): {"tol": 1e-14, "max_iter": 200},
-    ("skglm", "qp"): {"tol": 1e-14, "max_iter": 200},
+    # Where rounding keeps it from its tolerance, it uses every epoch that it is allowed.
+    ("skglm", "qp"): {"tol": 1e-14, "max_iter": 50, "max_epochs": 2000},
     ("pylops", "qp"): {"tol": 0, "niter": 20_000},
     ("spgl1", "bp"): SPGL1,
     ("spgl1", "ls"): SPGL1,

@@ -2,9 +2,10 @@
 
 from feasible_bpdn.lab.certificate_plot import plot_certificate
 from feasible_bpdn.lab.experiments import EXPERIMENTS, Experiment, paper, paper_instances
+from feasible_bpdn.lab.named import SOLVERS, solver
 from feasible_bpdn.lab.races import Race, race
 from feasible_bpdn.lab.runs import Run
-from feasible_bpdn.lab.solvers import SOLVERS, Solver, solver
+from feasible_bpdn.lab.solvers import Solver
 from feasible_bpdn.lab.sweeps import sweep
 from feasible_bpdn.lab.transition import Sweep, donoho_tanner
 

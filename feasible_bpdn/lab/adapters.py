@@ -1,6 +1,6 @@
 """Other libraries' solvers, with each one's parameter converted from λ, σ or τ.
 
-Options go to the library unchanged, so without any it runs at its own defaults. `solvers.py` says
+Options go to the library unchanged, so without any it runs at its own defaults. `named.py` says
 which penalties each takes.
 """
 

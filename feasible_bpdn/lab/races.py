@@ -12,10 +12,11 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.lab import plots
+from feasible_bpdn.lab.named import as_solver, suited
 from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.reports import Report, finite
 from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
-from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, named_apart, suited
+from feasible_bpdn.lab.solvers import Solver, SolverLike, named_apart
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.spelling import one_line

@@ -9,7 +9,8 @@ import numpy as np
 from feasible_bpdn.arguments import Array, as_positive
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.lab.solvers import Solver, SolverLike, as_solver, handed
+from feasible_bpdn.lab.named import as_solver
+from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.testing.diagnosis import diagnose
 from feasible_bpdn.testing.suites import Case, cases

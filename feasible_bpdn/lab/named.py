@@ -1,0 +1,147 @@
+"""The solvers that have a name, with the formulations and options that each takes."""
+
+from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from feasible_bpdn import backends
+from feasible_bpdn.arguments import Array, as_choice, as_flag, as_nonnegative
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances.formulations import FORMULATIONS
+from feasible_bpdn.lab import adapters, reference
+from feasible_bpdn.lab.options import EVERYTHING, WEIGHTS, keywords, lacking
+from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import RealForm, as_penalty
+from feasible_bpdn.resources import import_extra
+
+
+@dataclass(frozen=True, repr=False)
+class _Named(Solver):
+    """A solver of ours, which checks its arguments as every public function does."""
+
+    offers: tuple[frozenset[str], ...] = field(kw_only=True)  # the options it takes together
+    _remedy = "use cvxpy, or fista for QP_λ: they take every option"
+
+    def __call__(self, A: Any, b: Array, parameter: float | None = None, **options: Any) -> Any:
+        matrix, penalty = as_matrix(A), as_penalty(options.pop("penalty", None))
+        b = matrix.per_row(b, "b", penalty.tasks)
+        form = RealForm(matrix, penalty, as_flag(options.pop("intercept", False), "intercept"), b)
+        if parameter is not None:
+            parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
+        self._require(form)
+        return super().__call__(handed(form), b, parameter, **options, **keywords(form))
+
+    def lacks(self, form: RealForm) -> str:
+        return lacking(form, self.offers)
+
+
+class _Known:
+    """A solver's function for each formulation, the default first, and the options it takes."""
+
+    def __init__(
+        self,
+        functions: dict[str, Callable[..., Any]],
+        *offers: Set[str],
+        module: str | None = None,  # from the adapters extra
+        operator: bool = True,
+    ) -> None:
+        self.functions, self.module, self.operator = functions, module, operator
+        self.offers = tuple(map(frozenset, offers or [set()]))
+
+
+def _estimator(module: str, lasso: str, *offers: Set[str]) -> _Known:
+    functions: dict[str, Callable[..., Any]] = {"qp": partial(adapters.estimator, module, lasso)}
+    with_intercept = ({"intercept", *offer} for offer in offers)
+    return _Known(functions, *with_intercept, module=module, operator=False)
+
+
+_KNOWN = {
+    "fista": _Known({"qp": reference.fista}, EVERYTHING),
+    "fpc": _Known({"qp": reference.fpc}),
+    "gpsr": _Known({"qp": reference.gpsr}),
+    "yall1": _Known({"qp": reference.yall1, "bp0": reference.yall1}, EVERYTHING),
+    "sklearn": _estimator("sklearn.linear_model", "Lasso", {"positive", "ridge"}, {"joint"}),
+    "sklearn-lars": _estimator("sklearn.linear_model", "LassoLars", {"positive"}),
+    "celer": _estimator(
+        "celer", "Lasso", {"weights", "positive", "ridge"}, {"weights", "groups"}, {"joint"}
+    ),
+    "skglm": _estimator(
+        "skglm",
+        "Lasso",
+        WEIGHTS | {"positive"},
+        {"positive", "ridge"},
+        WEIGHTS | {"groups"},
+        {"joint"},
+    ),
+    "pylops": _Known({"qp": adapters.pylops_fista}, {"complex"}, module="pylops"),
+    "spgl1": _Known(
+        {"bp": adapters.spgl1_bp, "ls": adapters.spgl1_ls, "bp0": adapters.spgl1_bp},
+        {"weights", "positive"},
+        {"weights", "complex"},
+        {"joint"},  # its projection drops the phases of complex rows
+        module="spgl1",
+    ),
+    "cvxpy": _Known(
+        {name: partial(adapters.cvxpy_model, name) for name in FORMULATIONS},
+        EVERYTHING,
+        operator=False,
+    ),
+}
+SOLVERS = tuple(_KNOWN)
+
+
+def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
+    """Return a reference solver or an adapter, with settings of your choice.
+
+    Parameters
+    ----------
+    name : str
+        One of `SOLVERS`, or "cvxpy-" and the name of one of its solvers, as in "cvxpy-scs".
+    formulation : {"qp", "bp", "ls", "bp0"}, optional
+        spgl1 solves "bp" (its default), "ls" and "bp0"; cvxpy all four; yall1 "qp" and "bp0"; and
+        the others "qp".
+    **options
+        The library's own keywords. Without any, it runs at its defaults.
+
+    Returns
+    -------
+    Solver
+    """
+    if given := sorted({"penalty", "intercept"} & set(options)):
+        raise InputError(f"{given[0]} belongs to the problem; pass it in the call, with A and b")
+    key = name
+    if isinstance(name, str) and name.startswith("cvxpy-"):
+        key, options["solver"] = "cvxpy", backends.solver_name(name.removeprefix("cvxpy-"))
+    known = _KNOWN[as_choice(key, "solver", _KNOWN)]
+    formulation = formulation or next(iter(known.functions))
+    as_choice(formulation, f"formulation for {name}:", known.functions)
+    if known.module:
+        import_extra(known.module, "adapters")
+    function = partial(known.functions[formulation], **options)
+    return _Named(
+        function, name, formulation=formulation, operator=known.operator, offers=known.offers
+    )
+
+
+def suited(names: Iterable[str], form: RealForm, formulation: str) -> list[str]:
+    """Return those of the named solvers that solve this problem."""
+    return [
+        name
+        for name in names
+        if formulation in _KNOWN[name].functions and not lacking(form, _KNOWN[name].offers)
+    ]
+
+
+def as_solver(given: SolverLike, formulation: str | None = None) -> Solver:
+    """Return the `Solver` for a name or a function."""
+    if isinstance(given, str):
+        return solver(given, formulation)
+    if not isinstance(given, Solver):
+        return Solver(given, formulation=formulation or "qp")
+    if formulation not in (None, given.formulation):
+        raise InputError(
+            f"{given.name} solves {given.formulation!r}, not {formulation!r}; leave formulation out"
+        )
+    return given
