@@ -108,3 +108,44 @@ def awkward(kind, rng):
         A = (scipy.sparse.csr_array, scipy.sparse.coo_matrix)[rng.integers(2)](A)
     most = n if rng.random() < 0.3 else min(n, k // 2 + 1)
     return A, tame, random_pattern(n, rng.integers(most + 1), rng)
+
+
+def exactly_feasible(A, signs):
+    """Tell whether some y has A_Sᵀy = s and |A_Iᵀy| ≤ 1, by the simplex method in fractions.
+
+    The unknowns are y⁺, y⁻ ≥ 0 and a slack for each bound; artificial ones start the equations.
+    """
+    on, B = signs != 0, rational(A.T)
+    rows = np.vstack([B[on] * rational(np.sign(signs[on]))[:, None], B[~on], -B[~on]])
+    count, m = np.count_nonzero(on), len(rows)
+    table = np.hstack([rows, -rows, rational(np.eye(m)[:, count:]), rational(np.ones((m, 1)))])
+    basis = [-1 - i for i in range(count)] + list(range(2 * len(A), 2 * len(A) + m - count))
+    gains = table[:count].sum(axis=0) + rational(np.zeros(table.shape[1]))
+    while (rising := np.flatnonzero(gains[:-1] > 0)).size:  # Bland's rule
+        j = rising[0]
+        ratios = [(row[-1] / row[j], basis[i], i) for i, row in enumerate(table) if row[j] > 0]
+        i = min(ratios)[2]
+        pivot, basis[i] = table[i] / table[i, j], j
+        table -= np.outer(table[:, j], pivot)
+        table[i], gains = pivot, gains - gains[j] * pivot
+    return gains[-1] == 0
+
+
+ILL_CONDITIONED = ["standardised", "rounded product", "tall and uneven", "near copies", "fading"]
+
+
+def ill_conditioned(kind, rng, k=8, n=12):
+    """Return a matrix of an everyday kind whose small singular values are not zero."""
+    if kind == "standardised":  # centring leaves one singular value near 1e-13
+        A = rng.normal(*[(37, 0.5), (2000, 10)][rng.integers(2)], (k, n))
+        return (A - A.mean(axis=0)) / A.std(axis=0)
+    if kind == "rounded product":
+        A = rng.standard_normal((k, 3)) @ rng.standard_normal((3, n))
+        return A.astype(np.float32).astype(float)
+    if kind == "tall and uneven":
+        return rng.standard_normal((n, k)) * 10 ** rng.uniform(-4, 4, k)
+    if kind == "near copies":
+        A = rng.standard_normal((k, n))[:, rng.integers(n // 2, size=n)]
+        return A + 10 ** rng.uniform(-12, -4) * rng.standard_normal((k, n))
+    left, right = (np.linalg.qr(rng.standard_normal((m, k))).Q for m in (k, n))
+    return left * np.logspace(0, -rng.uniform(5, 13), k) @ right.T

@@ -2,6 +2,8 @@
 
 from feasible_bpdn import tolerances
 
+_NEAREST = 100 * tolerances.MARGIN_LAST  # an exact tie still gets a few tries
+
 
 class Aim:
     """A shrunken C. Iterates that converge to it enter the true one after finitely many steps."""
@@ -25,5 +27,6 @@ class Aim:
         return self.shrink < tolerances.MARGIN_LAST
 
     def relax(self, least_level: float) -> None:
-        """Go halfway to the true set, from here or from a level that is out of reach."""
-        self.shrink = (min(self.shrink, 1 - least_level) if least_level < 1 else self.shrink) / 2
+        """Go at least halfway to the true set, and as near to it as the level out of reach is."""
+        room = abs(1 - least_level)
+        self.shrink = min(self.shrink, max(room if least_level < 1 else 10 * room, _NEAREST)) / 2

@@ -16,6 +16,7 @@ from feasible_bpdn.feasibility.searchers.aim import Aim
 
 _FIRST, _GROWTH, _LAST = 1e3, 100.0, 1e28  # stiffnesses, for columns of norm 1
 _PLATEAU = 0.05  # when ‖y‖²/σ is this small beside ‖h‖², more stiffness would change little
+_REFUTING = 0.01  # below this share of the shrinkage, a gap says little about C itself
 
 
 def search(question: Question, start: Array | None = None) -> Claims:
@@ -30,17 +31,16 @@ def search(question: Question, start: Array | None = None) -> Claims:
         stiffness = np.broadcast_to(sigma * unit, C.groups.count)
         y, w = soft_projection(matrix, C, aim.level, stiffness, origin, y)
         h = C.project(w, aim.level) - w
-        if (C.groups.norms(h) / C.units).max() <= aim.shrink / 2:
+        huge = y @ y > (tolerances.HUGE * question.norm_limit) ** 2
+        if inside := (C.groups.norms(h) / C.units).max() <= aim.shrink / 2:
             yield Candidate("newton", y)
-        elif y @ y < _PLATEAU * sigma * unit * (h @ h):
-            if (level := C.least_level(h)) > 1 + tolerances.TIE:
+        if huge or (not inside and y @ y < _PLATEAU * sigma * unit * (h @ h)):
+            if (level := C.least_level(h)) > 1 + _REFUTING * aim.shrink:
                 yield Candidate("newton", h=h)
-            else:
+            else:  # only the shrinkage is in the way
                 aim.relax(level)
                 if aim.near_tie:
                     yield Candidate("newton", y, h)
                 continue
-        elif y @ y > (tolerances.HUGE * question.norm_limit) ** 2:
-            yield Candidate("newton", h=h)
         sigma *= _GROWTH
     yield Candidate("newton", y)

@@ -22,3 +22,5 @@ def search(question: Question) -> Claims:
             if claim is None or claim.h is None:
                 return  # there is a certificate, but a huge one
             yield replace(claim, y=None)
+            # Nearly equal columns need slight help from all the others.
+            yield replace(claim, y=None, h=matrix.whole.null_part(claim.h))
