@@ -27,7 +27,7 @@ HUGE = 1e-2  # a bound on ‖y‖ is reported from this share of the norm at whi
 # Linear algebra.
 GRAM_CONDITION = 1e7  # of BᵀB; above this the normal equations lose too many digits
 LARGE_GRAM_CONDITION = 1e11  # what is put up with where an SVD would be slow
-DAMPED_GRAM = 1e10  # the same for Id + FᵀF, by its largest entry
+DAMPED_GRAM = 1e12  # the same for Id + FᵀF, by its largest entry
 WELL_CONDITIONED = 1e4  # above this, bases are computed in extended precision
 FOLD_RANK = 1e-13  # eigenvalues of a projector's block that count as zero
 EVEN = 100.0  # rows or columns whose sizes are within this ratio need no balancing
@@ -37,6 +37,7 @@ ORTHOGONAL = 1e-2  # two probes of the diagonal of AAᵀ that agree this well ar
 # Refining a searcher's claim.
 DUAL_NOISE = 1e-6  # entries of a solver's duals below this share may be noise
 REACHES = (1e-10, 1e-7, 1e-4)  # how far from a bound an entry that belongs on it may lie
+PINNABLE = 1e-2  # a y further than this beyond a bound is left to its searcher
 FAINT = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # cut-offs for the singular values in a nearly null h
 CULPRIT = 1e-3  # a culprit weighs at least this share of the heaviest
 

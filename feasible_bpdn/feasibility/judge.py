@@ -87,10 +87,15 @@ class Judge:
         question = self.question
         y = question.on_support(rough) if question.C.values.any() else _nonzero(question, rough)
         self._keep(checker.check_certificate(question, y), candidate)
+        if self.final:
+            return
+        excess = question.C.excess(question.matrix.tdot(y), 1.0)
         # Near a tie, solvers are too coarse; the null vectors say where the bounds must sit.
         close = not self._tied and self._least_level > 1 - max(tolerances.REACHES)
         for level in (self._least_level, 1.0) if close else (1.0,):
-            for reach in tolerances.REACHES:
+            # Reaches that take in the same groups would give the same y.
+            counts = {np.sum(excess > level - 1 - reach): reach for reach in tolerances.REACHES}
+            for reach in counts.values() if excess.max() < tolerances.PINNABLE else ():
                 if not (self.final or self._has_margin(1 - level)):
                     pinned = refine.pin(question, y, level, reach)
                     self._keep(checker.check_certificate(question, pinned), candidate)

@@ -43,7 +43,9 @@ class KnownRows(ABC):
 def scaled(A: Any, rows: Array, columns: Array) -> Any:
     """Return diag(rows)·A·diag(columns) for a dense or sparse A."""
     if scipy.sparse.issparse(A):
-        return (scipy.sparse.diags_array(rows) @ A @ scipy.sparse.diags_array(columns)).tocsc()
+        B = scipy.sparse.csc_array(A)
+        data = B.data * rows[B.indices] * np.repeat(columns, np.diff(B.indptr))
+        return scipy.sparse.csc_array((data, B.indices, B.indptr), B.shape)
     B = A * rows[:, None]
     B *= columns
     return B
