@@ -123,15 +123,9 @@ def _search(question: Question, method: str, solver: str | None, hint: Candidate
     return _explained(finding, method, solver)
 
 
-def quick_finding(question: Question, start: Array | None = None) -> Finding:
-    """Return the first yes or no, for callers who need neither a margin nor uniqueness.
-
-    `start` is a certificate for a similar question.
-    """
-    judge = Judge(question, hasty=True)
-    if start is not None and is_moderate(question.matrix):
-        judge.hear_out(newton.search(question, start), until_hopeless=True)
-    _auto(judge, None)
+def quick_finding(question: Question) -> Finding:
+    """Return the first yes or no, for callers who need neither a margin nor uniqueness."""
+    _auto(judge := Judge(question, hasty=True), None)
     return judge.finding
 
 

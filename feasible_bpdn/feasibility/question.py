@@ -1,7 +1,7 @@
 """One matrix and one set, with the linear algebra that searchers and the checker share."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,24 @@ from feasible_bpdn.penalties import SignSet
 _REFINEMENTS = 4
 
 
-class Question:
-    """The question whether some y has Bᵀy ∈ C."""
+class Guess(NamedTuple):
+    """A y, and how far inside C to aim from it."""
 
-    def __init__(self, matrix: Balanced, C: SignSet) -> None:
-        self.matrix, self.C = matrix, C
+    y: Array
+    shrink: float
+
+
+class Question:
+    """The question whether some y has Bᵀy ∈ C.
+
+    Attributes
+    ----------
+    guess : Guess or None
+        Where the next iteration starts. It is from a similar question, or a searcher that gave way.
+    """
+
+    def __init__(self, matrix: Balanced, C: SignSet, guess: Guess | None = None) -> None:
+        self.matrix, self.C, self.guess = matrix, C, guess
         self._recent: tuple[Indices, Span] | None = None
 
     def tabulated(self) -> "Question":

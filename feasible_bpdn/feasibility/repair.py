@@ -11,12 +11,14 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
-from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.question import Guess, Question
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty, SignSet
 from feasible_bpdn.penalties.real_form import pose
 from feasible_bpdn.progress import progress_bar
+
+_SHRINK = 0.01  # the patterns tried are near the threshold, and have little room
 
 
 def repair(
@@ -69,7 +71,7 @@ class _Greedy:
         self.values = self.matrix.scatter(self.C.fixed, self.C.values)
         self.kept = np.zeros(self.C.groups.count, dtype=bool)
         self.kept[free] = True
-        self.y: Array | None = None
+        self.guess: Guess | None = None
         self.undecided = 0
 
     def add(self, waiting: Indices) -> bool:
@@ -78,9 +80,11 @@ class _Greedy:
         refused = unknown = 4 * waiting.size  # the shortest run known not to fit
         while waiting.size:
             run = min(run, refused // 2, waiting.size)
-            finding = quick_finding(Question(self.matrix, self._set(waiting[:run])), self.y)
+            finding = quick_finding(Question(self.matrix, self._set(waiting[:run]), self.guess))
             if finding.status is Status.FEASIBLE:
-                self.kept[waiting[:run]], self.y = True, finding.y
+                assert finding.y is not None
+                self.kept[waiting[:run]] = True
+                self.guess = Guess(finding.y, _SHRINK)
                 # After the first refusal, others are never far.
                 growth = 2 if refused < unknown / 2 else 1
                 waiting, refused, run = waiting[run:], refused - run, growth * run

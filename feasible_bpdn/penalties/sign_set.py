@@ -1,6 +1,7 @@
 """The set C = ∂R(x*) that w = Aᵀy must lie in. For the ℓ1 norm it is the paper's Sign(x*)."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -151,9 +152,18 @@ class SignSet(ABC):
 
     def project(self, w: Array, level: float = 1.0) -> Array:
         """Return the point of the set at this level that is nearest to w."""
-        nearest = self._inside(w, self.radii(level))
-        nearest[self.fixed] = self.values
-        return nearest
+        return self.projector(level)(w)
+
+    def projector(self, level: float) -> Callable[[Array], Array]:
+        """Return `project` for one level, for use in a loop."""
+        radii, fixed, values = self.radii(level), self.fixed, self.values
+
+        def project(w: Array) -> Array:
+            nearest = self._inside(w, radii)
+            nearest[fixed] = values
+            return nearest
+
+        return project
 
     def outward(self, w: Array) -> Array:
         """Return for each group the unit vector from w towards its nearest bound."""

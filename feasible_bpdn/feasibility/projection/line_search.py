@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import scipy.optimize
 
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.penalties import SignSet
 
-_ACCURACY = 1e-4
+_ACCURACY = 1e-2  # the share of the first slope that may remain
+_EVALUATIONS = 100
 
 
 def line_search(
@@ -32,14 +32,23 @@ def line_search(
     w, dw = w[entries], dw[entries]
     pushed = dw if stiffness is None else dw * part.groups.spread(stiffness[near])
 
+    project = part.projector(level)
+
     def derivative(t: float) -> float:
         moved = w + t * dw
-        return (
-            float(pushed @ (moved - part.project(moved, level))) + quadratic[0] + quadratic[1] * t
-        )
+        return float(pushed @ (moved - project(moved))) + quadratic[0] + quadratic[1] * t
 
-    if derivative(longest) <= 0:
-        return longest
-    if not derivative(0) < 0:
-        return 0.0
-    return scipy.optimize.brentq(derivative, 0, longest, xtol=1e-300, rtol=_ACCURACY, disp=False)
+    # The derivative is increasing, and nearly linear in pieces: the Illinois secant rule suits it.
+    (low, below), (high, above) = (0.0, derivative(0)), (longest, derivative(longest))
+    if above <= 0 or not below < 0:
+        return longest if above <= 0 else 0.0
+    enough, side = -_ACCURACY * below, 0
+    for _ in range(_EVALUATIONS):
+        slope = derivative(t := low + (high - low) * below / (below - above))
+        if abs(slope) <= enough:
+            return t
+        if slope < 0:
+            low, below, above, side = t, slope, above / 2 if side < 0 else above, -1
+        else:
+            high, above, below, side = t, slope, below / 2 if side > 0 else below, 1
+    return low

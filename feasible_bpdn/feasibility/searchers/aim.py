@@ -1,6 +1,7 @@
 """How far inside C a searcher aims."""
 
 from feasible_bpdn import tolerances
+from feasible_bpdn.feasibility.question import Guess
 
 _NEAREST = 100 * tolerances.MARGIN_LAST  # an exact tie still gets a few tries
 
@@ -8,8 +9,8 @@ _NEAREST = 100 * tolerances.MARGIN_LAST  # an exact tie still gets a few tries
 class Aim:
     """A shrunken C. Iterates that converge to it enter the true one after finitely many steps."""
 
-    def __init__(self) -> None:
-        self.shrink = tolerances.MARGIN_SHRINK
+    def __init__(self, guess: Guess | None = None) -> None:
+        self.shrink = tolerances.MARGIN_SHRINK if guess is None else guess.shrink
 
     @property
     def level(self) -> float:

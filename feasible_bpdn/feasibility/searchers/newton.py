@@ -8,7 +8,6 @@ Either it enters C, or h becomes a nearly null vector with a gap.
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.projection.newton import soft_projection
 from feasible_bpdn.feasibility.question import Question
@@ -19,14 +18,15 @@ _PLATEAU = 0.05  # when ‖y‖²/σ is this small beside ‖h‖², more stiffn
 _REFUTING = 0.01  # below this share of the shrinkage, a gap says little about C itself
 
 
-def search(question: Question, start: Array | None = None) -> Claims:
+def search(question: Question) -> Claims:
     """Stiffen while that helps, and aim less far inside C when it does not."""
     if question.conflict is not None:
         yield Candidate("newton", h=question.conflict)
         return
-    matrix, C, aim, origin = question.matrix, question.C, Aim(), np.zeros(question.matrix.shape[0])
-    unit, sigma = float(matrix.norms.max() or 1) ** -2, _FIRST
-    y = origin if start is None else start
+    matrix, C, guess = question.matrix, question.C, question.guess
+    aim, origin = Aim(guess), np.zeros(matrix.shape[0])
+    y, sigma = (origin, _FIRST) if guess is None else (guess.y, _FIRST * _GROWTH)
+    unit = float(matrix.norms.max() or 1) ** -2
     while sigma < _LAST and not aim.spent:
         stiffness = np.broadcast_to(sigma * unit, C.groups.count)
         y, w = soft_projection(matrix, C, aim.level, stiffness, origin, y)

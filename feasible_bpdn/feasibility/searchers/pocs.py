@@ -7,12 +7,12 @@ gradients take far fewer. Where the sets do not meet, the vector between them te
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
-from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.question import Guess, Question
 from feasible_bpdn.feasibility.searchers.aim import Aim
 from feasible_bpdn.feasibility.searchers.descent import Descent, ProjectedDescent
 
 _STEPS = 20_000
-_TURN = 60  # after so many steps Newton's method is likely to be quicker; more without factors
+_TURN = 40  # after so many steps Newton's method is likely to be quicker; more without factors
 _STILL = 0.25  # an excess that B shrinks this much is worth projecting on the null space
 _CLOSED = 0.999  # where a step closes this much of the excess, what is left is only rounding
 
@@ -22,11 +22,12 @@ def search(question: Question) -> Claims:
     if question.conflict is not None:
         yield Candidate("pocs", h=question.conflict)
         return
-    matrix, C, aim = question.matrix, question.C, Aim()
+    matrix, C, aim = question.matrix, question.C, Aim(question.guess)
     descent, closeness, still, next_claim = Descent(question), 0.5, _STILL, 0
     distances: list[float] = []
     can_project = matrix.can_factorise(matrix.shape[1])
-    patience = 8 + min(matrix.shape) // 25  # so many steps cost as much as factorising B
+    # So many steps cost as much as factorising B. Similar questions share that cost.
+    patience = 8 + min(matrix.shape) // 25 if question.guess is None else 0
 
     def claim(y: Array | None = None, h: Array | None = None) -> Candidate:
         return Candidate("pocs", y, h, distances=tuple(distances))
@@ -40,11 +41,13 @@ def search(question: Question) -> Claims:
                 return
             closeness /= 10
         if count % (_TURN if can_project else 16 * _TURN) == 0:
+            question.guess = Guess(descent.y, max(aim.shrink, tolerances.MARGIN_SUSPECT))
             yield None
 
         pull, level = descent.orient(), 0.0
         if can_project and not descent.projects and (count > patience or pull < still):
             if matrix.whole.condition > tolerances.WELL_CONDITIONED:
+                question.guess = Guess(descent.y, max(aim.shrink, tolerances.MARGIN_SUSPECT))
                 yield None  # projections would make y needlessly large
             descent = ProjectedDescent(question, descent.y)
             continue
