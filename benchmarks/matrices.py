@@ -1,4 +1,4 @@
-"""Matrices like those that people bring: convolutions, blurs, correlated and text-like designs."""
+"""Matrices like those that people bring: convolutions, blurs and text-like designs."""
 
 import numpy as np
 import scipy.ndimage
@@ -35,14 +35,6 @@ def blur(side):
         return scipy.ndimage.gaussian_filter(x.reshape(side, side), 2, mode="constant", radius=7)
 
     return Counted(side**2, lambda x: product(x).ravel())
-
-
-def correlated(k, n, rho, rng):
-    """Return a Gaussian matrix whose columns i and j have the correlation rho^|i − j|."""
-    A = rng.standard_normal((n, k))
-    for j in range(1, n):
-        A[j] = rho * A[j - 1] + np.sqrt(1 - rho**2) * A[j]
-    return np.ascontiguousarray(A.T)
 
 
 def zipf(k, n, per_row, rng):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
-from oracles import awkward
+from oracles import ILL_CONDITIONED, awkward, ill_conditioned
 
 import feasible_bpdn as fb
 
@@ -137,8 +137,12 @@ class Asked(NamedTuple):
 
 
 def draw_question(name, kind, rng):
-    """Return a question about an awkward matrix of this kind, with this sort of penalty."""
-    A, tame, _ = awkward(kind, rng)
+    """Return a question about this kind of matrix, with this sort of penalty."""
+    if kind in ILL_CONDITIONED:
+        k = int(rng.integers(3, 10))
+        A = tame = ill_conditioned(kind, rng, k, int(rng.integers(k + 1, 2 * k + 1)))
+    else:
+        A, tame, _ = awkward(kind, rng)
     (k, n), is_complex = tame.shape, name.startswith("complex")
     if is_complex and name != "complex x":
         phases = np.exp(

@@ -9,6 +9,7 @@ from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.null_vectors import measure
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status
+from feasible_bpdn.linear import dense
 
 SWAMPED = "a certificate would be so large that rounding swamps Aᵀy"
 
@@ -27,9 +28,7 @@ def check_certificate(question: Question, y: Array) -> Finding:
     if not ((excess + rounding <= tolerances.SWAMPED) | (C.bounds == 0)).all():
         return Finding(Status.UNDECIDED, SWAMPED)
 
-    # Making the equations exact moves y by up to rounding/σ_min(B_S). The margin must survive that.
-    excess += rounding * (1 + question.support_span.condition)
-    touching = np.flatnonzero((excess >= 0) & ~C.is_held)
+    touching = _touching(question, y, excess + rounding, rounding)
     return Finding(
         Status.FEASIBLE,
         y=y,
@@ -38,6 +37,22 @@ def check_certificate(question: Question, y: Array) -> Finding:
         strict=touching.size == 0,
         unique=_unique(question, w, touching),
     )
+
+
+def _touching(question: Question, y: Array, excess: Array, rounding: Array) -> Indices:
+    """Return the groups that might be on their bounds once the equations are made exact.
+
+    That moves y by B_S⁺ᵀe, for an error e of rounding's size, and so w_j by (B_S⁺b_j)ᵀe. The
+    condition of B_S bounds the factor, and where that is too coarse it is computed.
+    """
+    matrix, C, span = question.matrix, question.C, question.support_span
+    groups = np.flatnonzero((excess + rounding * span.condition >= 0) & ~C.is_held)
+    affordable = span.direct and matrix.stored and matrix.can_factorise(groups.size)
+    if not (affordable and (excess[groups] < 0).any()):
+        return groups
+    factors = np.linalg.norm(span.fit(dense(matrix.block(C.groups.entries(groups)))), axis=0)
+    moves = C.groups.part(groups).norms(factors) * np.linalg.norm(matrix.rounding(y)[C.fixed])
+    return groups[excess[groups] + moves / C.units[groups] >= 0]
 
 
 def _unique(question: Question, w: Array, touching: Indices) -> bool | None:

@@ -72,10 +72,11 @@ def _max_margin(question: Question, decided: Finding, solver: str | None) -> Fin
     if question.conflict is not None:
         return replace(decided, margin=-np.inf)
     for name in solvers_for(question, solver):
-        claim = WorkingSet(question.tabulated(), name).flattest(enough=tolerances.SOLVER)
+        working = WorkingSet(question.tabulated(), name)
+        claim = working.flattest(enough=tolerances.SOLVER)
         if infeasible and claim.y is None and claim.solver_status == "infeasible":
             return replace(decided, margin=-np.inf)
-        if claim.y is None or claim.solver_status not in ("optimal", "infeasible"):
+        if claim.y is None or not working.accurate:
             continue
         margin = question.C.margin(question.matrix.tdot(claim.y))
         if infeasible:

@@ -20,7 +20,7 @@ from feasible_bpdn.penalties import L1, RealForm
 class Framing:
     """The caller's question about x, as a `Question` about B = diag(rows)·A·diag(columns).
 
-    Scaling a column is a change of its weight. All factors are powers of two, and so exact.
+    Scaling a column is a change of its weight.
     """
 
     def __init__(self, form: RealForm, x: np.ndarray) -> None:

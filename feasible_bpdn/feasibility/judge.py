@@ -133,10 +133,7 @@ def _nonzero(question: Question, y: Array) -> Array:
     if (C.one_sided & ~C.is_held & (C.bounds == 0)).any():
         return question.on_support(y)
     drawn = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    y = question.on_support(drawn)
-    if np.linalg.norm(y) <= span.rounding * span.condition * np.linalg.norm(drawn):
-        return np.zeros_like(y)  # the equations leave no other
-    y = question.on_support(y)
+    y = question.on_support(question.on_support(drawn))
     sizes = C.groups.norms(matrix.tdot(y))
     sizes[sizes <= C.groups.norms(matrix.rounding(y)) * span.condition] = 0
     return y / (2 * np.max(sizes / C.units, where=~C.is_held, initial=0) or 1)

@@ -131,7 +131,7 @@ def quick_finding(question: Question) -> Finding:
 
 def confirm(question: Question, y: Array) -> Finding:
     """Check one particular certificate that is right but for rounding, and settle uniqueness."""
-    for version in chain([question.on_support(y)], polished(question, y, 1.0)):
+    for version in chain([y], polished(question, y, 1.0)):
         if (finding := check_certificate(question, version)).status is Status.FEASIBLE:
             break
     if finding.status is Status.FEASIBLE and finding.unique is None:

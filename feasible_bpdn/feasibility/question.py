@@ -55,7 +55,11 @@ class Question:
 
     def on_support(self, y: Array) -> Array:
         """Return the point nearest to y that satisfies the equations."""
-        return settle(self.support_span, y, self.C.values)
+        span = self.support_span
+        settled = settle(span, y, self.C.values)
+        # Equations that only y = 0 satisfies are never met relatively, however small y becomes.
+        lost = np.linalg.norm(settled) <= span.rounding * np.linalg.norm(y)
+        return np.zeros_like(y) if lost and not self.C.values.any() else settled
 
     def on_bounds(self, y: Array, w: Array, groups: Indices, level: float) -> Array:
         """Move y as little as possible to put these groups, the held among them, on their bounds.

@@ -113,7 +113,9 @@ class Verdict:
         if self.noise_distance is not None:
             lines.append(f"  ‖λy − e‖   {self.noise_distance:.3g}")
         if self.witness is not None:
-            groups = "groups " * (self.penalty.part == "group")
+            groups = ("group " if self.culprits.size == 1 else "groups ") * (
+                self.penalty.part == "group"
+            )
             numbers = f"{groups}{', '.join(map(str, self.culprits))} (counting from 0)"
             names = ", ".join(map(one_line, self.culprit_names or ()))
             lines.append(f"  culprits   {f'{names}: columns ' if names else ''}{numbers}")

@@ -38,6 +38,12 @@ class Problem:
         """Return the same problem with another point."""
         return replace(self, x=x)
 
+    def moved(self, step: Array) -> "Problem":
+        """Return the point x + step, with a residual that keeps the rounding of this one."""
+        moved = self.at(self.x + step)
+        vars(moved)["residual"] = self.residual - self.matrix.dot(step)
+        return moved
+
     @cached_property
     def residual(self) -> Array:
         """The vector b − Ax."""
@@ -104,13 +110,13 @@ class Problem:
 class Response:
     """Least squares with M = [A_T; √(λ·∇²R)], whose Gram matrix is the Hessian on the groups T.
 
-    A `rough` one may weight the rows as balancing does, which is better conditioned.
+    A `balanced` one may weight the rows, which keeps the rank but changes the fit.
     """
 
-    def __init__(self, problem: Problem, groups: Indices, rough: bool = False) -> None:
+    def __init__(self, problem: Problem, groups: Indices, balanced: bool = False) -> None:
         entries = problem.norm.groups.entries(groups)
         root = problem.norm.part(groups).hessian_root(problem.x[entries])
-        matrix = problem.form.balanced if rough and root is None else problem.form.even
+        matrix = problem.form.balanced if balanced and root is None else problem.form.even
         self._rows, self._columns = matrix.rows, matrix.columns[entries]
         if root is not None:
             factors = np.sqrt(problem.lam) * matrix.rows[0] * self._columns

@@ -47,6 +47,8 @@ class SolutionPath:
         else:
             problem = self._minimised(problem)
         self.best, self._rough = problem.x, False
+        if problem.holds is None:
+            raise Unsolved("λ is so small beside b that rounding swamps Aᵀ(b − Ax); use a larger λ")
         return problem
 
     def at_sigma(self, sigma: float) -> Problem:
@@ -181,7 +183,9 @@ def _useful(problem: Problem) -> Array:
     """Return the point, with its best intercept, unless zero is a better start."""
     form, x = problem.form, problem.x - problem.norm.negative(problem.x)
     fitted = [problem.at(form.with_best_intercept(v, problem.b)) for v in (np.zeros_like(x), x)]
-    values = [length(one.residual) ** 2 / 2 + one.lam * one.norm.value(one.x) for one in fitted]
+    values = [
+        np.square(length(one.residual)) / 2 + one.lam * one.norm.value(one.x) for one in fitted
+    ]
     return fitted[1 if values[1] < 2 * values[0] else 0].x
 
 
@@ -217,4 +221,4 @@ def _on_support(problem: Problem) -> Problem | None:
         if not np.isfinite(x).all():
             return None
         problem = problem.at(np.where(groups.spread(turned), 0.0, x))
-    return problem if problem.holds else None
+    return None if problem.holds is False else problem

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import as_flag, as_nonnegative, as_positive
 from feasible_bpdn.errors import InputError, UndecidedError
+from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.framing import Framing, undecided
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
@@ -17,6 +18,8 @@ from feasible_bpdn.instances.stability import active_groups, rounding_shift
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
+
+_CORRECTIONS = 4
 
 
 def solve(
@@ -85,14 +88,26 @@ def solve(
 
 
 def _certified(problem: Problem) -> Instance:
-    """Have the checker accept y = (b − Ax)/λ, once the rounding in that residual is removed."""
-    form, residual = problem.form, problem.residual
-    framing = Framing(form, form.shaped_x(problem.x))
-    finding = confirm(framing.question, framing.inward(residual / problem.lam))
+    """Have the checker accept y = (b − Ax)/λ.
+
+    The rounding in b − Ax can far exceed what the checker allows y. So it counts as a change of
+    b, and Newton's method makes x and y exact for that b.
+    """
+    form = problem.form
+    for left in reversed(range(_CORRECTIONS)):
+        framing = Framing(form, form.shaped_x(problem.x))
+        balanced_y = framing.inward(problem.residual / problem.lam)
+        if not left or check_certificate(framing.question, balanced_y).y is not None:
+            break
+        problem = problem.moved(problem.newton_step(problem.C.held))
+    finding = confirm(framing.question, balanced_y)
+    problem = problem.at(problem.x)
     if finding.y is None:
         raise Unsolved(f"the checker refuses y = (b − Ax)/λ: {finding.reason}; use a larger λ")
     y = framing.outward(finding.y)
-    if length(problem.lam * y - residual) > tolerances.AGREE * length(problem.b):
+    terms = length(problem.b) + length(problem.x * problem.matrix.lengths)
+    allowed = tolerances.MAGNIFIED * tolerances.rounding(y.size) * terms
+    if length(problem.lam * y - problem.residual) > allowed or not problem.holds:
         raise Unsolved("the nearest certificate is not (b − Ax)/λ to rounding; use a larger λ")
     if finding.unique is None:
         raise Unsolved(

@@ -51,7 +51,10 @@ def active_groups(problem: Problem, y: Array) -> Indices:
 
 def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
     """Estimate how far rounding moves a nonzero minimiser, as a share of its size."""
-    response, x = Response(problem, active, rough=True), problem.x
+    response, x = Response(problem, active), problem.x
+    if unique and response.span.direct and not response.span.independent:
+        # Rows of very different sizes can hide a direction in which x still moves.
+        response = Response(problem, active, balanced=True)
     errors = _errors(problem, y, response, problem.norm.groups.entries(active))
     if unique:
         return max(length(response.fit(error, _ROUGH / 10)) for error in errors) / length(x)

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.arguments import Array
+from feasible_bpdn.linear.balance import KnownRows
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix
 
 
@@ -30,7 +31,8 @@ def lifted(matrix: Matrix, dtype: type, tasks: int | None, constant: float | Non
         return matrix
     key = "lifted", dtype, tasks, constant
     if key not in matrix.kept:
-        operator, entries = _Lifted(matrix, dtype, tasks, constant), matrix.entries
+        kind = _LiftedRows if isinstance(matrix.source, KnownRows) else _Lifted
+        operator, entries = kind(matrix, dtype, tasks, constant), matrix.entries
         # For many tasks a dense array would be mostly zeros.
         compact = (tasks or 1) == 1 or scipy.sparse.issparse(entries)
         stored = entries is not None and (compact or np.prod(operator.shape) <= DENSE_ENTRIES)
@@ -73,3 +75,8 @@ class _Lifted:
             M = scipy.sparse.csc_array(M)
             M.eliminate_zeros()
         return M
+
+
+class _LiftedRows(_Lifted, KnownRows):
+    def row_norms(self) -> Array:
+        return np.repeat(self._matrix.source.row_norms(), self._width)

@@ -162,7 +162,7 @@ class RealForm:
         """Refuse an x that the penalty forbids."""
         if self.norm.ball.is_open and (x < 0).any():
             raise InputError(
-                f"{name} is negative at [{np.argmax(x < 0)}], which positive=True forbids; "
+                f"{name} is negative at [{np.argmax(x < 0)}], which positivity forbids; "
                 "set such entries to zero, as repair does"
             )
 

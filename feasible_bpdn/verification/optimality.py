@@ -88,8 +88,8 @@ def duality_gap(problem: Problem, x: Array) -> float:
     point = problem.at(x - norm.negative(x))
     theta, w = _dual_point(point)
     terms = norm.terms(point.x) - norm.groups.sums(w * point.x) + _conjugate(norm, w)
-    gap = length(point.residual - theta) ** 2 / 2 + lam * np.maximum(terms, 0).sum()
-    return relative(gap, length(problem.residual) ** 2 / 2 + lam * norm.value(problem.x))
+    gap = np.square(length(point.residual - theta)) / 2 + lam * np.maximum(terms, 0).sum()
+    return relative(gap, np.square(length(problem.residual)) / 2 + lam * norm.value(problem.x))
 
 
 def _dual_point(point: Problem) -> tuple[Array, Array]:

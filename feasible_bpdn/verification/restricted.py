@@ -99,7 +99,8 @@ class Restricted:
                 np.hstack([self.R, -self.R[:, signed]]), self.c, maxiter=50 * x.size
             )[0]
             signed |= both[: x.size] > 0
-        weights = 1 / np.maximum(np.linalg.norm(self.R[:, signed], axis=0), 1e-300)
+        norms = np.linalg.norm(self.R[:, signed], axis=0)
+        weights = 1 / np.where(norms > 0, norms, 1)
         x[signed] = weights * SvdSpan(self.R[:, signed] * weights).fit(self.c)
         return x - self.norm.negative(x)
 

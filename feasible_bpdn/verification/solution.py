@@ -68,7 +68,7 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
         return None
     active = active_groups(found, found.residual / found.lam)
     few = found.norm.rigid or active.size <= found.b.size
-    independent = few and Response(found, active, rough=True).span.independent
+    independent = few and Response(found, active, balanced=True).span.independent
     return Solution(found, bool(independent) or not found.C.held.size)
 
 

@@ -4,6 +4,7 @@ import pytest
 from oracles import assert_evidence, least_peak, optimality_error, random_pattern
 
 import feasible_bpdn as fb
+from feasible_bpdn import backends
 
 
 def problem(shape, sparsity, seed):
@@ -99,3 +100,17 @@ def test_repair_is_the_greedy_choice_by_size(seed, sparsity):
     assert np.array_equal(fb.repair(A, x), greedy)
     assert np.array_equal(x, before)
     assert np.array_equal(fb.repair(A, greedy), greedy)
+
+
+@pytest.mark.parametrize("status", ["optimal_inaccurate", "user_limit"])
+@pytest.mark.parametrize("wish", ["max-margin", "least-norm"])
+def test_an_unfinished_solve_is_never_called_the_best(monkeypatch, status, wish):
+    A, signs = problem((20, 90), 5, 0)
+    assert np.abs(A.T @ np.linalg.lstsq(A[:, signs != 0].T, signs[signs != 0])[0]).max() > 1.01
+    solve = backends.solve
+    monkeypatch.setattr(backends, "solve", lambda *given: solve(*given) and status)
+    verdict = fb.certify(A, signs, "pocs", certificate=wish)
+    assert verdict.status == "undecided"
+    assert "accurately enough" in verdict.reason
+    refuted = fb.certify([[1, 0, 1], [0, 1, 1]], [1, 1, 0], "pocs", certificate=wish)
+    assert (refuted.status, refuted.margin) == ("infeasible", None)

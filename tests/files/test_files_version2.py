@@ -174,23 +174,12 @@ def test_a_foreign_complex_instance(tmp_path, name):
     assert fb.verify(foreign(tmp_path / name, made)).status == "agree"
 
 
-@pytest.mark.parametrize("name", NAMES[:2])
-@pytest.mark.parametrize("intercept", [2.5, True])
-def test_foreign_weights_and_intercept_are_read(tmp_path, caplog, name, intercept):
-    penalty = fb.L1([1, 2, 3, 1, 2, 3], positive=True)
-    made = fb.generate("gaussian", (5, 6), 2, 0.1, seed=0, penalty=penalty, intercept=2.5)
-    extra = {"weights": penalty.weights, "positive": True, "intercept": intercept}
-    loaded = foreign(tmp_path / name, made, **extra)
-    assert (loaded.penalty, loaded.intercept) == (penalty, pytest.approx(2.5))
-    assert_allclose(loaded.y, made.y, atol=1e-12)
-    assert all(f"read {role} as part" in caplog.text for role in extra)
-
-
 @pytest.mark.parametrize(
     "extra",
     [
         {"weights": [1, 2]},
-        {"intercept": "yes"},
+        {"intercept": 2.5},
+        {"positive": True},
         {"groups": 2},
         {"l1_ratio": 0.5},
         {"intercept_": 3},

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.projection.newton import soft_projection
@@ -103,12 +104,14 @@ class Lasso:
     def _multiplier_method(self, matrix: Balanced, norm: GroupNorm, x: Array, goal: float) -> Array:
         """Take proximal point steps x ← prox(x + σ·Bᵀy), each with a soft projection for its y."""
         C, y = norm.ball, self.c - matrix.dot(x)
+        noise = tolerances.rounding(y.size) * np.linalg.norm(self.c)
         sigma = max(self._stiffness / _GROWTH**2, _FIRST_STIFFNESS)
         for _ in range(_UPDATES):
             stiffness = sigma / (1 + sigma * norm.ridges)
             y, u = soft_projection(matrix, C, 1.0, stiffness, self.c, y, x / sigma, 0.2)
             x, previous = C.groups.spread(stiffness) * (u - C.project(u)), x
-            if (C.groups.norms(x - previous) / C.units).max() <= goal * sigma:
+            # The change is σ times the miss of w, which rounding keeps from vanishing.
+            if (C.groups.norms(x - previous) <= sigma * (goal * C.units + noise)).all():
                 break
             sigma = min(sigma * _GROWTH, _LAST_STIFFNESS)
         self._stiffness = sigma

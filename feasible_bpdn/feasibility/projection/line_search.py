@@ -2,7 +2,6 @@
 
 from typing import Any
 
-
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.penalties import SignSet
 

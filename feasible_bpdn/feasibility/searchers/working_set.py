@@ -62,12 +62,19 @@ def _step_down(working: "WorkingSet") -> Claims:
 
 
 class WorkingSet:
-    """The bounds in play for one question, and the models that one solver is given on them."""
+    """The bounds in play for one question, and the models that one solver is given on them.
+
+    Attributes
+    ----------
+    accurate : bool
+        Whether the solver called its latest least level optimal, without reservation.
+    """
 
     def __init__(self, question: Question, solver: str) -> None:
         self.question, self.solver = question, solver
         self.matrix, self.C = question.matrix, question.C
         self.groups: Indices = np.empty(0, dtype=np.intp)
+        self.accurate = False
 
     def nearest(self, start: Array, level: float, enough: float) -> Candidate:
         """Minimise ‖y − start‖ over C at this level, until w is inside at the level `enough`.
@@ -119,6 +126,7 @@ class WorkingSet:
         entries = self.C.groups.entries(groups)
         model = RestrictedModel(self._columns(entries), self.C.part(groups))
         status, level, y, h = model.solve(self.solver, capped=False)
+        self.accurate = status == "optimal"
         if status not in _USABLE or y is None:
             return np.nan, self._claim(status)
         if level > 1 + tolerances.MARGIN_CLEAR:
