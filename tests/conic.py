@@ -86,7 +86,9 @@ def least_level(A, x, penalty, intercept):
             constraints.append(w <= weight * t)
         else:
             constraints.append(cp.norm(cp.vec(w, order="C")) <= weight * t if weight else w == 0)
-    return _solved(cp.Problem(cp.Minimize(t), constraints))
+    level = _solved(cp.Problem(cp.Minimize(t), constraints))
+    # A solver may reach a y that only singular values of rounding's size can give.
+    return np.inf if y.value is not None and np.abs(y.value).max() > 1e10 else level
 
 
 def minimum(A, b, lam, penalty, intercept):

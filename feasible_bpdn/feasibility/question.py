@@ -81,7 +81,7 @@ class Question:
         fixed, span = self.C.fixed, self.support_span
         if not span.direct or span.independent:
             return None
-        residual = self.C.values - span.B.T @ self.least_norm
+        residual = span.null_part(self.C.values - span.B.T @ self.least_norm)
         if (np.abs(residual) <= self.matrix.rounding(self.least_norm)[fixed]).all():
             return None
         return self.matrix.scatter(fixed, residual)

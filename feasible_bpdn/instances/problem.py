@@ -50,6 +50,18 @@ class Problem:
         return self.b - self.matrix.dot(self.x)
 
     @cached_property
+    def objective(self) -> float:
+        """½‖Ax − b‖² + λ·R(x)."""
+        misfit = length(self.residual)
+        return misfit * misfit / 2 + self.lam * self.norm.value(self.x)
+
+    @property
+    def objective_rounding(self) -> float:
+        """The error that rounding may leave in it: the residual's, times ‖b − Ax‖, and its own."""
+        terms = length(self.b) + length(self.x * self.matrix.lengths)
+        return tolerances.rounding(self.b.size) * (terms * length(self.residual) + self.objective)
+
+    @cached_property
     def w(self) -> Array:
         """Aᵀ(b − Ax)/λ. x is optimal exactly if it lies in C."""
         return self.matrix.tdot(self.residual) / self.lam
@@ -97,12 +109,20 @@ class Problem:
         dust = groups.spread(lost_in_x & lost_in_residual)
         return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
 
-    def newton_step(self, groups: Indices) -> Array:
-        """Return the e on these groups T with (A_TᵀA_T + λ·∇²R)·e = λ·(w − project(w))."""
+    def newton_step(self, groups: Indices, follow_null: bool = False) -> Array:
+        """Return the e on these groups T with (A_TᵀA_T + λ·∇²R)·e = λ·(w − project(w)).
+
+        If that has no solution, R falls along a null vector. With `follow_null` the result is
+        then a step along it, long enough to turn a group over.
+        """
         entries = self.norm.groups.entries(groups)
         if entries.size == 0:
             return np.zeros_like(self.x)
         response, miss = Response(self, groups), (self.w - self.C.project(self.w))[entries]
+        if follow_null and response.span.direct and not response.span.independent:
+            noise = self.norm.groups.spread(self.rounding)[entries]
+            if (null := response.null_part(miss, noise)) is not None:
+                return self.matrix.scatter(entries, null * length(self.x) / length(null) * 2)
         pull = self.lam * response.solve(miss, _STEP_ACCURACY)
         return self.matrix.scatter(entries, response.fit(pull, _STEP_ACCURACY))
 
@@ -127,6 +147,11 @@ class Response:
     def solve(self, g: Array, accuracy: float) -> Array:
         """Return M⁺ᵀg, whose first k entries belong to the rows of A."""
         return self._rows * self.span.solve(self._columns * g, accuracy)
+
+    def null_part(self, g: Array, noise: Array) -> Array | None:
+        """Return a null vector of M along which gᵀx grows, unless g's `noise` explains that."""
+        null = self.span.null_part(self.span.null_part(self._columns * g))
+        return self._columns * null if length(null) > length(self._columns * noise) else None
 
     def fit(self, v: Array, accuracy: float) -> Array:
         """Return M⁺v."""

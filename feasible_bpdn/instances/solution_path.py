@@ -11,11 +11,11 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.projection.lasso import Lasso
+from feasible_bpdn.instances.polish import polished
 from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.penalties import GroupNorm, RealForm
 
-_NEWTON_STEPS = 12
 _DECADES = 12  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
 _OPERATOR_STEPS = 400
@@ -42,9 +42,7 @@ class SolutionPath:
     def at_lambda(self, lam: float) -> Problem:
         """Return the solution of QP_λ."""
         problem = Problem(self.form, self.b, self.best, lam)
-        if not self._rough and (near := _polished(problem)) is not None:
-            problem = near
-        else:
+        if self._rough or (problem := polished(problem)).holds is False:
             problem = self._minimised(problem)
         self.best, self._rough = problem.x, False
         if problem.holds is None:
@@ -168,12 +166,13 @@ class SolutionPath:
                 lasso.descend(max(tolerances.LASSO), _OPERATOR_STEPS if not matrix.stored else 30)
             for tolerance in tolerances.LASSO:
                 lasso.converge(tolerance)
-                if (found := _polished(problem.at(lasso.x * unit))) is not None:
+                if (found := polished(problem.at(lasso.x * unit))).holds is not False:
                     return found
+                lasso.x = found.x / unit
         finally:
             self.best = lasso.x * unit
         raise Unsolved(
-            f"the best x found misses the optimality conditions by {lasso.miss:.0e}, more than "
+            f"the best x found misses the optimality conditions by {(found.miss / found.C.units).max():.0e}, more than "
             "rounding explains; use a larger λ, or drop nearly dependent columns"
         )
 
@@ -183,42 +182,4 @@ def _useful(problem: Problem) -> Array:
     """Return the point, with its best intercept, unless zero is a better start."""
     form, x = problem.form, problem.x - problem.norm.negative(problem.x)
     fitted = [problem.at(form.with_best_intercept(v, problem.b)) for v in (np.zeros_like(x), x)]
-    values = [
-        np.square(length(one.residual)) / 2 + one.lam * one.norm.value(one.x) for one in fitted
-    ]
-    return fitted[1 if values[1] < 2 * values[0] else 0].x
-
-
-def _polished(problem: Problem) -> Problem | None:
-    """Return the solution on this x's support or a part of it, if that is optimal to rounding.
-
-    At an exact tie, rounding may leave a tiny entry where zero does as well.
-    """
-    if (found := _on_support(problem)) is None:
-        return None
-    groups = problem.norm.groups
-    sizes = groups.safe_norms(found.x * problem.matrix.lengths)
-    tiny = (sizes > 0) & (sizes < tolerances.DUST * max(sizes.max(), length(problem.b)))
-    tiny[problem.norm.free] = False
-    if tiny.any():
-        return _on_support(found.at(np.where(groups.spread(tiny), 0.0, found.x))) or found
-    return found
-
-
-@np.errstate(over="ignore", invalid="ignore")  # on a wrong support the steps may diverge
-def _on_support(problem: Problem) -> Problem | None:
-    """Take Newton steps until they stop helping, and drop the groups that they turn over."""
-    groups, free, last = problem.norm.groups, problem.norm.free, np.inf
-    for _ in range(_NEWTON_STEPS):
-        held = problem.C.held
-        miss = (problem.miss[held] / np.maximum(problem.rounding[held], 1e-300)).max(initial=0)
-        if miss < 1e-2 or not miss < last / 2:
-            break
-        x = problem.x + problem.newton_step(held)
-        turned = groups.sums(x * groups.directions(problem.x)) <= 0
-        turned[free] = False
-        last = np.inf if turned[held].any() else miss
-        if not np.isfinite(x).all():
-            return None
-        problem = problem.at(np.where(groups.spread(turned), 0.0, x))
-    return None if problem.holds is False else problem
+    return fitted[1 if fitted[1].objective < 2 * fitted[0].objective else 0].x

@@ -65,7 +65,9 @@ class Transform(LinearOperator):
     def _matvec(self, x: Array) -> Array:
         return self._forward(self.weights * x.ravel())
 
-    def _rmatvec(self, y: Array) -> Array:
+    def _rmatvec(self, y: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(y) and self.dtype.kind != "c":
+            return self._rmatvec(y.real) + 1j * self._rmatvec(y.imag)
         w = self._backward(np.asarray(y, dtype=self.numbers).ravel())
         w *= self.weights
         return w

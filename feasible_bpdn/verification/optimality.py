@@ -89,7 +89,7 @@ def duality_gap(problem: Problem, x: Array) -> float:
     theta, w = _dual_point(point)
     terms = norm.terms(point.x) - norm.groups.sums(w * point.x) + _conjugate(norm, w)
     gap = np.square(length(point.residual - theta)) / 2 + lam * np.maximum(terms, 0).sum()
-    return relative(gap, np.square(length(problem.residual)) / 2 + lam * norm.value(problem.x))
+    return relative(gap, problem.objective)
 
 
 def _dual_point(point: Problem) -> tuple[Array, Array]:

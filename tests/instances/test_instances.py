@@ -231,3 +231,11 @@ def test_an_instance_is_frozen_and_owns_its_arrays(instance):
     assert np.array_equal(pickle.loads(pickle.dumps(made)).x, instance.x)
     with pytest.raises(dataclasses.FrozenInstanceError):
         made.lam = 1
+
+
+@pytest.mark.parametrize("family", ["dct", "two-bases", "banded", "conditioned"])
+def test_a_real_transform_takes_complex_vectors(family):
+    A = fb.make_matrix(family, SHAPES[family], seed=0, matrix_free=True, **options(family))
+    for M in (A, A.T):
+        v = np.exp(1j * np.arange(M.shape[1]))
+        np.testing.assert_allclose(M @ v, dense(M) @ v, rtol=0, atol=1e-12)

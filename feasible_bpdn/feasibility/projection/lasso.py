@@ -106,13 +106,23 @@ class Lasso:
         C, y = norm.ball, self.c - matrix.dot(x)
         noise = tolerances.rounding(y.size) * np.linalg.norm(self.c)
         sigma = max(self._stiffness / _GROWTH**2, _FIRST_STIFFNESS)
+        most, value = _LAST_STIFFNESS, self._objective(matrix, norm, x)
         for _ in range(_UPDATES):
             stiffness = sigma / (1 + sigma * norm.ridges)
-            y, u = soft_projection(matrix, C, 1.0, stiffness, self.c, y, x / sigma, 0.2)
-            x, previous = C.groups.spread(stiffness) * (u - C.project(u)), x
+            new_y, u = soft_projection(matrix, C, 1.0, stiffness, self.c, y, x / sigma, 0.2)
+            new_x = C.groups.spread(stiffness) * (u - C.project(u))
+            # An exact step never raises the objective. One that does was too stiff to be solved.
+            if (new_value := self._objective(matrix, norm, new_x)) > value + noise * value**0.5:
+                most = sigma = sigma / _GROWTH
+                continue
+            x, change, y, value = new_x, C.groups.norms(new_x - x), new_y, new_value
             # The change is σ times the miss of w, which rounding keeps from vanishing.
-            if (C.groups.norms(x - previous) <= sigma * (goal * C.units + noise)).all():
+            if (change <= sigma * (goal * C.units + noise)).all():
                 break
-            sigma = min(sigma * _GROWTH, _LAST_STIFFNESS)
+            sigma = min(sigma * _GROWTH, most)
         self._stiffness = sigma
         return x
+
+    def _objective(self, matrix: Balanced, norm: GroupNorm, x: Array) -> float:
+        residual = self.c - matrix.dot(x)
+        return float(residual @ residual) / 2 + norm.value(x)

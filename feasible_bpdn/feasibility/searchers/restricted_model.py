@@ -16,7 +16,7 @@ from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.penalties import SignSet
 
 _FEW = 100  # so few groups are quick to solve for
-_EQUATIONS = 12  # a solver's time grows with their square
+_EQUATIONS = 4  # a solver's time grows with their square
 
 
 class Outcome(NamedTuple):
@@ -57,7 +57,7 @@ class RestrictedModel:
 def status_along(question: Question, h: Array, solver: str) -> str:
     """Return the solver's status for the model on a working set that the witness h chooses.
 
-    Of the equations Nᵀw = 0 it gets a dozen, among them hᵀw = 0. That is a relaxation, so if it is
+    Of the equations Nᵀw = 0 it gets a few, among them hᵀw = 0. That is a relaxation, so if it is
     infeasible, so is the whole.
     """
     import cvxpy as cp
