@@ -46,6 +46,19 @@ def one_shot_search(solver, A, signs, feasible):
     return np.abs(found - np.where(on, signs, np.clip(found, -1, 1))).max() <= 1e-6
 
 
+def one_shot_cone(solver, A, x, feasible):
+    """Hand cvxpy the whole model for groups of four, and tell whether its status is right."""
+    import cvxpy as cp
+
+    X, y = x.reshape(-1, 4), cp.Variable(len(A))
+    on, W = X.any(axis=1), cp.reshape(A.T @ y, X.shape, order="C")
+    directions = X[on] / np.linalg.norm(X[on], axis=1, keepdims=True)
+    constraints = [W[on] == directions, cp.norm(W[~on], axis=1) <= 1]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(y)), constraints)
+    problem.solve(solver)
+    return problem.status == ("optimal" if feasible else "infeasible")
+
+
 def one_shot_solves(solver, instance):
     """Hand cvxpy all three formulations whole, and tell whether it finds x* to 1e-4."""
     for formulation in (instance.qp, instance.bp, instance.ls):

@@ -47,8 +47,9 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
         )
         raise InputError(f"{name} must hold real numbers, got {value!r:.60}; {remedy}")
     array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
-    finite = np.isfinite(array)
-    if not finite.all():
+    flat = array.ravel("K")
+    # A finite sum of squares settles it, several times faster than a test of each entry.
+    if not np.isfinite(np.vdot(flat, flat)) and not (finite := np.isfinite(array)).all():
         where = np.argwhere(~finite)[0].tolist()
         raise InputError(f"{name} has a NaN or an infinity at {where}; replace it with a number")
     return array

@@ -171,8 +171,9 @@ class SolutionPath:
                 lasso.x = found.x / unit
         finally:
             self.best = lasso.x * unit
+        miss = (found.miss / found.C.units).max()
         raise Unsolved(
-            f"the best x found misses the optimality conditions by {(found.miss / found.C.units).max():.0e}, more than "
+            f"the best x found misses the optimality conditions by {miss:.0e}, more than "
             "rounding explains; use a larger λ, or drop nearly dependent columns"
         )
 

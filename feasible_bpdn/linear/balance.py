@@ -141,6 +141,8 @@ def _norms(A: Any, axis: int) -> Array:
     with np.errstate(over="ignore"):
         if scipy.sparse.issparse(A):
             return np.sqrt((A**2).sum(axis=axis))
+        if A.strides[axis] == A.itemsize:  # BLAS is quicker, along memory
+            return np.sqrt(np.vecdot(A, A, axis=axis))
         return np.sqrt(np.einsum("ij,ij->" + "ji"[axis], A, A))
 
 
