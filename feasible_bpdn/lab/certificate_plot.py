@@ -11,10 +11,10 @@ from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem, checked
-from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, add_legend, new_figure
+from feasible_bpdn.lab.plots import BLUE, GREEN, GUIDE, ORANGE, RED, add_legend, new_figure
 from feasible_bpdn.lab.reports import save_figure
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.penalties import L1, SignSet
+from feasible_bpdn.penalties import SignSet
 from feasible_bpdn.penalties.real_form import pose
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     """Draw x* or the signs above, and below them w = Aᵀy against its bounds, or the witness.
 
     Groups are drawn by their norms. Complex entries and groups of two are also drawn as points in
-    the unit disc.
+    the unit disc. w is divided by the weights. A ridge puts the support beyond the bound.
 
     Parameters
     ----------
@@ -69,22 +69,15 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     above.sharex(below)
     above.label_outer()
     only_signs = isinstance(subject, Verdict) and not (norm.rigid or C.curved)
-    _stems(
-        above,
-        _heights(C, np.sign(real) if only_signs else real),
-        C.groups.touched(real),
-        BLUE,
-        "o",
-        "support",
-    )
+    _draw_held(above, C, _heights(C, np.sign(real) if only_signs else real))
     above.set_ylabel("signs" if only_signs else "‖x*‖" if C.curved else "x*")
     if isinstance(subject, Verdict) and witness:
         title = _draw_witness(below, C, v, subject)
     else:
-        title = _draw_certificate(below, C, v, plain=form.penalty == L1())
+        title = _draw_certificate(below, C, v)
     if discs:
         _draw_disc(axes["disc"], C, v, form.dtype is complex)
-    above.set_title(title)
+    figure.suptitle(title)
     count = C.groups.count
     below.set(xlim=(-0.5 - count / 100, count * 1.01 - 0.5))
     below.set_xlabel("index" if form.penalty.part == "entry" else form.penalty.part)
@@ -100,15 +93,16 @@ def _heights(C: SignSet, v: Array) -> Array:
     return C.groups.safe_norms(v) if C.curved else v
 
 
-def _draw_certificate(ax: "Axes", C: SignSet, w: Array, plain: bool) -> str:
+def _draw_certificate(ax: "Axes", C: SignSet, w: Array) -> str:
     """Draw w in units of its bounds."""
     heights = _heights(C, w) / C.units
-    name = ("‖w‖" if C.curved else "w") + (" = Aᵀy" * (not C.curved) if plain else " ÷ weight")
+    name = "‖w‖" if C.curved else "w = Aᵀy"
+    if (C.bounds != 1).any():
+        name = "‖w‖ ÷ weight" if C.curved else "w ÷ weight"
     floor = 0 if C.curved else min(heights.min() * 1.05, -1) if C.is_open else -1
-    band = "‖w‖ ≤ 1" if C.curved else "w ≤ 1" if C.is_open else "|w| ≤ 1"
-    ax.axhspan(floor, 1, facecolor="0.96", edgecolor="none", label=band)
-    for border in (1,) if C.is_open else (floor, 1):
-        ax.axhline(border, color="k", linewidth=0.8)
+    ax.axhspan(floor, 1, facecolor="0.96", edgecolor="none")
+    for border in (1,) if C.is_open or C.curved else (-1, 1):
+        ax.axhline(border, color="k", linewidth=0.8, gid=GUIDE)
     _draw_vector(ax, C, heights, name)
     ties = np.flatnonzero((C.excess(w, 1.0) > -tolerances.MARGIN_LEAST / 2) & (C.bounds > 0))
     _stems(ax, heights, ties, ORANGE, "D", f"ties ({ties.size:,})")
@@ -123,8 +117,9 @@ def _draw_disc(ax: "Axes", C: SignSet, w: Array, is_complex: bool) -> None:
     off = np.flatnonzero(~C.is_held)
     off = off[np.argsort(-C.groups.norms(w)[off] / C.units[off])[: 20 * _BINS]]
     ax.plot(*points[off].T, ".", color="0.6", markersize=3)
-    ax.plot(*points[C.held[: 20 * _BINS]].T, "o", color=BLUE, markersize=4)
-    labels = ("Re w", "Im w") if is_complex else ("first of w_g", "second of w_g")
+    for held, colour, marker, _ in _held(C):
+        ax.plot(*points[held[: 20 * _BINS]].T, marker, color=colour, markersize=4)
+    labels = ("Re w", "Im w") if is_complex else ("first entry of w", "second entry of w")
     ax.set(aspect="equal", xlabel=labels[0], ylabel=labels[1])
 
 
@@ -139,8 +134,19 @@ def _draw_witness(ax: "Axes", C: SignSet, h: Array, verdict: Verdict) -> str:
 
 def _draw_vector(ax: "Axes", C: SignSet, v: Array, name: str) -> None:
     _stems(ax, v, np.flatnonzero(~C.is_held), "0.6", ".", "off the support")
-    _stems(ax, v, C.held, BLUE, "o", f"support ({C.held.size:,})")
+    _draw_held(ax, C, v)
     ax.set_ylabel(name)
+
+
+def _held(C: SignSet) -> list[tuple[Indices, str, str, str]]:
+    """Return the groups on which w is prescribed, in two kinds: indices, colour, marker, name."""
+    free = C.bounds[C.held] == 0
+    return [(C.held[~free], BLUE, "o", "support"), (C.held[free], GREEN, "^", "unpenalised")]
+
+
+def _draw_held(ax: "Axes", C: SignSet, v: Array) -> None:
+    for held, colour, marker, name in _held(C):
+        _stems(ax, v, held, colour, marker, f"{name} ({held.size:,})")
 
 
 def _stems(ax: "Axes", v: Array, indices: Indices, colour: str, marker: str, label: str) -> None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 _STYLES = {"fista": (BLUE, "-"), "fpc": (RED, "--"), "gpsr": (GREEN, "-."), "yall1": ("k", ":")}
 _OTHERS = ("#CC79A7", ORANGE, "#56B4E9", "#777777", "#882255", "#999933", "#332288")
-_TOLERANCE = "tolerance"
+GUIDE = "guide"  # the gid of a line that has no place in the legend
 _LABELS = {"iterations": "iterations", "products": "products with A or Aᵀ", "seconds": "seconds"}
 
 
@@ -33,7 +33,7 @@ def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None
     """Draw each run's error against a cost. An answer without iterates is a single dot."""
     ax.set(xscale="log", yscale="log", xlabel=_LABELS[as_choice(against, "cost", COSTS)])
     ax.update_datalim([(1, tol / 2), (1, 2 * tol)], updatex=False)  # in case there is no curve
-    ax.axhline(tol, color="0.6", linewidth=0.8, gid=_TOLERANCE)
+    ax.axhline(tol, color="0.6", linewidth=0.8, gid=GUIDE)
     others = zip(itertools.cycle(_OTHERS), itertools.cycle(("-", "--", "-.")))
     for run in runs:
         colour, dashes = _STYLES.get(run.solver) or next(others)
@@ -50,7 +50,7 @@ def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None
 def add_legend(figure: "Figure", ax: "Axes") -> None:
     """Put the legend of these axes under the whole figure."""
     # Left to itself, Matplotlib drops a label that starts with _, and reads $…$ as mathematics.
-    curves = [line for line in ax.get_lines() if line.get_gid() != _TOLERANCE]
+    curves = [line for line in ax.get_lines() if line.get_gid() != GUIDE]
     labels = [str(curve.get_label()) for curve in curves]
     legend = figure.legend(curves, labels, loc="outside lower center", ncols=6, frameon=False)
     for text in legend.get_texts():

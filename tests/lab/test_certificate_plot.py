@@ -21,6 +21,24 @@ def test_support_and_ties_are_marked(tmp_path):
     assert "<svg" in (tmp_path / "w.svg").read_text("utf-8")
 
 
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_unpenalised_entries_are_told_from_the_support():
+    instance = fb.construct(np.eye(3), [2, -3, 0], lam=1, penalty=fb.L1([0, 4, 1]))
+    figure = lab.plot_certificate(instance)
+    assert legend(figure) == ["off the support", "support (1)", "unpenalised (1)"]
+    np.testing.assert_allclose(points(figure, "support"), [[1], [-1]])
+
+
+def test_a_complex_support_lies_on_the_unit_circle():
+    figure = lab.plot_certificate(fb.construct(np.eye(2), [3 + 4j, 0], lam=1))
+    (disc,) = (ax for ax in figure.axes if ax.get_xlabel() == "Re w")
+    (support,) = (line for line in disc.lines if line.get_marker() == "o")
+    np.testing.assert_allclose(support.get_xydata(), [[0.6, 0.8]])
+
+
 def test_verdicts_show_their_evidence():
     A = np.array([[1.0, 0, 1], [0, 1, 1]])
     assert points(lab.plot_certificate(fb.certify(A, [1, -1, 0])), "support")[1] == pytest.approx(
