@@ -51,7 +51,7 @@ class Rules:
             "cvxpy, or your own function of (A, b, lam), as file.py:function or module:function. "
             "Repeatable.",
             metavar="NAME",
-            show_default="the first four",
+            show_default="those of the first four that take the problem",
         ),
     ] = None
     tol: Annotated[float, Option(help="Stop a solver at this relative error.")] = 1e-6
@@ -70,6 +70,10 @@ def race(
     file: InstanceFile,
     rules: Rules,
     where: Where,
+    formulation: Annotated[
+        str | None,
+        Option(help="Pose qp, bp, ls or bp0 to all solvers.", show_default="each solver's own"),
+    ] = None,
     output: Outputs = None,
     force: Force = False,
     as_json: Json = False,
@@ -79,7 +83,8 @@ def race(
     The error is ‖x − x*‖₂/‖x*‖₂. The costs are iterations, products with A or Aᵀ, and seconds.
     """
     _check(output, force)
-    result = lab.race(load(file), workers=where.dask or where.workers, **rules.keywords())
+    workers = where.dask or where.workers
+    result = lab.race(load(file), formulation=formulation, workers=workers, **rules.keywords())
     _report(result, result.to_dict(), _save(result, output), as_json)
 
 

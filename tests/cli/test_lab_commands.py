@@ -43,6 +43,12 @@ def test_race_enters_the_users_solver_and_keeps_stdout_clean():
     assert Path("r.csv").read_text().startswith("solver,status,iterations")
 
 
+def test_race_poses_the_formulation():
+    (row,) = json.loads(run("race a.npz --formulation bp0 --json").stdout)["runs"]
+    assert (row["solver"], row["status"]) == ("yall1", "converged")
+    assert run("race a.npz --formulation lasso").exit_code == 2
+
+
 def test_paper_writes_a_figure_and_its_data():
     result = run("paper --experiment coherence --max-iterations 5 -o out --json")
     (experiment,) = json.loads(result.stdout)["experiments"]
