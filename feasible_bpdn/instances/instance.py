@@ -121,22 +121,22 @@ class Instance:
 
     @property
     def qp(self) -> Formulation:
-        """QP_λ: minimise ½‖Ax − b‖₂² + λ·R(x)."""
+        """QP_λ, to minimise ½‖Ax − b‖₂² + λ·R(x)."""
         return self._posed(QP, self.b, as_nonnegative(self.lam, "lam"))
 
     @property
     def bp(self) -> Formulation:
-        """BP_σ: minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
+        """BP_σ, to minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
         return self._posed(BP, self.b, self.sigma)
 
     @property
     def ls(self) -> Formulation:
-        """LS_τ: minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
+        """LS_τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
         return self._posed(LS, self.b, self.tau)
 
     @property
     def bp0(self) -> Formulation:
-        """Basis pursuit: minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
+        """Basis pursuit, to minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
         form = self._form
         exact = form.matrix.dot(form.real_x(form.check_x(self.x, "x"), self.intercept))
         return self._posed(BP0, form.shaped(exact), 0.0)

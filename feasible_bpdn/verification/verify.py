@@ -38,7 +38,7 @@ class Verification:
 
     @property
     def status(self) -> str:
-        """The overall answer: "agree", "disagree", "inconclusive" or "optimal".
+        """The overall answer, which is "agree", "disagree", "inconclusive" or "optimal".
 
         The last means that the optimality conditions hold and the instance is too large for
         the cross-check. With `tol`, the first two say whether x* is that close to the solution.
