@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 # The demo needs only the core dependencies; the tests need every extra.
 demo: $(VENV)/.core
@@ -15,6 +15,10 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# This runs the examples too, which assert what they teach. Open build/docs/index.html.
+docs: $(VENV)/.dev
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs build/docs
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run.py

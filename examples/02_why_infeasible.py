@@ -1,9 +1,11 @@
-# %% [markdown]
-# # Why a pattern can be infeasible
-#
-# With two rows, the set {y : |Aᵀy| ≤ 1} is a polygon. Along an edge one entry of Aᵀy is ±1, and at
-# a corner two are: its faces are the feasible patterns. Look for (+, +, 0). The lines for w₀ = 1
-# and w₁ = 1 do cross, but the third column has cut that corner off.
+"""
+Why a pattern can be infeasible
+===============================
+
+With two rows, the set {y : ‖Aᵀy‖∞ ≤ 1} is a polygon. Along an edge one entry of Aᵀy is ±1, and at
+a corner two are: its faces are the feasible patterns. Look for (+, +, 0). The lines for w₀ = 1
+and w₁ = 1 do cross, but the third column has cut that corner off.
+"""
 
 # %%
 import itertools
@@ -15,7 +17,8 @@ import feasible_bpdn as fb
 
 A = np.array([[1.0, 0.0, 0.8], [0.0, 1.0, 0.8]])
 
-# %% Certify all 26 nonzero patterns. The largest margin puts y in the middle of its face.
+# %%
+# Certify all 26 nonzero patterns. The largest margin puts y in the middle of its face.
 faces = {}
 for signs in itertools.product([-1, 0, 1], repeat=3):
     verdict = fb.certify(A, signs, certificate="max-margin")
@@ -24,12 +27,14 @@ for signs in itertools.product([-1, 0, 1], repeat=3):
 print(len(faces), "feasible patterns:", *faces)
 assert len(faces) == 12  # six edges and six corners
 
-# %% The search as a cvxpy model, and its status.
+# %%
+# The search as a cvxpy model, and its status.
 model = fb.feasibility_model(A, [1, 1, 0])
 model.solve()
 print(model, "\nstatus:", model.status)
 
-# %% The witness has Ah = 0, so hᵀw = 0 for every w = Aᵀy. Yet the signs force hᵀw ≥ gap > 0.
+# %%
+# The witness has Ah = 0, so hᵀw = 0 for every w = Aᵀy. Yet the signs force hᵀw ≥ gap > 0.
 verdict = fb.certify(A, [1, 1, 0])
 h = verdict.witness
 print(verdict, f"\nh = {h}, Ah = {A @ h}")

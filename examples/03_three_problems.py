@@ -1,9 +1,11 @@
-# %% [markdown]
-# # One solution, three problems
-#
-# The Pareto curve gives the least misfit σ for each budget τ on ‖x‖₁. LS_τ reads it upwards from
-# τ, BP_σ sideways from σ, and QP_λ finds the point where its slope is −λ/σ. Look at the marked
-# point: all three arrive there.
+"""
+One solution, three problems
+============================
+
+The Pareto curve gives the least misfit σ for each budget τ on ‖x‖₁. LS_τ reads it upwards from
+τ, BP_σ sideways from σ, and QP_λ finds the point where its slope is −λ/σ. Look at the marked
+point: all three arrive there.
+"""
 
 # %%
 import matplotlib.pyplot as plt
@@ -17,7 +19,8 @@ lam, sigma, tau = instance.lam, instance.sigma, instance.tau
 print(fb.cross_check(instance))
 
 
-# %% Trace the curve by solving LS_τ with other budgets.
+# %%
+# Trace the curve by solving LS_τ with other budgets.
 def least_misfit(budget):
     return instance.ls.model(instance.A, instance.b, budget).solve()
 

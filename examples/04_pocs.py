@@ -1,9 +1,11 @@
-# %% [markdown]
-# # POCS at work
-#
-# POCS projects in turn on range(Aᵀ) and on Sign(x*). Look at the distance between the two: it
-# falls to zero if the sets meet, and levels off if they do not. The vector across that gap is the
-# witness. The accelerated form aims at a slightly smaller box, and so stops early with a margin.
+"""
+POCS at work
+============
+
+POCS projects in turn on range(Aᵀ) and on Sign(x*). Look at the distance between the two: it
+falls to zero if the sets meet, and levels off if they do not. The vector across that gap is the
+witness. The accelerated form aims at a slightly smaller box, and so stops early with a margin.
+"""
 
 # %%
 import matplotlib.pyplot as plt

@@ -1,10 +1,13 @@
-# %% [markdown]
-# # Catching a bug in a home-made solver
-#
-# This iterative shrinkage converges, and its answer is sparse and plausible. But it takes the
-# gradient of ‖Ax − b‖², without the ½. Look at the failure: it names the λ that was really used.
+"""
+Catching a bug in a home-made solver
+====================================
+
+This iterative shrinkage converges, and its answer is sparse and plausible. But it takes the
+gradient of ‖Ax − b‖², without the ½. Look at the failure: it names the λ that was really used.
+"""
 
 # %%
+import matplotlib.pyplot as plt
 import numpy as np
 
 from feasible_bpdn import testing
@@ -35,8 +38,19 @@ try:
 except AssertionError as failure:
     print(failure)
 else:
-    raise SystemExit("the bug went unnoticed")
+    raise RuntimeError("the bug went unnoticed")
 
-# %% Without the factor 2 it passes the whole default suite.
+# %%
+# Without the factor 2 it passes the whole default suite.
 testing.assert_solves(mended)
-print("\nmended passes")
+print("mended passes")
+
+# %%
+# The wrong answer has the right support, but it is shrunk too little.
+instance = testing.cases()[0].instance
+figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+ax.stem(instance.x, basefmt=" ", label="x*")
+ax.plot(buggy(instance.A, instance.b, instance.lam), "C1x", label="without the ½")
+ax.set_xlabel("index")
+ax.legend()
+plt.show()

@@ -1,9 +1,11 @@
-# %% [markdown]
-# # A deconvolution problem that never exists as a matrix
-#
-# A blurs a 256×256 image; as an array it would take 34 GB. The search needs only its products.
-# Look at the third picture: the certificate is 1 at every star and lower everywhere else, which
-# is what makes this sky the exact solution.
+"""
+A deconvolution problem that never exists as a matrix
+=====================================================
+
+A blurs a 256×256 image; as an array it would take 34 GB. The search needs only its products.
+Look at the third picture: the certificate is 1 at every star and lower everywhere else, which
+is what makes this sky the exact solution.
+"""
 
 # %%
 import matplotlib.pyplot as plt
@@ -29,7 +31,8 @@ sky[rng.choice(sky.size, 300, replace=False)] = rng.uniform(1, 3, 300)
 instance = fb.construct(A, sky, snr_db=20)
 print(instance)
 
-# %% How good is the naive estimate, the brightest pixels of b? The score says.
+# %%
+# How good is the naive estimate, the brightest pixels of b? The score says.
 naive = np.where(instance.b >= np.sort(instance.b)[-300], instance.b, 0)
 print(fb.score(instance, naive))
 assert fb.score(instance, sky).duality_gap < 1e-12

@@ -1,12 +1,10 @@
-"""The README, the manual and the examples are run."""
+"""The README and the manual are run. `make docs` runs the examples."""
 
 import doctest
 import re
-import runpy
 import shlex
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 from typer.testing import CliRunner
 
@@ -34,14 +32,6 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example(script, capsys):
-    runpy.run_path(str(script))  # the scripts assert what they teach
-    plt.close("all")
-    assert capsys.readouterr().out
-
-
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
 def test_python_blocks(name):
     scope = {}
@@ -50,8 +40,10 @@ def test_python_blocks(name):
 
 
 def test_the_readme_shows_real_output():
-    (text,) = blocks("README.md", "pycon")
-    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, "", "", 0))
+    session = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks("README.md", "pycon")), {}, "", "", 0
+    )
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session)
     assert result.attempted
     assert not result.failed
 
@@ -77,3 +69,8 @@ def test_links(name):
 def test_the_api_page_lists_every_public_name(module):
     text = PAGES["api.md"].read_text("utf-8")
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs/reference/core.rst").read_text("utf-8")
+    assert {*re.findall(r":: (\w+)", text)} == {*fb.__all__, "feasible_bpdn"} - {"__version__"}
