@@ -41,6 +41,7 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\d\d_",
     "ignore_pattern": r"demo\.py",
     "within_subsection_order": "FileNameSortKey",
+    "run_stale_examples": True,  # the package may have changed, though the script has not
     "download_all_examples": False,
     "write_computation_times": False,
     "min_reported_time": float("inf"),
