@@ -27,11 +27,11 @@ smartquotes_action = "D"  # dashes only: the quotes in docstrings are those of P
 
 default_role = "py:obj"
 add_module_names = False
-autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types, with shapes
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # it would repeat the text of `lam, sigma, tau` three times
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
