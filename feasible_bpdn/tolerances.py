@@ -62,6 +62,7 @@ MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn fo
 
 # solve.
 LASSO = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # the misses of w at which it tries to finish
+STRAIGHT = 1e-2  # how nearly straight the path must run to count as at its end
 DUST = 1e-7  # it tries to do without entries below this share of the largest
 
 # Verification, beyond what rounding explains.

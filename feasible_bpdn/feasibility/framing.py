@@ -16,6 +16,8 @@ from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.penalties import L1, RealForm
 
+CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
+
 
 class Framing:
     """The caller's question about x, as a `Question` about B = diag(rows)·A·diag(columns).
@@ -91,6 +93,7 @@ class Framing:
 
     def _neither(self, finding: Finding) -> dict[str, Any]:
         remedy = "; A is too ill-conditioned for this x: try fewer or better separated nonzeros"
+        remedy += CENTRE * self.form.intercept
         if finding.h is None:
             return {"reason": finding.reason + remedy * (finding.reason == SWAMPED)}
         bound = norm_bound(self.question, finding.h, self._rows)

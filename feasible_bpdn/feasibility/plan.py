@@ -25,7 +25,7 @@ from feasible_bpdn.feasibility.searchers import (
 )
 from feasible_bpdn.feasibility.searchers.restricted_model import status_along
 from feasible_bpdn.feasibility.verdict import Status
-from feasible_bpdn.linear import Balanced
+from feasible_bpdn.linear import Balanced, Matrix
 
 # docs/performance.md has the measurements behind these sizes.
 _SMALL_ENTRIES = 2**14
@@ -33,7 +33,7 @@ _MODERATE_RANK = 400
 _MODERATE_COLUMNS = 20_000
 
 
-def is_moderate(matrix: Balanced) -> bool:
+def is_moderate(matrix: Balanced | Matrix) -> bool:
     """Tell whether a cvxpy model of this matrix takes a fraction of a second."""
     k, n = matrix.shape
     return min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS

@@ -82,7 +82,7 @@ class Question:
         if not span.direct or span.independent:
             return None
         residual = span.null_part(self.C.values - span.B.T @ self.least_norm)
-        if (np.abs(residual) <= self.matrix.rounding(self.least_norm)[fixed]).all():
+        if np.linalg.norm(residual) <= np.linalg.norm(self.matrix.rounding(self.least_norm)[fixed]):
             return None
         return self.matrix.scatter(fixed, residual)
 

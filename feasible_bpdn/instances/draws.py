@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feasible_bpdn.arguments import Array
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, UnattainableError
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.projection.supports import projected_support
 from feasible_bpdn.feasibility.walk import walk
@@ -64,9 +64,9 @@ def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
         return random(form, sizes, rng)
     matrix = form.with_unit_columns(form.balanced)
     if (drawn := projected_support(matrix, form.norm, sizes, rng)) is None:
-        raise InputError(
-            f"sparsity is {sizes.size}, but no projection met so many bounds, so it seems to "
-            "exceed what the rank of A allows; ask for fewer nonzeros"
+        raise UnattainableError(
+            f"no projection found {sizes.size} nonzeros with a margin, as happens near the rank "
+            'of A or if columns repeat; ask for fewer nonzeros, or use support="face"'
         )
     return Draw(drawn.x, matrix.rows * drawn.y)
 

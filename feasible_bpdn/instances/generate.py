@@ -110,6 +110,8 @@ def generate(
     for_matrix = {name: given.pop(name) for name in MatrixOptions.__annotations__ if name in given}
     with progress_bar("Making the matrix"):
         matrix = _matrix(A, shape, rng, cast(MatrixOptions, for_matrix))
+    if support == "auto" and not is_moderate(matrix):
+        matrix = matrix.afresh()  # work that an earlier call has done would stretch the budget
     form = RealForm(matrix, penalty, intercept is not None, intercept)
     _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
@@ -138,40 +140,42 @@ def generate(
 
     try:
         with deadline(search.time_limit), progress_bar("Generating an instance"):
+            kinds = [support] * _TRIES.get(support, 0)
             if support == "auto":
-                made, support = _auto(attempt, form, sparsity)
+                made, kinds = _auto(attempt, form, sparsity)
                 if made is not None:
                     return made
-            for _ in range(_TRIES[support] - 1):
+            for kind in kinds[:-1]:
                 with suppress(VerdictError, UnattainableError):
-                    return attempt(support)
-            return attempt(support)
+                    return attempt(kind)
+            return attempt(kinds[-1])
     except OutOfTime:
         raise UndecidedError(search.timed_out(form.shaped_x(unpenalised))) from None
 
 
 def _auto(
     attempt: Callable[..., Instance], form: RealForm, sparsity: int
-) -> tuple[Instance | None, str]:
-    """Try random supports. If none succeeds, return the kind to try next.
+) -> tuple[Instance | None, list[str]]:
+    """Try random supports. If none succeeds, return the kinds to try next.
 
-    A face may have a tiny margin or a huge y, so it is kept for small matrices on which random
-    draws are refuted outright. Trouble in deciding them is a sign of ill-conditioning.
+    A face may have a tiny margin or a huge y, so it comes first only on small matrices whose
+    random draws are refuted outright. Trouble in deciding them is a sign of ill-conditioning.
     """
-    budget = None if is_moderate(form.balanced) else Budget(_AUTO_PRODUCTS)
-    norm, kind = form.norm, "projected"
-    if form.matrix.shape[0] * sparsity <= _AUTO_BASIS and norm.groups.single and not norm.rigid:
-        kind = "face"
+    budget = None if is_moderate(form.given) else Budget(_AUTO_PRODUCTS)
+    walkable = form.matrix.shape[0] * sparsity <= _AUTO_BASIS and not form.norm.rigid
+    faces, projections = ["face"] * _TRIES["face"] * walkable, ["projected"] * _TRIES["projected"]
+    refuted = True
     for _ in range(_AUTO_TRIES):
         try:
-            return attempt("random", budget), "random"
+            return attempt("random", budget), []
         except RoundingError:
-            kind = kind if budget is None else "projected"
+            refuted = refuted and budget is None
         except (UndecidedError, OutOfWork):
-            return None, "projected"
+            refuted = False
+            break
         except (VerdictError, UnattainableError):
             pass
-    return None, kind
+    return None, faces if faces and refuted and form.norm.groups.single else projections + faces
 
 
 def _check_sparsity(form: RealForm, sparsity: int, support: str) -> None:

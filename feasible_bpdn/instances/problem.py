@@ -100,12 +100,15 @@ class Problem:
 
         Such a group is lost in x, ‖x_g‖ ≤ γ·(‖x‖ + ‖b‖/max‖a_j‖), and its term is lost in b − Ax,
         ‖(x_j·‖a_j‖)_g‖ ≤ γ·(‖b‖ + ‖(x_j·‖a_j‖)_j‖), for γ twice the rounding of a sum of k terms.
+        With an intercept, b and x count without b's mean.
         """
         x, lengths, groups = self.x, self.matrix.lengths, self.norm.groups
-        gamma, b_size = 2 * tolerances.rounding(self.b.size), length(self.b)
-        x_size = length(x) + (b_size / lengths.max() if lengths.any() else 0.0)
+        b, offset = self.form.split(self.b)
+        gamma, b_size = 2 * tolerances.rounding(b.size), length(b)
+        x_size = length(x - offset) + (b_size / lengths.max() if lengths.any() else 0.0)
         lost_in_x = groups.safe_norms(x) <= gamma * x_size
-        lost_in_residual = groups.safe_norms(x * lengths) <= gamma * (b_size + length(x * lengths))
+        terms = b_size + length((x - offset) * lengths)
+        lost_in_residual = groups.safe_norms(x * lengths) <= gamma * terms
         dust = groups.spread(lost_in_x & lost_in_residual)
         return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
 

@@ -16,7 +16,7 @@ from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.penalties import GroupNorm, RealForm
 
-_DECADES = 12  # of λ below λ_max, in which σ or τ is looked for
+_DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
 _OPERATOR_STEPS = 400
 
@@ -90,14 +90,13 @@ class SolutionPath:
         if excess(high) <= 0:
             return high
         for decade in range(1, _DECADES + 1):
-            if decade == 3 and not by_path and excess(fit := self._best_fit(self.form.norm)) >= 0:
-                raise InputError(refuse(fit))
+            if decade == 3 and not by_path and excess(self._least_squares) >= 0:
+                raise InputError(refuse(self._least_squares))
             low = self.at_lambda(high.lam / 10)
             if excess(low) <= 0:
                 break
-            # Near its end the path is straight, so all that is left is a ninth of the last change.
-            change = excess(high) - excess(low)
-            if by_path and decade >= 7 and change < excess(low):
+            # On the last stretch all that is left is a ninth of the last change.
+            if by_path and decade >= 7 and excess(high) < 2 * excess(low) and self._ends(low, high):
                 raise InputError(refuse(low))
             high = low
         else:
@@ -132,6 +131,15 @@ class SolutionPath:
         beyond = (sizes * unit > problem.rounding) & (norm.weights > 0)
         steepest = unit * (sizes[beyond] / norm.weights[beyond]).max(initial=0)
         return replace(problem, lam=float(steepest))
+
+    @cached_property
+    def _least_squares(self) -> Problem:
+        return self._best_fit(self.form.norm)
+
+    def _ends(self, low: Problem, high: Problem) -> bool:
+        """Tell whether the residuals lie on a straight line to the best fit's, at λ = 0."""
+        near, far = (one.residual - self._least_squares.residual for one in (low, high))
+        return length(near * (high.lam / low.lam) - far) <= tolerances.STRAIGHT * length(far)
 
     def _best_fit(self, norm: GroupNorm, only: np.ndarray | None = None) -> Problem:
         """Return a least-squares fit that keeps to positivity, with `only` some groups or all."""

@@ -2,20 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import as_flag, as_nonnegative, as_positive
+from feasible_bpdn.arguments import Array, as_flag, as_nonnegative, as_positive
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.checker import check_certificate
-from feasible_bpdn.feasibility.framing import Framing, undecided
+from feasible_bpdn.feasibility.framing import CENTRE, Framing, undecided
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem
 from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.instances.solution_path import SolutionPath, Unsolved
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
-from feasible_bpdn.linear import prepare
+from feasible_bpdn.linear import Matrix, prepare
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
 
@@ -75,19 +76,33 @@ def solve(
     matrix = prepare(A)
     b = matrix.per_row(b, "b", as_penalty(penalty).tasks)
     form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), b)
-    path = SolutionPath(form, form.real(b), None if start is None else form.check_x(start, "start"))
+    inner, means = _with_centred_columns(form)
+    centred, offset = inner.split(inner.real(b))
+    path = SolutionPath(inner, centred, None if start is None else form.check_x(start, "start"))
     try:
         with deadline(seconds), progress_bar("Solving"):
             find = {"lam": path.at_lambda, "sigma": path.at_sigma, "tau": path.at_tau}[given[0]]
-            return _certified(find(value))
+            problem, y, origin = _certified(find(value))
+        x, constant = inner.shaped_x(problem.x), inner.intercept_of(problem.x + offset)
+        real = form.real_x(x, constant if means is None else constant - means @ x)
+        return from_problem(Problem(form, form.real(b), real, problem.lam), y, origin)
     except OutOfTime:
         reason = f"the time limit of {seconds:g} s ran out; allow more time"
     except Unsolved as failure:
-        reason = str(failure)
+        reason = str(failure) + CENTRE * (form.intercept and means is None)
     raise UndecidedError(undecided(form, form.shaped_x(path.best), reason))
 
 
-def _certified(problem: Problem) -> Instance:
+def _with_centred_columns(form: RealForm) -> tuple[RealForm, Any]:
+    """Return the problem without the means of a dense A's columns, which an intercept absorbs."""
+    A = form.given.entries
+    if not (form.intercept and isinstance(A, np.ndarray)):
+        return form, None
+    means = A.mean(axis=0)
+    return RealForm(Matrix(A - means), form.penalty, True, np.zeros(1, form.dtype)), means
+
+
+def _certified(problem: Problem) -> tuple[Problem, Array, dict[str, Any]]:
     """Have the checker accept y = (b − Ax)/λ.
 
     The rounding in b − Ax can far exceed what the checker allows y. So it counts as a change of
@@ -121,5 +136,4 @@ def _certified(problem: Problem) -> Instance:
                 f"x is optimal to rounding, but rounding moves the minimiser by about {shift:.0e} "
                 "of its size; drop nearly dependent columns, add a ridge, or move λ from λ_max"
             )
-    origin = {"method": "solve", "margin": finding.margin, "unique": finding.unique}
-    return from_problem(problem, y, origin)
+    return problem, y, {"method": "solve", "margin": finding.margin, "unique": finding.unique}

@@ -19,21 +19,28 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
             "λy is so small beside Ax* that rounding b swamps it; "
             f"use lam above {2 * lam * excess:.0e}, or scale A or x down"
         )
-    if not x.any():
+    if not (x := x[: problem.form.length]).any():  # the intercept follows from the rest
         return None
 
     share = rounding_shift(problem, y, active_groups(problem, y), unique)
     if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
         most = lam / excess / 2
-        possible = _margin_shift(problem, problem.matrix.dot(x), most) < tolerances.NOISE_SHIFT
+        possible = (
+            _margin_shift(problem, problem.matrix.dot(problem.x), most) < tolerances.NOISE_SHIFT
+        )
         remedy = (
             f"use lam below {most:.0e}, a larger x, or" if possible else "no λ avoids that; use"
         )
+        if length(b) > 2 * length(problem.form.centred(b)):
+            return (
+                f"the intercept is so large that rounding b would move the minimiser by about "
+                f"{share:.0e} of its size; use a smaller one, or a larger x"
+            )
         return (
             f"y is so large that rounding b would move the minimiser by about {share:.0e} "
             f"of its size; {remedy} fewer nonzeros"
         )
-    moved, least = share * length(x) * unique, problem.norm.least_size(x)
+    moved, least = share * length(x) * unique, problem.norm.least_size(problem.x)
     if moved > tolerances.SMALLEST_SHIFT * least:
         return (
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
@@ -50,17 +57,23 @@ def active_groups(problem: Problem, y: Array) -> Indices:
 
 
 def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
-    """Estimate how far rounding moves a nonzero minimiser, as a share of its size."""
+    """Estimate how far rounding moves a nonzero minimiser, as a share of its size.
+
+    The intercept is left out of both, since a large one would hide the rest.
+    """
     response, x = Response(problem, active), problem.x
     if unique and response.span.direct and not response.span.independent:
         # Rows of very different sizes can hide a direction in which x still moves.
         response = Response(problem, active, balanced=True)
-    errors = _errors(problem, y, response, problem.norm.groups.entries(active))
+    form, entries = problem.form, problem.norm.groups.entries(active)
+    errors, own = _errors(problem, y, response, entries), entries < form.length
     if unique:
-        return max(length(response.fit(error, _ROUGH / 10)) for error in errors) / length(x)
+        moves = (length(response.fit(error, _ROUGH / 10)[own]) for error in errors)
+        return max(moves) / length(x[: form.length])
     # Only Ax and R(x) are determined, and R changes by yᵀA·δx.
     fit, size = max(map(length, errors)), problem.norm.value(x)
-    return fit * max(1 / (length(problem.matrix.dot(x)) or np.inf), length(y) / (size or np.inf))
+    image = length(form.centred(problem.matrix.dot(x)))
+    return fit * max(1 / (image or np.inf), length(y) / (size or np.inf))
 
 
 def _w_shift(problem: Problem, b: Array, lam: float) -> Array:

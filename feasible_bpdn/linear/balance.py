@@ -142,7 +142,8 @@ def _norms(A: Any, axis: int) -> Array:
         if scipy.sparse.issparse(A):
             return np.sqrt((A**2).sum(axis=axis))
         if A.strides[axis] == A.itemsize:  # BLAS is quicker, along memory
-            return np.sqrt(np.vecdot(A, A, axis=axis))
+            along = np.moveaxis(A, axis, -1)
+            return np.sqrt(np.vecdot(along, along))
         return np.sqrt(np.einsum("ij,ij->" + "ji"[axis], A, A))
 
 

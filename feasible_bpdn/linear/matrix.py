@@ -1,5 +1,6 @@
 """The checked view of A that everything else computes with."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -56,6 +57,10 @@ class Matrix:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "kept": {}}
+
+    def afresh(self) -> "Matrix":
+        """Return the same A, not copied, without the factorisations and columns that are kept."""
+        return copy.copy(self)
 
     @property
     def size(self) -> int:

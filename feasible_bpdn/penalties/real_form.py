@@ -151,6 +151,14 @@ class RealForm:
         rows = v.reshape(-1, self.width)
         return (rows - rows.mean(axis=0)).ravel()
 
+    def split(self, b: Array) -> tuple[Array, Array]:
+        """Return b without its mean, and the x whose intercept is that mean; or else b and 0.
+
+        Where the mean is large the subtraction is exact, and it then no longer swamps the rest.
+        """
+        offset = self.with_best_intercept(np.zeros(self.norm.groups.length), b)
+        return (b - self.matrix.dot(offset) if self.intercept else b), offset
+
     def with_best_intercept(self, x: Array, b: Array) -> Array:
         """Return the real coordinates x with the intercept that fits b best, if there is one."""
         if not self.intercept:

@@ -24,12 +24,18 @@ class Agreement(StrEnum):
 def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
     """Compare x* with a verified solution of QP_λ for its own λ; return a status and a note."""
     matrix, norm, noise = known.matrix, known.norm, _rounding_effects(found, known.lam)
-    support = norm.groups.touched(known.x)
+    form, cut = known.form, known.form.length
+    # A large intercept would hide any error in the rest of x, so it has a test of its own.
+    own, other = (form.real_x(form.shaped_x(one.without_dust().x)) for one in (known, found))
+    support = norm.groups.touched(own if own.any() else other)
     entries, part = norm.groups.entries(support), norm.part(support)
-    x, weighted = known.x[entries], part.weights > 0
+    x, weighted = (own if own.any() else other)[entries], part.weights > 0
     # Each test: a name, the error, the parts of the thing compared, and what rounding explains.
     if noise.unique:
-        note, tests = "", [("x", length(found.x - known.x), part.groups.safe_norms(x), noise.x)]
+        note, tests = (
+            "",
+            [("x", length((found.x - known.x)[:cut]), part.groups.safe_norms(x), noise.x)],
+        )
     else:
         name = known.form.penalty.symbol
         note = f"solutions need not be unique, so Ax and {name} were compared"
@@ -44,8 +50,13 @@ def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
                 noise.x * steepest,
             ),
         ]
-    if weighted.any():  # otherwise every large enough λ has this solution
+    if norm.value(own):  # otherwise every large enough λ has this solution
         tests.append(("λ", abs(found.lam - known.lam), np.array([known.lam]), noise.lam))
+
+    if form.intercept and noise.unique:
+        miss, size = length((found.x - known.x)[cut:]), length(known.x)
+        if miss > tolerances.AGREE * size + noise.x:
+            return Agreement.DISAGREE, f"the intercept differs by {miss * form.constant:.1e}"
 
     status = Agreement.AGREE
     for name, error, parts, floor in tests:

@@ -132,18 +132,17 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
 def _row(known: Problem, name: str, solvers: list[str]) -> Row:
     form, limit, instance = known.form, most_columns(known.matrix), from_problem(known, None, {})
     posed, answers = instance.formulation(name), [Answer(None, "too_large")]
+    b, offset = form.split(known.b)
     if np.count_nonzero(known.x) < limit:
         answers = []
         for solver in solvers:
-            answers.append(
-                resolve(name, known.matrix, known.b, known.norm, posed.parameter, solver)
-            )
+            answers.append(resolve(name, known.matrix, b, known.norm, posed.parameter, solver))
             if answers[-1].x is not None or answers[-1].status == "too_large":
                 break
     answer = answers[-1] if answers[-1].x is not None else answers[0]
     row = Row(name, Agreement.INCONCLUSIVE, answer.solver, answer.status)
     if answer.raw is not None:
-        row = replace(row, raw_distance=_distance(answer.raw, known.x))
+        row = replace(row, raw_distance=_distance(answer.raw, known))
     if answer.status == "too_large":
         return replace(row, note=f"too large for cvxpy: it needs more than {limit:,} columns")
     if answer.raw is None and len(solvers) == 1:
@@ -152,7 +151,7 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
         return replace(row, note="no solver's answer could be refined to a solution")
     # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
     lam = answer.lam or tolerances.EPS * known.lam
-    status, note = compare(known, Problem(form, known.b, answer.x, lam))
+    status, note = compare(known, Problem(form, known.b, answer.x + offset, lam))
     if status is Agreement.DISAGREE and known.holds is not False:
         status = Agreement.INCONCLUSIVE
         note += ", yet x* meets the optimality conditions as far as rounding lets them show"
@@ -161,7 +160,7 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
         row,
         status=status,
         note=note,
-        distance=_distance(answer.x, known.x),
+        distance=_distance(answer.x, known),
         objective_difference=relative(abs(posed.objective(x) - optimum), optimum),
         lam=answer.lam if instance.tau or name == "qp" else None,
         sigma=instance.ls.objective(x),
@@ -169,5 +168,6 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
     )
 
 
-def _distance(x: Array, known: Array) -> float:
-    return relative(length(x - known), length(known))
+def _distance(x: Array, known: Problem) -> float:
+    cut = known.form.length
+    return relative(length((x - known.x)[:cut]), length(known.x[:cut]))

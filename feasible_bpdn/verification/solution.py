@@ -69,7 +69,7 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
     active = active_groups(found, found.residual / found.lam)
     few = found.norm.rigid or active.size <= found.b.size
     independent = few and Response(found, active, balanced=True).span.independent
-    return Solution(found, bool(independent) or not found.C.held.size)
+    return Solution(found, bool(independent or (found.norm.weights.all() and not found.x.any())))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # far from the solution the steps may diverge

@@ -162,3 +162,17 @@ def test_the_callers_arrays_are_left_alone():
 def test_bad_input(options, message):
     with pytest.raises(fb.InputError, match=message):
         fb.solve(*data((4, 6)), **options)
+
+
+def test_a_plateau_is_not_the_end_of_the_path():
+    found = fb.solve(np.diag([1e4, 1e-4]), [1, 1], tau=5000)
+    assert (found.tau, found.lam) == pytest.approx((5000, 5e-5))
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e9])
+def test_an_intercept_absorbs_the_means_of_the_columns(offset):
+    A, b = data((20, 40))
+    found, plain = (fb.solve(M, b, 1, intercept=True) for M in (A + offset, A + offset - offset))
+    np.testing.assert_allclose(found.x, plain.x, rtol=1e-9, atol=0)
+    assert found.intercept == pytest.approx(plain.intercept - offset * plain.x.sum(), rel=1e-9)
+    assert fb.prove(found).error_bound < 1e-12

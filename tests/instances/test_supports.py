@@ -80,3 +80,10 @@ def test_projection_keeps_no_basis():
     tracemalloc.stop()
     assert peak < 8 * 2**12 * 1600 / 10
     assert made.origin["unique"]
+
+
+def test_a_seed_means_the_same_on_a_matrix_that_has_been_used():
+    places = np.arange(600)
+    A = fb.prepare(np.exp(-((places[:, None] - places) ** 2) / 8))
+    first, *_, again = (fb.generate(A, None, 40, 0.1, seed=seed) for seed in (0, 1, 2, 0))
+    np.testing.assert_allclose(again.x, first.x, rtol=1e-12, atol=0)

@@ -138,7 +138,7 @@ def test_chosen_certificates(name):
     assert np.linalg.norm(least.y) ** 2 == pytest.approx(smallest, rel=1e-5)
     assert (near := ask(asked, margin=1e-4)).margin == pytest.approx(1e-4, rel=1e-6)
     assert max(evidence_error(asked, one) for one in (widest, least, near)) <= 1
-    assert lab.plot_certificate(near).axes[0].get_title() == "Certificate with margin 0.0001"
+    assert lab.plot_certificate(near).get_suptitle() == "Certificate with margin 0.0001"
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -312,3 +312,27 @@ def test_a_penalty_keeps_its_own_arguments():
     assert (penalty.groups, list(penalty.weights)) == ([[2, 0], [1]], [1, 1])
     with pytest.raises(AttributeError, match="does not change"):
         penalty.weights = weights
+
+
+def test_a_large_intercept_hides_nothing():
+    rng, x = np.random.default_rng(0), np.r_[1, -2, 1.5, np.zeros(37)]
+    A = rng.standard_normal((20, 40))
+    with pytest.raises(fb.UndecidedError, match="intercept is so large"):
+        fb.construct(A, 1e-4 * x, 1, intercept=1e10)
+    sound = fb.construct(A, x, 1, intercept=1e8)
+    assert fb.verify(sound).status == "agree"
+    assert fb.verify(replace(sound, x=x * (1 + 1e-4))).status == "disagree"
+
+    b = fb.construct(A, 3e-6 * x, 1, intercept=0).b + 1.7e9
+    found, exact = (fb.solve(A, v, 1, intercept=True) for v in (b, b - 1.7e9))
+    np.testing.assert_allclose(found.x, exact.x, rtol=1e-7, atol=0)
+    assert np.count_nonzero(found.x) == 3
+    assert fb.score(found, found.x).false_positives == 0
+    assert fb.verify(replace(found, x=0 * x)).status != "agree"
+
+
+def test_zero_may_be_one_of_many_solutions():
+    penalty = fb.L1([0, 0], positive=True)
+    zero = fb.Instance([[1, -1], [0, 0]], [0, 1], [0, 0], None, 1, penalty=penalty)
+    assert fb.verify(replace(zero, x=[1, 1]), tol=1e-6).status == "agree"
+    assert lab.race(zero, lambda A, b, lam, penalty: np.ones(2))[0].status == "converged"
