@@ -22,6 +22,8 @@ docs: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/real.py
+	$(BIN)/python benchmarks/conditioned.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -60,10 +60,10 @@ def dense():
             ratios.append(best_time(lambda: plain_pocs(A, signs))[0] / seconds)
         else:
             alone = seconds / best_time(lambda: fb.certify(A, signs, "pocs"))[0]
-            print(f'<!-- {alone:.1f}× method="pocs"; {verdict.solver}: {verdict.solver_status} -->')
+            assert verdict.solver_status == "infeasible"
         row(
             f"{family} {k}×{n}", sparsity, verdict.status, verdict.method,
-            f"{1000 * seconds:.1f} ms", f"{ratios[-1]:.1f}×" if feasible else "",
+            f"{1000 * seconds:.1f} ms", f"{ratios[-1]:.0f}×" if feasible else f"({alone:.1f}× `pocs`)",
             against_one_shot(seconds, one_shot_search, (A, signs, feasible)),
         )  # fmt: skip
     print(f"\nGeometric mean against plain POCS: {statistics.geometric_mean(ratios):.0f}×")

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from feasible_bpdn.arguments import Array, Indices
 from feasible_bpdn.penalties.sign_set import SignSet
@@ -23,12 +22,9 @@ class Box(SignSet):
         return np.minimum(np.maximum(w, floor), radii)
 
     def _bounded(self, w: Any, groups: Indices, radii: Any) -> list[Any]:
-        # One constraint for both sides, since cvxpy's time goes with their number.
-        bounded = np.concatenate([groups, groups[~self.one_sided[groups]]])
-        rows = np.arange(bounded.size)
-        entries = np.where(rows < groups.size, 1.0, -1.0), (rows, bounded)
-        sides = scipy.sparse.csr_array(entries, shape=(rows.size, self.groups.count))
-        return [sides @ w <= radii(bounded)] if groups.size else []
+        floored = groups[~self.one_sided[groups]]
+        ceiling = [w[groups] <= radii(groups)] if groups.size else []
+        return ceiling + ([-w[floored] <= radii(floored)] if floored.size else [])
 
     def reach(self, w: Array, dw: Array, level: float) -> Array:
         """Return the step at which each entry meets the bound ahead of it."""

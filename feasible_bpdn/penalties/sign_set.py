@@ -205,7 +205,10 @@ class SignSet(ABC):
         equations = [w[self.fixed] == self.values] if self.held.size else []
 
         def radii(groups: Indices) -> Any:
-            return (self.bounds - self.give)[groups] + self.give[groups] * level
+            if self.cushions is not None:
+                return self.give[groups] * level - self.cushions[groups]
+            plain = not self.curved and (self.bounds[groups] == 1).all()
+            return level if plain else self.bounds[groups] * level
 
         return equations + self._bounded(w, np.flatnonzero(~self.is_held), radii)
 
