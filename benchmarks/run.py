@@ -98,14 +98,17 @@ def penalties():
     """Time ten random patterns for each penalty on a 200×1000 Gaussian matrix."""
     rng = np.random.default_rng(0)
     A, weights = rng.standard_normal((200, 1000)), rng.uniform(0.5, 2, 1000)
-    head("s", "Plain", "Weighted ÷ plain", "Positive ÷ plain")
+    head("s", "Plain", "Weighted ÷ plain", "Positive ÷ plain", "Weighted ÷ plain on A/ω")
     for sparsity in (10, 25, 100):
         patterns = [np.abs(random_signs(1000, sparsity, rng)) for _ in range(10)]
-        plain, *others = (
-            best_time(lambda: [fb.certify(A, x, penalty=penalty) for x in patterns])[0]
-            for penalty in (fb.L1(), fb.L1(weights), fb.L1(positive=True))
-        )
-        row(sparsity, f"{100 * plain:.1f} ms", *(f"{one / plain:.2f}" for one in others))
+        plain, weighted, positive, same = (
+            best_time(lambda: [fb.certify(M, x, penalty=penalty) for x in patterns])[0]
+            for M, penalty in (
+                (A, fb.L1()), (A, fb.L1(weights)), (A, fb.L1(positive=True)), (A / weights, fb.L1()),
+            )
+        )  # fmt: skip
+        ratios = weighted / plain, positive / plain, weighted / same
+        row(sparsity, f"{100 * plain:.1f} ms", *(f"{ratio:.1f}" for ratio in ratios))
     head("Groups of 4", "Verdict", "Time", "Against the one-shot cone programme")
     for count in (8, 16, 30):
         x = np.repeat(random_signs(250, count, rng), 4) * rng.standard_normal(1000)
