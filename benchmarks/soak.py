@@ -20,6 +20,7 @@ from conic import PENALTIES, draw_question, evidence_error, judge
 from oracles import ILL_CONDITIONED, KINDS, exactly_feasible
 
 import feasible_bpdn as fb
+from feasible_bpdn import tolerances
 
 MATRICES = KINDS + ILL_CONDITIONED
 
@@ -39,10 +40,12 @@ def outcome(number):
         result = "wrong" if checked and judge(asked, verdict) == "wrong" else verdict.status
     elif name == "plain" and not asked.intercept:
         right = exactly_feasible(asked.A, np.sign(asked.x)) == (verdict.status == "feasible")
-        result = verdict.status if right else "wrong"
+        # A matrix that is singular to rounding counts as singular, which the exact answer does not.
+        singular = np.linalg.cond(asked.A) > 1 / tolerances.rounding(max(asked.A.shape))
+        result = verdict.status if right else "true to rounding only" if singular else "wrong"
     else:
         result = verdict.status
-    if result in ("wrong", "undecided"):
+    if result in ("wrong", "undecided", "true to rounding only"):
         print(f"case {number}: {name}, {kind}: {result}: {verdict.reason[:60]}", file=sys.stderr)
     return kind if kind in ILL_CONDITIONED else "awkward", str(result)
 
@@ -54,7 +57,14 @@ if __name__ == "__main__":
     given = parser.parse_args()
     jobs = (joblib.delayed(outcome)(number) for number in range(given.cases))
     counts = Counter(joblib.Parallel(given.workers)(jobs))
-    results = "feasible", "infeasible", "undecided, with a bound", "undecided", "wrong"
+    results = (
+        "feasible",
+        "infeasible",
+        "undecided, with a bound",
+        "undecided",
+        "true to rounding only",
+        "wrong",
+    )
     print("| Matrices |", " | ".join(results), "|\n" + "|---" * (len(results) + 1) + "|")
     for kind in ("awkward", *ILL_CONDITIONED):
         print(f"| {kind} |", " | ".join(f"{counts[kind, one]:,}" for one in results), "|")

@@ -24,8 +24,7 @@ def check_certificate(question: Question, y: Array) -> Finding:
     if not (excess <= rounding).all():
         miss = f"the best y found misses the conditions by {excess.max():.1e}"
         return Finding(Status.UNDECIDED, miss)
-    # A group without a weight has no size of its own for rounding to swamp.
-    if not ((excess + rounding <= tolerances.SWAMPED) | (C.bounds == 0)).all():
+    if not (excess + rounding <= tolerances.SWAMPED).all():
         return Finding(Status.UNDECIDED, SWAMPED)
 
     touching = _touching(question, y, excess + rounding, rounding)

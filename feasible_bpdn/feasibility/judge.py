@@ -87,6 +87,8 @@ class Judge:
         question = self.question
         y = question.on_support(rough) if question.C.values.any() else _nonzero(question, rough)
         self._keep(checker.check_certificate(question, y), candidate)
+        if not (self.decided or question.C.values.any()):  # the equations leave no other y
+            self._keep(checker.check_certificate(question, y := np.zeros_like(y)), candidate)
         if self.final:
             return
         excess = question.C.excess(question.matrix.tdot(y), 1.0)
@@ -134,6 +136,8 @@ def _nonzero(question: Question, y: Array) -> Array:
         return question.on_support(y)
     drawn = np.random.default_rng(0).standard_normal(matrix.shape[0])
     y = question.on_support(question.on_support(drawn))
+    if np.linalg.norm(y) <= span.rounding * np.linalg.norm(drawn):
+        return np.zeros_like(y)
     sizes = C.groups.norms(matrix.tdot(y))
     sizes[sizes <= C.groups.norms(matrix.rounding(y)) * span.condition] = 0
     return y / (2 * np.max(sizes / C.units, where=~C.is_held, initial=0) or 1)

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
+
 from feasible_bpdn import backends, tolerances
 from feasible_bpdn.arguments import Array
 from feasible_bpdn.errors import InputError, TooLargeError
@@ -131,7 +133,8 @@ def quick_finding(question: Question) -> Finding:
 
 def confirm(question: Question, y: Array) -> Finding:
     """Check one particular certificate that is right but for rounding, and settle uniqueness."""
-    for version in chain([y], polished(question, y, 1.0)):
+    nothing = [] if question.C.values.any() else [np.zeros_like(y)]
+    for version in chain([y], polished(question, y, 1.0), nothing):
         if (finding := check_certificate(question, version)).status is Status.FEASIBLE:
             break
     if finding.status is Status.FEASIBLE and finding.unique is None:

@@ -55,11 +55,7 @@ class Question:
 
     def on_support(self, y: Array) -> Array:
         """Return the point nearest to y that satisfies the equations."""
-        span = self.support_span
-        settled = settle(span, y, self.C.values)
-        # Equations that only y = 0 satisfies are never met relatively, however small y becomes.
-        lost = np.linalg.norm(settled) <= span.rounding * np.linalg.norm(y)
-        return np.zeros_like(y) if lost and not self.C.values.any() else settled
+        return settle(self.support_span, y, self.C.values)
 
     def on_bounds(self, y: Array, w: Array, groups: Indices, level: float) -> Array:
         """Move y as little as possible to put these groups, the held among them, on their bounds.
@@ -89,9 +85,9 @@ class Question:
     @cached_property
     def norm_limit(self) -> float:
         """The ‖y‖ beyond which the checker finds an equation swamped by rounding."""
-        part = self.C.part(self.C.held)
-        norms = part.groups.norms(self.matrix.norms[self.C.fixed])[part.bounds > 0]
-        worst = (norms / part.bounds[part.bounds > 0]).max(initial=0)
+        C = self.C
+        norms = C.groups.part(C.held).norms(self.matrix.norms[C.fixed])
+        worst = (norms / C.units[C.held]).max(initial=0)
         return tolerances.SWAMPED / tolerances.rounding(self.matrix.shape[0]) / (worst or 1)
 
 

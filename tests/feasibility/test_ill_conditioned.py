@@ -73,3 +73,12 @@ def test_an_accurate_product_survives_cancellation():
     Y = np.linalg.svd(X)[2][3:7].T  # null vectors, so that all but rounding cancels
     exact = (rational(X) @ rational(Y)).astype(float)
     np.testing.assert_allclose(accurate_product(X, Y), exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("free", [2, 3])
+def test_unpenalised_columns_that_leave_only_a_faint_direction(seed, free):
+    A = ill_conditioned("standardised", np.random.default_rng(seed), 3, 6)
+    verdict = fb.certify(A, np.zeros(6), penalty=fb.L1(np.arange(6) >= free))
+    assert verdict.status == "feasible"
+    assert np.abs(A[:, :free].T @ verdict.y).max() < 1e-7
