@@ -5,6 +5,7 @@ which penalties each takes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,16 +118,43 @@ def _celer_joint(A: Array, b: Array, alpha: float, intercept: bool, **options: A
 def _spgl1(A: Any, b: Array, penalty: Penalty | None = None, **options: Any) -> Array:
     library, AH = import_extra("spgl1", "adapters"), adjoint(A)
     dtype, settings = np.result_type(A.dtype, b, float), as_penalty(penalty).parameters()
-    operator = LinearOperator(A.shape, lambda x: A @ x, lambda y: AH @ y, dtype=dtype)
-    operator.imag = np.zeros(1)  # else its np.isreal(operator).all() fails on NumPy 2.5
+    if tasks := settings.get("tasks"):
+        return _spgl1_joint(A, b, tasks, **options)
+    operator = _spgl1_operator(A.shape, lambda x: A @ x, lambda y: AH @ y, dtype)
     if dtype.kind == "c":
         options.setdefault("iscomplex", True)
     if settings.pop("positive", False):
         settings["project"] = library.norm_l1nn_project
         settings["primal_norm"] = library.norm_l1nn_primal
         settings["dual_norm"] = library.norm_l1nn_dual
-    solve = library.spg_mmv if settings.pop("tasks", None) else library.spgl1
-    return solve(operator, b, **settings, **options)[0]
+    return library.spgl1(operator, b, **settings, **options)[0]
+
+
+def _spgl1_joint(A: Any, b: Array, tasks: int, **options: Any) -> Array:
+    """Call what spg_mmv calls, since in 0.0.3 the operator that it builds fails on NumPy 2.5."""
+    library, AH, (k, n) = import_extra("spgl1.spgl1", "adapters"), adjoint(A), A.shape
+    operator = _spgl1_operator(
+        (k * tasks, n * tasks),
+        lambda x: (A @ x.reshape(n, tasks)).ravel(),
+        lambda y: (AH @ y.reshape(k, tasks)).ravel(),
+        float,
+    )
+    row_norm = {
+        "project": library._norm_l12_project,
+        "primal_norm": library._norm_l12_primal,
+        "dual_norm": library._norm_l12_dual,
+    }
+    for name, default in row_norm.items():
+        options[name] = partial(options.get(name, default), tasks)
+    return library.spgl1(operator, b.ravel(), **options)[0].reshape(n, tasks)
+
+
+def _spgl1_operator(
+    shape: tuple[int, int], matvec: Callable[..., Any], rmatvec: Callable[..., Any], dtype: Any
+) -> LinearOperator:
+    operator = LinearOperator(shape, matvec, rmatvec, dtype=dtype)
+    operator.imag = np.zeros(1)  # else its np.isreal(operator).all() fails on NumPy 2.5
+    return operator
 
 
 def _entries(A: Any) -> Any:
