@@ -40,6 +40,12 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} has masked entries; fill them first")
     array = as_array(value, name)
     if array.dtype.kind not in "biufc":
+        texts = (entry for entry in np.asarray(value, object).flat if isinstance(entry, str))
+        if array.ndim and (text := next(texts, None)) is not None:
+            raise InputError(
+                f"{name} must hold real numbers, but has the text {str(text)!r:.60}; "
+                "convert it to a number, or leave it out"
+            )
         remedy = (
             "read_matrix and read_vector read files"
             if isinstance(value, str | PathLike)
@@ -73,9 +79,10 @@ def as_vector(value: Any, name: str, length: int | None = None, per: str = "colu
     if array.size == 0:
         raise InputError(f"{name} is empty; give it one entry per {per} of A")
     if array.ndim not in (1, 2) or array.size != max(array.shape):
-        raise InputError(
-            f"{name} has shape {array.shape}; pass a vector shaped (n,), (n, 1) or (1, n)"
-        )
+        remedy = "pass a vector shaped (n,), (n, 1) or (1, n)"
+        if name in ("b", "x") and array.ndim == 2 and len(array) == length:
+            remedy += f"; a column for each task needs penalty=Joint({array.shape[1]})"
+        raise InputError(f"{name} has shape {array.shape}; {remedy}")
     if length is not None and array.size != length:
         raise InputError(
             f"{name} has {array.size} entries but A has {length} {per}s; "
@@ -139,8 +146,9 @@ def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`; otherwise list them."""
     if isinstance(value, str) and value in choices:
         return value
-    close = difflib.get_close_matches(str(value), list(choices), n=1)
-    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(value).lower(), by_lower_case, n=1)
+    hint = f" (did you mean {by_lower_case[close[0]]!r}?)" if close else ""
     raise InputError(f"unknown {name} {value!r:.60}{hint}; choose from {', '.join(choices)}")
 
 

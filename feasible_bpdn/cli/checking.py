@@ -12,6 +12,7 @@ from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, J
 from feasible_bpdn.cli.options import Picture
 from feasible_bpdn.cli.reading import Reading
 from feasible_bpdn.files import read_vector_for
+from feasible_bpdn.linear import as_matrix
 
 
 def verify(
@@ -77,6 +78,7 @@ def score(
     """
     instance = fb.load(file)
     answer = read_vector_for(None, x, tasks=instance.penalty.tasks, **asdict(reading))
+    answer = as_matrix(instance.A).per_column(answer, str(x), instance.penalty.tasks)
     with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
         result = fb.score(instance, answer, formulation)
     for warning in caught:

@@ -116,7 +116,11 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
         key, options["solver"] = "cvxpy", backends.solver_name(name.removeprefix("cvxpy-"))
     known = _KNOWN[as_choice(key, "solver", _KNOWN)]
     formulation = formulation or next(iter(known.functions))
-    as_choice(formulation, f"formulation for {name}:", known.functions)
+    if as_choice(formulation, "formulation", FORMULATIONS) not in known.functions:
+        raise InputError(
+            f"{formulation!r} is no formulation for {name}; choose from "
+            f"{', '.join(known.functions)}, or use cvxpy, which solves them all"
+        )
     if known.module:
         import_extra(known.module, "adapters")
     function = partial(known.functions[formulation], **options)

@@ -98,7 +98,8 @@ class _Exact:
     def __init__(self, form: RealForm, x: Array) -> None:
         if not isinstance(form.penalty, L1) or form.dtype is complex:
             raise Unproved(
-                "proofs cover the real L1 penalties, not groups or complex numbers; use verify"
+                "proofs cover the real L1 penalties, not groups, joint sparsity or complex data; "
+                "verify checks those without a proof"
             )
         if form.given.entries is not form.given.source:
             raise Unproved("an operator has no stored entries to take as exact; pass an array")

@@ -58,6 +58,14 @@ def test_construct_verify_score(name):
     assert ask(f"score {name} clash.npy")[1]["wrong_signs"] == 1
 
 
+def test_score_names_the_file_whose_answer_has_the_wrong_length(folder):
+    (folder / "short.csv").write_text("1\n2\n")
+    assert ask("construct A.csv x.csv --lam 0.5 -o made.npz")[0] == 0
+    code, data = ask("score made.npz short.csv")
+    assert code == 2
+    assert data["error"].startswith("short.csv has 2 entries but A has 3 columns")
+
+
 def test_an_infeasible_x_writes_nothing_and_can_be_repaired(folder):
     result = run("construct A.csv clash.npy --lam 1 -o made.npz")
     assert (result.exit_code, (folder / "made.npz").exists()) == (1, False)
