@@ -76,6 +76,11 @@ class Groups(Penalty):
 
 def _as_indices(group: Any, place: int) -> tuple[int, ...]:
     indices = as_array(sorted(group) if isinstance(group, set) else group, f"group {place}")
+    if indices.ndim == 0:
+        raise InputError(
+            f"group {place} is {indices}, which is no list of columns; for one label a column, "
+            "pass [np.flatnonzero(labels == label) for label in np.unique(labels)]"
+        )
     if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu":
         raise InputError(f"group {place} is {group!r:.40}, which is no list of columns; {_FORM}")
     return tuple(indices.tolist())
