@@ -88,7 +88,11 @@ def least_level(A, x, penalty, intercept):
             constraints.append(cp.norm(cp.vec(w, order="C")) <= weight * t if weight else w == 0)
     level = _solved(cp.Problem(cp.Minimize(t), constraints))
     # A solver may reach a y that only singular values of rounding's size can give.
-    return np.inf if y.value is not None and np.abs(y.value).max() > 1e10 else level
+    if y.value is not None and np.abs(y.value).max() > 1e10:
+        return np.inf
+    # Or it may say "optimal" of a y that misses the constraints.
+    missed = y.value is not None and max(np.max(one.violation()) for one in constraints) > 1e-4
+    return np.nan if missed else level
 
 
 def minimum(A, b, lam, penalty, intercept):

@@ -76,7 +76,8 @@ def _auto(judge: Judge, solver: str | None) -> None:
     turn(newton.search(question))
     if not judge.decided:
         judge.hear_out(whitened.search(question))
-    if judge.finding.h is None:  # otherwise it is known why no searcher succeeds
+    # A norm bound says why no searcher succeeds. And one of many questions must not take minutes.
+    if judge.finding.h is None and not (judge.hasty and matrix.size > _SMALL_ENTRIES):
         for resumed in (model, descent) if is_moderate(matrix) else (descent, model):
             while turn(resumed):
                 pass
