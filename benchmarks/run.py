@@ -63,7 +63,8 @@ def dense():
             assert verdict.solver_status == "infeasible"
         row(
             f"{family} {k}×{n}", sparsity, verdict.status, verdict.method,
-            f"{1000 * seconds:.1f} ms", f"{ratios[-1]:.0f}×" if feasible else f"({alone:.1f}× `pocs`)",
+            f"{1000 * seconds:.1f} ms",
+            f"{ratios[-1]:.0f}×" if feasible else f"({alone:.1f}× `pocs`)",
             against_one_shot(seconds, one_shot_search, (A, signs, feasible)),
         )  # fmt: skip
     print(f"\nGeometric mean against plain POCS: {statistics.geometric_mean(ratios):.0f}×")
@@ -104,7 +105,8 @@ def penalties():
         plain, weighted, positive, same = (
             best_time(lambda: [fb.certify(M, x, penalty=penalty) for x in patterns])[0]
             for M, penalty in (
-                (A, fb.L1()), (A, fb.L1(weights)), (A, fb.L1(positive=True)), (A / weights, fb.L1()),
+                (A, fb.L1()), (A, fb.L1(weights)), (A, fb.L1(positive=True)),
+                (A / weights, fb.L1()),
             )
         )  # fmt: skip
         ratios = weighted / plain, positive / plain, weighted / same
