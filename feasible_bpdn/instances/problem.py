@@ -58,7 +58,7 @@ class Problem:
     @property
     def objective_rounding(self) -> float:
         """The error that rounding may leave in it: the residual's, times ‖b − Ax‖, and its own."""
-        terms = length(self.b) + length(self.x * self.matrix.lengths)
+        terms = residual_terms(self.matrix, self.b, self.x)
         return tolerances.rounding(self.b.size) * (terms * length(self.residual) + self.objective)
 
     @cached_property
@@ -107,7 +107,7 @@ class Problem:
         gamma, b_size = 2 * tolerances.rounding(b.size), length(b)
         x_size = length(x - offset) + (b_size / lengths.max() if lengths.any() else 0.0)
         lost_in_x = groups.safe_norms(x) <= gamma * x_size
-        terms = b_size + length((x - offset) * lengths)
+        terms = residual_terms(self.matrix, b, x - offset)
         lost_in_residual = groups.safe_norms(x * lengths) <= gamma * terms
         dust = groups.spread(lost_in_x & lost_in_residual)
         return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
@@ -161,13 +161,18 @@ class Response:
         return self._columns * self.span.fit(self._rows * v, accuracy)
 
 
+def residual_terms(matrix: Matrix, b: Array, x: Array) -> float:
+    """Return ‖b‖ + ‖(x_j·‖a_j‖)_j‖, the size of the terms of b − Ax before they cancel."""
+    return length(b) + length(x * matrix.lengths)
+
+
 def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Array:
     """Return the error, shape (n,), that rounding may leave in Aᵀ(b − Ax).
 
-    The residual errs by γ·(‖b‖ + ‖(x_j·‖a_j‖)_j‖), the size of its terms before they cancel, and
-    a_j passes that on. The product adds its own error. Twice the sum allows for b's rounding.
+    The residual errs by γ·`residual_terms`, and a_j passes that on. The product adds its own
+    error. Twice the sum allows for b's rounding.
     """
-    terms = length(b) + length(x * matrix.lengths)
+    terms = residual_terms(matrix, b, x)
     return 2 * (matrix.rounding(residual) + tolerances.rounding(b.size) * terms * matrix.lengths)
 
 

@@ -13,7 +13,7 @@ from feasible_bpdn.feasibility.framing import CENTRE, Framing, undecided
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem, length, residual_terms
 from feasible_bpdn.instances.solution_path import SolutionPath, Unsolved
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
 from feasible_bpdn.linear import Matrix, prepare
@@ -120,7 +120,7 @@ def _certified(problem: Problem) -> tuple[Problem, Array, dict[str, Any]]:
     if finding.y is None:
         raise Unsolved(f"the checker refuses y = (b − Ax)/λ: {finding.reason}; use a larger λ")
     y = framing.outward(finding.y)
-    terms = length(problem.b) + length(problem.x * problem.matrix.lengths)
+    terms = residual_terms(problem.matrix, problem.b, problem.x)
     allowed = tolerances.MAGNIFIED * tolerances.rounding(y.size) * terms
     if length(problem.lam * y - problem.residual) > allowed or not problem.holds:
         raise Unsolved("the nearest certificate is not (b − Ax)/λ to rounding; use a larger λ")

@@ -15,10 +15,10 @@ _CG_ACCURACY = 1e-2  # Newton's method mends the rest
 _CG_STEPS = 500
 
 
-def damped_step(F: Any, v: Array, e: Array, gram: Array | None = None) -> Array:
+def damped_step(F: Any, v: Array, e: Array) -> Array:
     """Return the d that minimises ‖v + d‖² + ‖e + Fᵀd‖².
 
-    F has shape (k, m), and is dense, sparse or an operator. `gram` is FᵀF, if it is at hand.
+    F has shape (k, m), and is dense, sparse or an operator.
     """
     k, m = F.shape
     if m == 0:
@@ -27,7 +27,7 @@ def damped_step(F: Any, v: Array, e: Array, gram: Array | None = None) -> Array:
         system = LinearOperator((k, k), lambda d: d + F @ (F.T @ d), dtype=np.float64)
         return cg(system, -(v + F @ e), rtol=_CG_ACCURACY, maxiter=_CG_STEPS)[0]
     wide = m > k
-    gram = F @ F.T if wide else F.T @ F if gram is None else gram
+    gram = F @ F.T if wide else F.T @ F
     if gram.diagonal().max() > tolerances.DAMPED_GRAM and k * m <= DENSE_ENTRIES:
         # The identity would be lost beside the Gram matrix.
         span = SvdSpan(dense(F))
