@@ -19,6 +19,20 @@ from feasible_bpdn.cli import app
 SHAPES = {"two-bases": (24, 48), "three-bases": (24, 72), "banded": (24, 24), "heaviside": (24, 24)}
 # A wide family's random draws succeed at the first sparsity, and fail at the second.
 SPARSITIES = (3, 18)
+OPTIONS = {"banded": {"bandwidth": 4}, "correlated": {"rho": 0.5}, "conditioned": {"condition": 10}}
+PENALTIES = {
+    "plain": fb.L1(),
+    "weights": fb.L1(np.resize([1, 1.5, 2], 64)),
+    "zero-weights": fb.L1(np.arange(64) >= 2),
+    "positive": fb.L1(positive=True),
+    "ridge": fb.L1(ridge=0.1),
+    "groups": fb.Groups(2),
+    "scattered": fb.Groups([[j + 32, j] for j in range(32)], np.linspace(1, 1.5, 32)),
+    "joint": fb.Joint(3),
+}
+# Members that lack an underscore only because the package's other modules use them.
+PENALTY_MEMBERS = {"weights", "positive", "ridge", "groups", "tasks", "prox", "parameters"}
+INTERNAL = {"built", "form", "model_for", "rises", "attempt", "lacks"}
 
 
 def parameters(function):
@@ -47,12 +61,14 @@ def public_objects():
         "Instance.qp": made.qp,
         "Instance.bp": made.bp,
         "Instance.ls": made.ls,
+        "Instance.bp0": made.bp0,
         "verify()": report,
         "verify().optimality": report.optimality,
         "cross_check()": report.cross_check,
         "cross_check().rows": report.cross_check.rows[0],
         "score()": fb.score(made, made.x),
         "prove()": fb.prove(made),
+        "difficulty()": fb.difficulty(made),
     }
     return found | {name: type(value) for name, value in results.items()}
 
@@ -62,7 +78,7 @@ def interface():
     names = {}
     for name, value in public_objects().items():
         exported = name.startswith("feasible_bpdn")
-        record = dataclasses.is_dataclass(value) and exported
+        record = (dataclasses.is_dataclass(value) or _is_penalty(value)) and exported
         names[name] = parameters(value) if inspect.isfunction(value) or record else None
         if isinstance(value, tuple):
             names |= {f"{name}[{item}]": None for item in value}
@@ -79,11 +95,19 @@ def _members(name, cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("feasible_bpdn")]
     members = {key for base in own for key in (*vars(base), *inspect.get_annotations(base))}
     found = {f"{name} is a {base.__name__}": None for base in cls.__mro__ if _is_error(base)}
-    for member in sorted(key for key in members if not key.startswith("_")):
+    if _is_penalty(cls):
+        members &= PENALTY_MEMBERS | {"__call__"}
+    else:
+        members = {key for key in members - INTERNAL if not key.startswith("_")}
+    for member in sorted(members):
         value = getattr(cls, member, None)
         routine = inspect.isfunction(value) or inspect.ismethod(value)  # or a class method
         found[f"{name}.{member}"] = parameters(value) if routine else None
     return found
+
+
+def _is_penalty(value):
+    return inspect.isclass(value) and hasattr(value, "prox")
 
 
 def _is_error(cls):
@@ -105,23 +129,46 @@ def commands():
 
 
 def seeded(family, sparsity, seed):
-    options = {"bandwidth": 4} if family == "banded" else {}
-    return fb.generate(family, SHAPES.get(family, (24, 64)), sparsity, 0.1, seed=seed, **options)
+    shape = SHAPES.get(family, (24, 64))
+    return fb.generate(family, shape, sparsity, 0.1, seed=seed, **OPTIONS.get(family, {}))
 
 
-def fingerprint(instance):
-    """Return x*, λ and three sums that weigh every entry of A differently."""
-    k, n = instance.A.shape
+def penalised(family, penalty, intercept):
+    """Return an instance with so many rows that its first draw is feasible by a wide margin."""
+    c = 2.5 if intercept else None
+    return fb.generate(family, (48, 64), 3, 0.1, seed=0, penalty=PENALTIES[penalty], intercept=c)
+
+
+def _reals(values):
+    """Return a flat list, in which a complex number takes two places."""
+    return np.array(values).ravel().view(float).tolist()
+
+
+def _sums(A):
+    """Return three sums that weigh every entry of A differently."""
+    k, n = A.shape
     waves = [
         (np.cos(t * np.arange(1, k + 1) ** 2), np.cos(t * np.arange(n) ** 2)) for t in (1, 2, 3)
     ]
-    return {
-        "shape": [k, n],
-        "A": [float(left @ (instance.A @ right)) for left, right in waves],
+    return _reals([left @ (A @ right) for left, right in waves])
+
+
+def fingerprint(instance):
+    """Return what a seed promises: A, x*, λ, the penalty and the intercept, but not y or b."""
+    found = {
+        "shape": list(instance.A.shape),
+        "A": _sums(instance.A),
         "support": np.flatnonzero(instance.x).tolist(),
-        "values": instance.x[instance.x != 0].tolist(),
+        "values": _reals(instance.x[instance.x != 0]),
         "lam": instance.lam,
     }
+    if instance.penalty != fb.L1():
+        probe = 2 + np.cos(np.arange(instance.x.size) ** 2).reshape(instance.x.shape)
+        found["penalty"] = [instance.penalty(probe), instance.penalty(instance.x)]
+        found["positive"] = bool(np.isinf(instance.penalty(-probe)))
+    if instance.intercept is not None:
+        found["intercept"] = _reals(instance.intercept)
+    return found
 
 
 if __name__ == "__main__":
@@ -130,15 +177,24 @@ if __name__ == "__main__":
     parts = {
         "interface": interface(),
         "commands": commands(),
+        # A projected support depends on where an iteration stops, and so on the processor.
         "seeds": {
-            f"{family} {sparsity} {seed}": fingerprint(seeded(family, sparsity, seed))
+            f"{family} {sparsity} {seed}": fingerprint(instance)
             for family in FAMILIES
             for sparsity in SPARSITIES
             for seed in range(3)
+            if (instance := seeded(family, sparsity, seed)).origin["support"] != "projected"
+        },
+        "penalties": {
+            f"{family} {penalty} {intercept}": fingerprint(penalised(family, penalty, intercept))
+            for family in ("gaussian", "fourier")
+            for penalty in PENALTIES
+            for intercept in (0, 1)
+            if (family, penalty) != ("fourier", "positive")
         },
         "cases": {
             case.name: fingerprint(case.instance) | {"tol": case.tol}
-            for suite in testing.SUITES
+            for suite in testing.SUITES + testing.OPTION_SUITES
             for case in testing.cases(suite)
         },
     }

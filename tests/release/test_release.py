@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from record import commands, fingerprint, interface, seeded
+from record import commands, fingerprint, interface, penalised, seeded
 
 from feasible_bpdn import testing
 
@@ -17,7 +17,7 @@ def recorded(part):
     return [
         pytest.param(key, value, id=f"{commit} {key}")
         for commit, release in RELEASES.items()
-        for key, value in release[part].items()
+        for key, value in release.get(part, {}).items()
     ]
 
 
@@ -54,8 +54,9 @@ def test_flags(name, old):
 def assert_same(instance, old):
     new = fingerprint(instance)
     assert (new["shape"], new["support"]) == (old["shape"], old["support"])
-    for key in ("A", "values", "lam"):
-        assert new[key] == pytest.approx(old[key], rel=1e-9, abs=0)
+    assert new.keys() == old.keys() - {"tol"}
+    for key in new.keys() - {"shape", "support"}:
+        assert new[key] == pytest.approx(old[key], rel=1e-9, abs=0), key
 
 
 @pytest.mark.parametrize(("key", "old"), recorded("seeds"))
@@ -64,9 +65,16 @@ def test_seeds(key, old):
     assert_same(seeded(family, int(sparsity), int(seed)), old)
 
 
+@pytest.mark.parametrize(("key", "old"), recorded("penalties"))
+def test_seeds_with_a_penalty(key, old):
+    family, penalty, intercept = key.split()
+    assert_same(penalised(family, penalty, int(intercept)), old)
+
+
 @pytest.mark.parametrize(("name", "old"), recorded("cases"))
 def test_cases(name, old):
     case = testing.Case(name)
-    assert case in testing.cases("all")
+    plain = old.keys().isdisjoint({"penalty", "intercept"}) and not name.startswith("complex/")
+    assert case in testing.cases("all" if plain else "options")
     assert case.tol == old["tol"]
     assert_same(case.instance, old)
