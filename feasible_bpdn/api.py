@@ -1,5 +1,6 @@
 """The names that ``import feasible_bpdn`` offers."""
 
+from feasible_bpdn.base.version import __version__
 from feasible_bpdn.errors import (
     BPDNError,
     InfeasiblePatternError,
@@ -17,12 +18,11 @@ from feasible_bpdn.instances import (
     dynamic_range,
     generate,
     make_matrix,
-    solve,
 )
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.penalties import L1, Groups, Joint
+from feasible_bpdn.solving import solve
 from feasible_bpdn.verification import cross_check, prove, score, verify
-from feasible_bpdn.version import __version__
 
 __all__ = [
     "L1",

@@ -1,6 +1,8 @@
 """Imports run one way down the layout in docs/architecture.md."""
 
 import ast
+import inspect
+import pkgutil
 from pathlib import Path
 
 import pytest
@@ -14,15 +16,15 @@ LAYERS = [
     {"__init__", "api"},
     {"files"},
     {"verification"},
+    {"solving"},
     {"instances"},
     {"feasibility"},
     {"penalties"},
+    {"linear"},
+    {"base"},
+    {"errors", "tolerances"},
 ]
-GROUND = {
-    "arguments", "backends", "errors", "interrupts", "labels", "linear", "progress",
-    "resources", "spelling", "tables", "tolerances", "version", "work",
-}  # fmt: skip
-DEPTH = {name: depth for depth, names in enumerate([*LAYERS, GROUND]) for name in names}
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 FILES = sorted(PACKAGE.rglob("*.py"))
 
 
@@ -47,7 +49,42 @@ def test_imports_run_downwards(file):
         assert DEPTH.get(name.partition(".")[0], DEPTH["__init__"]) >= DEPTH[own], name
 
 
-def test_verification_imports_no_searcher():
+def home(name):
+    """Return the module that defines what a dotted name stands for, however it is re-exported."""
+    value = pkgutil.resolve_name(f"feasible_bpdn.{name}".rstrip("."))
+    module = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+    module = module if module.startswith("feasible_bpdn") else name.rpartition(".")[0]
+    return module.removeprefix("feasible_bpdn.")
+
+
+# What is not the search: records, and the conditions that x* has to meet.
+PASSIVE = {
+    "feasibility.verdict",
+    "instances.formulations",
+    "instances.instance",
+    "instances.problem",
+    "instances.stability",
+}
+
+
+def searches(name):
+    layer = home(name).partition(".")[0]
+    is_above = DEPTH.get(layer, 0) < DEPTH["penalties"]
+    return is_above and layer != "verification" and home(name) not in PASSIVE
+
+
+def test_verification_imports_nothing_that_searches():
     used = {name for file in (PACKAGE / "verification").glob("*.py") for name in imports(file)}
-    assert {name for name in used if name.startswith("feasibility")} == {"feasibility.Verdict"}
-    assert not used & {"instances.construct", "instances.generate"}
+    assert not set(filter(searches, used))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "solving.solve.solve", "solving.solve", "instances.construct.construct", "instances",
+        "instances.generate", "instances.best_fit.best_fit", "feasibility.Search",
+        "feasibility.projection.lasso.Lasso", "feasibility.searchers.pocs", "solve", "",
+    ],
+)  # fmt: skip
+def test_a_search_is_recognised_under_any_name(name):
+    assert searches(name)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends
+from feasible_bpdn.base import backends
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from feasible_bpdn.base.version import __version__
 from feasible_bpdn.cli import checking, lab_commands, making, solving, usage
 from feasible_bpdn.cli.common import command
-from feasible_bpdn.version import __version__
 
 app = typer.Typer(
     cls=usage.Overview,

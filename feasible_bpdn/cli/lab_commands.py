@@ -9,13 +9,13 @@ from typing import Annotated, Any, NoReturn
 from typer import Argument, Option
 
 from feasible_bpdn import lab
-from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.base.arguments import as_choice
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.cli.common import BAD_INPUT, Force, InstanceFile, Json, finish, note
 from feasible_bpdn.cli.importing import import_solver
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import load
 from feasible_bpdn.lab.reports import Report, check_output, check_writable
-from feasible_bpdn.resources import import_extra
 
 Outputs = Annotated[
     list[Path] | None,

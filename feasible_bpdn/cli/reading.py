@@ -12,7 +12,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from feasible_bpdn import files
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix, as_matrix
 

@@ -5,10 +5,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 import feasible_bpdn as fb
+from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.cli.common import EXIT_CODES, finish, note
 from feasible_bpdn.cli.options import Output
 from feasible_bpdn.instances.instance import as_problem
-from feasible_bpdn.spelling import one_line
 
 _MOST_NAMES = 8  # of one group
 

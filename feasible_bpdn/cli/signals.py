@@ -85,6 +85,6 @@ def _leave_stuck_solver(reader: socket.socket) -> None:
 
 
 def _is_solving() -> bool:
-    from feasible_bpdn import backends
+    from feasible_bpdn.base import backends
 
     return threading.main_thread().ident in backends.solving

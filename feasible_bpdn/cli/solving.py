@@ -10,7 +10,8 @@ import typer
 
 import feasible_bpdn as fb
 from feasible_bpdn import files
-from feasible_bpdn.arguments import as_positive
+from feasible_bpdn.base.arguments import as_positive
+from feasible_bpdn.base.tables import table
 from feasible_bpdn.cli.common import UNDECIDED, Json, finish, note
 from feasible_bpdn.cli.options import Output, panel
 from feasible_bpdn.cli.penalty import FitsIntercept, PenaltyOptions
@@ -25,7 +26,6 @@ from feasible_bpdn.cli.reading import (
 from feasible_bpdn.cli.results import keep
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.linear import Matrix
-from feasible_bpdn.tables import table
 
 _MOST_SHOWN = 30  # nonzeros
 _BReading: Any = prefixed("b")

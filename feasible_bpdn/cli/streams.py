@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from feasible_bpdn.spelling import spelled
+from feasible_bpdn.base.spelling import spelled
 
 _CLOSED_PIPE = 141  # as if by SIGPIPE
 _CANNOT_WRITE = 2

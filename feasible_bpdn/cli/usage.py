@@ -7,7 +7,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from feasible_bpdn.spelling import spelled
+from feasible_bpdn.base.spelling import spelled
 
 _PROBLEM = (
     "The problem: minimise ½‖Ax − b‖² + λ‖x‖₁ over x, for a real or complex k×n matrix A. "

@@ -8,8 +8,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from feasible_bpdn import backends
-from feasible_bpdn.arguments import Array, as_choice, as_positive
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array, as_choice, as_positive
+from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
+from feasible_bpdn.base.work import Budget
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.choice import Choice, choose
 from feasible_bpdn.feasibility.evidence import Candidate
@@ -19,8 +21,6 @@ from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty, RealForm
 from feasible_bpdn.penalties.real_form import pose
-from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
-from feasible_bpdn.work import Budget
 
 
 class SearchOptions(TypedDict, total=False):

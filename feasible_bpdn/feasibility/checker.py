@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.null_vectors import measure
 from feasible_bpdn.feasibility.question import Question

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices, as_choice, as_count, as_number
+from feasible_bpdn.base.arguments import Array, Indices, as_choice, as_count, as_number
 from feasible_bpdn.errors import InputError, UnattainableError
 from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Finding

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.checker import SWAMPED, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.question import Question

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility import checker, refine
 from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
 from feasible_bpdn.feasibility.question import Question

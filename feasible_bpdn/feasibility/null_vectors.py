@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import norm
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import DENSE_ENTRIES, Balanced, Span
 from feasible_bpdn.linear.span import SvdSpan

@@ -7,8 +7,9 @@ from itertools import chain
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.feasibility.checker import SWAMPED, check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding

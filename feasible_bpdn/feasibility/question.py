@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.linear import Balanced, Span
 from feasible_bpdn.penalties import SignSet
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear.span import SvdSpan
 

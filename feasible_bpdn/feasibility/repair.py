@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
 from feasible_bpdn.feasibility.question import Guess, Question
@@ -16,7 +17,6 @@ from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty, SignSet
 from feasible_bpdn.penalties.real_form import pose
-from feasible_bpdn.progress import progress_bar
 
 _SHRINK = 0.01  # the patterns tried are near the threshold, and have little room
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Indices
-from feasible_bpdn.labels import Labels
+from feasible_bpdn.base.arguments import Indices
+from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.penalties import L1, Penalty
-from feasible_bpdn.spelling import one_line
 
 
 class Status(StrEnum):

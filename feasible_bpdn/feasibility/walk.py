@@ -3,10 +3,10 @@
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.progress import progress_bar
 
 _BASIS_ENTRIES = 2**25
 

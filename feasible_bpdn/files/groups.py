@@ -8,13 +8,13 @@ from typing import Unpack
 
 import numpy as np
 
+from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, advice, places
 from feasible_bpdn.files.reading import as_request, read_entries
 from feasible_bpdn.files.recognition import identify
 from feasible_bpdn.files.streams import blaming, open_text, read_text
 from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_number
-from feasible_bpdn.spelling import one_line
 
 _BASE = re.compile(r"\s*base([01]):", re.IGNORECASE)
 _EXCEL = re.compile(r"sep=.")  # its hint at the delimiter

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias, TypedDict
 
-from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -7,7 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.base.arguments import Array, as_choice
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.libsvm import LABELS
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
@@ -25,7 +26,6 @@ from feasible_bpdn.files.variables import (
 )
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear.matrix import dense
-from feasible_bpdn.resources import require_memory
 
 _POSITIONS = re.compile(r"\d[-\d\s,:]*")
 

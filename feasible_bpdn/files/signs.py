@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, as_count
+from feasible_bpdn.base.arguments import Array, as_count
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, places
 from feasible_bpdn.files.streams import read_text

@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
 
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import BPDNError, InputError, TooLargeError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.resources import require_memory
 
 Chunk: TypeAlias = tuple[Sequence[int], list[str]]  # line numbers, and the lines without their ends
 

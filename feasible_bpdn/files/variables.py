@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, as_numbers
+from feasible_bpdn.base.arguments import Array, as_numbers
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.resources import require_memory
 
 DEEPEST = 100  # levels of structs, cells and groups
 TOO_DEEP = f"it is nested more than {DEEPEST} deep; save the arrays at the top level"

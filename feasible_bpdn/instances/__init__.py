@@ -7,7 +7,6 @@ from feasible_bpdn.instances.generate import generate
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import coherence
 from feasible_bpdn.instances.signals import dynamic_range
-from feasible_bpdn.instances.solve import solve
 
 __all__ = [
     "Instance",
@@ -17,5 +16,4 @@ __all__ = [
     "dynamic_range",
     "generate",
     "make_matrix",
-    "solve",
 ]

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_number
+from feasible_bpdn.base.arguments import Array, as_number
 from feasible_bpdn.errors import InfeasiblePatternError, InputError, UndecidedError
 from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
 from feasible_bpdn.instances.formulations import as_level

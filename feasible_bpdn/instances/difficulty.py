@@ -8,17 +8,17 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.tables import table
+from feasible_bpdn.base.work import Budget, OutOfWork, spend
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.question import settle
+from feasible_bpdn.instances.best_fit import at_lambda_max
 from feasible_bpdn.instances.instance import Instance, as_problem, checked
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.scaling import column_coherence
-from feasible_bpdn.instances.solution_path import SolutionPath
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.span import Span, SvdSpan
-from feasible_bpdn.tables import table
-from feasible_bpdn.work import Budget, OutOfWork, spend
 
 _OPERATIONS = 2e9  # for each measure: a few seconds
 _BLOCKED = 16  # how much faster they are in a product of dense matrices
@@ -207,7 +207,7 @@ class _Measures:
         return float(sizes.max() / sizes[sizes > 0].min())
 
     def lambda_ratio(self) -> float:
-        if not (most := SolutionPath(self.form, self.problem.b, None).lambda_max):
+        if not (most := at_lambda_max(self.form, self.problem.b).lam):
             raise _Meaningless("no λ gives a penalised nonzero")
         return self.problem.lam / most
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, UnattainableError
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.projection.supports import projected_support

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator, as_number
+from feasible_bpdn.base.arguments import Array, Seed, as_choice, as_count, as_generator, as_number
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.scaling import NORMALIZATIONS, normalized
 from feasible_bpdn.instances.transforms import (
@@ -18,7 +19,6 @@ from feasible_bpdn.instances.transforms import (
     Transform,
     TwoBases,
 )
-from feasible_bpdn.resources import require_memory
 
 _WORKING_COPIES = 3  # of a dense A, while it is built and searched
 _WORKING_VECTORS = 16  # of length n, in a matrix-free search

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_nonnegative, as_number, as_positive
+from feasible_bpdn.base.arguments import Array, as_nonnegative, as_number, as_positive
+from feasible_bpdn.base.labels import aligned
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.problem import length
-from feasible_bpdn.labels import aligned
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import variable

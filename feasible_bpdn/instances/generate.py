@@ -8,7 +8,9 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, Seed, as_choice, as_count, as_generator
+from feasible_bpdn.base.arguments import Array, Seed, as_choice, as_count, as_generator
+from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
+from feasible_bpdn.base.work import Budget, OutOfWork
 from feasible_bpdn.errors import (
     InputError,
     RoundingError,
@@ -27,8 +29,6 @@ from feasible_bpdn.instances.signals import magnitudes
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
-from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
-from feasible_bpdn.work import Budget, OutOfWork
 
 SUPPORTS = ("auto", *DRAWS)
 _TRIES = {"random": 10, "face": 3, "projected": 3}

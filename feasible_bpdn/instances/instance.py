@@ -11,7 +11,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
+from feasible_bpdn.base.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
+from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility.framing import undecided
 from feasible_bpdn.instances.formulations import (
@@ -25,7 +26,6 @@ from feasible_bpdn.instances.formulations import (
 )
 from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.instances.stability import rounding_trouble
-from feasible_bpdn.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept

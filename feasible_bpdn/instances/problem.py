@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
 

@@ -7,7 +7,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, as_matrix

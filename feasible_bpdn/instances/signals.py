@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_choice, as_number, as_vector
+from feasible_bpdn.base.arguments import Array, as_choice, as_number, as_vector
 from feasible_bpdn.errors import InputError
 
 VALUES = ("gaussian", "signs")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.problem import Problem, Response, length
 
 _ROUGH = 1e-2  # the accuracy of iterative solves; these are estimates

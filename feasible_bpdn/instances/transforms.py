@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from feasible_bpdn.arguments import Array, as_choice, as_count, as_real
+from feasible_bpdn.base.arguments import Array, as_choice, as_count, as_real
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.balance import KnownRows
 

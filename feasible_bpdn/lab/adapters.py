@@ -12,15 +12,15 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn import backends
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab.reference import adjoint
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.penalties import Penalty, as_penalty
-from feasible_bpdn.resources import import_extra
 
 
 def estimator(

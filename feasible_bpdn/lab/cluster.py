@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError
 from typing import Any, TypeVar
 
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
-from feasible_bpdn.resources import import_extra
 
 Result = TypeVar("Result")
 

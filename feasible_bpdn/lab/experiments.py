@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-from feasible_bpdn.arguments import Seed, as_choice
+from feasible_bpdn.base.arguments import Seed, as_choice
+from feasible_bpdn.base.tables import table
 from feasible_bpdn.instances import Instance, generate
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.races import Race, race
 from feasible_bpdn.lab.reports import Report
 from feasible_bpdn.lab.runs import Run
-from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from feasible_bpdn import backends
-from feasible_bpdn.arguments import Array, as_choice, as_flag, as_nonnegative
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array, as_choice, as_flag, as_nonnegative
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab import adapters, reference
@@ -14,7 +15,6 @@ from feasible_bpdn.lab.options import EVERYTHING, WEIGHTS, keywords, lacking
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import RealForm, as_penalty
-from feasible_bpdn.resources import import_extra
 
 
 @dataclass(frozen=True, repr=False)

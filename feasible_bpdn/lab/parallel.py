@@ -9,10 +9,10 @@ from importlib import import_module
 from pickle import PicklingError
 from typing import Any, TypeAlias, TypeVar
 
-from feasible_bpdn.arguments import as_count
+from feasible_bpdn.base.arguments import as_count
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.lab.cluster import on_cluster
-from feasible_bpdn.resources import import_extra
 
 Workers: TypeAlias = int | str
 Result = TypeVar("Result")

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.base.arguments import as_choice
+from feasible_bpdn.base.resources import import_extra
+from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.lab.runs import COSTS, Run
-from feasible_bpdn.resources import import_extra
-from feasible_bpdn.spelling import one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from feasible_bpdn.arguments import as_choice, as_count, as_positive
+from feasible_bpdn.base.arguments import as_choice, as_count, as_positive
+from feasible_bpdn.base.progress import progress_bar
+from feasible_bpdn.base.spelling import one_line
+from feasible_bpdn.base.tables import table
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import FORMULATIONS
@@ -18,9 +21,6 @@ from feasible_bpdn.lab.reports import Report, finite
 from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
 from feasible_bpdn.lab.solvers import Solver, SolverLike, named_apart
 from feasible_bpdn.lab.truth import Truth
-from feasible_bpdn.progress import progress_bar
-from feasible_bpdn.spelling import one_line
-from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from numpy.linalg import norm
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.lifting import from_real, to_real
 from feasible_bpdn.penalties import Penalty, as_penalty
 

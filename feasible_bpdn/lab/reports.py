@@ -10,10 +10,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from feasible_bpdn.base.resources import import_extra
+from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import PathLike, as_path, atomic_write
-from feasible_bpdn.resources import import_extra
-from feasible_bpdn.spelling import no_formula
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

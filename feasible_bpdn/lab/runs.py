@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn.arguments import Array
-from feasible_bpdn.interrupts import reraise_interrupt
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.interrupts import reraise_interrupt
+from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.lab.solvers import Solver, parameters_of
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.linear import Matrix
-from feasible_bpdn.spelling import one_line
 
 COSTS = ("iterations", "products", "seconds")
 _DIVERGED = 1e6  # a run that ends with a larger error has diverged

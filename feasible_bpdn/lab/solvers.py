@@ -7,7 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.lab.options import keywords

@@ -7,7 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Seed, as_choice, as_count, as_generator
+from feasible_bpdn.base.arguments import Seed, as_choice, as_count, as_generator
+from feasible_bpdn.base.progress import progress_bar
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.feasibility import Status
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
@@ -19,8 +21,6 @@ from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.transition import Sweep, as_fractions
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.penalties import RealForm
-from feasible_bpdn.progress import progress_bar
-from feasible_bpdn.resources import require_memory
 
 _BYTES_A_PATTERN = 500  # its place in a batch, its verdict, and its row in the checkpoint
 

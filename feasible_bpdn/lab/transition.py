@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq, isotonic_regression
 from scipy.special import erfcx
 
-from feasible_bpdn.arguments import Array, as_real
+from feasible_bpdn.base.arguments import Array, as_real
+from feasible_bpdn.base.tables import table
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Status
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.reports import Report, finite
-from feasible_bpdn.tables import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import as_array
+from feasible_bpdn.base.arguments import as_array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Search, Verdict
 from feasible_bpdn.instances import Instance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 
 
 def accurate_product(X: Array, Y: Array) -> Array:

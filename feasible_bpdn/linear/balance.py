@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 
 _SWEEPS = 10
 

@@ -9,14 +9,14 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.progress import checkpoint
+from feasible_bpdn.base.work import spend
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear.balance import Balance, column_norms, scaled
 from feasible_bpdn.linear.extraction import extract, known_columns
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix, dense
 from feasible_bpdn.linear.span import GramSpan, IterativeSpan, Span, factorise
-from feasible_bpdn.progress import checkpoint
-from feasible_bpdn.work import spend
 
 MOST_FACTORISED = 3_000  # the largest Gram matrix formed for a sparse or matrix-free A
 _FEW_COLUMNS = 32  # so few columns cost fewer products to extract than to iterate on

@@ -7,7 +7,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, dense
 from feasible_bpdn.linear.span import SvdSpan, is_banded, sparse_solver
 

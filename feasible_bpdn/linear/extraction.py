@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.work import spend
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix
-from feasible_bpdn.work import spend
 
 _SPARSE = 0.1  # the largest share of nonzeros for which sparse products are quicker
 

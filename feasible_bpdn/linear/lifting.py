@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.balance import KnownRows
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix
 

@@ -9,11 +9,11 @@ import scipy.linalg
 import scipy.sparse
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices, as_numbers
+from feasible_bpdn.base.arguments import Array, Indices, as_numbers
+from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
+from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, column_norms
-from feasible_bpdn.progress import checkpoint
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
 _TINY_ENTRIES = 2**18  # an operator this small is cheaper to tabulate than to iterate with

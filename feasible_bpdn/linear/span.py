@@ -11,7 +11,7 @@ import scipy.sparse
 from scipy.sparse.linalg import lsqr, splu
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.accurate import accurate_product
 from feasible_bpdn.linear.matrix import dense
 

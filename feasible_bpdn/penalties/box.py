@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.penalties.sign_set import SignSet
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, Indices, as_array, as_count
+from feasible_bpdn.base.arguments import Array, Indices, as_array, as_count
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition

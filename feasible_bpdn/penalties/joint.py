@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from feasible_bpdn.arguments import as_count
+from feasible_bpdn.base.arguments import as_count
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty

@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_flag, as_number
+from feasible_bpdn.base.arguments import Array, as_flag, as_number
+from feasible_bpdn.base.labels import Labels, aligned, is_labelled
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.labels import Labels, aligned, is_labelled
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights

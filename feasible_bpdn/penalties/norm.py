@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.penalties.balls import Balls
 from feasible_bpdn.penalties.box import Box
 from feasible_bpdn.penalties.partition import Partition

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.arguments import Array, as_positive, as_real, as_vector
+from feasible_bpdn.base.arguments import Array, as_positive, as_real, as_vector
+from feasible_bpdn.base.labels import Labels, aligned
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.labels import Labels, aligned
 from feasible_bpdn.penalties.norm import GroupNorm
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, as_flag, as_numbers
+from feasible_bpdn.base.arguments import Array, as_flag, as_numbers
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Balanced, Matrix
 from feasible_bpdn.linear.balance import reciprocal

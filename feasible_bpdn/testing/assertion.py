@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, as_positive
+from feasible_bpdn.base.arguments import Array, as_positive
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab.named import as_solver

@@ -5,7 +5,7 @@ from itertools import product
 from typing import NamedTuple
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.testing.slips import name_parameter, name_ridge, slips
 from feasible_bpdn.testing.variant import Fit, Variant

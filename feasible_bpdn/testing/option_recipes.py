@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear.lifting import from_real
 from feasible_bpdn.penalties import L1, GroupNorm, Groups, Joint, Penalty

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm, RealForm

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from feasible_bpdn.arguments import as_choice
+from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.testing import option_recipes, recipes
 

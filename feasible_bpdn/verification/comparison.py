@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Indices
+from feasible_bpdn.base.arguments import Indices
 from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.verification.optimality import relative

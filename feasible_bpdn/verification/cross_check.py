@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.progress import progress_bar
+from feasible_bpdn.base.tables import table
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import NOISY
 from feasible_bpdn.instances.instance import as_problem, from_problem
 from feasible_bpdn.instances.problem import Problem, length
-from feasible_bpdn.progress import progress_bar
-from feasible_bpdn.tables import table
 from feasible_bpdn.verification.comparison import Agreement, compare
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import most_columns, resolve

@@ -13,11 +13,11 @@ import numpy as np
 import scipy.linalg
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import balance_entries, scaled
 from feasible_bpdn.penalties import SignSet
-from feasible_bpdn.resources import import_extra
 
 _BITS = 256
 _MOST_UNKNOWNS = 1_000

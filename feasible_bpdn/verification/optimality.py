@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem, length
 from feasible_bpdn.penalties import GroupNorm
 

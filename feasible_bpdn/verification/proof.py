@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
@@ -14,7 +15,6 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import L1, RealForm
 from feasible_bpdn.penalties.real_form import pose
-from feasible_bpdn.progress import progress_bar
 from feasible_bpdn.verification.enclosures import (
     Unproved,
     balls,

@@ -7,7 +7,7 @@ support, and one product with Aᵀ finds the groups that violate optimality.
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import gradient_rounding
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.optimize
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import NOISY
 from feasible_bpdn.instances.problem import length
 from feasible_bpdn.linear.balance import column_norms

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_nonnegative
+from feasible_bpdn.base.arguments import Array, as_nonnegative
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.instances.problem import Problem, length

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem, Response, length
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
 from feasible_bpdn.verification.optimality import relative

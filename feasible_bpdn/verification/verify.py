@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import as_positive
+from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.verification.comparison import Agreement

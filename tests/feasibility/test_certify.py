@@ -7,7 +7,7 @@ import scipy.linalg
 from oracles import KINDS, assert_evidence, awkward, least_peak, random_pattern
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends
+from feasible_bpdn.base import backends
 from feasible_bpdn.feasibility.checker import check_certificate, check_witness, shows_tie
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import Balanced

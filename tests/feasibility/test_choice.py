@@ -4,7 +4,7 @@ import pytest
 from oracles import assert_evidence, least_peak, optimality_error, random_pattern
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends
+from feasible_bpdn.base import backends
 
 
 def problem(shape, sparsity, seed):

@@ -7,7 +7,8 @@ import scipy.linalg
 from oracles import KINDS, awkward, exact_minimiser, optimality_error, random_pattern, rational
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends, lab
+from feasible_bpdn import lab
+from feasible_bpdn.base import backends
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.projection.newton import soft_projection
 from feasible_bpdn.linear import Balanced

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.penalties import SignSet
 
 _ACCURACY = 1e-2  # the share of the first slope that may remain

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.projection.line_search import line_search
 from feasible_bpdn.linear import Balanced

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.progress import progress_bar
 
 _CANDIDATES = 4  # for each nonzero
 _SURPLUS = 1.15  # so many more should arrive than are kept, since some will leave again

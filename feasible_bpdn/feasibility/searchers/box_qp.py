@@ -7,12 +7,12 @@ import numpy as np
 import scipy.optimize
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.searchers.aim import Aim
-from feasible_bpdn.progress import checkpoint
 
 _STEPS = 5_000
 

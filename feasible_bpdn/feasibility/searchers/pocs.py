@@ -5,7 +5,7 @@ gradients take far fewer. Where the sets do not meet, the vector between them te
 """
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Guess, Question
 from feasible_bpdn.feasibility.searchers.aim import Aim

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.searchers.whole_model import level_model
 from feasible_bpdn.linear.span import SvdSpan

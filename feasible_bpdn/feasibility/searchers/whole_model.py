@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feasible_bpdn import backends
+from feasible_bpdn.base import backends
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question

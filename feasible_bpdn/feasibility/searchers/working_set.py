@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from feasible_bpdn import backends, tolerances
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.streams import read_head
 from feasible_bpdn.files.variables import DEEPEST, TOO_DEEP, Variable, Variables, require_room
-from feasible_bpdn.resources import import_extra
 
 _BY_COLUMNS = (b"MATLAB", b"HDF5-based Julia", b"Julia data file")  # these store Aᵀ
 _COMPLEX = (("real", "imag"), ("re", "im"), ("r", "i"))

@@ -7,12 +7,12 @@ from typing import Any, TextIO
 import numpy as np
 import scipy.sparse
 
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.streams import read_lines, require_room_unpacked
 from feasible_bpdn.files.tables.grammar import is_comment, to_number
 from feasible_bpdn.files.variables import Variable, Variables, require_room
-from feasible_bpdn.resources import require_memory
 
 LIBSVM_LINE = re.compile(
     r"^[ \t]*[-+−.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:]+(\s|$)", re.MULTILINE

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import TextIO
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, places
 from feasible_bpdn.files.streams import HEAD, read_text

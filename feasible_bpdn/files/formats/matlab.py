@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.streams import open_bytes, read_head
 from feasible_bpdn.files.variables import DEEPEST, TOO_DEEP, Variable, Variables, require_room
-from feasible_bpdn.resources import require_memory
 
 # Codes from the MAT-file format: two types of element, and the classes of array that hold others.
 _MATRIX, _COMPRESSED = 14, 15

@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, as_choice
+from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.streams import read_chunks, read_lines

@@ -2,7 +2,7 @@
 
 import re
 
-from feasible_bpdn.arguments import as_numbers, as_positive, as_vector
+from feasible_bpdn.base.arguments import as_numbers, as_positive, as_vector
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, listing, named

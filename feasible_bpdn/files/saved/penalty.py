@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.arguments import as_vector
+from feasible_bpdn.base.arguments import as_vector
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties import L1, Groups, Joint, Penalty
 

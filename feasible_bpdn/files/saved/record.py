@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.arguments import as_numbers, as_positive
+from feasible_bpdn.base.arguments import as_numbers, as_positive
+from feasible_bpdn.base.labels import aligned
+from feasible_bpdn.base.version import __version__
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.saved.penalty import as_whole, penalty_record, saved_penalty
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Transform, rebuild
-from feasible_bpdn.labels import aligned
 from feasible_bpdn.penalties import L1, Penalty
 from feasible_bpdn.penalties.real_form import as_intercept
-from feasible_bpdn.version import __version__
 
 FORMAT = "feasible-bpdn-instance"
 VERSION = 2

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, advice
 from feasible_bpdn.files.streams import Chunk
 from feasible_bpdn.files.tables import grammar
 from feasible_bpdn.files.tables.grammar import Row, is_number, is_value, to_number
-from feasible_bpdn.resources import require_memory
 
 _MOST_NOTES = 10_000  # lines of text below a table
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.files.options import Request, advice, places
 from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.grammar import SCALE, is_number

@@ -8,7 +8,7 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.selection import choose_columns, resolve

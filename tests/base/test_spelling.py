@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import feasible_bpdn
-from feasible_bpdn.spelling import spelled
-from feasible_bpdn.tables import table
+from feasible_bpdn.base.spelling import spelled
+from feasible_bpdn.base.tables import table
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem, length
 
 _STEPS = 40

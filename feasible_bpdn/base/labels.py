@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from feasible_bpdn.arguments import as_tasks, as_vector
+from feasible_bpdn.base.arguments import as_tasks, as_vector
 from feasible_bpdn.errors import InputError
 
 Labels: TypeAlias = tuple[Hashable, ...] | None

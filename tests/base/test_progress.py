@@ -2,7 +2,7 @@ import io
 import sys
 import threading
 
-from feasible_bpdn import progress
+from feasible_bpdn.base import progress
 
 
 class Terminal(io.StringIO):

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from feasible_bpdn.spelling import one_line, spelled
+from feasible_bpdn.base.spelling import one_line, spelled
 
 _WIDTH = 80
 _GAP = "  "

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn import interrupts, tolerances
-from feasible_bpdn.arguments import as_choice
+from feasible_bpdn import tolerances
+from feasible_bpdn.base import interrupts
+from feasible_bpdn.base.arguments import as_choice
+from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.progress import checkpoint
 
 SOLVED = ("optimal", "optimal_inaccurate")
 INFEASIBLE = ("infeasible", "infeasible_inaccurate")

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array, as_flag, as_nonnegative, as_positive
+from feasible_bpdn.base.arguments import Array, as_flag, as_nonnegative, as_positive
+from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.framing import CENTRE, Framing, undecided
@@ -14,11 +15,10 @@ from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem
 from feasible_bpdn.instances.problem import Problem, length, residual_terms
-from feasible_bpdn.instances.solution_path import SolutionPath, Unsolved
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
 from feasible_bpdn.linear import Matrix, prepare
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
-from feasible_bpdn.progress import OutOfTime, deadline, progress_bar
+from feasible_bpdn.solving.solution_path import SolutionPath, Unsolved
 
 _CORRECTIONS = 4
 

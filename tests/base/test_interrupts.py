@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import feasible_bpdn as fb
-from feasible_bpdn import backends, interrupts, lab
+from feasible_bpdn import lab
+from feasible_bpdn.base import backends, interrupts
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's signal handlers")
 TRAPPING = [name for name in ("ECOS", "OSQP", "SCS") if name in cp.installed_solvers()]

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.optimize
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.arguments import Array
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.projection.lasso import Lasso
-from feasible_bpdn.instances.polish import polished
+from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
 from feasible_bpdn.instances.problem import Problem, length
-from feasible_bpdn.linear import Balanced
-from feasible_bpdn.penalties import GroupNorm, RealForm
+from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.solving.polish import polished
 
 _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
@@ -111,53 +111,18 @@ class SolutionPath:
         return known[scipy.optimize.brentq(at, low.lam, high.lam, xtol=1e-300, disp=False)]
 
     @property
-    def lambda_max(self) -> float:
-        """The least λ whose solution has no penalised nonzero; 0 if none has any."""
-        return self._unpenalised.lam
-
-    @property
     def _at_lambda_max(self) -> Problem:
-        return replace(self._unpenalised, lam=self.lambda_max or 1.0)
-
-    @cached_property
-    def _unpenalised(self) -> Problem:
-        """The best fit without a penalised nonzero, at λ_max."""
-        norm, x = self.form.norm, np.zeros_like(self.best)
-        if not norm.weights.all():
-            free = np.flatnonzero(norm.weights == 0)
-            x = self._best_fit(norm, free).x
-        problem = Problem(self.form, self.b, x, 1.0)
-        sizes = norm.ball.sizes(problem.w / (unit := np.abs(problem.w).max() or 1.0))
-        beyond = (sizes * unit > problem.rounding) & (norm.weights > 0)
-        steepest = unit * (sizes[beyond] / norm.weights[beyond]).max(initial=0)
-        return replace(problem, lam=float(steepest))
+        problem = at_lambda_max(self.form, self.b)
+        return replace(problem, lam=problem.lam or 1.0)
 
     @cached_property
     def _least_squares(self) -> Problem:
-        return self._best_fit(self.form.norm)
+        return best_fit(Problem(self.form, self.b, np.zeros_like(self.best), 1.0))
 
     def _ends(self, low: Problem, high: Problem) -> bool:
         """Tell whether the residuals lie on a straight line to the best fit's, at λ = 0."""
         near, far = (one.residual - self._least_squares.residual for one in (low, high))
         return length(near * (high.lam / low.lam) - far) <= tolerances.STRAIGHT * length(far)
-
-    def _best_fit(self, norm: GroupNorm, only: np.ndarray | None = None) -> Problem:
-        """Return a least-squares fit that keeps to positivity, with `only` some groups or all."""
-        matrix, groups = self.form.even, np.arange(norm.groups.count) if only is None else only
-        entries, part = norm.groups.entries(groups), norm.part(groups)
-        c, x = matrix.rows * self.b, np.zeros(entries.size)
-        if part.positive.any():
-            unit, unweighted = length(c) or 1.0, part.scaled(0.0)
-            view = matrix if only is None else Balanced.of(matrix.block(entries))
-            lasso = Lasso(view, unweighted, c / unit, x)
-            lasso.converge(min(tolerances.LASSO))
-            x = unit * lasso.x
-        used = np.flatnonzero((x != 0) | ~part.groups.spread(part.positive))
-        span = matrix.span(entries[used])
-        for _ in range(2):
-            x[used] += span.fit(c - span.B @ x[used])
-        x -= part.negative(x)
-        return Problem(self.form, self.b, matrix.columns * matrix.scatter(entries, x), 1.0)
 
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""

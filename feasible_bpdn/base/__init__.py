@@ -1,0 +1,1 @@
+"""What every part needs: argument checks, labels, solvers, deadlines, budgets and printing."""
