@@ -30,6 +30,13 @@ def groups_of(penalty, n):
     return [list(rows) for rows in lists], weights, ridge, positive
 
 
+def reweighted(penalty, weights, ridge):
+    """Return the penalty with these weights and this ridge, as far as it has any."""
+    if isinstance(penalty, fb.L1):
+        return fb.L1(weights, positive=penalty.positive, ridge=ridge)
+    return fb.Groups(penalty.groups, weights) if isinstance(penalty, fb.Groups) else penalty
+
+
 def value(penalty, x):
     lists, weights, ridge, _ = groups_of(penalty, len(x))
     sizes = np.array([np.linalg.norm(x[rows]) for rows in lists])
@@ -48,7 +55,7 @@ def miss(penalty, x, w):
             size = w[rows[0]] if positive else np.linalg.norm(w[rows])
             misses.append(size - weight)
             loads.append(size / weight if weight else 0)
-    return max(misses), 1 - max(loads)
+    return np.max(misses), 1 - np.max(loads)  # Python's max would drop a NaN
 
 
 def optimality_error(instance):
@@ -56,7 +63,7 @@ def optimality_error(instance):
     A, c = instance.A @ np.eye(instance.A.shape[1]), instance.intercept
     y = (instance.b - A @ instance.x - (0 if c is None else c)) / instance.lam
     total = 0 if c is None else np.abs(y.sum(axis=0)).max()
-    return max(miss(instance.penalty, instance.x, A.conj().T @ y)[0], total)
+    return np.max([miss(instance.penalty, instance.x, A.conj().T @ y)[0], total])
 
 
 def _solved(problem):
@@ -173,7 +180,7 @@ def evidence_error(asked, verdict):
         y = verdict.y
         error, margin = miss(penalty, x, A.conj().T @ y)
         total = np.abs(y.sum(axis=0)).max() / (np.abs(y).sum() or 1) if asked.intercept else 0
-        return max(error, total, abs(max(margin, 0) - verdict.margin)) / 1e-7
+        return np.max([error, total, abs(np.maximum(margin, 0) - verdict.margin)]) / 1e-7
     h, (lists, weights, ridge, positive) = verdict.witness, groups_of(penalty, len(x))
     gap, image = 0, A @ h
     for rows, weight in zip(lists, weights, strict=True):
@@ -190,9 +197,16 @@ def evidence_error(asked, verdict):
 
 
 def judge(asked, verdict):
-    """Return "right", "wrong", "undecided", or "bounded" for undecided with a norm bound."""
+    """Return "right", "wrong", "undecided", or "bounded" for undecided with a norm bound.
+
+    If the evidence holds but the conic model has no answer, return "unchecked".
+    """
     if verdict.status == "undecided":
         return "bounded" if verdict.norm_bound else "undecided"
+    if not evidence_error(asked, verdict) <= 1:
+        return "wrong"
     level = least_level(asked.tame, asked.x, asked.penalty, asked.intercept)
+    if np.isnan(level):
+        return "unchecked"
     contradicted = level > 1 + 1e-5 if verdict.status == "feasible" else level < 1 - 1e-5
-    return "wrong" if contradicted or evidence_error(asked, verdict) > 1 else "right"
+    return "wrong" if contradicted else "right"

@@ -29,6 +29,7 @@ def test_the_exact_oracle_agrees_with_highs_where_that_is_reliable():
 
 @pytest.mark.parametrize("kind", [kind for kind in ILL_CONDITIONED if kind != "near copies"])
 def test_only_a_huge_certificate_leaves_a_pattern_undecided(kind):
+    decided = 0
     for seed in range(15):
         rng = np.random.default_rng(seed)
         A = ill_conditioned(kind, rng, 6, 10)
@@ -41,14 +42,20 @@ def test_only_a_huge_certificate_leaves_a_pattern_undecided(kind):
         else:
             assert verdict.norm_bound is None
             assert fb.prove(verdict).proved, seed
+            decided += 1
+    assert decided >= 7  # four in five are, so that other seeds would pass too
 
 
 def test_nearly_equal_columns_get_no_wrong_verdict():
+    decided = []
     for seed in range(15):
         rng = np.random.default_rng(seed)
         A, signs = ill_conditioned("near copies", rng, 6, 10), random_pattern(10, 3, rng)
         if (status := fb.certify(A, signs).status) != "undecided":
             assert (status == "feasible") == exactly_feasible(A, signs), seed
+            decided.append(status)
+    assert len(decided) >= 9  # nine in ten are
+    assert set(decided) == {"feasible", "infeasible"}
 
 
 def test_standardised_data_has_a_witness():

@@ -137,7 +137,7 @@ def test_chosen_certificates(name):
     smallest = cp.Problem(cp.Minimize(cp.sum_squares(y)), model.constraints).solve("SCS", eps=1e-8)
     assert np.linalg.norm(least.y) ** 2 == pytest.approx(smallest, rel=1e-5)
     assert (near := ask(asked, margin=1e-4)).margin == pytest.approx(1e-4, rel=1e-6)
-    assert max(evidence_error(asked, one) for one in (widest, least, near)) <= 1
+    assert all(evidence_error(asked, one) <= 1 for one in (widest, least, near))
     assert lab.plot_certificate(near).get_suptitle() == "Certificate with margin 0.0001"
 
 
@@ -172,7 +172,7 @@ def test_nothing_that_repair_dropped_fits(name):
         if not kept[rows].any() and not (positive and x[rows] < 0):
             more = kept.copy()
             more[rows] = x[rows]
-            assert not least_level(asked.A, more, asked.penalty, True) < 1 - 1e-6
+            assert least_level(asked.A, more, asked.penalty, True) >= 1 - 1e-6
 
 
 @pytest.mark.parametrize("form", [scipy.sparse.csr_array, aslinearoperator])
