@@ -3,6 +3,9 @@
 The evidence of every verdict is recomputed in plain NumPy. Every tenth case is also put to a naive
 conic model. On ill-conditioned matrices, which defeat that, the oracle is an exact rational
 linear programme, for every plain case.
+
+A second table puts columns, weights and ridges of sizes 1e±200, ties and unpenalised near-copies to
+certify, construct and solve. The oracle is exact for the real L1 penalties.
 """
 
 import argparse
@@ -17,12 +20,25 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import joblib
 import numpy as np
 from conic import PENALTIES, draw_question, evidence_error, judge
+from exact import ENTRIES, EXTREMES, RESULTS, applies, trial
 from oracles import ILL_CONDITIONED, KINDS, exactly_feasible
 
 import feasible_bpdn as fb
 from feasible_bpdn import tolerances
 
 MATRICES = KINDS + ILL_CONDITIONED
+VERDICTS = (
+    "feasible", "infeasible", "undecided, with a bound", "undecided", "oracle failed",
+    "true to rounding only", "wrong",
+)  # fmt: skip
+TRIALS = [
+    (entry, kind, name)
+    for name in PENALTIES
+    for kind in EXTREMES
+    for entry in ENTRIES
+    if applies(kind, name)
+]
+FAULTS = ("wrong", "warned", "crashed")
 
 
 def outcome(number):
@@ -33,11 +49,12 @@ def outcome(number):
     verdict = fb.certify(asked.A, asked.x, penalty=asked.penalty, intercept=asked.intercept)
     if verdict.status == "undecided":
         result = "undecided, with a bound" if verdict.norm_bound else "undecided"
-    elif evidence_error(asked, verdict) > 1:
+    elif not evidence_error(asked, verdict) <= 1:
         result = "wrong"
     elif kind not in ILL_CONDITIONED:
         checked = turn // len(PENALTIES) % 10 == 0
-        result = "wrong" if checked and judge(asked, verdict) == "wrong" else verdict.status
+        judged = judge(asked, verdict) if checked else "right"
+        result = {"right": verdict.status, "unchecked": "oracle failed", "wrong": "wrong"}[judged]
     elif name == "plain" and not asked.intercept:
         right = exactly_feasible(asked.A, np.sign(asked.x)) == (verdict.status == "feasible")
         # A matrix that is singular to rounding counts as singular, which the exact answer does not.
@@ -45,27 +62,43 @@ def outcome(number):
         result = verdict.status if right else "true to rounding only" if singular else "wrong"
     else:
         result = verdict.status
-    if result in ("wrong", "undecided", "true to rounding only"):
+    if result in ("wrong", "undecided", "oracle failed", "true to rounding only"):
         print(f"case {number}: {name}, {kind}: {result}: {verdict.reason[:60]}", file=sys.stderr)
     return kind if kind in ILL_CONDITIONED else "awkward", str(result)
+
+
+def extreme_outcome(number):
+    """Return the kind of this extreme case with the function that got it, and what became of it."""
+    seed, place = divmod(number, len(TRIALS))
+    (entry, kind, _), call = TRIALS[place], (*TRIALS[place], seed)
+    try:
+        result, note = trial(*call), ""
+    except Exception as error:  # one crash must not cost the rest of the run
+        result, note = "crashed", f": {error!r}"
+    if result in FAULTS:
+        print(f"trial{call}: {result}{note}", file=sys.stderr)
+    return f"{kind}, {entry}", result
+
+
+def table(title, rows, results, counts):
+    """Print the counts in Markdown."""
+    print(f"| {title} |", " | ".join(results), "|\n" + "|---" * (len(results) + 1) + "|")
+    for row in rows:
+        print(f"| {row} |", " | ".join(f"{counts[row, one]:,}" for one in results), "|")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="?", type=int, default=100_000)
+    parser.add_argument("--extremes", type=int, help="by default a fifth as many as the cases")
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
-    jobs = (joblib.delayed(outcome)(number) for number in range(given.cases))
+    extremes = given.cases // 5 if given.extremes is None else given.extremes
+    jobs = [joblib.delayed(outcome)(number) for number in range(given.cases)]
+    jobs += [joblib.delayed(extreme_outcome)(number) for number in range(extremes)]
     counts = Counter(joblib.Parallel(given.workers)(jobs))
-    results = (
-        "feasible",
-        "infeasible",
-        "undecided, with a bound",
-        "undecided",
-        "true to rounding only",
-        "wrong",
-    )
-    print("| Matrices |", " | ".join(results), "|\n" + "|---" * (len(results) + 1) + "|")
-    for kind in ("awkward", *ILL_CONDITIONED):
-        print(f"| {kind} |", " | ".join(f"{counts[kind, one]:,}" for one in results), "|")
-    sys.exit(any(result == "wrong" for _, result in counts))
+    table("Matrices", ("awkward", *ILL_CONDITIONED), VERDICTS, counts)
+    print()
+    rows = [f"{kind}, {entry}" for kind in EXTREMES for entry in ENTRIES]
+    table("Extremes", rows, (*RESULTS, "crashed"), counts)
+    sys.exit(any(result in FAULTS for _, result in counts))

@@ -110,25 +110,29 @@ def awkward(kind, rng):
     return A, tame, random_pattern(n, rng.integers(most + 1), rng)
 
 
-def exactly_feasible(A, signs):
-    """Tell whether some y has A_Sᵀy = s and |A_Iᵀy| ≤ 1, by the simplex method in fractions.
-
-    The unknowns are y⁺, y⁻ ≥ 0 and a slack for each bound; artificial ones start the equations.
-    """
-    on, B = signs != 0, rational(A.T)
-    rows = np.vstack([B[on] * rational(np.sign(signs[on]))[:, None], B[~on], -B[~on]])
-    count, m = np.count_nonzero(on), len(rows)
-    table = np.hstack([rows, -rows, rational(np.eye(m)[:, count:]), rational(np.ones((m, 1)))])
-    basis = [-1 - i for i in range(count)] + list(range(2 * len(A), 2 * len(A) + m - count))
-    gains = table[:count].sum(axis=0) + rational(np.zeros(table.shape[1]))
-    while (rising := np.flatnonzero(gains[:-1] > 0)).size:  # Bland's rule
+def has_nonnegative_solution(M, r):
+    """Tell whether some z ≥ 0 has Mz = r, by the first phase of the simplex method in fractions."""
+    table = rational(np.column_stack([M, r]))
+    table[table[:, -1] < 0] *= -1
+    basis = [-1 - i for i in range(len(table))]  # artificial unknowns, which never come back
+    gains = table.sum(axis=0)
+    while gains[-1] and (rising := np.flatnonzero(gains[:-1] > 0)).size:  # Bland's rule
         j = rising[0]
         ratios = [(row[-1] / row[j], basis[i], i) for i, row in enumerate(table) if row[j] > 0]
         i = min(ratios)[2]
         pivot, basis[i] = table[i] / table[i, j], j
-        table -= np.outer(table[:, j], pivot)
+        used = np.ix_(np.flatnonzero(table[:, j]), np.flatnonzero(pivot))
+        table[used] -= table[used[0], j] * pivot[used[1]]
         table[i], gains = pivot, gains - gains[j] * pivot
     return gains[-1] == 0
+
+
+def exactly_feasible(A, signs):
+    """Tell whether some y = y⁺ − y⁻ has A_Sᵀy = s and |A_Iᵀy| ≤ 1, with a slack for each bound."""
+    on = signs != 0
+    rows = np.vstack([A.T[on] * np.sign(signs[on])[:, None], A.T[~on], -A.T[~on]])
+    slacks = np.eye(len(rows))[:, np.count_nonzero(on) :]
+    return has_nonnegative_solution(np.hstack([rows, -rows, slacks]), np.ones(len(rows)))
 
 
 ILL_CONDITIONED = ["standardised", "rounded product", "tall and uneven", "near copies", "fading"]
