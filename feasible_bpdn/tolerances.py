@@ -15,6 +15,13 @@ def rounding(terms: int) -> float:
     return EPS * (8 + math.sqrt(min(terms, 4096)))
 
 
+# The last check, which is looser than the checker, so that it vetoes faults and not bad luck.
+LAST_SLACK = 8  # times the rounding in Aᵀy that the checker allows
+NULL_SLACK = 100  # the same for Ah, which the checker measures by ‖A‖₂ and not by its terms
+BOUND_SLACK = 1.01  # the same for a bound on ‖y‖
+PROBE_LUCK = 1e3  # by how much random probes may underestimate the terms of an operator's product
+PROBE_FLOOR = 1e-4  # no entry of that product counts as smaller than this share of the largest
+
 # The checker.
 SWAMPED = 1e-7  # rounding may leave at most this much doubt about an entry of w
 NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely have a small Ah
@@ -62,7 +69,7 @@ MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn fo
 
 # solve.
 LASSO = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # the misses of w at which it tries to finish
-STRAIGHT = 1e-2  # how nearly straight the path must run to count as at its end
+LIMIT_DIGITS = 1e-6  # how well it knows the limit that it names, when it refuses a τ
 DUST = 1e-7  # it tries to do without entries below this share of the largest
 
 # Verification, beyond what rounding explains.

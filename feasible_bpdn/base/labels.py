@@ -17,6 +17,11 @@ def matrix_labels(A: Any) -> tuple[Labels, Labels]:
     return (axes[0], axes[1]) if len(axes) == 2 else (None, None)
 
 
+def row_labels(value: Any, length: int) -> Labels:
+    """Return the labels along the first axis that has this length, if there are any."""
+    return next((axis for axis in _axes(value) if len(axis) == length), None)
+
+
 def aligned(
     value: Any,
     name: str,
@@ -35,9 +40,7 @@ def aligned(
         vector = as_vector(value, name, length, per)
     else:
         vector = as_tasks(value, name, length, tasks, per)
-    axes = [] if labels is None else _axes(value)
-    own = next((axis for axis in axes if len(axis) == len(vector)), None)
-    if labels is None or own is None:
+    if labels is None or (own := row_labels(value, len(vector))) is None:
         return vector
     shared = set(own) & set(labels)
     moved = [pair for pair in zip(own, labels, strict=True) if pair[0] != pair[1]]

@@ -1,4 +1,4 @@
-"""The one checker. It recomputes the evidence from B, and nothing else issues a yes or a no."""
+"""The checker. It recomputes the evidence from B, and nothing else proposes a yes or a no."""
 
 import numpy as np
 import scipy.linalg
@@ -17,11 +17,11 @@ SWAMPED = "a certificate would be so large that rounding swamps Aᵀy"
 def check_certificate(question: Question, y: Array) -> Finding:
     """Accept y if each group of w = Bᵀy is in C to rounding, and that rounding is small."""
     matrix, C = question.matrix, question.C
-    w = matrix.tdot(y)
-    rounding = C.groups.norms(matrix.rounding(y)) / C.units
+    w, errors = matrix.tdot(y), matrix.rounding(y)
+    rounding = C.groups.norms(errors) / C.units
     excess = C.excess(w, 1.0)
     excess[C.held] = C.groups.part(C.held).norms(w[C.fixed] - C.values) / C.units[C.held]
-    if not (excess <= rounding).all():
+    if C.outside(w, errors).size:
         miss = f"the best y found misses the conditions by {excess.max():.1e}"
         return Finding(Status.UNDECIDED, miss)
     if not (excess + rounding <= tolerances.SWAMPED).all():

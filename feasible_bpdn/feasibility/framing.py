@@ -5,18 +5,24 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.checker import SWAMPED, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
+from feasible_bpdn.feasibility.last_check import LastCheck
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import L1, RealForm
 
 CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
+VETO = (
+    "the evidence failed the last check, against A and the penalty as you gave them; bring the "
+    "sizes of the columns and weights nearer to each other, and check that A gives the same "
+    "product every time"
+)
 
 
 class Framing:
@@ -29,7 +35,10 @@ class Framing:
         self.form, self.x, matrix = form, x, form.balanced
         self.C = form.norm.subdifferential(form.real_x(x))
         C = self.C.scaled(self.C.groups.least(matrix.columns))
-        self._scale = 2 * float(reciprocal(C.bounds.max() or 1.0))
+        # The equations set the size of y. A bound may be far larger, since a column may be tiny.
+        weighted = C.bounds[C.bounds > 0]
+        size = C.bounds[C.held].max(initial=0) or (np.median(weighted) if weighted.size else 1.0)
+        self._scale = 2 * float(reciprocal(size))
         self.question = Question(matrix, C.scaled(np.broadcast_to(self._scale, C.groups.count)))
 
     @cached_property
@@ -44,8 +53,42 @@ class Framing:
         """Return the caller's y, in real coordinates, for a balanced one."""
         return y * self._rows
 
+    def checked(self, finding: Finding) -> Finding:
+        """Return the finding if it passes the last check, and else an undecided one."""
+        with np.errstate(all="ignore"):  # an overflow fails the check
+            passes = self._passes(last_check(self.form, self.x), finding)
+        return finding if passes else Finding(Status.UNDECIDED, VETO, source=finding.source)
+
+    def _passes(self, check: LastCheck, finding: Finding) -> bool:
+        form, matrix = self.form, self.question.matrix
+        if finding.y is not None:
+            y, rows = form.shaped(self.outward(finding.y)), matrix.rows[:: form.width]
+            return check.certifies(y, finding.margin or 0.0, rows) and self._is_faithful(check)
+        if finding.h is None:
+            return True
+        h, c = form.parts(self.direction(finding.h))
+        if finding.status is Status.INFEASIBLE:
+            return check.refutes(h, c, matrix.columns[: form.length : form.width])
+        return check.bounds_certificates(h, c, norm_bound(self.question, finding.h, self._rows))
+
+    def _is_faithful(self, check: LastCheck) -> bool:
+        """Test the set and the support's columns at random points: `unique` rests on those."""
+        form, C, matrix = self.form, self.question.C, self.question.matrix
+        drawn = np.random.default_rng(0).uniform(-2, 2, C.groups.length)
+        w, v = drawn * C.groups.spread(C.units), drawn[C.fixed]
+        points = (form.shaped_x(one / matrix.columns / self._scale) for one in (w, C.project(w)))
+        image = form.shaped(self.question.support_span.B @ v / matrix.rows)
+        x, c = form.parts(matrix.scatter(C.fixed, v) * matrix.columns)
+        return check.projects(*points) and check.maps(x, c, image)
+
+    def direction(self, h: Array) -> Array:
+        """Return the caller's h, in real coordinates and of norm 1, for a balanced one."""
+        h = h * self.question.matrix.columns
+        return h / (length(h[: self.form.length]) or 1.0)
+
     def verdict(self, finding: Finding) -> Verdict:
-        """Return the finding in the caller's terms."""
+        """Return the finding in the caller's terms, unless the last check vetoes it."""
+        finding = self.checked(finding)
         verdict = undecided(self.form, self.x, finding.reason)
         if (source := finding.source) is not None:
             names = "method", "solver", "solver_status", "distances"
@@ -70,8 +113,7 @@ class Framing:
 
     def _no(self, finding: Finding) -> dict[str, Any]:
         assert finding.h is not None
-        form, C, h = self.form, self.C, finding.h * self.question.matrix.columns
-        h /= scipy.linalg.norm(h[: form.length])
+        form, C, h = self.form, self.C, self.direction(finding.h)
         level, gap = C.least_level(h), C.gap(h)
         reach = f"{level:.3g}" if level > 1.1 else f"1 + {level - 1:.2g}"
         consequence = "the support's columns are dependent in a way that contradicts x"
@@ -99,6 +141,11 @@ class Framing:
         bound = norm_bound(self.question, finding.h, self._rows)
         reason = f"every certificate has ‖y‖₂ ≥ {0.995 * bound:.2e}, so rounding swamps Aᵀy{remedy}"
         return {"reason": reason, "norm_bound": bound}
+
+
+def last_check(form: RealForm, x: np.ndarray) -> LastCheck:
+    """Return the last check of x, on nothing but what the caller gave."""
+    return LastCheck(form.given.source, form.penalty, form.intercept, x)
 
 
 def undecided(form: RealForm, x: np.ndarray, reason: str) -> Verdict:

@@ -1,7 +1,6 @@
 """Making an infeasible pattern feasible by dropping entries."""
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
-from feasible_bpdn.feasibility.question import Guess, Question
+from feasible_bpdn.feasibility.question import Guess
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.penalties import Penalty, SignSet
+from feasible_bpdn.penalties import Penalty, RealForm
 from feasible_bpdn.penalties.real_form import pose
 
 _SHRINK = 0.01  # the patterns tried are near the threshold, and have little room
@@ -50,9 +49,9 @@ def repair(
     form, checked = pose(as_matrix(A), x, "x", penalty, intercept, outside_domain=True)
     wanted, groups = form.real_x(checked), form.norm.groups
     wanted -= form.norm.negative(wanted)
-    sizes = groups.safe_norms(wanted)
+    sizes = groups.norms(wanted)
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    greedy = _Greedy(Framing(form, form.shaped_x(wanted)).question, form.norm.free)
+    greedy = _Greedy(form, wanted)
     with progress_bar("Repairing the pattern"):
         while greedy.add(order[~greedy.kept[order]]) and form.norm.rigid:
             pass
@@ -60,50 +59,69 @@ def repair(
         logging.getLogger("feasible_bpdn").warning(
             "repair dropped %d entries whose search was undecided; some might fit", greedy.undecided
         )
-    return form.shaped_x(np.where(groups.spread(greedy.kept), wanted, 0.0))
+    return form.shaped_x(greedy.part(greedy.kept))
 
 
 class _Greedy:
-    """The groups kept so far, out of those that a question holds, and their certificate."""
+    """The groups of the wanted x that are kept so far, and their certificate."""
 
-    def __init__(self, whole: Question, free: Indices) -> None:
-        self.matrix, self.C = whole.matrix, whole.C
-        self.values = self.matrix.scatter(self.C.fixed, self.C.values)
-        self.kept = np.zeros(self.C.groups.count, dtype=bool)
-        self.kept[free] = True
-        self.guess: Guess | None = None
+    def __init__(self, form: RealForm, wanted: Array) -> None:
+        self.form, self.wanted, self.groups = form, wanted, form.norm.groups
+        self.kept = np.zeros(self.groups.count, dtype=bool)
+        self.kept[form.norm.free] = True
+        self.y: Array | None = None
         self.undecided = 0
+
+    def part(self, chosen: np.ndarray) -> Array:
+        """Return the wanted x on the chosen groups."""
+        return np.where(self.groups.spread(chosen), self.wanted, 0.0)
 
     def add(self, waiting: Indices) -> bool:
         """Keep each of these groups that fits, in this order; tell whether any did."""
         before, run, self.undecided = self.kept.sum(), waiting.size, 0
-        refused = unknown = 4 * waiting.size  # the shortest run known not to fit
-        while waiting.size:
-            run = min(run, refused // 2, waiting.size)
-            finding = quick_finding(Question(self.matrix, self._set(waiting[:run]), self.guess))
-            if finding.status is Status.FEASIBLE:
-                assert finding.y is not None
-                self.kept[waiting[:run]] = True
-                self.guess = Guess(finding.y, _SHRINK)
-                # After the first refusal, others are never far.
-                growth = 2 if refused < unknown / 2 else 1
-                waiting, refused, run = waiting[run:], refused - run, growth * run
+        while waiting.size and (refusal := self._keep_until_refused(waiting, run)):
+            place, witness = refusal
+            waiting, run = waiting[place + 1 :], 1  # after one refusal, the next is never far
+            if witness is None:
+                self.undecided += 1
             else:
-                refused, refusal = run, finding
-            if refused == 1:
-                waiting, refused, run = waiting[1:], unknown, 1
-                if refusal.status is Status.INFEASIBLE and refusal.h is not None:
-                    waiting = waiting[~self._refuted(refusal.h)[waiting]]
-                else:
-                    self.undecided += 1
+                waiting = waiting[~self._refuted(witness)[waiting]]
         return bool(self.kept.sum() > before)
 
-    def _set(self, more: Indices) -> SignSet:
-        held = np.union1d(np.flatnonzero(self.kept), more)
-        return replace(self.C, held=held, values=self.values[self.C.groups.entries(held)])
+    def _keep_until_refused(self, waiting: Indices, run: int) -> tuple[int, Array | None] | None:
+        """Keep the longest start of `waiting` that fits. Return the place and witness of the next.
+
+        Runs of groups are tried until one is too long, and bisection then finds the place.
+        """
+        fitting = 0
+        while (answer := self._offer(waiting[: fitting + run]))[0]:
+            if (fitting := fitting + run) >= waiting.size:
+                return None
+        refused, witness = min(fitting + run, waiting.size), answer[1]
+        while refused - fitting > 1:
+            fits, found = self._offer(waiting[: (middle := (fitting + refused) // 2)])
+            fitting, refused, witness = (
+                (middle, refused, witness) if fits else (fitting, middle, found)
+            )
+        return fitting, witness
+
+    def _offer(self, more: Indices) -> tuple[bool, Array | None]:
+        """Keep these groups too if they fit. Tell whether they do, and return any witness."""
+        chosen = self.kept.copy()
+        chosen[more] = True
+        framing = Framing(self.form, self.form.shaped_x(self.part(chosen)))
+        if self.y is not None:
+            framing.question.guess = Guess(framing.inward(self.y), _SHRINK)
+        finding = framing.checked(quick_finding(framing.question))
+        if finding.y is not None:
+            self.kept, self.y = chosen, framing.outward(finding.y)
+        elif finding.h is not None and finding.status is Status.INFEASIBLE:
+            return False, framing.direction(finding.h)
+        return finding.y is not None, None
 
     def _refuted(self, h: Array) -> np.ndarray:
         """Tell for each group whether h is also a witness against those kept and that one."""
-        C = self._set(self.C.held[:0])
-        gain = C.bounds * C.groups.norms(h) + C.groups.sums(self.values * h)
+        norm = self.form.norm
+        C, slopes = norm.subdifferential(self.part(self.kept)), norm.gradient(self.wanted)
+        gain = C.bounds * C.groups.norms(h) + C.groups.sums(slopes * h)
         return C.gap(h) + gain > tolerances.NULL_DRIFT * C.gap_terms(h)

@@ -10,8 +10,8 @@ from feasible_bpdn.errors import InfeasiblePatternError, InputError, UndecidedEr
 from feasible_bpdn.feasibility import Search, SearchOptions, Status, Verdict
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, assemble, lambda_for
-from feasible_bpdn.instances.problem import length
-from feasible_bpdn.linear import prepare
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
@@ -57,7 +57,7 @@ def construct(
         If the search was inconclusive, or rounding b would spoil the instance.
     """
     level = NoiseLevel(lam, sigma, snr_db)
-    matrix, tasks = prepare(A), as_penalty(penalty).tasks
+    matrix, tasks = as_matrix(A, own=True), as_penalty(penalty).tasks
     x, intercept = matrix.per_column(x, "x", tasks), as_intercept(intercept, tasks)
     form = RealForm(matrix, penalty, intercept is not None, x, intercept)
     form.require_domain(x := x.astype(form.dtype), "x")

@@ -201,7 +201,7 @@ class _Measures:
         return _iterated_condition(gram, units.size)
 
     def dynamic_range(self) -> float:
-        sizes = self.C.groups.safe_norms(self.problem.x)[: -1 if self.form.intercept else None]
+        sizes = self.C.groups.norms(self.problem.x)[: -1 if self.form.intercept else None]
         if not sizes.any():
             raise _Meaningless("x* is zero")
         return float(sizes.max() / sizes[sizes > 0].min())
@@ -234,7 +234,7 @@ class _Measures:
         """Return for each group the spectral norm of its rows in `block`, shape (n, width)."""
         groups, width = self.C.groups, block.shape[1]
         if width == 1:
-            return groups.safe_norms(block[:, 0])
+            return groups.norms(block[:, 0])
         gram = np.array([[groups.sums(u * v) for u in block.T] for v in block.T])
         return np.sqrt(np.linalg.eigvalsh(gram.T)[:, -1])
 

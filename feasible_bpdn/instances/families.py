@@ -19,6 +19,7 @@ from feasible_bpdn.instances.transforms import (
     Transform,
     TwoBases,
 )
+from feasible_bpdn.linear import as_matrix
 
 _WORKING_COPIES = 3  # of a dense A, while it is built and searched
 _WORKING_VECTORS = 16  # of length n, in a matrix-free search
@@ -190,7 +191,7 @@ def make_matrix(
     A = spec.make(_Request(k, n, rng, options.get(spec.option or "")))
     if spec.form == "fast" and not matrix_free:
         A = A.toarray()
-    return A if normalize is None else normalized(A, normalize)
+    return A if normalize is None else normalized(as_matrix(A), normalize)
 
 
 def _checked_shape(family: str, spec: _Family, shape: Any) -> tuple[int, int]:

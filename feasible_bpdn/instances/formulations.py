@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.base.arguments import Array, as_nonnegative, as_number, as_positive
 from feasible_bpdn.base.labels import aligned
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.instances.problem import length
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import variable
 
@@ -71,7 +71,7 @@ class Formulation(ABC):
         r = Ax* − b, the first is ⟨Ad, Ad + 2r⟩/(‖Ad + r‖₂ + ‖r‖₂).
         """
         form, real, known = self.form, self._real(x), self._real(self.solution)
-        change, residual = form.centred(form.matrix.dot(real - known)), self._residual(known)
+        change, residual = form.centred(form.dot(real - known)), self._residual(known)
         misfits = length(change + residual) + length(residual)
         misfit_rise = (change / misfits) @ (change + 2 * residual) if misfits else 0.0
         return float(misfit_rise), float((form.norm.terms(real) - form.norm.terms(known)).sum())
@@ -137,7 +137,7 @@ class Formulation(ABC):
         return self.form.real_x(self.form.check_x(x, "x"))
 
     def _residual(self, real: Array) -> Array:
-        return self.form.centred(self.form.matrix.dot(real) - self.form.real(self.b))
+        return self.form.centred(self.form.dot(real) - self.form.real(self.b))
 
     def __repr__(self) -> str:
         given = f" with {self.symbol} = {self.parameter:.6g}" * (self.name != "bp0")

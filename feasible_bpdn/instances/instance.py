@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.errors import InputError, RoundingError
-from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.feasibility.framing import VETO, last_check, undecided
 from feasible_bpdn.instances.formulations import (
     BP,
     BP0,
@@ -24,9 +22,10 @@ from feasible_bpdn.instances.formulations import (
     Formulation,
     as_level,
 )
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
@@ -77,7 +76,7 @@ class Instance:
         if self.origin is None:
             fields["origin"] = {}
         if isinstance(A, Matrix):
-            fields.update(A=A.source, matrix=A, _labels=A.labels)
+            fields.update(A=A.source, _matrix=A.for_reuse(), _labels=A.labels)
         elif hasattr(A, "matvec") or scipy.sparse.issparse(A):
             fields["_labels"] = None
         else:
@@ -96,12 +95,16 @@ class Instance:
                 size = len(order) if order else None
                 fields[name] = aligned(fields[name], name, size, order, tasks=tasks)
 
-    @cached_property
+    @property
     def matrix(self) -> Matrix:
-        """A, as `prepare` returns it."""
-        return as_matrix(self.A, labels=self._labels)
+        """A as it is now, as `prepare` returns it."""
+        kept = vars(self).get("_matrix")
+        if kept is None or kept.source is not self.A:
+            kept = self.A
+        vars(self)["_matrix"] = matrix = as_matrix(kept, labels=self._labels).for_reuse()
+        return matrix
 
-    @cached_property
+    @property
     def _form(self) -> RealForm:
         matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
         b, x = matrix.per_row(self.b, "b", tasks), matrix.per_column(self.x, "x", tasks)
@@ -116,34 +119,35 @@ class Instance:
     @property
     def tau(self) -> float:
         """R(x*), the parameter of LS_τ."""
-        form = self._form
-        return form.norm.value(form.real_x(form.check_x(self.x, "x")))
+        return self.ls.parameter
 
     @property
     def qp(self) -> Formulation:
         """QP_λ, to minimise ½‖Ax − b‖₂² + λ·R(x)."""
-        return self._posed(QP, self.b, as_nonnegative(self.lam, "lam"))
+        return self._posed(QP, as_nonnegative(self.lam, "lam"))
 
     @property
     def bp(self) -> Formulation:
         """BP_σ, to minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
-        return self._posed(BP, self.b, self.sigma)
+        ls = self.ls
+        return BP(ls.form, ls.b, ls.optimal_value, ls.solution)
 
     @property
     def ls(self) -> Formulation:
         """LS_τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
-        return self._posed(LS, self.b, self.tau)
+        ls = self._posed(LS, 0.0)
+        return replace(ls, parameter=ls.form.norm.value(ls.form.real_x(ls.solution)))
 
     @property
     def bp0(self) -> Formulation:
         """Basis pursuit, to minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
-        form = self._form
-        exact = form.matrix.dot(form.real_x(form.check_x(self.x, "x"), self.intercept))
-        return self._posed(BP0, form.shaped(exact), 0.0)
+        noisy = self._posed(BP0, 0.0)
+        form = noisy.form
+        return replace(noisy, b=form.shaped(form.dot(form.real_x(noisy.solution, self.intercept))))
 
-    def _posed(self, kind: type[Formulation], b: np.ndarray, parameter: float) -> Formulation:
+    def _posed(self, kind: type[Formulation], parameter: float) -> Formulation:
         form = self._form
-        return kind(form, form.check_b(b, "b"), parameter, form.check_x(self.x, "x"))
+        return kind(form, form.check_b(self.b, "b"), parameter, form.check_x(self.x, "x"))
 
     def formulation(self, name: str) -> Formulation:
         """Return `qp`, `bp`, `ls` or `bp0` by its name."""
@@ -176,14 +180,12 @@ class Instance:
         form = self._form
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         real, y, groups = form.real_x(x, self.intercept), form.real(self.y), form.norm.groups
-        C, w = form.norm.subdifferential(real), form.matrix.tdot(y)
-        allowed = 2 * groups.safe_norms(form.matrix.rounding(y))
-        allowed = np.minimum(allowed, np.where(C.bounds > 0, tolerances.SWAMPED * C.bounds, np.inf))
-        miss = groups.safe_norms(w - C.project(w))
-        if (wrong := np.flatnonzero(miss > allowed)).size:
+        C, w = form.norm.subdifferential(real), form.tdot(y)
+        if not last_check(form, x).certifies(self.y, rows=form.balanced.rows[:: form.width]):
+            worst = np.argmax((miss := C.distances(w)) / C.units)
             raise InputError(
-                f"this instance's y is no certificate for x: Aᵀy misses by {miss[wrong[0]]:.3g} at "
-                f"{form.penalty.part} {wrong[0]}; search anew with construct(A, x, lam)"
+                f"this instance's y is no certificate for x: Aᵀy misses by {miss[worst]:.3g} at "
+                f"{form.penalty.part} {worst}; search anew with construct(A, x, lam)"
             )
         origin = {**self.origin, "changed_by": step}
         origin.pop("noise_distance", None)
@@ -194,9 +196,7 @@ class Instance:
         return assemble(form, real, y, lam, origin)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("matrix", "_form")
-        }
+        return {name: value for name, value in vars(self).items() if name != "_matrix"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
@@ -245,11 +245,9 @@ def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> I
     form, x = problem.form, problem.x
     shaped: Any = None if y is None else form.shaped(y)
     b, intercept = form.shaped(problem.b), form.intercept_of(x)
-    made = Instance(
+    return Instance(
         form.given, b, form.shaped_x(x), shaped, problem.lam, origin, form.penalty, intercept
     )
-    vars(made)["_form"] = form
-    return made
 
 
 def checked(instance: Instance) -> Instance:
@@ -272,8 +270,8 @@ def lambda_for(sigma: float, y: np.ndarray) -> float:
 def assemble(form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
     """Form b = λy + Ax* from real coordinates, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam)
+        problem = Problem(form, lam * y + form.dot(x), x, lam)
         trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
-    if trouble:
+    if trouble := trouble or VETO * (not problem.passes_last_check()):
         raise RoundingError(undecided(form, form.shaped_x(x), trouble))
     return from_problem(problem, y, origin)

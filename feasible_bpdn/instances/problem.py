@@ -9,7 +9,9 @@ import scipy.sparse
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.feasibility.framing import last_check
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
 
 _STEP_ACCURACY = 1e-4  # for an iterative solve; the next step mends the rest
@@ -41,13 +43,13 @@ class Problem:
     def moved(self, step: Array) -> "Problem":
         """Return the point x + step, with a residual that keeps the rounding of this one."""
         moved = self.at(self.x + step)
-        vars(moved)["residual"] = self.residual - self.matrix.dot(step)
+        vars(moved)["residual"] = self.residual - self.form.dot(step)
         return moved
 
     @cached_property
     def residual(self) -> Array:
         """The vector b − Ax."""
-        return self.b - self.matrix.dot(self.x)
+        return self.b - self.form.dot(self.x)
 
     @cached_property
     def objective(self) -> float:
@@ -64,7 +66,7 @@ class Problem:
     @cached_property
     def w(self) -> Array:
         """Aᵀ(b − Ax)/λ. x is optimal exactly if it lies in C."""
-        return self.matrix.tdot(self.residual) / self.lam
+        return self.form.tdot(self.residual) / self.lam
 
     @cached_property
     def C(self) -> SignSet:
@@ -74,26 +76,33 @@ class Problem:
     @cached_property
     def miss(self) -> Array:
         """The distance of w from C, for each group; inf where x is forbidden."""
-        miss = self.norm.groups.safe_norms(self.w - self.C.project(self.w))
+        miss = self.C.distances(self.w)
         miss[self.norm.groups.touched(self.norm.negative(self.x))] = np.inf
         return miss
 
     @cached_property
+    def errors(self) -> Array:
+        """The error that rounding may leave in each entry of w."""
+        return gradient_rounding(self.matrix, self.b, self.x, self.residual) / self.lam
+
+    @cached_property
     def rounding(self) -> Array:
-        """The error that rounding may leave in w, for each group."""
-        entries = gradient_rounding(self.matrix, self.b, self.x, self.residual)
-        return self.norm.groups.safe_norms(entries) / self.lam
+        """The same for each group."""
+        return self.norm.groups.norms(self.errors)
 
     @property
     def holds(self) -> bool | None:
         """Whether x is optimal to rounding; None if rounding swamps w and empties the test."""
-        if not (self.miss <= self.rounding).all():
+        C = self.C
+        if self.norm.negative(self.x).any() or C.outside(self.w, self.errors).size:
             return False
-        return (
-            None
-            if (self.miss > tolerances.NOISE_SHIFT * self.C.bounds)[self.C.bounds > 0].any()
-            else True
-        )
+        return None if (self.miss > tolerances.NOISE_SHIFT * C.bounds)[C.bounds > 0].any() else True
+
+    @np.errstate(all="ignore")  # an overflow fails the check
+    def passes_last_check(self) -> bool:
+        """Tell whether the last check finds x optimal."""
+        x, c = self.form.parts(self.x)
+        return last_check(self.form, x).solves(self.form.shaped(self.b), c, self.lam)
 
     def without_dust(self) -> "Problem":
         """Return the problem with zeros for the groups of x that are only rounding.
@@ -106,11 +115,18 @@ class Problem:
         b, offset = self.form.split(self.b)
         gamma, b_size = 2 * tolerances.rounding(b.size), length(b)
         x_size = length(x - offset) + (b_size / lengths.max() if lengths.any() else 0.0)
-        lost_in_x = groups.safe_norms(x) <= gamma * x_size
+        lost_in_x = groups.norms(x) <= gamma * x_size
         terms = residual_terms(self.matrix, b, x - offset)
-        lost_in_residual = groups.safe_norms(x * lengths) <= gamma * terms
+        lost_in_residual = groups.norms(x * lengths) <= gamma * terms
         dust = groups.spread(lost_in_x & lost_in_residual)
         return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
+
+    def has_faint_ridge(self, groups: Indices) -> bool:
+        """Tell whether a ridge that rounding hides settles x on these dependent groups."""
+        if not self.norm.rigid:
+            return False
+        unweighted = self.norm.groups.entries(groups[self.norm.weights[groups] == 0])
+        return self.form.balanced.span(unweighted).independent is not False
 
     def newton_step(self, groups: Indices, follow_null: bool = False) -> Array:
         """Return the e on these groups T with (A_TᵀA_T + λ·∇²R)·e = λ·(w − project(w)).
@@ -174,8 +190,3 @@ def gradient_rounding(matrix: Matrix, b: Array, x: Array, residual: Array) -> Ar
     """
     terms = residual_terms(matrix, b, x)
     return 2 * (matrix.rounding(residual) + tolerances.rounding(b.size) * terms * matrix.lengths)
-
-
-def length(v: np.ndarray) -> float:
-    """Return the Euclidean norm of an array of any shape, safe from overflow, unlike NumPy's."""
-    return float(scipy.linalg.norm(np.ravel(v), check_finite=False))

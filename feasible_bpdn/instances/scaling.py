@@ -17,9 +17,8 @@ NORMALIZATIONS = ("spectral", "columns")
 _OPERATOR_COLUMNS = 2**16  # the most columns ever extracted from an operator one by one
 
 
-def normalized(A: Any, how: str) -> Any:
+def normalized(matrix: Matrix, how: str) -> Any:
     """Return A with ‖A‖₂ = 1 ("spectral") or with unit columns ("columns"); zeros stay zero."""
-    matrix = as_matrix(A)
     spectral = as_choice(how, "normalize", NORMALIZATIONS) == "spectral"
     size = np.asarray(spectral_norm(matrix) if spectral else _column_norms(matrix))
     weights, A = 1 / np.where(size > 0, size, 1), matrix.source
@@ -33,9 +32,8 @@ def normalized(A: Any, how: str) -> Any:
     return _operator(matrix) @ aslinearoperator(diagonal)
 
 
-def spectral_norm(A: Any) -> float:
+def spectral_norm(matrix: Matrix) -> float:
     """Return ‖A‖₂."""
-    matrix = as_matrix(A)
     source = matrix.source
     if isinstance(source, Transform) and source.weights.ndim == 0:
         return abs(float(source.weights)) * source.spectral_norm()

@@ -4,7 +4,8 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.instances.problem import Problem, Response, length
+from feasible_bpdn.instances.problem import Problem, Response
+from feasible_bpdn.linear.products import length
 
 _ROUGH = 1e-2  # the accuracy of iterative solves; these are estimates
 
@@ -19,10 +20,12 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
             "λy is so small beside Ax* that rounding b swamps it; "
             f"use lam above {2 * lam * excess:.0e}, or scale A or x down"
         )
-    if not (x := x[: problem.form.length]).any():  # the intercept follows from the rest
-        return None
-
     share = rounding_shift(problem, y, active_groups(problem, y), unique)
+    if share == np.inf:
+        return (
+            "the support's columns are dependent to rounding, so rounding b could move the "
+            "minimiser anywhere; drop such columns, or use a larger ridge"
+        )
     if not (excess := share / tolerances.SOLUTION_SHIFT) <= 1:
         most = lam / excess / 2
         possible = (
@@ -40,7 +43,10 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
             f"y is so large that rounding b would move the minimiser by about {share:.0e} "
             f"of its size; {remedy} fewer nonzeros"
         )
-    moved, least = share * length(x) * unique, problem.norm.least_size(problem.x)
+    moved, least = (
+        share * length(x[: problem.form.length]) * unique,
+        problem.norm.least_size(problem.x),
+    )
     if moved > tolerances.SMALLEST_SHIFT * least:
         return (
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
@@ -52,24 +58,33 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
 def active_groups(problem: Problem, y: Array) -> Indices:
     """Return the support, and the groups at their bound, which rounding can bring into it."""
     matrix, C = problem.matrix, problem.C
-    doubt = C.groups.safe_norms(_w_shift(problem, problem.b, problem.lam) + matrix.rounding(y))
+    doubt = C.groups.norms(_w_shift(problem, problem.b, problem.lam) + matrix.rounding(y))
     return np.flatnonzero((C.sizes(matrix.tdot(y)) + doubt >= C.bounds) | C.is_held)
 
 
 def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
-    """Estimate how far rounding moves a nonzero minimiser, as a share of its size.
+    """Estimate how far rounding moves the minimiser, as a share of its size.
 
-    The intercept is left out of both, since a large one would hide the rest.
+    The intercept is left out of both, since a large one would hide the rest. Zero is moved only by
+    unpenalised columns, and is measured by the size ‖b‖/max‖a_j‖ that x could be expected to have.
     """
-    response, x = Response(problem, active), problem.x
+    form, x = problem.form, problem.x
+    if not (size := length(x[: form.length])):
+        if problem.norm.weights[: -1 if form.intercept else None].all() or not unique:
+            return 0.0
+        size = length(problem.b) / (form.given.lengths.max() or 1.0) or 1.0
+    response = Response(problem, active)
     if unique and response.span.direct and not response.span.independent:
         # Rows of very different sizes can hide a direction in which x still moves.
         response = Response(problem, active, balanced=True)
-    form, entries = problem.form, problem.norm.groups.entries(active)
+        # Signs keep a tie from moving along a null vector, unless a faint ridge pulls it in.
+        free = active if problem.norm.rigid else problem.C.held
+        if Response(problem, free, balanced=True).span.independent is False:
+            return np.inf
+    entries = problem.norm.groups.entries(active)
     errors, own = _errors(problem, y, response, entries), entries < form.length
     if unique:
-        moves = (length(response.fit(error, _ROUGH / 10)[own]) for error in errors)
-        return max(moves) / length(x[: form.length])
+        return max(length(response.fit(error, _ROUGH / 10)[own]) for error in errors) / size
     # Only Ax and R(x) are determined, and R changes by yᵀA·δx.
     fit, size = max(map(length, errors)), problem.norm.value(x)
     image = length(form.centred(problem.matrix.dot(x)))
@@ -83,7 +98,7 @@ def _w_shift(problem: Problem, b: Array, lam: float) -> Array:
 
 
 def _margin_shift(problem: Problem, b: Array, lam: float) -> float:
-    shift, weights = problem.norm.groups.safe_norms(_w_shift(problem, b, lam)), problem.norm.weights
+    shift, weights = problem.norm.groups.norms(_w_shift(problem, b, lam)), problem.norm.weights
     return float(np.max(shift / np.where(weights > 0, weights, np.inf)))
 
 

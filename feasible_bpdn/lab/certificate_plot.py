@@ -90,7 +90,7 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
 
 def _heights(C: SignSet, v: Array) -> Array:
     """Return v itself, or the norms of its groups."""
-    return C.groups.safe_norms(v) if C.curved else v
+    return C.groups.norms(v) if C.curved else v
 
 
 def _draw_certificate(ax: "Axes", C: SignSet, w: Array) -> str:

@@ -119,7 +119,6 @@ def _certify_batch(settings: dict[str, Any], batch: list[Trial]) -> dict[Trial, 
     form, verdicts = RealForm(matrix, None, False), {}
     for _, s, _ in batch:
         signs = random_signs(n, s, np.random.default_rng([seed, k, trial, s]))
-        verdicts[k, s, trial] = quick_finding(
-            Framing(form, signs.astype(form.dtype)).question
-        ).status
+        framing = Framing(form, signs.astype(form.dtype))
+        verdicts[k, s, trial] = framing.checked(quick_finding(framing.question)).status
     return verdicts

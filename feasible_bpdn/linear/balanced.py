@@ -16,6 +16,7 @@ from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear.balance import Balance, column_norms, scaled
 from feasible_bpdn.linear.extraction import extract, known_columns
 from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix, dense
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import GramSpan, IterativeSpan, Span, factorise
 
 MOST_FACTORISED = 3_000  # the largest Gram matrix formed for a sparse or matrix-free A
@@ -83,7 +84,7 @@ class Balanced:
 
     def rounding(self, y: Array) -> Array:
         """Return the error, shape (n,), that rounding may leave in Bᵀy: γ·‖b_j‖·‖y‖."""
-        return tolerances.rounding(self.shape[0]) * np.linalg.norm(y) * self.norms
+        return tolerances.rounding(self.shape[0]) * length(y) * self.norms
 
     def block(self, indices: Indices, factors: Array | float = 1.0) -> Any:
         """Return B_T·diag(factors), dense or sparse. An operator's may raise TooLargeError."""

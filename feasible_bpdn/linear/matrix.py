@@ -14,6 +14,7 @@ from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, column_norms
+from feasible_bpdn.linear.products import adjoint, forward, is_operator, kind_of
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
 _TINY_ENTRIES = 2**18  # an operator this small is cheaper to tabulate than to iterate with
@@ -37,15 +38,15 @@ class Matrix:
         Those of a DataFrame.
     """
 
+    _fingerprint: np.ndarray | None = None
+
     def __init__(
         self, source: Any, row_labels: Labels = None, column_labels: Labels = None
     ) -> None:
         self.source, self.row_labels, self.column_labels = source, row_labels, column_labels
         self.shape: tuple[int, int] = (int(source.shape[0]), int(source.shape[1]))
-        self.entries: Any = None if _is_operator(source) else source
-        self.dtype: type = (
-            complex if np.dtype(getattr(source, "dtype", None)).kind == "c" else float
-        )
+        self.entries: Any = None if is_operator(source) else source
+        self.dtype = kind_of(source)
         self.kept: dict[Any, Any] = {}  # what other parts derive from A and would hate to repeat
         if self.entries is None:
             self._test_adjoint()
@@ -61,6 +62,24 @@ class Matrix:
     def afresh(self) -> "Matrix":
         """Return the same A, not copied, without the factorisations and columns that are kept."""
         return copy.copy(self)
+
+    def current(self) -> "Matrix":
+        """Return this matrix if A is as it was when prepared; or else A, prepared again."""
+        if self._fingerprint is not None and np.array_equal(self._fingerprint, self._products()):
+            return self
+        return as_matrix(self.source, labels=self.labels).for_reuse()
+
+    def for_reuse(self) -> "Matrix":
+        """Return this matrix, with a fingerprint of A by which `current` can notice a change."""
+        if self._fingerprint is None:
+            self._fingerprint = self._products()
+        return self
+
+    @np.errstate(all="ignore")
+    def _products(self) -> np.ndarray:
+        """Return Ax and Aᵀy for a fixed x and y. They change with any entry that matters."""
+        y, x = (np.random.default_rng(0).uniform(1, 2, length) for length in self.shape)
+        return np.concatenate([forward(self.source, x), adjoint(self.source, y)])
 
     @property
     def size(self) -> int:
@@ -83,14 +102,12 @@ class Matrix:
     def dot(self, x: np.ndarray) -> np.ndarray:
         """Return Ax; shapes (n,) → (k,), or (n, t) → (k, t)."""
         checkpoint()
-        return self._apply(self.source.matvec, x) if self.entries is None else self.entries @ x
+        return forward(self.source, x) if self.entries is None else self.entries @ x
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
         """Return Aᵀy, or Aᴴy for a complex A; shapes (k,) → (n,), or (k, t) → (n, t)."""
         checkpoint()
-        if self.entries is None:
-            return self._apply(self.source.rmatvec, y)
-        return self.entries.T @ y if self.dtype is float else np.conj(self.entries.T @ np.conj(y))
+        return adjoint(self.source if self.entries is None else self.entries, y)
 
     def scatter(self, indices: Indices, values: Any) -> Array:
         """Return the vector of shape (n,) with these real `values` at these `indices`."""
@@ -153,16 +170,6 @@ class Matrix:
         size = tolerances.rounding(self.shape[0]) * scipy.linalg.norm(y / rows, check_finite=False)
         return size * norms[indices] / columns[indices]
 
-    def _apply(self, product: Any, v: np.ndarray) -> np.ndarray:
-        """Apply an operator that may know only vectors, and only of its own kind of number."""
-        if v.ndim == 2:
-            return np.column_stack([self._apply(product, column.copy()) for column in v.T])
-        if self.dtype is float and v.dtype.kind == "c":
-            return self._apply(product, v.real.copy()) + 1j * self._apply(product, v.imag.copy())
-        result: np.ndarray = np.ravel(product(v.astype(self.dtype, copy=False)))
-        result = result.astype(self.dtype, copy=False)
-        return result.copy() if np.may_share_memory(result, v) else result
-
     def _test_adjoint(self) -> None:
         rng = np.random.default_rng(0)
         y: Any
@@ -171,7 +178,8 @@ class Matrix:
         if self.dtype is complex:
             y, x = (v + 1j * rng.uniform(-1, 1, v.size) for v in (y, x))
         try:
-            image, back = self.source.matvec(x.copy()), self.source.rmatvec(y.copy())
+            image = np.array(self.source.matvec(x.copy()))  # the next product may overwrite it
+            back = self.source.rmatvec(y.copy())
         except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
             raise InputError(
                 f"A is an operator whose products failed ({error}); give it a matvec and an "
@@ -198,8 +206,8 @@ def as_matrix(A: Any, *, own: bool = False, labels: tuple[Labels, Labels] | None
     `labels` are for an array that was taken from a labelled matrix.
     """
     if isinstance(A, Matrix):
-        return A
-    source = A if _is_operator(A) or scipy.sparse.issparse(A) else as_numbers(A, "A")
+        return A.current()
+    source = A if is_operator(A) or scipy.sparse.issparse(A) else as_numbers(A, "A")
     if len(source.shape) != 2 or 0 in source.shape:
         raise InputError(
             f"A has shape {source.shape}; pass a matrix with at least one row and one column"
@@ -227,11 +235,7 @@ def prepare(A: Any) -> Matrix:
     -------
     Matrix
     """
-    return as_matrix(A, own=True)
-
-
-def _is_operator(A: Any) -> bool:
-    return hasattr(A, "matvec") and hasattr(A, "shape")
+    return as_matrix(A, own=True).for_reuse()
 
 
 def dense(block: Any) -> np.ndarray:

@@ -81,7 +81,7 @@ class GroupNorm:
 
     def terms(self, x: Array) -> Array:
         """Return each group's part of R(x), whether or not x is in R's domain."""
-        sizes = self.groups.safe_norms(x)
+        sizes = self.groups.norms(x)
         return sizes * (self.weights + self.ridges * sizes / 2 if self.rigid else self.weights)
 
     def value(self, x: Array) -> float:
@@ -90,7 +90,7 @@ class GroupNorm:
 
     def least_size(self, x: Array) -> float:
         """Return the norm of the smallest penalised group of x that is not zero; inf if none."""
-        sizes = self.groups.safe_norms(x)
+        sizes = self.groups.norms(x)
         return float(np.min(sizes, where=(sizes > 0) & (self.weights > 0), initial=np.inf))
 
     def negative(self, x: Array) -> Array:
@@ -109,7 +109,7 @@ class GroupNorm:
         """
         if self.groups.single:
             return scipy.sparse.diags_array(np.sqrt(self.ridges)) if self.rigid else None
-        sizes, normals = self.groups.safe_norms(x), self.groups.columns(self.groups.directions(x))
+        sizes, normals = self.groups.norms(x), self.groups.columns(self.groups.directions(x))
         across = np.sqrt(self.ridges + self.weights / np.where(sizes, sizes, np.inf))
         along = (normals * (np.sqrt(self.ridges) - across)) @ normals.T
         return scipy.sparse.diags_array(self.groups.spread(across)) + along

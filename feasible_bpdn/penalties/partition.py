@@ -1,6 +1,7 @@
 """A partition of a real vector's entries into groups."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,19 +44,19 @@ class Partition:
         return v if self.single else v.reshape(-1, self.width) @ np.ones(self.width)
 
     def norms(self, v: Array) -> Array:
-        """Return the norm of v on each group, for a v of moderate size."""
-        return np.abs(v) if self.single else np.sqrt(self.sums(v * v))
-
-    def safe_norms(self, v: Array) -> Array:
-        """Return the norm of v on each group, where squares might overflow or underflow."""
+        """Return the norm of v on each group, even where squares would overflow or underflow."""
+        if self.single:
+            return np.abs(v)
+        with suppress(FloatingPointError), np.errstate(over="raise", under="raise"):
+            return np.sqrt(self.sums(v * v))
         size = self.sums(np.abs(v))
-        return size if self.single else size * self.norms(v / self.spread(np.where(size, size, 1)))
+        return size * np.sqrt(self.sums((v / self.spread(np.where(size, size, 1))) ** 2))
 
     def directions(self, v: Array) -> Array:
         """Return v with each group scaled to norm 1; zero groups stay zero."""
         if self.single:
             return np.sign(v)
-        size = self.safe_norms(v)
+        size = self.norms(v)
         return v / self.spread(np.where(size, size, 1))
 
     def spread(self, per_group: np.ndarray) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_positive, as_real, as_vector
-from feasible_bpdn.base.labels import Labels, aligned
+from feasible_bpdn.base.labels import Labels, aligned, row_labels
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
+from feasible_bpdn.penalties.sign_set import SignSet
 
 
 class Penalty(ABC):
@@ -42,19 +43,26 @@ class Penalty(ABC):
         """Return the penalty for an A whose columns have these labels."""
         return self
 
+    def at(self, x: np.ndarray) -> SignSet:
+        """Return C = ∂R(x) in real coordinates, for a checked x of shape (n,) or (n, tasks)."""
+        norm, flat = self._in_real_coordinates(x)
+        return norm.subdifferential(flat)
+
     def __call__(self, x: ArrayLike) -> float:
         """Return R(x) for x of shape (n,) or (n, tasks); inf outside its domain."""
         values = aligned(x, "x", None, None, "column", self.tasks)
-        flat = values.view(np.float64).ravel()
-        norm = self.norm(len(values), flat.size // len(values))
+        norm, flat = self.labelled(row_labels(x, len(values)))._in_real_coordinates(values)
         return np.inf if norm.negative(flat).any() else norm.value(flat)
 
     def prox(self, v: ArrayLike, step: float) -> np.ndarray:
-        """Return the x that minimises ½‖x − v‖² + step·R(x), in the shape of v."""
+        """Return the x that minimises ½‖x − v‖² + step·R(x), in the shape and order of v."""
         values = aligned(v, "v", None, None, "column", self.tasks)
-        flat = values.view(np.float64).ravel()
-        x = self.norm(len(values), flat.size // len(values)).prox(flat, as_positive(step, "step"))
-        return x.view(values.dtype).reshape(values.shape)
+        norm, flat = self.labelled(row_labels(v, len(values)))._in_real_coordinates(values)
+        return norm.prox(flat, as_positive(step, "step")).view(values.dtype).reshape(values.shape)
+
+    def _in_real_coordinates(self, x: np.ndarray) -> tuple[GroupNorm, Array]:
+        flat = np.ascontiguousarray(x).view(np.float64).ravel()
+        return self.norm(len(x), flat.size // len(x)), flat
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a penalty does not change; make a new {type(self).__name__}")

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, as_flag, as_numbers
+from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Balanced, Matrix
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.lifting import from_real, lifted, to_real
+from feasible_bpdn.linear.products import adjoint, forward
 from feasible_bpdn.penalties.l1 import L1
 from feasible_bpdn.penalties.penalty import Penalty
 
@@ -82,12 +84,12 @@ class RealForm:
 
     @cached_property
     def balanced(self) -> Balanced:
-        """The real matrix, equilibrated with one factor for all columns of a group."""
+        """The real matrix, equilibrated with one factor for all columns of a weighted group."""
         matrix = self.matrix.kept.setdefault("balanced", Balanced(self.matrix, self.matrix.balance))
         groups, columns = self.norm.groups, matrix.columns
         if groups.single or columns.min() == columns.max():
             return matrix
-        factors = groups.spread(groups.least(columns)) / columns
+        factors = self._shared(columns) / columns
         return matrix if (factors == 1).all() else matrix.with_columns_scaled(factors)
 
     @cached_property
@@ -97,10 +99,26 @@ class RealForm:
 
     def with_unit_columns(self, matrix: Balanced) -> Balanced:
         """Return a view of the real matrix in which the longest column of each group has norm 1."""
-        longest = -self.norm.groups.least(-matrix.norms)
-        return matrix.with_columns_scaled(
-            self.norm.groups.spread(1 / np.where(longest, longest, 1))
-        )
+        longest = -self._shared(-matrix.norms)
+        return matrix.with_columns_scaled(1 / np.where(longest, longest, 1))
+
+    def _shared(self, per_column: Array) -> Array:
+        """Give each weighted group its least value. Without a weight, no norm ties the columns."""
+        groups = self.norm.groups
+        least = groups.spread(groups.least(per_column))
+        return np.where(groups.spread(self.norm.weights > 0), least, per_column)
+
+    def dot(self, v: Array) -> Array:
+        """Return Ax + c in real coordinates, by a fresh product with the caller's own A."""
+        x, c = self.parts(v)
+        checkpoint()
+        return self.real(forward(self.given.source, x) + c)
+
+    def tdot(self, v: Array) -> Array:
+        """Return the adjoint of `dot`, likewise."""
+        y = self.shaped(v)
+        w = self.real(adjoint(self.given.source, y))
+        return np.append(w, self.constant * self.real(y.sum(axis=0))) if self.intercept else w
 
     def check_x(self, value: Any, name: str) -> np.ndarray:
         """Check an argument shaped like x, and return a copy in the problem's kind of number."""
@@ -134,11 +152,15 @@ class RealForm:
         """Return what is shaped like x and has these real coordinates, without the intercept."""
         return self.shaped(v[: self.length])
 
+    def parts(self, v: Array) -> tuple[np.ndarray, Any]:
+        """Return x and the intercept, which is 0 if there is none, for these real coordinates."""
+        return self.shaped_x(v), self.shaped(
+            self.constant * v[self.length :]
+        ) if self.intercept else 0
+
     def intercept_of(self, v: Array) -> Any:
         """Return the intercept that these real coordinates of x hold, or None."""
-        if not self.intercept:
-            return None
-        return as_intercept(self.shaped(self.constant * v[self.length :]), self.tasks)
+        return as_intercept(self.parts(v)[1], self.tasks) if self.intercept else None
 
     def sparsity(self, x: np.ndarray) -> int:
         """Return the number of penalised entries, groups or rows on which x is not zero."""
@@ -157,13 +179,13 @@ class RealForm:
         Where the mean is large the subtraction is exact, and it then no longer swamps the rest.
         """
         offset = self.with_best_intercept(np.zeros(self.norm.groups.length), b)
-        return (b - self.matrix.dot(offset) if self.intercept else b), offset
+        return (b - self.dot(offset) if self.intercept else b), offset
 
     def with_best_intercept(self, x: Array, b: Array) -> Array:
         """Return the real coordinates x with the intercept that fits b best, if there is one."""
         if not self.intercept:
             return x
-        shift = (b - self.matrix.dot(x)).reshape(-1, self.width).mean(axis=0) / self.constant
+        shift = (b - self.dot(x)).reshape(-1, self.width).mean(axis=0) / self.constant
         return np.concatenate([x[: self.length], x[self.length :] + shift])
 
     def require_domain(self, x: np.ndarray, name: str) -> None:

@@ -165,6 +165,21 @@ class SignSet(ABC):
 
         return project
 
+    def distances(self, w: Array) -> Array:
+        """Return the distance of w from the set, for each group."""
+        return self.groups.norms(w - self.project(w))
+
+    def outside(self, w: Array, rounding: Array, level: float = 1.0) -> Indices:
+        """Return the groups on which w misses the set by more than the `rounding` of its entries.
+
+        In a group without a weight each entry is an equation of its own, in units of its own.
+        """
+        groups, miss = self.groups, np.abs(w - self.project(w, level))
+        inside = groups.norms(miss) <= groups.norms(rounding)
+        if not (groups.single or self.bounds.all()):
+            inside &= (self.bounds > 0) | (groups.sums(miss > rounding) == 0)
+        return np.flatnonzero(~inside)
+
     def outward(self, w: Array) -> Array:
         """Return for each group the unit vector from w towards its nearest bound."""
         return np.where(self.groups.spread(self.one_sided), 1.0, self.groups.directions(w))
@@ -218,11 +233,13 @@ class SignSet(ABC):
         """Return the least value of hᵀw over the set: valuesᵀh − Σ ω_g‖h_g‖, or −inf."""
         if self.unbounded(h).size:
             return -np.inf
-        return float(self.values @ h[self.fixed] - self._outside(h) @ self.bounds)
+        return float(self.values @ h[self.fixed] - self._off_support(h) @ self.bounds)
 
     def gap_terms(self, h: Array) -> float:
         """Return the sum of the sizes of the gap's terms, which governs its rounding."""
-        return float(np.abs(self.values) @ np.abs(h[self.fixed]) + self._outside(h) @ self.bounds)
+        return float(
+            np.abs(self.values) @ np.abs(h[self.fixed]) + self._off_support(h) @ self.bounds
+        )
 
     def unbounded(self, h: Array) -> Indices:
         """Return the groups on which hᵀw falls without end: h_j > 0 where w_j has no floor."""
@@ -232,7 +249,7 @@ class SignSet(ABC):
 
     def leverage(self, h: Array) -> float:
         """Return how fast the gap of h grows as the level falls."""
-        return float(self._outside(h) @ self.give)
+        return float(self._off_support(h) @ self.give)
 
     def least_level(self, h: Array) -> float:
         """Return the level at which h has no gap. If Ah = 0, range(Aᵀ) misses all lower ones.
@@ -249,7 +266,7 @@ class SignSet(ABC):
             h[wrong] *= -1
         return self.least_level(h)
 
-    def _outside(self, h: Array) -> Array:
+    def _off_support(self, h: Array) -> Array:
         sizes = self.groups.norms(h)
         sizes[self.held] = 0
         return sizes

@@ -4,7 +4,8 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear.products import length
 
 _STEPS = 40
 _HALVINGS = 20
@@ -17,7 +18,7 @@ def polished(problem: Problem) -> Problem:
     At an exact tie, rounding may leave a tiny entry where zero does as well.
     """
     found, groups = _on_support(problem), problem.norm.groups
-    sizes = groups.safe_norms(found.x * problem.matrix.lengths)
+    sizes = groups.norms(found.x * problem.matrix.lengths)
     tiny = (sizes > 0) & (sizes < tolerances.DUST * max(sizes.max(), length(problem.b)))
     tiny[problem.norm.free] = False
     if tiny.any():
@@ -50,7 +51,7 @@ def _descended(problem: Problem, step: Array) -> Problem | None:
     groups, x = problem.norm.groups, problem.x
     speeds = -groups.sums(step * groups.directions(x))
     speeds[problem.norm.free] = 0
-    reach = np.divide(groups.safe_norms(x), speeds, np.full(speeds.size, np.inf), where=speeds > 0)
+    reach = np.divide(groups.norms(x), speeds, np.full(speeds.size, np.inf), where=speeds > 0)
     first = min(reach.min(), 1.0)
     for share in dict.fromkeys([1.0, *(first / 2 ** np.arange(_HALVINGS))]):
         trial = problem.at(np.where(groups.spread(reach <= share), 0.0, x + share * step))

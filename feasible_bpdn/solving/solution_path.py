@@ -12,7 +12,8 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.solving.polish import polished
 
@@ -55,9 +56,12 @@ class SolutionPath:
         def excess(problem: Problem) -> float:
             return length(problem.residual) - sigma
 
-        def refuse(fit: Problem) -> str:
-            least = length(fit.residual)
-            return f"sigma is {sigma:.9g}, but no x has a misfit below {least:.9g}; pass more"
+        def refuse(low: Problem) -> None:
+            if (fit := self._least_squares) and excess(fit) >= 0:
+                raise InputError(
+                    f"sigma is {sigma:.9g}, but no x has a misfit below "
+                    f"{length(fit.residual):.9g}; pass more"
+                )
 
         return self._root(excess, refuse)
 
@@ -67,40 +71,26 @@ class SolutionPath:
         def excess(problem: Problem) -> float:
             return tau - self.form.norm.value(problem.x)
 
-        def refuse(fit: Problem) -> str:
-            most = self.form.norm.value(fit.x)
-            return (
-                f"tau is {tau:.9g}, but the best fit needs only about {most:.6g}, "
-                "so the constraint does not bind and λ would be 0; pass less than that"
-            )
+        def refuse(low: Problem) -> None:
+            # The least R of any best fit lies between the R of `low` and that of this one.
+            if (fit := _confirmed_best_fit(low)) and excess(fit) >= 0:
+                least, most = (self.form.norm.value(one.x) for one in (low, fit))
+                if most - least <= tolerances.LIMIT_DIGITS * most:
+                    raise InputError(
+                        f"tau is {tau:.9g}, but the best fit needs only about {most:.6g}, "
+                        "so the constraint does not bind and λ would be 0; pass less than that"
+                    )
 
-        return self._root(excess, refuse, by_path=True)
+        return self._root(excess, refuse)
 
     def _root(
-        self,
-        excess: Callable[[Problem], float],
-        refuse: Callable[[Problem], str],
-        by_path: bool = False,
+        self, excess: Callable[[Problem], float], refuse: Callable[[Problem], None]
     ) -> Problem:
-        """Return the solution whose `excess`, which grows with λ, is zero; or that at λ_max.
-
-        As λ falls to 0 the solution tends to a best fit. `by_path` is for what differs among those.
-        """
-        high = self._at_lambda_max
-        if excess(high) <= 0:
-            return high
-        for decade in range(1, _DECADES + 1):
-            if decade == 3 and not by_path and excess(self._least_squares) >= 0:
-                raise InputError(refuse(self._least_squares))
-            low = self.at_lambda(high.lam / 10)
-            if excess(low) <= 0:
-                break
-            # On the last stretch all that is left is a ninth of the last change.
-            if by_path and decade >= 7 and excess(high) < 2 * excess(low) and self._ends(low, high):
-                raise InputError(refuse(low))
-            high = low
-        else:
-            raise Unsolved("λ would have to be lost in rounding; move the bound from its limit")
+        """Return the solution whose `excess`, which grows with λ, is zero; or that at λ_max."""
+        top = at_lambda_max(self.form, self.b)
+        if excess(top := replace(top, lam=top.lam or 1.0)) <= 0:
+            return top
+        low, high = self._bracket(top, excess, refuse)
         known = {low.lam: low, high.lam: high}
 
         def at(lam: float) -> float:
@@ -110,19 +100,25 @@ class SolutionPath:
 
         return known[scipy.optimize.brentq(at, low.lam, high.lam, xtol=1e-300, disp=False)]
 
-    @property
-    def _at_lambda_max(self) -> Problem:
-        problem = at_lambda_max(self.form, self.b)
-        return replace(problem, lam=problem.lam or 1.0)
+    def _bracket(
+        self, high: Problem, excess: Callable[[Problem], float], refuse: Callable[[Problem], None]
+    ) -> tuple[Problem, Problem]:
+        """Divide λ by ten until the excess is negative; return the last two solutions.
+
+        An excess that hardly falls may never reach zero. `refuse` raises if it can show that.
+        """
+        for _ in range(_DECADES):
+            low = self.at_lambda(high.lam / 10)
+            if excess(low) <= 0:
+                return low, high
+            if excess(low) > excess(high) / 2:
+                refuse(low)
+            high = low
+        raise Unsolved("λ would have to be lost in rounding; move the bound from its limit")
 
     @cached_property
-    def _least_squares(self) -> Problem:
-        return best_fit(Problem(self.form, self.b, np.zeros_like(self.best), 1.0))
-
-    def _ends(self, low: Problem, high: Problem) -> bool:
-        """Tell whether the residuals lie on a straight line to the best fit's, at λ = 0."""
-        near, far = (one.residual - self._least_squares.residual for one in (low, high))
-        return length(near * (high.lam / low.lam) - far) <= tolerances.STRAIGHT * length(far)
+    def _least_squares(self) -> Problem | None:
+        return _confirmed_best_fit(Problem(self.form, self.b, np.zeros_like(self.best), 1.0))
 
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""
@@ -149,6 +145,14 @@ class SolutionPath:
             f"the best x found misses the optimality conditions by {miss:.0e}, more than "
             "rounding explains; use a larger λ, or drop nearly dependent columns"
         )
+
+
+def _confirmed_best_fit(start: Problem) -> Problem | None:
+    """Return a least-squares fit near the start, if its gradient vanishes to rounding."""
+    fit = best_fit(start)
+    return (
+        None if fit.norm.scaled(0.0).subdifferential(fit.x).outside(fit.w, fit.errors).size else fit
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

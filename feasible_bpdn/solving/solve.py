@@ -10,13 +10,13 @@ from feasible_bpdn.base.arguments import Array, as_flag, as_nonnegative, as_posi
 from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.checker import check_certificate
-from feasible_bpdn.feasibility.framing import CENTRE, Framing, undecided
+from feasible_bpdn.feasibility.framing import CENTRE, VETO, Framing, last_check, undecided
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem
-from feasible_bpdn.instances.problem import Problem, length, residual_terms
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
-from feasible_bpdn.linear import Matrix, prepare
+from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.solving.solution_path import SolutionPath, Unsolved
 
@@ -73,7 +73,7 @@ def solve(
         raise InputError(f"pass exactly one of lam, sigma and tau; got {len(given) or 'none'}")
     value = (as_level if tau is None else as_nonnegative)(levels[given[0]], given[0])
     seconds = None if time_limit is None else as_positive(time_limit, "time_limit")
-    matrix = prepare(A)
+    matrix = as_matrix(A, own=True)
     b = matrix.per_row(b, "b", as_penalty(penalty).tasks)
     form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), b)
     inner, means = _with_centred_columns(form)
@@ -85,7 +85,10 @@ def solve(
             problem, y, origin = _certified(find(value))
         x, constant = inner.shaped_x(problem.x), inner.intercept_of(problem.x + offset)
         real = form.real_x(x, constant if means is None else constant - means @ x)
-        return from_problem(Problem(form, form.real(b), real, problem.lam), y, origin)
+        solved = Problem(form, form.real(b), real, problem.lam)
+        if not (solved.passes_last_check() and _has_residual(solved, y)):
+            raise Unsolved(VETO)
+        return from_problem(solved, y, origin)
     except OutOfTime:
         reason = f"the time limit of {seconds:g} s ran out; allow more time"
     except Unsolved as failure:
@@ -115,25 +118,27 @@ def _certified(problem: Problem) -> tuple[Problem, Array, dict[str, Any]]:
         if not left or check_certificate(framing.question, balanced_y).y is not None:
             break
         problem = problem.moved(problem.newton_step(problem.C.held))
-    finding = confirm(framing.question, balanced_y)
+    finding = framing.checked(confirm(framing.question, balanced_y))
     problem = problem.at(problem.x)
     if finding.y is None:
         raise Unsolved(f"the checker refuses y = (b − Ax)/λ: {finding.reason}; use a larger λ")
     y = framing.outward(finding.y)
-    terms = residual_terms(problem.matrix, problem.b, problem.x)
-    allowed = tolerances.MAGNIFIED * tolerances.rounding(y.size) * terms
-    if length(problem.lam * y - problem.residual) > allowed or not problem.holds:
+    if not (_has_residual(problem, y) and problem.holds):
         raise Unsolved("the nearest certificate is not (b − Ax)/λ to rounding; use a larger λ")
     if finding.unique is None:
         raise Unsolved(
             "x is optimal to rounding, but rounding hides whether other points are too: its "
             "columns are nearly dependent; drop such columns, or add a ridge"
         )
-    if problem.norm.value(problem.x):
-        shift = rounding_shift(problem, y, active_groups(problem, y), finding.unique)
-        if not shift <= tolerances.SOLUTION_SHIFT:
-            raise Unsolved(
-                f"x is optimal to rounding, but rounding moves the minimiser by about {shift:.0e} "
-                "of its size; drop nearly dependent columns, add a ridge, or move λ from λ_max"
-            )
+    shift = rounding_shift(problem, y, active_groups(problem, y), finding.unique)
+    if not shift <= tolerances.SOLUTION_SHIFT:
+        raise Unsolved(
+            f"x is optimal to rounding, but rounding moves the minimiser by about {shift:.0e} "
+            "of its size; drop nearly dependent columns, add a ridge, or move λ from λ_max"
+        )
     return problem, y, {"method": "solve", "margin": finding.margin, "unique": finding.unique}
+
+
+def _has_residual(problem: Problem, y: Array) -> bool:
+    form, (x, c) = problem.form, problem.form.parts(problem.x)
+    return last_check(form, x).has_residual(form.shaped(problem.b), c, form.shaped(problem.lam * y))

@@ -9,7 +9,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
-from feasible_bpdn.instances.problem import length
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm, RealForm
 from feasible_bpdn.penalties.partition import Partition
 
@@ -54,7 +54,7 @@ class Variant:
         x = form.real(answer) / _spread(self.units, form)
         z = x * _spread(self.scales, form)  # what R sees
         residual, tilt, constant = self._residual(problem, x)
-        if not norm.weights @ norm.groups.safe_norms(z):
+        if not norm.weights @ norm.groups.norms(z):
             return Fit(math.inf)
         g = self._pulled_back(form, residual)
         lean = self._pulled_back(form, tilt) if tilt.any() else np.zeros_like(g)
@@ -126,7 +126,7 @@ class Variant:
 
         A wrong solution of Ax = b nearly always has as many nonzeros as there are equations.
         """
-        sizes = norm.groups.safe_norms(z)
+        sizes = norm.groups.norms(z)
         active = (sizes > tolerances.CAUSE_FLOOR * sizes.max()) | (
             norm.weights == 0
         ) & ~norm.positive
@@ -157,9 +157,9 @@ def _miss(norm: GroupNorm, x: Array, w: Array) -> float:
     groups, weights = norm.groups, norm.weights
     units = np.where(weights > 0, weights, weights.mean())
     w = w - groups.spread(norm.ridges) * x
-    sizes = np.where(norm.positive, w, np.abs(w)) if groups.single else groups.safe_norms(w)
-    turns = groups.safe_norms(w - groups.spread(weights) * groups.directions(x))
-    lengths = groups.safe_norms(x)
+    sizes = np.where(norm.positive, w, np.abs(w)) if groups.single else groups.norms(w)
+    turns = groups.norms(w - groups.spread(weights) * groups.directions(x))
+    lengths = groups.norms(x)
     angle = turns @ lengths / (2 * units @ lengths)
     return float(max(((sizes - weights) / units).max(), angle, _negative_share(norm, x)))
 
@@ -170,7 +170,7 @@ def _negative_share(norm: GroupNorm, x: Array) -> float:
 
 def _best_ridge(norm: GroupNorm, x: Array, g: Array) -> float:
     """Return the t ≥ 0 for which g is nearest to a multiple of ω·sign(x) + t·ρ·x on the support."""
-    spread, sizes = norm.groups.spread, norm.groups.safe_norms(x) * (norm.weights > 0)
+    spread, sizes = norm.groups.spread, norm.groups.norms(x) * (norm.weights > 0)
     if np.count_nonzero(sizes > tolerances.CAUSE_MISS * sizes.max()) <= 2:
         return 1.0  # two parameters would fit any two entries
     terms = np.array([spread(norm.weights) * norm.groups.directions(x), spread(norm.ridges) * x])

@@ -1,14 +1,16 @@
 """Whether an independent solve has found x*, given what rounding does to both."""
 
+from collections.abc import Iterator
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Indices
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.balance import column_norms
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.restricted import Hessian
 
@@ -21,59 +23,99 @@ class Agreement(StrEnum):
     INCONCLUSIVE = "inconclusive"
 
 
+class _Quantity(NamedTuple):
+    """Something that x* and the independent solution must share."""
+
+    name: str
+    error: float
+    size: float
+    least: float  # the size of its smallest part, which an error must not hide
+    rounding: float  # the error that rounding explains
+    blur: float = tolerances.BLUR  # the largest share of its size that may be put down to rounding
+
+    @property
+    def status(self) -> Agreement:
+        allowed = min(tolerances.AGREE * self.size, tolerances.AGREE_ENTRY * self.least)
+        if not self.error <= allowed + self.rounding:
+            return Agreement.DISAGREE
+        blurred = 0 < self.size < self.error / self.blur
+        if blurred or self.error > tolerances.BLUR_ENTRY * self.least:
+            return Agreement.INCONCLUSIVE
+        return Agreement.AGREE
+
+
 def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
     """Compare x* with a verified solution of QP_λ for its own λ; return a status and a note."""
-    matrix, norm, noise = known.matrix, known.norm, _rounding_effects(found, known.lam)
-    form, cut = known.form, known.form.length
-    # A large intercept would hide any error in the rest of x, so it has a test of its own.
-    own, other = (form.real_x(form.shaped_x(one.without_dust().x)) for one in (known, found))
-    support = norm.groups.touched(own if own.any() else other)
-    entries, part = norm.groups.entries(support), norm.part(support)
-    x, weighted = (own if own.any() else other)[entries], part.weights > 0
-    # Each test: a name, the error, the parts of the thing compared, and what rounding explains.
+    noise = _rounding_effects(found, known.lam)
+    quantities = [
+        *(_of_x if noise.unique else _of_any_solution)(known, found, noise),
+        *_of_lambda(known, found, noise),
+    ]
+    for one in quantities:
+        if one.status is Agreement.DISAGREE:
+            share = relative(one.error, one.size)
+            return one.status, f"{one.name} differs by {share:.1e} (relative)"
+    for one in quantities:
+        if one.status is Agreement.INCONCLUSIVE:
+            share = relative(one.error, one.size)
+            return (
+                one.status,
+                f"{one.name} differs by {share:.1e}, but rounding could explain that much",
+            )
     if noise.unique:
-        note, tests = (
-            "",
-            [("x", length((found.x - known.x)[:cut]), part.groups.safe_norms(x), noise.x)],
-        )
-    else:
-        name = known.form.penalty.symbol
-        note = f"solutions need not be unique, so Ax and {name} were compared"
-        terms = part.groups.safe_norms(x * column_norms(matrix.columns(entries)))
-        steepest = length(norm.weights + norm.ridges * norm.groups.safe_norms(known.x))
-        tests = [
-            ("Ax", length(matrix.dot(found.x - known.x)), terms, noise.fit),
-            (
-                name,
-                abs(norm.value(found.x) - norm.value(known.x)),
-                part.terms(x),
-                noise.x * steepest,
-            ),
-        ]
-    if norm.value(own):  # otherwise every large enough λ has this solution
-        tests.append(("λ", abs(found.lam - known.lam), np.array([known.lam]), noise.lam))
+        return Agreement.AGREE, ""
+    if noise.faint_ridge:
+        return Agreement.INCONCLUSIVE, "only the ridge settles x, and rounding hides the ridge"
+    symbol = known.form.penalty.symbol
+    return Agreement.AGREE, f"solutions need not be unique, so Ax and {symbol} were compared"
 
-    if form.intercept and noise.unique:
-        miss, size = length((found.x - known.x)[cut:]), length(known.x)
-        if miss > tolerances.AGREE * size + noise.x:
-            return Agreement.DISAGREE, f"the intercept differs by {miss * form.constant:.1e}"
 
-    status = Agreement.AGREE
-    for name, error, parts, floor in tests:
-        size = length(parts)
-        least = np.min(parts, where=weighted if name != "λ" else True, initial=np.inf)
-        if error > min(tolerances.AGREE * size, tolerances.AGREE_ENTRY * least) + floor:
-            return Agreement.DISAGREE, f"{name} differs by {relative(error, size):.1e} (relative)"
-        if error > tolerances.BLUR_ENTRY * least or (
-            name != "λ" and 0 < size < error / tolerances.BLUR
-        ):
-            status = Agreement.INCONCLUSIVE
-            note = f"{name} differs by {error / size:.1e}, but rounding could explain that much"
-    return status, note
+def _of_x(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+    """Yield x, and apart from it the intercept, since a large one would hide any error in x."""
+    difference, cut = found.x - known.x, known.form.length
+    if known.form.intercept:
+        miss = length(difference[cut:])
+        yield _Quantity("the intercept", miss, length(known.x), np.inf, noise.x, blur=np.inf)
+    sizes = known.norm.groups.norms(_yardstick(known, found))
+    yield _summed("x", length(difference[:cut]), sizes, known, noise.x)
+
+
+def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+    """Yield what makes x a solution where there may be several: its domain, Ax and R(x)."""
+    form, norm, x = known.form, known.norm, _yardstick(known, found)
+    below = length(norm.negative(known.x))
+    yield _summed("the negative part of x*", below, norm.groups.norms(x), known, 0.0)
+    used, terms = np.flatnonzero(x), np.zeros_like(x)
+    terms[used] = x[used] * column_norms(known.matrix.columns(used))
+    misfit = length(form.dot(found.x - known.x))
+    yield _summed("Ax", misfit, norm.groups.norms(terms), known, noise.fit)
+    steepest = length(norm.weights + norm.ridges * norm.groups.norms(known.x))
+    rise = abs(norm.value(found.x) - norm.value(known.x))
+    yield _summed(form.penalty.symbol, rise, norm.terms(x), known, noise.x * steepest)
+
+
+def _of_lambda(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+    """Yield λ, unless R(x*) = 0: then every large enough λ has this solution."""
+    if known.norm.value(known.without_dust().x):
+        yield _Quantity("λ", abs(found.lam - known.lam), known.lam, known.lam, noise.lam, np.inf)
+
+
+def _yardstick(known: Problem, found: Problem) -> Array:
+    """Return the x by which errors are measured: x* without its intercept, unless that is zero."""
+    form = known.form
+    own, other = (form.real_x(form.shaped_x(one.without_dust().x)) for one in (known, found))
+    return own if own.any() else other
+
+
+def _summed(name: str, error: float, parts: Array, known: Problem, rounding: float) -> _Quantity:
+    """Return a quantity that has a part for each group."""
+    least = np.min(parts, where=(parts > 0) & (known.norm.weights > 0), initial=np.inf)
+    return _Quantity(name, error, length(parts), least, rounding)
 
 
 class _Effects(NamedTuple):
     unique: bool
+    faint_ridge: bool
     fit: float
     x: float
     lam: float
@@ -101,7 +143,7 @@ def _rounding_effects(found: Problem, lam: float) -> _Effects:
         entries = norm.groups.entries(groups)
         return Hessian(found.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
 
-    whole, misfit = hessian(np.union1d(C.held, tight)), length(found.residual)
+    whole, misfit = hessian(active := np.union1d(C.held, tight)), length(found.residual)
     terms = length(found.b) + float(
         np.abs(x[C.fixed]) @ column_norms(found.matrix.columns(C.fixed))
     )
@@ -111,4 +153,5 @@ def _rounding_effects(found: Problem, lam: float) -> _Effects:
         lam_effect = fit / speed * max(1, misfit / lam / speed)
         fit += lam_effect * speed
     x_effect = fit / whole.span.smallest * whole.weights.max(initial=0)
-    return _Effects(bool(whole.span.independent), fit, x_effect, lam_effect)
+    unique = bool(whole.span.independent)
+    return _Effects(unique, not unique and found.has_faint_ridge(active), fit, x_effect, lam_effect)

@@ -12,7 +12,8 @@ from feasible_bpdn.base.tables import table
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import NOISY
 from feasible_bpdn.instances.instance import as_problem, from_problem
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.comparison import Agreement, compare
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import most_columns, resolve
@@ -152,7 +153,9 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
         return replace(row, note="no solver's answer could be refined to a solution")
     # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
     lam = answer.lam or tolerances.EPS * known.lam
-    status, note = compare(known, Problem(form, known.b, answer.x + offset, lam))
+    if not (found := Problem(form, known.b, answer.x + offset, lam)).passes_last_check():
+        return replace(row, note="the solver's refined answer failed the last check")
+    status, note = compare(known, found)
     if status is Agreement.DISAGREE and known.holds is not False:
         status = Agreement.INCONCLUSIVE
         note += ", yet x* meets the optimality conditions as far as rounding lets them show"

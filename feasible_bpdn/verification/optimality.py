@@ -8,7 +8,8 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
 
 _CONE_ROUNDS = 5
@@ -52,7 +53,7 @@ def optimality(problem: Problem) -> Optimality:
     problem = problem.without_dust()
     C = problem.C
     return Optimality(
-        holds=problem.holds,
+        holds=problem.holds and problem.passes_last_check(),
         support_error=float((problem.miss / C.units)[C.held].max(initial=0)),
         margin=C.margin(problem.w),
         rounding=float((problem.rounding / C.units).max()),
@@ -70,7 +71,7 @@ def as_reference(problem: Problem, formulations: Collection[str]) -> Problem:
     if "qp" in formulations or problem.holds:
         return problem
     norm = problem.norm
-    slopes = norm.weights + norm.ridges * norm.groups.safe_norms(problem.x)
+    slopes = norm.weights + norm.ridges * norm.groups.norms(problem.x)
     # Positive even if Ax* = b.
     sizes = np.maximum(norm.ball.sizes(problem.w), tolerances.EPS * problem.rounding)
     factor = np.max(sizes / np.where(slopes > 0, slopes, np.inf))
@@ -101,7 +102,7 @@ def _dual_point(point: Problem) -> tuple[Array, Array]:
         span = point.form.even.span(norm.groups.entries(flat))
         for _ in range(2):
             theta = theta - span.solve(span.B.T @ theta)
-        w = point.matrix.tdot(theta) / point.lam
+        w = point.form.tdot(theta) / point.lam
         w[norm.groups.entries(flat)] = 0
         if not (unweighted & (norm.ball.sizes(w) > 0)).any():
             break

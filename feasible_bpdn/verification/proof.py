@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.progress import progress_bar
@@ -13,6 +14,7 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear.products import is_operator
 from feasible_bpdn.penalties import L1, RealForm
 from feasible_bpdn.penalties.real_form import pose
 from feasible_bpdn.verification.enclosures import (
@@ -93,7 +95,7 @@ def prove(subject: Instance | Verdict) -> Proof:
 
 
 class _Exact:
-    """The set C at a point x, with the values of its equations as rational numbers."""
+    """The caller's A as it is now, and the set C at x with the values of its equations as rational numbers."""
 
     def __init__(self, form: RealForm, x: Array) -> None:
         if not isinstance(form.penalty, L1) or form.dtype is complex:
@@ -101,9 +103,12 @@ class _Exact:
                 "proofs cover the real L1 penalties, not groups, joint sparsity or complex data; "
                 "verify checks those without a proof"
             )
-        if form.given.entries is not form.given.source:
+        if is_operator(A := form.given.source):
             raise Unproved("an operator has no stored entries to take as exact; pass an array")
-        self.matrix, self.C = form.matrix, form.norm.subdifferential(x)
+        if form.intercept:  # a power of two, so that the intercept's value stays exact
+            stack = scipy.sparse.hstack if scipy.sparse.issparse(A) else np.hstack
+            A = stack([A, np.full((A.shape[0], 1), form.constant)])
+        self.matrix, self.C = as_matrix(A), form.norm.subdifferential(x)
         self.x = x[self.C.fixed]
         weights, signs, values = map(
             rationals, (self.C.bounds[self.C.fixed], np.sign(self.x), self.x)

@@ -11,7 +11,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import gradient_rounding
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.verification.restricted import Answer, Restricted
+from feasible_bpdn.verification.restricted import Answer, Restricted, violations
 
 _BATCH = 40
 _ROUNDS = 100
@@ -31,9 +31,8 @@ def resolve(
     groups, x, lam, residual = norm.groups, np.zeros(matrix.shape[1]), 0.0, b
     answer, playing, widths = None, norm.free, groups.sums(np.ones(x.size))
     for _ in range(_ROUNDS):
-        gradient, bounds = matrix.tdot(residual), lam * norm.weights
-        sizes = np.where(norm.positive, groups.sums(gradient), groups.safe_norms(gradient))
-        excess = sizes - bounds - groups.safe_norms(gradient_rounding(matrix, b, x, residual))
+        allowed = groups.norms(gradient_rounding(matrix, b, x, residual))
+        excess, bounds = violations(norm, matrix.tdot(residual), lam, allowed), lam * norm.weights
         # Groups at their bound stay even where x is zero: they hold the residual in place.
         near = (excess > -tolerances.NEAR_BOUND * bounds) | (norm.weights == 0)
         kept = np.union1d(groups.touched(x), playing[near[playing]])

@@ -9,8 +9,8 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import NOISY
-from feasible_bpdn.instances.problem import length
 from feasible_bpdn.linear.balance import column_norms
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.penalties import GroupNorm
 
@@ -23,6 +23,11 @@ class Answer(NamedTuple):
     raw: Array | None = None
     x: Array | None = None
     lam: float = np.nan
+
+
+def violations(norm: GroupNorm, gradient: Array, lam: float, allowed: Array) -> Array:
+    """Return by how much more than `allowed` each group of Aᵀ(b − Ax) exceeds its bound λω."""
+    return norm.ball.sizes(gradient) - lam * norm.weights - allowed
 
 
 class Hessian:
@@ -234,10 +239,10 @@ class _ActiveSet:
     def _misses(self) -> Array:
         """Return each group's miss of the optimality conditions, beyond rounding."""
         gradient = self._gradient(self.x)
-        inside = self.groups.norms(gradient - self.lam * self._slope())
-        outside = self.norm.ball.sizes(gradient) - self.lam * self.norm.weights
         allowed = self.problem.rounding(self.x) * self.problem.lengths
-        return np.where(self.active, inside, outside) - allowed
+        misses = violations(self.norm, gradient, self.lam, allowed)
+        inside = self.groups.norms(gradient - self.lam * self._slope()) - allowed
+        return np.where(self.active, inside, misses)
 
     def _gradient(self, x: Array) -> Array:
         return self.problem.R.T @ (self.problem.c - self.problem.R @ x)

@@ -10,7 +10,8 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_nonnegative
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
-from feasible_bpdn.instances.problem import Problem, length
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import as_reference, duality_gap, relative
 
 
@@ -93,7 +94,7 @@ def score(
     x_hat = form.check_x(x_hat, "x_hat")
     x = form.with_best_intercept(form.real_x(x_hat), known.b)
     difference = form.real_x(x_hat - posed.solution)
-    change = length(form.centred(known.matrix.dot(difference)))
+    change = length(form.centred(form.dot(difference)))
 
     misfit_rise, size_rise = posed.rises(x_hat)
     if formulation == "qp":
@@ -114,14 +115,14 @@ def score(
             stacklevel=3,  # past errstate's wrapper
         )
     truth, answer = form.real_x(form.shaped_x(reference.x)), form.real_x(x_hat)
-    sizes = groups.safe_norms(truth)
+    sizes = groups.norms(truth)
     if threshold is None:
         threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
-    found = groups.safe_norms(answer) > as_nonnegative(threshold, "threshold")
+    found = groups.norms(answer) > as_nonnegative(threshold, "threshold")
     opposed = groups.sums(groups.directions(answer) * groups.directions(truth)) < 0
     return Score(
         relative_error=relative(length(difference), length(posed.solution)),
-        fit_error=relative(change, length(form.centred(form.real(form.given.dot(posed.solution))))),
+        fit_error=relative(change, length(form.centred(form.dot(form.real_x(posed.solution))))),
         objective_gap=relative(gap, posed.optimal_value),
         violation=max(relative(max(excess, 0.0), bound), below) + 0.0,
         duality_gap=duality_gap(known, x),
@@ -140,9 +141,9 @@ def _bregman(known: Problem, x: Array) -> float:
     clean, norm, groups = known.without_dust(), known.norm, known.norm.groups
     nearest, d = clean.C.project(known.w), x - clean.x
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
-    real = groups.spread(groups.safe_norms(known.w - nearest) > known.rounding)
+    real = groups.spread(groups.norms(known.w - nearest) > known.rounding)
     turn = groups.norms(groups.directions(x) - groups.directions(clean.x))
-    on = norm.weights * groups.safe_norms(x) * turn**2 / 2
+    on = norm.weights * groups.norms(x) * turn**2 / 2
     if norm.rigid:
         on += norm.ridges * groups.norms(d) ** 2 / 2
     off = norm.terms(x) - groups.sums(nearest * x)

@@ -5,8 +5,9 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.problem import Problem, Response, length
+from feasible_bpdn.instances.problem import Problem, Response
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
 
@@ -24,7 +25,7 @@ class Solution:
     def __init__(self, problem: Problem, unique: bool) -> None:
         self.problem, self.unique, form = problem, unique, problem.form
         self._x = form.real_x(form.shaped_x(problem.x))
-        self._size = length(self._x if unique else form.centred(problem.matrix.dot(self._x)))
+        self._size = length(self._x if unique else form.centred(form.dot(self._x)))
 
     @property
     def measure(self) -> str:
@@ -43,7 +44,7 @@ class Solution:
         real = form.real_x(x)
         if self.unique:
             return relative(length(real - self._x), self._size)
-        fit, tau = length(form.centred(form.matrix.dot(real - self._x))), norm.value(self._x)
+        fit, tau = length(form.centred(form.dot(real - self._x))), norm.value(self._x)
         below = relative(length(norm.negative(real)), length(self._x))
         return max(relative(fit, self._size), relative(abs(norm.value(real) - tau), tau), below)
 
@@ -55,7 +56,7 @@ class Solution:
         problem, y = self.problem, self.problem.residual / self.problem.lam
         active = active_groups(problem, y)
         remaining = self.error(problem.form.shaped_x(problem.x + problem.newton_step(active)))
-        if not self._x.any():
+        if not self._x.any() and problem.norm.weights.all():
             return remaining
         return max(rounding_shift(problem, y, active, self.unique), remaining, tolerances.EPS / 2)
 
@@ -67,9 +68,13 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
     found = _by_newton(problem) or (problem if holds else _by_cvxpy(problem, solver))
     if found is None or (found := found.without_dust()).holds is None:
         return None
+    if not found.passes_last_check():
+        return None
     active = active_groups(found, found.residual / found.lam)
     few = found.norm.rigid or active.size <= found.b.size
     independent = few and Response(found, active, balanced=True).span.independent
+    if not independent and found.has_faint_ridge(active):
+        return None
     return Solution(found, bool(independent or (found.norm.weights.all() and not found.x.any())))
 
 
@@ -89,7 +94,7 @@ def _by_newton(problem: Problem) -> Problem | None:
 def _with_likely_support(problem: Problem) -> Array:
     """Move each group that would enter, leave or turn over if it alone could move."""
     norm, groups, x = problem.norm, problem.norm.groups, problem.x
-    lengths = groups.spread(groups.safe_norms(problem.matrix.lengths))
+    lengths = groups.spread(groups.norms(problem.matrix.lengths))
     steps = problem.lam / np.where(lengths > 0, lengths, np.inf) / np.where(lengths > 0, lengths, 1)
     pull = problem.w + (x * lengths) * (lengths / problem.lam)  # w with this group set to zero
     alone = steps * (pull - norm.ball.project(pull))

@@ -84,7 +84,8 @@ def test_a_containers_limit(tmp_path, monkeypatch, own, file):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
 def test_the_processs_limit():
     code = (
-        "import psutil; from feasible_bpdn.base.resources import memory_room; me = psutil.Process();"
+        "import psutil; from feasible_bpdn.base.resources import memory_room;"
+        "me = psutil.Process();"
         "limit = me.memory_info().vms + 10**8; me.rlimit(psutil.RLIMIT_AS, (limit, limit));"
         "print(memory_room())"
     )

@@ -40,7 +40,7 @@ class Lasso:
     def miss(self) -> float:
         """The largest distance of w from ∂R(x), as a share of its group's weight."""
         C = self.norm.subdifferential(self.x)
-        return float((C.groups.norms(self.w - C.project(self.w)) / C.units).max())
+        return float((C.distances(self.w) / C.units).max())
 
     def descend(self, tolerance: float, steps: int) -> bool:
         """Run FISTA until the miss is within the tolerance; tell whether it is.

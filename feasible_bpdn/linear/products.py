@@ -1,0 +1,78 @@
+"""Products with A as the caller gave it: an array, a sparse array or an operator.
+
+Nothing is kept between calls. Vectors have shape (n,) or (k,), or a column for each task.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, Indices
+
+_PROBES = 2
+
+
+def is_operator(A: Any) -> bool:
+    """Tell whether A is known by its products alone."""
+    return hasattr(A, "matvec") and hasattr(A, "shape")
+
+
+def kind_of(A: Any) -> type:
+    """Return float or complex."""
+    return complex if np.dtype(getattr(A, "dtype", None)).kind == "c" else float
+
+
+def forward(A: Any, x: np.ndarray) -> np.ndarray:
+    """Return Ax."""
+    return _applied(A.matvec, kind_of(A), x) if is_operator(A) else A @ x
+
+
+def adjoint(A: Any, y: np.ndarray) -> np.ndarray:
+    """Return Aᵀy, or Aᴴy for a complex A."""
+    if is_operator(A):
+        return _applied(A.rmatvec, kind_of(A), y)
+    return np.conj(A.T @ np.conj(y)) if A.dtype.kind == "c" else A.T @ y
+
+
+def forward_terms(A: Any, x: np.ndarray) -> Array:
+    """Return |A|·|x|, the size of the terms of Ax before they cancel."""
+    if is_operator(A):
+        return _estimated(lambda v: forward(A, v), x)
+    used = np.flatnonzero(x if x.ndim == 1 else x.any(axis=1))
+    return abs(A) @ np.abs(x) if 4 * used.size > len(x) else abs(A[:, used]) @ np.abs(x[used])
+
+
+def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
+    """Return |A|ᵀ·|y| for these columns."""
+    if is_operator(A):
+        return _estimated(lambda v: adjoint(A, v), y)[columns]
+    return abs(A[:, columns]).T @ np.abs(y)
+
+
+def length(v: np.ndarray) -> float:
+    """Return the Euclidean norm of an array of any shape, safe from overflow, unlike NumPy's."""
+    return float(scipy.linalg.norm(np.ravel(v), check_finite=False))
+
+
+def _applied(product: Any, kind: type, v: np.ndarray) -> np.ndarray:
+    """Apply an operator that may know only vectors, and only of its own kind of number.
+
+    It gets a copy, which it may overwrite. Its result is copied too, as it may reuse that array.
+    """
+    if v.ndim == 2:
+        return np.column_stack([_applied(product, kind, column) for column in v.T])
+    if kind is float and v.dtype.kind == "c":
+        return _applied(product, kind, v.real) + 1j * _applied(product, kind, v.imag)
+    return np.array(product(v.astype(kind)), kind).ravel()
+
+
+def _estimated(product: Any, v: np.ndarray) -> Array:
+    """Overestimate the terms of an operator's product, with random factors to stop cancellation.
+
+    A fast transform spreads its rounding over all entries, so none counts as much smaller.
+    """
+    rng, size = np.random.default_rng(0), np.abs(v)
+    total = sum(np.abs(product(size * rng.uniform(-1, 1, v.shape))) for _ in range(_PROBES))
+    return tolerances.PROBE_LUCK * (total + tolerances.PROBE_FLOOR * np.max(total))
