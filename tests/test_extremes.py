@@ -1,6 +1,7 @@
 """A slice of the soak run's extreme questions, and tests of the exact oracle that judges them."""
 
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -66,3 +67,15 @@ def test_no_answer_is_wrong(entry, kind):
     results = {name: trial(entry, kind, name, 0) for name in PENALTIES if applies(kind, name)}
     assert not {name: one for name, one in results.items() if one in ("wrong", "warned")}
     assert Counter(results.values())["right"] >= floor(entry, kind) * len(results)
+
+
+def test_zero_is_no_solution_if_rounding_b_moves_it_far():
+    made = 0
+    for delta in (1e-2, 1e-7, 1e-9, 1e-11):
+        A = np.random.default_rng(0).standard_normal((3, 3))
+        A[:, 1] = A[:, 0] + delta * A[:, 1]
+        with suppress(fb.UndecidedError):
+            instance = fb.construct(A, np.zeros(3), 1, penalty=fb.L1([0, 0, 1]))
+            assert abs(Exact(A, instance.penalty).minimiser(instance.b, 1)).max() < 1e-5, delta
+            made += 1
+    assert made
