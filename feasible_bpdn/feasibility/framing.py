@@ -68,7 +68,7 @@ class Framing:
             return True
         h, c = form.parts(self.direction(finding.h))
         if finding.status is Status.INFEASIBLE:
-            return check.refutes(h, c, matrix.columns[: form.length : form.width])
+            return check.refutes(h, c, form.parts(matrix.columns))
         return check.bounds_certificates(h, c, norm_bound(self.question, finding.h, self._rows))
 
     def _is_faithful(self, check: LastCheck) -> bool:

@@ -34,15 +34,16 @@ class LastCheck:
         y may be wrong by γ·‖y‖ in any entry. `rows` are the units of y in which that is meant.
         """
         rows = np.ones(len(y)) if rows is None else rows
-        return self._inside(y, self._gamma * length((y.T / rows).T) * rows, 1 - margin)
+        level = min(1 - margin + tolerances.EPS, 1)  # a margin is itself rounded
+        return self._inside(y, self._gamma * length(y.T / rows) * rows, level)
 
-    def refutes(self, h: np.ndarray, c: Any, columns: Array) -> bool:
+    def refutes(self, h: np.ndarray, c: Any, units: tuple[np.ndarray, Any]) -> bool:
         """Tell whether Ah + c = 0 to rounding, while hᵀw > 0 for every w in ∂R(x).
 
-        Each row is first divided by its size, for an x in the units `columns`. So a small row
-        counts as much as a large one.
+        Each row is first divided by its size, for an h and c of the size of `units`. So a small
+        row counts as much as a large one.
         """
-        sizes = self._terms(np.resize(columns, h.shape[::-1]).T, c)
+        sizes = self._terms(*units)
         sizes[sizes == 0] = np.inf
         allowed = tolerances.NULL_SLACK * self._gamma * length(self._terms(h, c) / sizes)
         return length(self._image(h, c) / sizes) <= allowed < np.inf and self._gap(h) > 0

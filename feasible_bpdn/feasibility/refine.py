@@ -97,4 +97,7 @@ def _projected(question: Question, h: Array) -> Array:
         h = question.matrix.scatter(entries, span.null_part(span.null_part(h[entries])))
         if C.unbounded(h).size == 0:
             break
-    return h
+    # If h lies on columns that are zero, what is left on the others is noise, and does not cancel.
+    norms = question.matrix.norms
+    on_zeros = norms @ np.abs(h) <= span.rounding * norms.max() * np.linalg.norm(h[norms == 0])
+    return h * (norms == 0) if on_zeros else h

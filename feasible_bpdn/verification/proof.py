@@ -95,7 +95,7 @@ def prove(subject: Instance | Verdict) -> Proof:
 
 
 class _Exact:
-    """The caller's A as it is now, and the set C at x with the values of its equations as rational numbers."""
+    """The caller's A as it is now, and the set C at x, whose values are rational numbers."""
 
     def __init__(self, form: RealForm, x: Array) -> None:
         if not isinstance(form.penalty, L1) or form.dtype is complex:

@@ -160,7 +160,7 @@ def test_a_dropped_row_does_not_make_x_ambiguous(monkeypatch):
 @pytest.mark.parametrize("small", [1, 1e-200])
 def test_each_row_counts_in_a_witness(small):
     A, h = np.array([[1, 0, 1], [0, small, small]]), np.array([1.0, 1, -1])
-    check, units = LastCheck(A, fb.L1(), False, np.array([1.0, 1, 0])), np.ones(3)
+    check, units = LastCheck(A, fb.L1(), False, np.array([1.0, 1, 0])), (np.ones(3), 0)
     assert check.refutes(h, 0, units)
     assert not check.refutes(h + [0, 1e-9, 0], 0, units)  # noqa: RUF005
     assert not check.refutes(-h, 0, units)
