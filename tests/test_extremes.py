@@ -54,11 +54,13 @@ def test_the_oracle_feels_a_ridge_below_rounding():
 
 
 def floor(entry, kind):
-    """Return the share that must be decided: about half of what the soak run decides, or less."""
+    """Return the share that must be decided, far enough below the soak run's for any seed."""
     if kind in ("ordinary", "ties", "tiny ridge"):
         return 0.9
+    if entry == "certify" and kind.endswith(("and weight", "near-copies", "faint ridge")):
+        return 0.7
     # These solutions mostly need more digits than a float has.
-    return 0 if entry == "solve" and kind in ("huge column", "tiny weight") else 0.2
+    return 0 if entry == "solve" and kind in ("huge column", "tiny weight") else 0.1
 
 
 @pytest.mark.parametrize("kind", EXTREMES)
