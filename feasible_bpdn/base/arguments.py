@@ -157,3 +157,10 @@ def as_generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(as_count(seed, "seed"))
+
+
+def constant(value: Any, length: int) -> np.ndarray:
+    """Return a vector with this value throughout, which takes no memory and is read-only."""
+    one = np.array([value])
+    one.flags.writeable = False
+    return np.ndarray((length,), one.dtype, one, strides=(0,))  # quicker than broadcast_to

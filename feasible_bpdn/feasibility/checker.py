@@ -17,7 +17,7 @@ SWAMPED = "a certificate would be so large that rounding swamps Aᵀy"
 def check_certificate(question: Question, y: Array) -> Finding:
     """Accept y if each group of w = Bᵀy is in C to rounding, and that rounding is small."""
     matrix, C = question.matrix, question.C
-    w, errors = matrix.tdot(y), matrix.rounding(y)
+    w, errors = question.w_at(y), matrix.rounding(y)
     rounding = C.groups.norms(errors) / C.units
     excess = C.excess(w, 1.0)
     excess[C.held] = C.groups.part(C.held).norms(w[C.fixed] - C.values) / C.units[C.held]
@@ -46,6 +46,8 @@ def _touching(question: Question, y: Array, excess: Array, rounding: Array) -> I
     """
     matrix, C, span = question.matrix, question.C, question.support_span
     groups = np.flatnonzero((excess + rounding * span.condition >= 0) & ~C.is_held)
+    if groups.size == 0:
+        return groups
     affordable = span.direct and matrix.stored and matrix.can_factorise(groups.size)
     if not (affordable and (excess[groups] < 0).any()):
         return groups

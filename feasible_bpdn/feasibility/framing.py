@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.feasibility.checker import SWAMPED, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.last_check import LastCheck
@@ -36,10 +36,9 @@ class Framing:
         self.C = form.norm.subdifferential(form.real_x(x))
         C = self.C.scaled(self.C.groups.least(matrix.columns))
         # The equations set the size of y. A bound may be far larger, since a column may be tiny.
-        weighted = C.bounds[C.bounds > 0]
-        size = C.bounds[C.held].max(initial=0) or (np.median(weighted) if weighted.size else 1.0)
+        size = C.bounds[C.held].max(initial=0) or C.typical_bound
         self._scale = 2 * float(reciprocal(size))
-        self.question = Question(matrix, C.scaled(np.broadcast_to(self._scale, C.groups.count)))
+        self.question = Question(matrix, C.scaled(constant(self._scale, C.groups.count)))
 
     @cached_property
     def _rows(self) -> Array:
@@ -63,7 +62,9 @@ class Framing:
         form, matrix = self.form, self.question.matrix
         if finding.y is not None:
             y, rows = form.shaped(self.outward(finding.y)), matrix.rows[:: form.width]
-            return check.certifies(y, finding.margin or 0.0, rows) and self._is_faithful(check)
+            # Uniqueness, and the choice among certificates, rest on the set and the rank.
+            faithful = self._has_the_set(check) and self._has_the_rank(check, finding.unique)
+            return faithful and check.certifies(y, finding.margin or 0.0, rows)
         if finding.h is None:
             return True
         h, c = form.parts(self.direction(finding.h))
@@ -71,15 +72,21 @@ class Framing:
             return check.refutes(h, c, form.parts(matrix.columns))
         return check.bounds_certificates(h, c, norm_bound(self.question, finding.h, self._rows))
 
-    def _is_faithful(self, check: LastCheck) -> bool:
-        """Test the set and the support's columns at random points: `unique` rests on those."""
-        form, C, matrix = self.form, self.question.C, self.question.matrix
-        drawn = np.random.default_rng(0).uniform(-2, 2, C.groups.length)
-        w, v = drawn * C.groups.spread(C.units), drawn[C.fixed]
-        points = (form.shaped_x(one / matrix.columns / self._scale) for one in (w, C.project(w)))
+    def _has_the_set(self, check: LastCheck) -> bool:
+        """Compare the question's set with the caller's, at a point that lies outside both."""
+        C, scales = self.question.C, self.question.matrix.columns * self._scale
+        w = 3 * C.groups.spread(C.units)
+        w[::2] *= -1
+        return check.projects(*(self.form.shaped_x(one / scales) for one in (w, C.project(w))))
+
+    def _has_the_rank(self, check: LastCheck, unique: bool | None) -> bool:
+        """Compare the support's columns with the caller's, at a random point."""
+        form, fixed, matrix = self.form, self.question.C.fixed, self.question.matrix
+        if unique and matrix.original.entries is check.A:  # scaling adds no rank
+            return True
+        v = np.random.default_rng(0).uniform(-1, 1, fixed.size)
         image = form.shaped(self.question.support_span.B @ v / matrix.rows)
-        x, c = form.parts(matrix.scatter(C.fixed, v) * matrix.columns)
-        return check.projects(*points) and check.maps(x, c, image)
+        return check.maps(*form.parts(matrix.scatter(fixed, v) * matrix.columns), image)
 
     def direction(self, h: Array) -> Array:
         """Return the caller's h, in real coordinates and of norm 1, for a balanced one."""

@@ -91,7 +91,7 @@ class Judge:
             self._keep(checker.check_certificate(question, y := np.zeros_like(y)), candidate)
         if self.final:
             return
-        excess = question.C.excess(question.matrix.tdot(y), 1.0)
+        excess = question.C.excess(question.w_at(y), 1.0)
         # Near a tie, solvers are too coarse; the null vectors say where the bounds must sit.
         close = not self._tied and self._least_level > 1 - max(tolerances.REACHES)
         for level in (self._least_level, 1.0) if close else (1.0,):

@@ -6,6 +6,7 @@ rounding of a sum, and a comparison with a NaN fails.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import adjoint, adjoint_terms, forward, forward_terms, length
-from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.penalties import Penalty, SignSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class LastCheck:
 
     def projects(self, w: np.ndarray, nearest: np.ndarray) -> bool:
         """Tell whether `nearest` is the point of ∂R(x) that is nearest to w."""
-        C, w = self.penalty.at(self.x), _real(w)
+        C, w = self._C, _real(w)
         own = C.project(w)
         return bool((np.abs(own - _real(nearest)) <= self._gamma * np.abs(own)).all())
 
@@ -80,9 +81,9 @@ class LastCheck:
 
         They may explain at most the share `doubt` of a weight, beyond what the intercept absorbs.
         """
-        if self.penalty(self.x) == np.inf:
+        if self._C.is_open and (self.x < 0).any():
             return False
-        C, w = self.penalty.at(self.x), _real(adjoint(self.A, y))
+        C, w = self._C, _real(adjoint(self.A, y))
         (k, n), errors = self.A.shape, tolerances.LAST_SLACK * errors
         missing = np.flatnonzero((w != C.project(w, level)).reshape(n, -1).any(axis=1))
         rounding, absorbed = np.zeros((2, n, 1))
@@ -98,7 +99,7 @@ class LastCheck:
 
     def _gap(self, h: np.ndarray) -> float:
         """Return the least hᵀw over ∂R(x), less its own rounding."""
-        C, h = self.penalty.at(self.x), _real(h)
+        C, h = self._C, _real(h)
         return C.gap(h) - tolerances.rounding(0) * C.gap_terms(h)
 
     def _image(self, v: np.ndarray, c: Any) -> np.ndarray:
@@ -111,7 +112,11 @@ class LastCheck:
         """Return γ·(‖b‖ + ‖|A|·|x| + |c|‖)."""
         return self._gamma * (length(b) + length(self._terms(self.x, c)))
 
-    @property
+    @cached_property
+    def _C(self) -> SignSet:
+        return self.penalty.at(self.x)
+
+    @cached_property
     def _gamma(self) -> float:
         return tolerances.rounding(max(self.A.shape) * self.x.size // len(self.x))
 

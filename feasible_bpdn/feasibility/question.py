@@ -31,6 +31,7 @@ class Question:
 
     def __init__(self, matrix: Balanced, C: SignSet, guess: Guess | None = None) -> None:
         self.matrix, self.C, self.guess = matrix, C, guess
+        self._latest: tuple[Array, Array] | None = None
         self._recent: tuple[Indices, Span] | None = None
 
     def tabulated(self) -> "Question":
@@ -52,6 +53,12 @@ class Question:
         if self._recent is None or not np.array_equal(indices, self._recent[0]):
             self._recent = indices, self.matrix.span(indices)
         return self._recent[1]
+
+    def w_at(self, y: Array) -> Array:
+        """Return Bᵀy, which is not to be changed. Searcher and checker ask for the same y."""
+        if self._latest is None or self._latest[0] is not y:
+            self._latest = y, self.matrix.tdot(y)
+        return self._latest[1]
 
     def on_support(self, y: Array) -> Array:
         """Return the point nearest to y that satisfies the equations."""

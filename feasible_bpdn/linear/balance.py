@@ -16,9 +16,10 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, constant
 
 _SWEEPS = 10
+_CACHED = 2**16  # entries that stay in the processor's cache
 
 
 class Balance(NamedTuple):
@@ -54,10 +55,10 @@ def scaled(A: Any, rows: Array, columns: Array) -> Any:
 def balance_entries(A: Any) -> Balance:
     """Balance a dense or sparse matrix."""
     k, n = A.shape
-    by_column = _norms(A, axis=0)
-    if _is_even(by_column, A) and _is_even(_norms(A, axis=1), A.T):
+    by_row, by_column = _both_norms(A)
+    if _is_even(by_column, A) and _is_even(by_row, A.T):
         factor = reciprocal(by_column.max())
-        return Balance(np.broadcast_to(factor, k), np.broadcast_to(1.0, n), by_column * factor)
+        return Balance(constant(factor, k), constant(1.0, n), by_column * factor)
 
     # Scale by the largest entries first, so that no square overflows.
     rows = reciprocal(_peaks(A, axis=1))
@@ -145,6 +146,21 @@ def _norms(A: Any, axis: int) -> Array:
             along = np.moveaxis(A, axis, -1)
             return np.sqrt(np.vecdot(along, along))
         return np.sqrt(np.einsum("ij,ij->" + "ji"[axis], A, A))
+
+
+def _both_norms(A: Any) -> tuple[Array, Array]:
+    """Return the norms of the rows and of the columns, reading a large array only once."""
+    if scipy.sparse.issparse(A) or A.size <= 4 * _CACHED:
+        return _norms(A, axis=1), _norms(A, axis=0)
+    if A.strides[0] < A.strides[1]:
+        return _both_norms(A.T)[::-1]
+    by_row, squares, height = np.empty(len(A)), np.zeros(A.shape[1]), _CACHED // A.shape[1] + 4
+    with np.errstate(over="ignore"):
+        for start in range(0, len(A), height):
+            block = A[start : start + height]
+            by_row[start : start + height] = np.vecdot(block, block)
+            squares += np.einsum("ij,ij->j", block, block)
+    return np.sqrt(by_row), np.sqrt(squares)
 
 
 def _is_even(norms: Array, A: Any) -> bool:

@@ -225,7 +225,8 @@ def prepare(A: Any) -> Matrix:
     """Check, copy and equilibrate A once, for use with many patterns.
 
     Pass the result wherever A is expected. It keeps A's factorisation from the first search
-    that needs one, and the instances made from it share one copy of A.
+    that needs one, and the instances made from it share one copy of A. If that copy is written
+    to, as through ``instance.A``, what was kept is no longer used.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.penalties.balls import Balls
 from feasible_bpdn.penalties.box import Box
 from feasible_bpdn.penalties.partition import Partition
@@ -39,7 +39,7 @@ class GroupNorm:
         """Return Σ ω_g(‖x_g‖ + ridge·‖x_g‖²/2); weights of None are ones."""
         weights = 1.0 if weights is None else weights
         values = weights, ridge * weights, positive
-        return cls(groups, *(np.broadcast_to(value, groups.count) for value in values))
+        return cls(groups, *(v if np.ndim(v) else constant(v, groups.count) for v in values))
 
     def with_free_group(self, width: int) -> "GroupNorm":
         """Return the same R on `width` more entries, which it ignores."""

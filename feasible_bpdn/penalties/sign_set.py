@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.penalties.partition import Partition
 
 
@@ -80,6 +80,8 @@ class SignSet(ABC):
 
     def holding(self, groups: Indices, values: Array) -> Self:
         """Return the set in which these groups have these values too."""
+        if self.held.size == 0:
+            return replace(self, held=groups, values=values)
         w = np.zeros(self.groups.length)
         w[self.fixed], w[self.groups.entries(groups)] = self.values, values
         held = np.union1d(self.held, groups)
@@ -101,11 +103,11 @@ class SignSet(ABC):
 
         Its cushions have the size of a typical bound, unless they are kept, and scaled too.
         """
-        bounds = np.broadcast_to(_compact(self.bounds) * _compact(factors), self.groups.count)
+        bounds = self._full(_compact(self.bounds) * _compact(factors))
         values = self.values * self.groups.part(self.held).spread(factors[self.held])
         cushions = None if self.cushions is None else self.cushions * factors
         if self.is_open and not keep_cushion and (flat := self.one_sided & (bounds == 0)).any():
-            cushions = flat * (np.median(bounds[bounds > 0]) if bounds.any() else 1.0)
+            cushions = flat * replace(self, bounds=bounds).typical_bound
         return replace(self, bounds=bounds, values=values, cushions=cushions)
 
     def literal(self) -> Self:
@@ -131,6 +133,11 @@ class SignSet(ABC):
         """Whether any bound is one-sided."""
         return bool(_compact(self.one_sided).any())
 
+    @property
+    def typical_bound(self) -> float:
+        """The median of the bounds that are not zero, or 1."""
+        return float(np.median(self.bounds[self.bounds > 0])) if self.bounds.any() else 1.0
+
     @cached_property
     def give(self) -> Array:
         """How far each bound retreats for each unit of margin."""
@@ -140,7 +147,7 @@ class SignSet(ABC):
     def units(self) -> Array:
         """The size, never zero, by which each group's errors are measured."""
         give = _compact(self.give)
-        return np.broadcast_to(np.where(give > 0, give, give.max(initial=0) or 1), self.give.shape)
+        return self._full(np.where(give > 0, give, give.max(initial=0) or 1))
 
     def radii(self, level: float) -> Array:
         """Return the bounds at this level, in a shape that broadcasts."""
@@ -265,6 +272,9 @@ class SignSet(ABC):
             h = h.copy()
             h[wrong] *= -1
         return self.least_level(h)
+
+    def _full(self, compact: Array) -> Array:
+        return constant(compact[0], self.groups.count) if compact.size == 1 else compact
 
     def _off_support(self, h: Array) -> Array:
         sizes = self.groups.norms(h)

@@ -25,7 +25,7 @@ class Descent:
             y = question.on_support(question.guess.y) if self.span.direct else question.guess.y
         elif y is None:
             y = question.least_norm if self.span.direct else np.zeros(self.matrix.shape[0])
-        self.y, self.w = y, self.matrix.tdot(y)
+        self.y, self.w = y, question.w_at(y).copy()
         self.restart()
 
     def restart(self) -> None:

@@ -15,5 +15,5 @@ def search(question: Question) -> Claims:
     y = question.least_norm if span.direct else span.solve(C.values, _ROUGH)
     if y @ y > (tolerances.HUGE * question.norm_limit) ** 2:
         yield Candidate("presolve", h=matrix.scatter(C.fixed, span.fit(y, _ROUGH)))
-    if C.margin(matrix.tdot(y)) >= tolerances.MARGIN_AIM:
+    if C.margin(question.w_at(y)) >= tolerances.MARGIN_AIM:
         yield Candidate("presolve", y)
