@@ -23,7 +23,7 @@ PROBE_LUCK = 1e3  # by how much random probes may underestimate the terms of an 
 PROBE_FLOOR = 1e-4  # no entry of that product counts as smaller than this share of the largest
 
 # The checker.
-SWAMPED = 1e-7  # rounding may leave at most this much doubt about an entry of w
+MOST_DOUBT = 1e-7  # rounding may leave at most this much doubt about an entry of w
 NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely have a small Ah
 CLEAR_RANK = 1e-10  # singular values between rounding and this leave the rank open
 TIE = 1e-11  # a margin proved to be below this is zero

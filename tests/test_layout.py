@@ -62,6 +62,7 @@ PASSIVE = {
     "feasibility.verdict",
     "instances.formulations",
     "instances.instance",
+    "instances.newton",
     "instances.problem",
     "instances.stability",
 }

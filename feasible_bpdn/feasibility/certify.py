@@ -9,7 +9,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base import backends
-from feasible_bpdn.base.arguments import Array, as_choice, as_positive
+from feasible_bpdn.base.arguments import as_choice, as_positive
 from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.base.work import Budget
 from feasible_bpdn.errors import InputError
@@ -139,9 +139,9 @@ class Search:
         self.choice = Choice(**options)
 
     def __call__(
-        self, x: np.ndarray, hint: tuple[str, Array] | None = None, budget: Budget | None = None
+        self, x: np.ndarray, hint: Candidate | None = None, budget: Budget | None = None
     ) -> Verdict:
-        """Decide x. A `hint` names its source and a real y to try before any search.
+        """Decide x. A `hint` has a y, in real coordinates, to try before any search.
 
         The `budget` is for deciding, not for choosing; `OutOfWork` is the caller's to catch.
         """
@@ -152,7 +152,7 @@ class Search:
                 question = framing.question
                 if self.solver:
                     solvers_for(question, self.solver)  # refuse it even if it will not be needed
-                first = hint and Candidate(hint[0], framing.inward(hint[1]))
+                first = hint and replace(hint, y=framing.inward(np.asarray(hint.y)))
                 with budget.charged() if budget else nullcontext():
                     finding = decide(question, self.method, self.solver, first)
                 if choice.target is not None:

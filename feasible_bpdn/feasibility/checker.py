@@ -10,8 +10,9 @@ from feasible_bpdn.feasibility.null_vectors import measure
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import dense
+from feasible_bpdn.penalties import SignSet
 
-SWAMPED = "a certificate would be so large that rounding swamps Aᵀy"
+TOO_LARGE = "a certificate would be so large that rounding swamps Aᵀy"
 
 
 def check_certificate(question: Question, y: Array) -> Finding:
@@ -24,8 +25,8 @@ def check_certificate(question: Question, y: Array) -> Finding:
     if C.outside(w, errors).size:
         miss = f"the best y found misses the conditions by {excess.max():.1e}"
         return Finding(Status.UNDECIDED, miss)
-    if not (excess + rounding <= tolerances.SWAMPED).all():
-        return Finding(Status.UNDECIDED, SWAMPED)
+    if not (excess + rounding <= tolerances.MOST_DOUBT).all():
+        return Finding(Status.UNDECIDED, TOO_LARGE)
 
     touching = _touching(question, y, excess + rounding, rounding)
     return Finding(
@@ -62,13 +63,17 @@ def _unique(question: Question, w: Array, touching: Indices) -> bool | None:
     It is zero where w is inside its bound, and equals x* where R is strictly convex.
     """
     C, held = question.C, question.C.held
-    if C.rigid:
-        held, touching = (groups[C.bounds[groups] == 0] for groups in (held, touching))
+    held, touching = (groups[_is_flat(C)[groups]] for groups in (held, touching))
     independent = _independent(question, w, held)
     if not independent or touching.size == 0:
         return independent
-    unweighted = not C.bounds[touching].any()
+    unweighted = not C.weights[touching].any()
     return (unweighted and _independent(question, w, np.union1d(held, touching))) or None
+
+
+def _is_flat(C: SignSet) -> np.ndarray:
+    """Tell for each group whether R is linear along some direction in it."""
+    return (C.weights == 0) | (C.norm.ridge == 0)
 
 
 def _independent(question: Question, w: Array, groups: Indices) -> bool | None:
@@ -77,7 +82,7 @@ def _independent(question: Question, w: Array, groups: Indices) -> bool | None:
     whole = question.span(entries).independent
     if whole or not part.curved:
         return whole
-    frame = part.frame(w[entries], np.flatnonzero(part.bounds == 0))
+    frame = part.directions(w[entries])
     return question.span(entries, frame).independent
 
 
@@ -87,7 +92,7 @@ def check_witness(question: Question, h: Array) -> Finding:
     if not (null.exact and null.gap > 0):
         return Finding(Status.UNDECIDED, "the best h found is no witness")
     if not null.clear:
-        return Finding(Status.UNDECIDED, SWAMPED)
+        return Finding(Status.UNDECIDED, TOO_LARGE)
     if not null.gap > null.doubt:
         return Finding(Status.UNDECIDED, "the witness's gap is within rounding of zero")
     return Finding(Status.INFEASIBLE, h=h)
@@ -102,10 +107,10 @@ def shows_tie(question: Question, h: Array) -> bool:
 def is_second_solution(question: Question, h: Array) -> bool:
     """Tell whether x* − εh is a solution too, for an h that shows a tie: R is linear along it."""
     C, slight = question.C, tolerances.TIE * np.linalg.norm(h)
-    if C.rigid:
-        return bool(np.linalg.norm(C.groups.norms(h)[C.bounds > 0]) <= slight)
-    part, along = C.part(C.held), h[C.fixed]
-    frame = part.frame(C.values, np.flatnonzero(part.bounds == 0))
+    if np.linalg.norm(C.groups.norms(h)[~_is_flat(C)]) > slight:
+        return False
+    part = C.part(flat := C.held[_is_flat(C)[C.held]])
+    along, frame = h[C.groups.entries(flat)], part.directions(part.values) if flat.size else None
     return frame is None or bool(np.linalg.norm(along - frame @ (frame.T @ along)) <= slight)
 
 

@@ -13,7 +13,7 @@ from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Finding
 from feasible_bpdn.feasibility.plan import solvers_for
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.refine import polished
+from feasible_bpdn.feasibility.refine import pinned_versions
 from feasible_bpdn.feasibility.searchers.working_set import WorkingSet
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.feasibility.walk import walk
@@ -52,7 +52,7 @@ class Choice:
 
 def choose(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
     """Return the finding with the certificate that `choice` asks for."""
-    if (C := question.C.literal()) is not question.C:
+    if (C := question.C.without_slacks()) is not question.C:
         question = Question(question.matrix, C)
     empty = not C.values.any()  # then both extremes are y = 0, and b = Ax*
     if choice.certificate == "max-margin" and decided.status is not Status.UNDECIDED and not empty:
@@ -84,7 +84,7 @@ def _max_margin(question: Question, decided: Finding, solver: str | None) -> Fin
         if margin <= (decided.margin or 0):
             return _described(decided, decided, "the largest margin")
         # Bounds that are zero take no part in the margin, and the solver meets them only roughly.
-        for y in chain([claim.y], polished(question, claim.y, 1.0)):
+        for y in chain([claim.y], pinned_versions(question, claim.y, 1.0)):
             if (found := check_certificate(question, y)).status is Status.FEASIBLE:
                 return _described(replace(found, source=claim), decided, "the largest margin")
     return decided if infeasible else _missed("largest margin")
@@ -95,7 +95,7 @@ def _nearest(question: Question, decided: Finding, choice: Choice, solver: str |
     if choice.margin:
         _with_margin(question, decided, choice.margin, solver)
     for claim in _nearest_claims(question, choice.target, level, solver):
-        for y in polished(question, claim.y, level) if claim.y is not None else ():
+        for y in pinned_versions(question, claim.y, level) if claim.y is not None else ():
             found = check_certificate(question, y)
             if found.margin is not None and found.margin >= 1 - level - tolerances.TIE:
                 wish = "the least norm" if choice.target is None else "the nearest noise"
@@ -107,13 +107,13 @@ def _nearest_claims(
     question: Question, target: Array | None, level: float, solver: str | None
 ) -> Iterator[Candidate]:
     """Yield accurate solves only, made where the distance between two y is the caller's."""
-    even = Question(question.matrix.tabulated().with_even_rows(), question.C)
-    ratio = even.matrix.rows / question.matrix.rows
-    start = even.least_norm if target is None else even.on_support(target / ratio)
-    if even.C.excess(even.matrix.tdot(start), level).max() <= tolerances.TIE:
+    isometric = Question(question.matrix.tabulated().rescaled(isometric=True), question.C)
+    ratio = isometric.matrix.rows / question.matrix.rows
+    start = isometric.least_norm if target is None else isometric.on_support(target / ratio)
+    if isometric.C.excess(isometric.matrix.tdot(start), level).max() <= tolerances.TIE:
         yield Candidate("presolve", ratio * start)
     for name in solvers_for(question, solver):
-        claim = WorkingSet(even, name).nearest(start, level, enough=level)
+        claim = WorkingSet(isometric, name).nearest(start, level, enough=level)
         if claim.y is not None and claim.solver_status == "optimal":
             yield replace(claim, y=ratio * claim.y)
 
@@ -125,7 +125,7 @@ def _with_ties(question: Question, decided: Finding, choice: Choice, solver: str
     assert start.w is not None
 
     def tied(w: Array, slack: float) -> Indices:
-        return np.flatnonzero((C.excess(w, level) > -slack) & (C.bounds > 0))
+        return np.flatnonzero((C.excess(w, level) > -slack) & (C.weights > 0))
 
     there = tied(start.w, tolerances.TIE)
     held, steps = np.union1d(C.held, there), max(ties - there.size, 0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.verdict import Status
 
@@ -12,7 +13,8 @@ from feasible_bpdn.feasibility.verdict import Status
 class Candidate:
     """A searcher's unchecked claim: a rough certificate y, a rough null vector h, or both.
 
-    A claim with neither reports a failure.
+    A claim with neither reports a failure. As a start for another search, it says by `shrink` how
+    far inside C to aim.
     """
 
     method: str
@@ -21,6 +23,7 @@ class Candidate:
     solver: str | None = None
     solver_status: str | None = None
     distances: tuple[float, ...] = ()
+    shrink: float = tolerances.MARGIN_SHRINK
 
 
 # A searcher yields None where it would give way to another. It can be resumed from there.

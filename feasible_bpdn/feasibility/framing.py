@@ -8,14 +8,14 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.feasibility.checker import SWAMPED, norm_bound
+from feasible_bpdn.feasibility.checker import TOO_LARGE, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.last_check import LastCheck
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import L1, RealForm
+from feasible_bpdn.penalties import RealForm
 
 CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
 VETO = (
@@ -36,9 +36,11 @@ class Framing:
         self.C = form.norm.subdifferential(form.real_x(x))
         C = self.C.scaled(self.C.groups.least(matrix.columns))
         # The equations set the size of y. A bound may be far larger, since a column may be tiny.
-        size = C.bounds[C.held].max(initial=0) or C.typical_bound
+        size = C.weights[C.held].max(initial=0) or C.typical_weight
         self._scale = 2 * float(reciprocal(size))
-        self.question = Question(matrix, C.scaled(constant(self._scale, C.groups.count)))
+        self.question = Question(
+            matrix, C.scaled(constant(self._scale, C.groups.count)).with_slacks()
+        )
 
     @cached_property
     def _rows(self) -> Array:
@@ -109,7 +111,7 @@ class Framing:
         assert finding.w is not None
         form, w = self.form, finding.w / self.question.matrix.columns / self._scale
         meaning = "w = Aᵀy is a subgradient of the penalty at x"
-        if form.penalty == L1() and form.dtype is float:
+        if form.penalty.is_plain and form.dtype is float:
             meaning = "w = Aᵀy equals the signs on the support and is within ±1 off it"
         return {
             "reason": f"{meaning}{', and y sums to zero' * form.intercept}{finding.reason}",
@@ -128,7 +130,7 @@ class Framing:
             consequence = f"off the support, w would have to reach {reach} times its bound"
         reason = (
             "moving x along a direction that A cannot see lowers its "
-            f"{'ℓ1 norm' if form.penalty == L1() else 'penalty'}, so no b makes it optimal; the "
+            f"{'ℓ1 norm' if form.penalty.is_plain else 'penalty'}, so no b makes it optimal; the "
             f"witness h has Ah {'constant' if form.intercept else '= 0'} to rounding and the gap "
             f"{gap:.2g}, and {consequence}"
         )
@@ -144,7 +146,7 @@ class Framing:
         remedy = "; A is too ill-conditioned for this x: try fewer or better separated nonzeros"
         remedy += CENTRE * self.form.intercept
         if finding.h is None:
-            return {"reason": finding.reason + remedy * (finding.reason == SWAMPED)}
+            return {"reason": finding.reason + remedy * (finding.reason == TOO_LARGE)}
         bound = norm_bound(self.question, finding.h, self._rows)
         reason = f"every certificate has ‖y‖₂ ≥ {0.995 * bound:.2e}, so rounding swamps Aᵀy{remedy}"
         return {"reason": reason, "norm_bound": bound}

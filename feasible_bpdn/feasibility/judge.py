@@ -29,7 +29,7 @@ class Judge:
         if best.status is Status.FEASIBLE and self._second_solution:
             return replace(best, unique=False)
         if not self.decided and bound > tolerances.HUGE * self.question.norm_limit:
-            return replace(best, reason=checker.SWAMPED, h=h)
+            return replace(best, reason=checker.TOO_LARGE, h=h)
         return best
 
     @property
@@ -124,7 +124,7 @@ class Judge:
 
 def _merit(finding: Finding) -> tuple[int, float]:
     if finding.status is Status.UNDECIDED:
-        return 0, finding.reason == checker.SWAMPED
+        return 0, finding.reason == checker.TOO_LARGE
     # An accepted witness outranks a certificate that met its bounds only to rounding.
     return (2, 0.0) if finding.margin is None else (1, finding.margin + finding.strict)
 
@@ -132,7 +132,7 @@ def _merit(finding: Finding) -> tuple[int, float]:
 def _nonzero(question: Question, y: Array) -> Array:
     """Return a y ≠ 0 with margin ½, if that is easy, where y = 0 would do but give b = Ax*."""
     matrix, C, span = question.matrix, question.C, question.support_span
-    if (C.one_sided & ~C.is_held & (C.bounds == 0)).any():
+    if (C.norm.positive & ~C.is_held & (C.weights == 0)).any():
         return question.on_support(y)
     drawn = np.random.default_rng(0).standard_normal(matrix.shape[0])
     y = question.on_support(question.on_support(drawn))

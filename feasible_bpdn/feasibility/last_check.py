@@ -75,7 +75,7 @@ class LastCheck:
         return self._inside(y, np.full(len(y), error), 1.0, doubt=np.inf)
 
     def _inside(
-        self, y: np.ndarray, errors: Array, level: float, doubt: float = tolerances.SWAMPED
+        self, y: np.ndarray, errors: Array, level: float, doubt: float = tolerances.MOST_DOUBT
     ) -> bool:
         """Tell whether Aᵀy is in C at this level, but for these `errors` in the rows of y.
 
@@ -93,7 +93,7 @@ class LastCheck:
             if not (np.abs(y.sum(axis=0)) <= errors.sum()).all():
                 return False
             absorbed[:, 0] = np.abs(adjoint(self.A, np.full(k, errors.mean())))
-        most = C.groups.spread(np.where(C.bounds > 0, C.bounds, np.inf)) * doubt
+        most = C.groups.spread(np.where(C.weights > 0, C.weights, np.inf)) * doubt
         allowed = np.minimum(rounding, most.reshape(n, -1) + absorbed).ravel()
         return bool(np.isfinite(allowed).all()) and C.outside(w, allowed, level).size == 0
 

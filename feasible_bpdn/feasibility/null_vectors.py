@@ -56,17 +56,17 @@ def _gap_change(span: Span, C: SignSet, h: Array, residual: float, drift: float)
     """Bound gap(h) − gap(h − δ), for ‖δ‖ ≤ drift.
 
     Let g be the point of C at which hᵀw is least, so that gap(h) = gᵀh. The linear part of the
-    change is gᵀδ = (B_T⁺ᵀg)ᵀBh, which is at most ‖g‖·drift and at most ‖B_T⁺ᵀg‖·‖Bh‖. Each norm
-    ‖h_g‖ off the support departs from its tangent by at most ‖δ‖·min(2, ‖δ‖/‖h_g‖).
+    change is gᵀδ = (B_T⁺ᵀg)ᵀBh, which is at most ‖g‖·drift and at most ‖B_T⁺ᵀg‖·‖Bh‖. The rest is
+    what the norms off the support bend away from their tangents.
     """
-    g, sizes, off = C.boundary(-h, 1.0), C.groups.norms(h), ~C.is_held
-    if (C.one_sided & off & (sizes <= tolerances.GAP_DOUBT * drift)).any():
-        return np.inf  # δ could turn this entry over, and the gap would be −inf
+    bending = C.balls.bending(h, tolerances.GAP_DOUBT * drift)[~C.is_held]
+    if np.isinf(bending).any():
+        return np.inf  # δ could give an entry a forbidden sign, and the gap would be −inf
+    g = C.boundary(-h, 1.0)
     linear = norm(g) * drift
     if span.direct:
         linear = min(linear, norm(span.solve(g)) * residual)
-    bending = drift / np.maximum(sizes[off], drift / 2)
-    return linear + drift * float(C.bounds[off] @ bending)
+    return linear + float(C.weights[~C.is_held] @ C.balls.bending(h, drift)[~C.is_held])
 
 
 def _has_full_row_rank(span: SvdSpan) -> bool:

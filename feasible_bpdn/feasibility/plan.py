@@ -11,11 +11,11 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.feasibility.checker import SWAMPED, check_certificate
+from feasible_bpdn.feasibility.checker import TOO_LARGE, check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
 from feasible_bpdn.feasibility.judge import Judge
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.refine import polished
+from feasible_bpdn.feasibility.refine import pinned_versions
 from feasible_bpdn.feasibility.searchers import (
     box_qp,
     newton,
@@ -92,22 +92,22 @@ def decide(
     question: Question, method: str, solver: str | None, hint: Candidate | None = None
 ) -> Finding:
     """Return the best finding that the method reaches, with the margin that the caller means."""
-    finding, literal = _search(question, method, solver, hint), question.C.literal()
-    if finding.w is None or literal is question.C:
+    finding, users_set = _search(question, method, solver, hint), question.C.without_slacks()
+    if finding.w is None or users_set is question.C:
         return finding
     # Bounds of zero count for uniqueness, but a tie there must not cost the others their margin.
-    finding = _with_literal_margin(question, finding)
+    finding = _with_users_margin(question, finding)
     if not finding.strict and (finding.margin or 0) < tolerances.MARGIN_AIM:
-        other = _search(Question(question.matrix, literal), method, solver, None)
+        other = _search(Question(question.matrix, users_set), method, solver, None)
         if (other.margin or 0) > (finding.margin or 0):
             return replace(other, unique=other.unique if finding.unique is None else finding.unique)
     return finding
 
 
-def _with_literal_margin(question: Question, finding: Finding) -> Finding:
+def _with_users_margin(question: Question, finding: Finding) -> Finding:
     if finding.w is None:
         return finding
-    return replace(finding, margin=max(question.C.literal().margin(finding.w), 0.0))
+    return replace(finding, margin=max(question.C.without_slacks().margin(finding.w), 0.0))
 
 
 def _search(question: Question, method: str, solver: str | None, hint: Candidate | None) -> Finding:
@@ -136,13 +136,13 @@ def quick_finding(question: Question) -> Finding:
 def confirm(question: Question, y: Array) -> Finding:
     """Check one particular certificate that is right but for rounding, and settle uniqueness."""
     nothing = [] if question.C.values.any() else [np.zeros_like(y)]
-    for version in chain([y], polished(question, y, 1.0), nothing):
+    for version in chain([y], pinned_versions(question, y, 1.0), nothing):
         if (finding := check_certificate(question, version)).status is Status.FEASIBLE:
             break
     if finding.status is Status.FEASIBLE and finding.unique is None:
         other = decide(question, "auto", None, Candidate("solve", finding.y))
         finding = replace(finding, unique=other.unique)
-    return _with_literal_margin(question, finding)
+    return _with_users_margin(question, finding)
 
 
 def solvers_for(question: Question, solver: str | None) -> list[str]:
@@ -172,7 +172,7 @@ def _explained(finding: Finding, method: str, solver: str | None) -> Finding:
     """Add the margin aimed for to a yes, and what to try next to an undecided finding."""
     if finding.status is Status.FEASIBLE and method != "pocs-plain":
         advice = f"; the search aims for a margin of {tolerances.MARGIN_AIM}"
-    elif finding.status is not Status.UNDECIDED or finding.reason == SWAMPED:
+    elif finding.status is not Status.UNDECIDED or finding.reason == TOO_LARGE:
         advice = ""
     elif method != "auto" or solver:
         advice = '; try method="auto" without naming a solver'

@@ -1,23 +1,17 @@
 """One matrix and one set, with the linear algebra that searchers and the checker share."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.linear import Balanced, Span
 from feasible_bpdn.penalties import SignSet
 
 _REFINEMENTS = 4
-
-
-class Guess(NamedTuple):
-    """A y, and how far inside C to aim from it."""
-
-    y: Array
-    shrink: float
 
 
 class Question:
@@ -25,12 +19,13 @@ class Question:
 
     Attributes
     ----------
-    guess : Guess or None
+    guess : Candidate or None
         Where the next iteration starts. It is from a similar question, or a searcher that gave way.
     """
 
-    def __init__(self, matrix: Balanced, C: SignSet, guess: Guess | None = None) -> None:
-        self.matrix, self.C, self.guess = matrix, C, guess
+    def __init__(self, matrix: Balanced, C: SignSet) -> None:
+        self.matrix, self.C = matrix, C
+        self.guess: Candidate | None = None
         self._latest: tuple[Array, Array] | None = None
         self._recent: tuple[Indices, Span] | None = None
 
@@ -54,6 +49,11 @@ class Question:
             self._recent = indices, self.matrix.span(indices)
         return self._recent[1]
 
+    @property
+    def start(self) -> Array | None:
+        """The y of the guess, if there is one."""
+        return None if self.guess is None else self.guess.y
+
     def w_at(self, y: Array) -> Array:
         """Return Bᵀy, which is not to be changed. Searcher and checker ask for the same y."""
         if self._latest is None or self._latest[0] is not y:
@@ -70,7 +70,7 @@ class Question:
         A curved bound is replaced by its tangent at w = Bᵀy, so this is one Newton step.
         """
         entries, part = self.C.groups.entries(groups), self.C.part(groups)
-        target, frame = part.boundary(w[entries], level), part.frame(w[entries], part.held)
+        target, frame = part.boundary(w[entries], level), part.balls.frame(w[entries], part.held)
         return settle(self.span(entries, frame), y, target if frame is None else frame.T @ target)
 
     @cached_property
@@ -95,7 +95,7 @@ class Question:
         C = self.C
         norms = C.groups.part(C.held).norms(self.matrix.norms[C.fixed])
         worst = (norms / C.units[C.held]).max(initial=0)
-        return tolerances.SWAMPED / tolerances.rounding(self.matrix.shape[0]) / (worst or 1)
+        return tolerances.MOST_DOUBT / tolerances.rounding(self.matrix.shape[0]) / (worst or 1)
 
 
 def settle(span: Span, y: Array, values: Array) -> Array:

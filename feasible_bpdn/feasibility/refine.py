@@ -30,7 +30,7 @@ def pin(question: Question, y: Array, level: float, reach: float) -> Array:
     return y
 
 
-def polished(question: Question, y: Array, level: float) -> Iterator[Array]:
+def pinned_versions(question: Question, y: Array, level: float) -> Iterator[Array]:
     """Yield versions of y whose tight groups are on their bounds at `level`, likeliest first."""
     y = question.on_support(y)
     least, usual, most = tolerances.REACHES
@@ -66,8 +66,8 @@ def tie_vector(question: Question, w: Array) -> Array:
     C = question.C
     groups = np.union1d(C.held, np.flatnonzero(C.excess(w, 1.0) > -tolerances.REACHES[0]))
     entries, part = C.groups.entries(groups), C.part(groups)
-    frame = part.frame(w[entries], np.flatnonzero(part.bounds == 0))
-    h = -part.outward(w[entries]) * part.groups.spread(~part.is_held)
+    frame = part.directions(w[entries])
+    h = -part.balls.outward(w[entries]) * part.groups.spread(~part.is_held)
     span = question.span(entries, frame)
     h = span.null_part(span.null_part(h if frame is None else frame.T @ h))
     return question.matrix.scatter(entries, h if frame is None else frame @ h)

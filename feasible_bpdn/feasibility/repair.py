@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import progress_bar
+from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
-from feasible_bpdn.feasibility.question import Guess
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty, RealForm
@@ -53,7 +53,7 @@ def repair(
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     greedy = _Greedy(form, wanted)
     with progress_bar("Repairing the pattern"):
-        while greedy.add(order[~greedy.kept[order]]) and form.norm.rigid:
+        while greedy.add(order[~greedy.kept[order]]) and form.norm.strongly_convex:
             pass
     if greedy.undecided:
         logging.getLogger("feasible_bpdn").warning(
@@ -111,7 +111,7 @@ class _Greedy:
         chosen[more] = True
         framing = Framing(self.form, self.form.shaped_x(self.part(chosen)))
         if self.y is not None:
-            framing.question.guess = Guess(framing.inward(self.y), _SHRINK)
+            framing.question.guess = Candidate("repair", framing.inward(self.y), shrink=_SHRINK)
         finding = framing.checked(quick_finding(framing.question))
         if finding.y is not None:
             self.kept, self.y = chosen, framing.outward(finding.y)
@@ -123,5 +123,5 @@ class _Greedy:
         """Tell for each group whether h is also a witness against those kept and that one."""
         norm = self.form.norm
         C, slopes = norm.subdifferential(self.part(self.kept)), norm.gradient(self.wanted)
-        gain = C.bounds * C.groups.norms(h) + C.groups.sums(slopes * h)
+        gain = C.weights * C.groups.norms(h) + C.groups.sums(slopes * h)
         return C.gap(h) + gain > tolerances.NULL_DRIFT * C.gap_terms(h)

@@ -20,7 +20,7 @@ def walk(
     `steps` of them, or fewer if the held columns come to span range(B).
     """
     matrix, C, (k, n) = question.matrix, question.C, question.matrix.shape
-    held = C.groups.entries(np.union1d(held, np.flatnonzero(C.bounds == 0)))
+    held = C.groups.entries(np.union1d(held, np.flatnonzero(C.weights == 0)))
     widest = int(C.groups.sums(np.ones(n)).max())
     capacity = min(held.size + steps * widest, k)
     if k * capacity > _BASIS_ENTRIES and not matrix.can_factorise(capacity):
@@ -56,9 +56,9 @@ def walk(
             if (direction := free_part(matrix.dot(rng.standard_normal(n)))) is None:
                 break
             dw = matrix.tdot(direction)
-            if not (C.sizes(dw) > still).any():  # one-sided bounds may all lie behind
+            if not (C.balls.sizes(dw) > still).any():  # one-sided bounds may all lie behind
                 direction, dw = -direction, -dw
-            room = np.where(C.sizes(dw) > still, C.reach(w, dw, level), np.inf)
+            room = np.where(C.balls.sizes(dw) > still, C.balls.reach(w, dw, C.radii(level)), np.inf)
             if room[first := room.argmin()] == np.inf:
                 break
             y, w = y + room[first] * direction, w + room[first] * dw

@@ -21,7 +21,7 @@ def at_lambda_max(form: RealForm, b: Array) -> Problem:
     norm, problem = form.norm, Problem(form, b, np.zeros(form.norm.groups.length), 1.0)
     if not norm.weights.all():
         problem = best_fit(problem, np.flatnonzero(norm.weights == 0))
-    sizes = norm.ball.sizes(problem.w / (unit := np.abs(problem.w).max() or 1.0))
+    sizes = norm.balls.sizes(problem.w / (unit := np.abs(problem.w).max() or 1.0))
     beyond = (sizes * unit > problem.rounding) & (norm.weights > 0)
     steepest = unit * (sizes[beyond] / norm.weights[beyond]).max(initial=0)
     return replace(problem, lam=float(steepest))
@@ -29,7 +29,7 @@ def at_lambda_max(form: RealForm, b: Array) -> Problem:
 
 def best_fit(problem: Problem, only: Indices | None = None) -> Problem:
     """Return a least-squares fit near x that keeps to positivity, on `only` some groups or all."""
-    matrix, norm = problem.form.even, problem.norm
+    matrix, norm = problem.form.normalised, problem.norm
     groups = np.arange(norm.groups.count) if only is None else only
     entries, part = norm.groups.entries(groups), norm.part(groups)
     c, x = matrix.rows * problem.b, (problem.x / matrix.columns)[entries]

@@ -138,7 +138,7 @@ class _Measures:
 
     def __init__(self, problem: Problem, y: Array) -> None:
         self.problem, self.y, self.form, self.C = problem, y, problem.form, problem.C
-        self.B, self.S = self.form.even, problem.C.fixed
+        self.B, self.S = self.form.normalised, problem.C.fixed
         self.units = self.B.rows[0] * self.B.columns[self.S]
         # The intercept is the last of S.
         self.own = slice(self.S.size - self.form.intercept * self.form.width)
@@ -151,9 +151,9 @@ class _Measures:
 
     def erc(self) -> float:
         C, matrix = self.C, self.problem.matrix
-        if C.rigid:
+        if C.norm.strongly_convex:
             raise _Meaningless("with a ridge, the values of x* matter")
-        if not C.bounds[~C.is_held].all():
+        if not C.weights[~C.is_held].all():
             raise _Meaningless("a zero of x* has no weight")
         part, total = C.part(C.held), np.zeros(C.groups.count)
         widths = part.groups.sums(np.ones(self.S.size))
@@ -163,22 +163,24 @@ class _Measures:
         if not isinstance(span := self._independent_span(), SvdSpan):
             raise OutOfWork
         inverse = span.solve(np.diag(self.units))  # A_S⁺ᵀ
-        for i in np.flatnonzero(part.bounds):
+        for i in np.flatnonzero(part.weights):
             block = matrix.tdot(inverse[:, part.groups.owners == i])
-            total += part.bounds[i] * self._spectral_norms(block)
-        return 1 - float((total[~C.is_held] / C.bounds[~C.is_held]).max(initial=0))
+            total += part.weights[i] * self._spectral_norms(block)
+        return 1 - float((total[~C.is_held] / C.weights[~C.is_held]).max(initial=0))
 
     def irrepresentable(self) -> float:
         span, matrix, C = self._independent_span(), self.problem.matrix, self.C
         y = settle(span, np.zeros(matrix.shape[0]), self.units * C.values)
         w = matrix.tdot(y)
-        if (C.sizes(w) > C.groups.norms(matrix.rounding(y)))[(C.bounds == 0) & ~C.is_held].any():
+        if (C.balls.sizes(w) > C.groups.norms(matrix.rounding(y)))[
+            (C.weights == 0) & ~C.is_held
+        ].any():
             return np.inf
         return 1 - C.margin(w)
 
     def margin(self) -> float:
         margin = self.C.margin(self.problem.matrix.tdot(self.y))
-        return 0.0 if -tolerances.SWAMPED < margin < tolerances.TIE else margin
+        return 0.0 if -tolerances.MOST_DOUBT < margin < tolerances.TIE else margin
 
     def condition(self) -> float:
         """Return ‖M‖₂·‖M⁺‖₂ for the centred columns M. M⁺ is A_S⁺ without the intercept's rows."""

@@ -1,22 +1,19 @@
 """The three ways to draw an x* whose support may be feasible."""
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, UnattainableError
+from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.projection.supports import projected_support
 from feasible_bpdn.feasibility.walk import walk
 from feasible_bpdn.penalties import RealForm
 
-
-class Draw(NamedTuple):
-    """The penalised part of x*, and perhaps a rough certificate, in real coordinates."""
-
-    x: Array
-    y: Array | None = None
+# The penalised part of x*, and perhaps a rough certificate, in real coordinates.
+Draw: TypeAlias = tuple[Array, Candidate | None]
 
 
 def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:
@@ -34,12 +31,12 @@ def random(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
     x = np.array(norm.groups.spread(np.where(norm.positive, np.abs(signs), signs)))
     if not norm.groups.single:
         x[x != 0] = rng.standard_normal(np.count_nonzero(x))
-    return Draw(_sized(form, x, sizes))
+    return _sized(form, x, sizes), None
 
 
 def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
     """Walk from y = 0 until enough groups have met their bounds."""
-    if form.norm.rigid:
+    if form.norm.strongly_convex:
         raise InputError('a face fixes no values, as a ridge needs; use support="projected"')
     framing = Framing(form, form.shaped_x(np.zeros(form.length)))
     question, groups = framing.question, form.norm.groups
@@ -55,7 +52,7 @@ def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
         )
     entries = groups.entries(np.sort(support))
     x = question.matrix.scatter(entries, question.matrix.tdot(y)[entries])
-    return Draw(_sized(form, x, sizes), framing.outward(y) if sizes.size else None)
+    return _sized(form, x, sizes), Candidate("walk", framing.outward(y)) if sizes.size else None
 
 
 def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
@@ -68,7 +65,7 @@ def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
             f"no projection found {sizes.size} nonzeros with a margin, as happens near the rank "
             'of A or if columns repeat; ask for fewer nonzeros, or use support="face"'
         )
-    return Draw(drawn.x, matrix.rows * drawn.y)
+    return drawn[0], Candidate("projection", matrix.rows * drawn[1])
 
 
 def _sized(form: RealForm, x: Array, sizes: Array) -> Array:

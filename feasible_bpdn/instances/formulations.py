@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.base.arguments import Array, as_nonnegative, as_number, as_positive
 from feasible_bpdn.base.labels import aligned
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
@@ -29,20 +31,33 @@ class Formulation(ABC):
     ----------
     name : str
         "qp", "bp", "ls" or "bp0".
-    b : ndarray, shape (k,)
-    parameter : float
-        λ, σ or τ; 0 for "bp0".
-    solution : ndarray, shape (n,)
     """
 
     name: ClassVar[str]
     title: ClassVar[str]
     symbol: ClassVar[str]
 
-    form: RealForm
-    b: np.ndarray
-    parameter: float
-    solution: np.ndarray
+    problem: Problem
+
+    @property
+    def form(self) -> RealForm:
+        """A, the penalty and the intercept, in real coordinates."""
+        return self.problem.form
+
+    @property
+    def b(self) -> np.ndarray:
+        """The right-hand side, shape (k,)."""
+        return self.form.shaped(self.problem.b)
+
+    @property
+    def solution(self) -> np.ndarray:
+        """x*, shape (n,)."""
+        return self.form.shaped_x(self.problem.x)
+
+    @cached_property
+    def parameter(self) -> float:
+        """λ, σ or τ; 0 for "bp0"."""
+        return self._constrained(*self._misfit_and_size(self.solution))
 
     @property
     def matrix(self) -> Matrix:
@@ -56,8 +71,7 @@ class Formulation(ABC):
 
     def objective(self, x: ArrayLike) -> float:
         """Return the objective at x, shape (n,), whether or not x meets the constraints."""
-        real = self._real(x)
-        return float(self._objective(length(self._residual(real)), self.form.norm.value(real)))
+        return float(self._objective(*self._misfit_and_size(x)))
 
     def violation(self, x: ArrayLike) -> float:
         """Return by how much x, shape (n,), exceeds the constraint or falls below 0; else 0."""
@@ -133,11 +147,14 @@ class Formulation(ABC):
     @abstractmethod
     def _constrained(self, misfit: float, size: float) -> float: ...
 
+    def _misfit_and_size(self, x: ArrayLike) -> tuple[float, float]:
+        return length(self._residual(real := self._real(x))), self.form.norm.value(real)
+
     def _real(self, x: ArrayLike) -> Array:
         return self.form.real_x(self.form.check_x(x, "x"))
 
     def _residual(self, real: Array) -> Array:
-        return self.form.centred(self.form.dot(real) - self.form.real(self.b))
+        return self.form.centred(self.form.dot(real) - self.problem.b)
 
     def __repr__(self) -> str:
         given = f" with {self.symbol} = {self.parameter:.6g}" * (self.name != "bp0")
@@ -148,6 +165,11 @@ class QP(Formulation):
     """QP_λ: minimise ½‖Ax − b‖₂² + λ·R(x)."""
 
     name, title, symbol = "qp", "QP_λ", "λ"
+
+    @cached_property
+    def parameter(self) -> float:
+        """λ."""
+        return self.problem.lam
 
     @staticmethod
     def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":
@@ -204,7 +226,7 @@ class LS(Formulation):
 class BP0(BP):
     """Basis pursuit: minimise R(x) subject to Ax = b. Its b is Ax*, without the noise."""
 
-    name, title = "bp0", "BP"
+    name, title, parameter = "bp0", "BP", 0.0
 
     @staticmethod
     def built(residual: Any, size: Any, domain: list[Any], parameter: Any) -> "cvxpy.Problem":

@@ -130,10 +130,8 @@ def generate(
     unpenalised = _unpenalised_values(form, values, dynamic_range, rng)
 
     def attempt(kind: str, budget: Budget | None = None) -> Instance:
-        draw = DRAWS[kind](form, sizes, rng)
-        x, hint = form.shaped_x(draw.x + unpenalised), None
-        if draw.y is not None:
-            hint = "walk" if kind == "face" else "projection", draw.y
+        drawn, hint = DRAWS[kind](form, sizes, rng)
+        x = form.shaped_x(drawn + unpenalised)
         return build(
             form, x, intercept, search(x, hint, budget), level, {**origin, "support": kind}
         )
@@ -162,7 +160,7 @@ def _auto(
     random draws are refuted outright. Trouble in deciding them is a sign of ill-conditioning.
     """
     budget = None if is_moderate(form.given) else Budget(_AUTO_PRODUCTS)
-    walkable = form.matrix.shape[0] * sparsity <= _AUTO_BASIS and not form.norm.rigid
+    walkable = form.matrix.shape[0] * sparsity <= _AUTO_BASIS and not form.norm.strongly_convex
     faces, projections = ["face"] * _TRIES["face"] * walkable, ["projected"] * _TRIES["projected"]
     refuted = True
     for _ in range(_AUTO_TRIES):
@@ -199,7 +197,7 @@ def _unpenalised_values(
     free = np.flatnonzero(norm.weights[: norm.groups.count - form.intercept] == 0)
     if free.size:
         part = norm.part(free)
-        way = part.ball.outward(rng.standard_normal(part.groups.length))
+        way = part.balls.outward(rng.standard_normal(part.groups.length))
         sizes = (
             magnitudes(free.size, values, None, rng)
             if spread is None

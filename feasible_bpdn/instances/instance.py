@@ -105,16 +105,17 @@ class Instance:
         return matrix
 
     @property
-    def _form(self) -> RealForm:
+    def _problem(self) -> Problem:
         matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
         b, x = matrix.per_row(self.b, "b", tasks), matrix.per_column(self.x, "x", tasks)
         intercept = as_intercept(self.intercept, tasks)
-        return RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
+        form = RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
+        return Problem(form, form.real(b), form.real_x(x, intercept), self.lam)
 
     @property
     def sigma(self) -> float:
         """‖Ax* − b‖₂, the parameter of BP_σ."""
-        return self.ls.optimal_value
+        return self.bp.parameter
 
     @property
     def tau(self) -> float:
@@ -124,30 +125,23 @@ class Instance:
     @property
     def qp(self) -> Formulation:
         """QP_λ, to minimise ½‖Ax − b‖₂² + λ·R(x)."""
-        return self._posed(QP, as_nonnegative(self.lam, "lam"))
+        return QP(replace(self._problem, lam=as_nonnegative(self.lam, "lam")))
 
     @property
     def bp(self) -> Formulation:
         """BP_σ, to minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
-        ls = self.ls
-        return BP(ls.form, ls.b, ls.optimal_value, ls.solution)
+        return BP(self._problem)
 
     @property
     def ls(self) -> Formulation:
         """LS_τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
-        ls = self._posed(LS, 0.0)
-        return replace(ls, parameter=ls.form.norm.value(ls.form.real_x(ls.solution)))
+        return LS(self._problem)
 
     @property
     def bp0(self) -> Formulation:
         """Basis pursuit, to minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
-        noisy = self._posed(BP0, 0.0)
-        form = noisy.form
-        return replace(noisy, b=form.shaped(form.dot(form.real_x(noisy.solution, self.intercept))))
-
-    def _posed(self, kind: type[Formulation], parameter: float) -> Formulation:
-        form = self._form
-        return kind(form, form.check_b(self.b, "b"), parameter, form.check_x(self.x, "x"))
+        noisy = self._problem
+        return BP0(replace(noisy, b=noisy.form.dot(noisy.x)))
 
     def formulation(self, name: str) -> Formulation:
         """Return `qp`, `bp`, `ls` or `bp0` by its name."""
@@ -177,7 +171,7 @@ class Instance:
         return checked(self)._reassembled(x, self.lam, "with_solution")
 
     def _reassembled(self, wanted: ArrayLike, lam: float, step: str) -> "Instance":
-        form = self._form
+        form = self._problem.form
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         real, y, groups = form.real_x(x, self.intercept), form.real(self.y), form.norm.groups
         C, w = form.norm.subdifferential(real), form.tdot(y)
@@ -202,7 +196,7 @@ class Instance:
         vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
 
     def __repr__(self) -> str:
-        form = checked(self)._form
+        form = as_problem(self).form
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         noun = "nonzero" + f" {form.penalty.part}" * (form.penalty.part != "entry")
@@ -235,9 +229,7 @@ def as_problem(instance: Instance) -> Problem:
         )
     if not isinstance(instance.origin, Mapping):
         raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
-    form, lam = instance._form, as_level(instance.lam, "lam")
-    x = form.real_x(form.check_x(instance.x, "x"), instance.intercept)
-    return Problem(form, form.real(form.check_b(instance.b, "b")), x, lam)
+    return replace(instance._problem, lam=as_level(instance.lam, "lam"))
 
 
 def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> Instance:

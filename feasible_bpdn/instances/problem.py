@@ -96,7 +96,9 @@ class Problem:
         C = self.C
         if self.norm.negative(self.x).any() or C.outside(self.w, self.errors).size:
             return False
-        return None if (self.miss > tolerances.NOISE_SHIFT * C.bounds)[C.bounds > 0].any() else True
+        return (
+            None if (self.miss > tolerances.NOISE_SHIFT * C.weights)[C.weights > 0].any() else True
+        )
 
     @np.errstate(all="ignore")  # an overflow fails the check
     def passes_last_check(self) -> bool:
@@ -123,7 +125,7 @@ class Problem:
 
     def has_faint_ridge(self, groups: Indices) -> bool:
         """Tell whether a ridge that rounding hides settles x on these dependent groups."""
-        if not self.norm.rigid:
+        if not self.norm.strongly_convex:
             return False
         unweighted = self.norm.groups.entries(groups[self.norm.weights[groups] == 0])
         return self.form.balanced.span(unweighted).independent is not False
@@ -137,16 +139,16 @@ class Problem:
         entries = self.norm.groups.entries(groups)
         if entries.size == 0:
             return np.zeros_like(self.x)
-        response, miss = Response(self, groups), (self.w - self.C.project(self.w))[entries]
-        if follow_null and response.span.direct and not response.span.independent:
+        hessian, miss = Hessian(self, groups), (self.w - self.C.project(self.w))[entries]
+        if follow_null and hessian.span.direct and not hessian.span.independent:
             noise = self.norm.groups.spread(self.rounding)[entries]
-            if (null := response.null_part(miss, noise)) is not None:
+            if (null := hessian.null_part(miss, noise)) is not None:
                 return self.matrix.scatter(entries, null * length(self.x) / length(null) * 2)
-        pull = self.lam * response.solve(miss, _STEP_ACCURACY)
-        return self.matrix.scatter(entries, response.fit(pull, _STEP_ACCURACY))
+        pull = self.lam * hessian.solve(miss, _STEP_ACCURACY)
+        return self.matrix.scatter(entries, hessian.fit(pull, _STEP_ACCURACY))
 
 
-class Response:
+class Hessian:
     """Least squares with M = [A_T; √(λ·∇²R)], whose Gram matrix is the Hessian on the groups T.
 
     A `balanced` one may weight the rows, which keeps the rank but changes the fit.
@@ -155,7 +157,7 @@ class Response:
     def __init__(self, problem: Problem, groups: Indices, balanced: bool = False) -> None:
         entries = problem.norm.groups.entries(groups)
         root = problem.norm.part(groups).hessian_root(problem.x[entries])
-        matrix = problem.form.balanced if balanced and root is None else problem.form.even
+        matrix = problem.form.balanced if balanced and root is None else problem.form.normalised
         self._rows, self._columns = matrix.rows, matrix.columns[entries]
         if root is not None:
             factors = np.sqrt(problem.lam) * matrix.rows[0] * self._columns

@@ -4,7 +4,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.instances.problem import Problem, Response
+from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear.products import length
 
 _ROUGH = 1e-2  # the accuracy of iterative solves; these are estimates
@@ -59,7 +59,7 @@ def active_groups(problem: Problem, y: Array) -> Indices:
     """Return the support, and the groups at their bound, which rounding can bring into it."""
     matrix, C = problem.matrix, problem.C
     doubt = C.groups.norms(_w_shift(problem, problem.b, problem.lam) + matrix.rounding(y))
-    return np.flatnonzero((C.sizes(matrix.tdot(y)) + doubt >= C.bounds) | C.is_held)
+    return np.flatnonzero((C.balls.sizes(matrix.tdot(y)) + doubt >= C.weights) | C.is_held)
 
 
 def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
@@ -73,18 +73,18 @@ def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) ->
         if problem.norm.weights[: -1 if form.intercept else None].all() or not unique:
             return 0.0
         size = length(problem.b) / (form.given.lengths.max() or 1.0) or 1.0
-    response = Response(problem, active)
-    if unique and response.span.direct and not response.span.independent:
+    hessian = Hessian(problem, active)
+    if unique and hessian.span.direct and not hessian.span.independent:
         # Rows of very different sizes can hide a direction in which x still moves.
-        response = Response(problem, active, balanced=True)
+        hessian = Hessian(problem, active, balanced=True)
         # Signs keep a tie from moving along a null vector, unless a faint ridge pulls it in.
-        free = active if problem.norm.rigid else problem.C.held
-        if Response(problem, free, balanced=True).span.independent is False:
+        free = active if problem.norm.strongly_convex else problem.C.held
+        if Hessian(problem, free, balanced=True).span.independent is False:
             return np.inf
     entries = problem.norm.groups.entries(active)
-    errors, own = _errors(problem, y, response, entries), entries < form.length
+    errors, own = _errors(problem, y, hessian, entries), entries < form.length
     if unique:
-        return max(length(response.fit(error, _ROUGH / 10)[own]) for error in errors) / size
+        return max(length(hessian.fit(error, _ROUGH / 10)[own]) for error in errors) / size
     # Only Ax and R(x) are determined, and R changes by yᵀA·δx.
     fit, size = max(map(length, errors)), problem.norm.value(x)
     image = length(form.centred(problem.matrix.dot(x)))
@@ -102,20 +102,20 @@ def _margin_shift(problem: Problem, b: Array, lam: float) -> float:
     return float(np.max(shift / np.where(weights > 0, weights, np.inf)))
 
 
-def _errors(problem: Problem, y: Array, response: Response, entries: Indices) -> list[Array]:
+def _errors(problem: Problem, y: Array, hessian: Hessian, entries: Indices) -> list[Array]:
     """Return samples of v = δb + λ·M⁺ᵀδw, for errors of rounding's size. x moves by M⁺v.
 
     On the active groups x satisfies Aᵀ(b − Ax) = λ·∇R(x). If b is off by δb, and Aᵀy misses ∇R by
-    δw, then to first order MᵀM·δx = Aᵀδb + λ·δw, with M as in `Response`. One rounding typically
+    δw, then to first order MᵀM·δx = Aᵀδb + λ·δw, with M as in `Hessian`. One rounding typically
     errs by ε/4, so δb_i ≈ ε/4·b_i, and δw_j ≈ ε/4·max(|w_j|, ‖a_j‖·‖y‖/√k), with random signs.
     """
     rng, k = np.random.default_rng(0), problem.b.size
     terms = problem.matrix.rounding(y, entries) / tolerances.rounding(k) / np.sqrt(k)
     w_size = np.maximum(terms, problem.norm.groups.spread(problem.norm.weights)[entries])
     samples = []
-    for _ in range(3 if response.span.direct else 1):
+    for _ in range(3 if hessian.span.direct else 1):
         b_error = problem.b * rng.standard_normal(k)
-        v = problem.lam * response.solve(w_size * rng.standard_normal(entries.size), _ROUGH)
+        v = problem.lam * hessian.solve(w_size * rng.standard_normal(entries.size), _ROUGH)
         v[:k] += b_error
         samples.append(tolerances.EPS / 4 * v)
     return samples

@@ -68,7 +68,7 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     above, below = axes["above"], axes["below"]
     above.sharex(below)
     above.label_outer()
-    only_signs = isinstance(subject, Verdict) and not (norm.rigid or C.curved)
+    only_signs = isinstance(subject, Verdict) and not (norm.strongly_convex or C.curved)
     _draw_held(above, C, _heights(C, np.sign(real) if only_signs else real))
     above.set_ylabel("signs" if only_signs else "‖x*‖" if C.curved else "x*")
     if isinstance(subject, Verdict) and witness:
@@ -97,14 +97,14 @@ def _draw_certificate(ax: "Axes", C: SignSet, w: Array) -> str:
     """Draw w in units of its bounds."""
     heights = _heights(C, w) / C.units
     name = "‖w‖" if C.curved else "w = Aᵀy"
-    if (C.bounds != 1).any():
+    if (C.weights != 1).any():
         name = "‖w‖ ÷ weight" if C.curved else "w ÷ weight"
     floor = 0 if C.curved else min(heights.min() * 1.05, -1) if C.is_open else -1
     ax.axhspan(floor, 1, facecolor="0.96", edgecolor="none")
     for border in (1,) if C.is_open or C.curved else (-1, 1):
         ax.axhline(border, color="k", linewidth=0.8, gid=GUIDE)
     _draw_vector(ax, C, heights, name)
-    ties = np.flatnonzero((C.excess(w, 1.0) > -tolerances.MARGIN_LEAST / 2) & (C.bounds > 0))
+    ties = np.flatnonzero((C.excess(w, 1.0) > -tolerances.MARGIN_LEAST / 2) & (C.weights > 0))
     _stems(ax, heights, ties, ORANGE, "D", f"ties ({ties.size:,})")
     margin = C.margin(w)
     return f"Certificate with margin {0 if abs(margin) < tolerances.TIE else margin:.3g}"
@@ -140,7 +140,7 @@ def _draw_vector(ax: "Axes", C: SignSet, v: Array, name: str) -> None:
 
 def _held(C: SignSet) -> list[tuple[Indices, str, str, str]]:
     """Return the groups on which w is prescribed, in two kinds: indices, colour, marker, name."""
-    free = C.bounds[C.held] == 0
+    free = C.weights[C.held] == 0
     return [(C.held[~free], BLUE, "o", "support"), (C.held[free], GREEN, "^", "unpenalised")]
 
 

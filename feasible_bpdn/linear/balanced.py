@@ -9,7 +9,7 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.base.work import spend
 from feasible_bpdn.errors import TooLargeError
@@ -57,19 +57,14 @@ class Balanced:
         norms = column_norms(scaled(table.entries, self.rows, self.columns))
         return Balanced(table, Balance(self.rows, self.columns, norms))
 
-    def with_even_rows(self) -> "Balanced":
-        """Return the view with one factor for all rows, in which distances in y are A's own."""
-        if (factor := self.rows.min()) == self.rows.max():
+    def rescaled(self, columns: Array | float = 1.0, *, isometric: bool = False) -> "Balanced":
+        """Return B·diag(columns). If `isometric`, all rows share one factor, as distances need."""
+        rows, norms = self.rows, self.norms
+        if isometric and (factor := rows.min()) != rows.max():
+            rows, norms = constant(factor, rows.size), factor * self.original.lengths * self.columns
+        elif np.all(columns == 1):
             return self
-        rows = np.broadcast_to(factor, self.shape[0])
-        norms = factor * self.original.lengths * self.columns
-        return Balanced(self.original, Balance(rows, self.columns, norms))
-
-    def with_columns_scaled(self, factors: Array) -> "Balanced":
-        """Return the view B·diag(factors)."""
-        return Balanced(
-            self.original, Balance(self.rows, self.columns * factors, self.norms * factors)
-        )
+        return Balanced(self.original, Balance(rows, self.columns * columns, norms * columns))
 
     def dot(self, x: Array) -> Array:
         """Return Bx; shapes (n,) → (k,)."""

@@ -31,7 +31,7 @@ class L1(Penalty):
     `positive`.
     """
 
-    kind, part = "l1", "entry"
+    kind, part, is_provable = "l1", "entry", True
     weights: Array | None
     positive: bool
     ridge: float

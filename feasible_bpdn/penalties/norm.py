@@ -1,4 +1,4 @@
-"""What every penalty is in real coordinates: a weighted sum of the norms of groups."""
+"""A separable penalty in real coordinates: a weighted sum of the norms of groups."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,89 +8,101 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.penalties.balls import Balls
-from feasible_bpdn.penalties.box import Box
-from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals
+from feasible_bpdn.penalties.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.sign_set import SignSet
 
 
 @dataclass(frozen=True, eq=False)
 class GroupNorm:
-    """R(x) = Σ ω_g‖x_g‖₂ + ρ_g‖x_g‖₂²/2, with x_g ≥ 0 where `positive`.
+    """R(x) = Σ ω_g·(‖x_g‖ + ridge_g·‖x_g‖₂²/2), in the norms and the domain of its `balls`.
 
     Attributes
     ----------
-    groups : Partition
-    weights, ridges : ndarray, shape (groups,)
-        ω and ρ. Either all groups with a weight have a ridge, or none has.
-    positive : ndarray of bool, shape (groups,)
-        Only for groups of one entry.
+    balls : Balls
+    weights, ridge : ndarray, shape (groups,)
     """
 
-    groups: Partition
+    balls: Balls
     weights: Array
-    ridges: Array
-    positive: np.ndarray
+    ridge: Array
 
     @classmethod
     def of(
-        cls, groups: Partition, weights: Any, ridge: float = 0, positive: Any = False
+        cls, groups: Partition, weights: Any, ridge: float = 0.0, positive: Any = False
     ) -> "GroupNorm":
-        """Return Σ ω_g(‖x_g‖ + ridge·‖x_g‖²/2); weights of None are ones."""
-        weights = 1.0 if weights is None else weights
-        values = weights, ridge * weights, positive
-        return cls(groups, *(v if np.ndim(v) else constant(v, groups.count) for v in values))
+        """Return the sum of Euclidean norms. Weights of None are ones."""
+        values: tuple[Any, ...] = 1.0 if weights is None else weights, float(ridge), positive
+        weights, ridges, positive = (v if np.ndim(v) else constant(v, groups.count) for v in values)
+        return cls(Intervals(positive) if groups.single else Euclidean(groups), weights, ridges)
 
-    def with_free_group(self, width: int) -> "GroupNorm":
-        """Return the same R on `width` more entries, which it ignores."""
-        old, groups = self.groups, Partition(self.groups.count + 1, width)
-        if old.labels is not None or old.width != width:
-            groups = Partition(old.count + 1, 0, np.append(old.owners, np.full(width, old.count)))
-        weights, ridges = np.append(self.weights, 0), np.append(self.ridges, 0)
-        return GroupNorm(groups, weights, ridges, np.append(self.positive, False))
+    @property
+    def groups(self) -> Partition:
+        """The groups."""
+        return self.balls.groups
 
-    def part(self, groups: Indices) -> "GroupNorm":
-        """Return R on the entries of these groups."""
-        values = self.weights[groups], self.ridges[groups], self.positive[groups]
-        return GroupNorm(self.groups.part(groups), *values)
-
-    def scaled(self, factors: Any, overall: float = 1.0) -> "GroupNorm":
-        """Return the function x ↦ overall·R(factors·x), with a factor for each group."""
-        weights, ridges = (
-            self.weights * factors * overall,
-            self.ridges * factors * overall * factors,
-        )
-        return replace(self, weights=weights, ridges=ridges)
+    @property
+    def positive(self) -> np.ndarray:
+        """Whether each group requires x ≥ 0."""
+        return self.balls.positive
 
     @cached_property
-    def rigid(self) -> bool:
-        """Whether it has a ridge."""
-        return bool(self.ridges.any())
+    def curvatures(self) -> Array:
+        """ρ = ω·ridge."""
+        return times(self.weights, self.ridge)
+
+    @cached_property
+    def strongly_convex(self) -> bool:
+        """Whether any group has a ridge."""
+        return bool(compact(self.ridge).any() and self.weights.any())
 
     @cached_property
     def free(self) -> Indices:
         """The groups that are neither penalised nor constrained."""
+        if compact(self.weights).all():
+            return np.empty(0, dtype=np.intp)
         return np.flatnonzero((self.weights == 0) & ~self.positive)
 
-    @cached_property
-    def ball(self) -> SignSet:
-        """∂R(0)."""
-        kind = Box if self.groups.single else Balls
-        zeros = np.zeros(self.groups.entries(self.free).size)
-        return kind(self.groups, self.weights, self.positive, self.free, zeros, self.rigid)
+    def with_free_group(self, width: int) -> "GroupNorm":
+        """Return the same R on `width` more entries, which it ignores."""
+        groups = Partition.joined([self.groups, Partition(1, width)])
+        norm = GroupNorm.of(groups, np.append(self.weights, 0), 0, np.append(self.positive, False))
+        return replace(norm, ridge=np.append(self.ridge, 0))
+
+    def part(self, groups: Indices) -> "GroupNorm":
+        """Return R on the entries of these groups."""
+        values = picked(self.weights, groups), picked(self.ridge, groups)
+        return type(self)(self.balls.part(groups), *values)
+
+    def scaled(self, factors: Any, overall: float = 1.0) -> "GroupNorm":
+        """Return the function x ↦ overall·R(factors·x), with one factor or one for each group."""
+        weights = times(times(self.weights, factors), overall)
+        ridge = times(self.ridge, factors) if self.strongly_convex else self.ridge
+        return type(self)(self.balls, weights, ridge)
+
+    def shared(self, per_entry: Array) -> Array:
+        """Give each weighted group its least value. Without a weight, no norm ties the entries."""
+        if per_entry.min() == per_entry.max():
+            return per_entry
+        least = self.groups.spread(self.groups.least(per_entry))
+        return np.where(self.groups.spread(self.weights > 0), least, per_entry)
 
     def terms(self, x: Array) -> Array:
         """Return each group's part of R(x), whether or not x is in R's domain."""
-        sizes = self.groups.norms(x)
-        return sizes * (self.weights + self.ridges * sizes / 2 if self.rigid else self.weights)
+        sizes = self.balls.norms(x)
+        return self.weights * sizes * (1 + self.ridge * sizes / 2 if self.strongly_convex else 1)
 
     def value(self, x: Array) -> float:
         """Return R(x), whether or not x is in R's domain."""
         return float(self.terms(x).sum())
 
+    def slopes(self, x: Array) -> Array:
+        """Return the size that a subgradient has on each group, where x is not zero."""
+        return self.weights + self.curvatures * self.balls.norms(x)
+
     def least_size(self, x: Array) -> float:
         """Return the norm of the smallest penalised group of x that is not zero; inf if none."""
-        sizes = self.groups.norms(x)
+        sizes = self.balls.norms(x)
         return float(np.min(sizes, where=(sizes > 0) & (self.weights > 0), initial=np.inf))
 
     def negative(self, x: Array) -> Array:
@@ -100,41 +112,44 @@ class GroupNorm:
     def gradient(self, x: Array) -> Array:
         """Return ω_g·x_g/‖x_g‖ + ρ_g·x_g, with zeros where x_g = 0."""
         spread = self.groups.spread
-        return spread(self.weights) * self.groups.directions(x) + spread(self.ridges) * x
+        w = spread(self.weights) * self.groups.directions(x)
+        return w + spread(self.curvatures) * x if self.strongly_convex else w
 
     def hessian_root(self, x: Array) -> Any:
         """Return the sparse symmetric root of ∇²R at x, or None if R is piecewise linear.
 
         The curvature is ρ_g along x_g, and ρ_g + ω_g/‖x_g‖ across it.
         """
+        along = np.sqrt(self.curvatures)
         if self.groups.single:
-            return scipy.sparse.diags_array(np.sqrt(self.ridges)) if self.rigid else None
-        sizes, normals = self.groups.norms(x), self.groups.columns(self.groups.directions(x))
-        across = np.sqrt(self.ridges + self.weights / np.where(sizes, sizes, np.inf))
-        along = (normals * (np.sqrt(self.ridges) - across)) @ normals.T
-        return scipy.sparse.diags_array(self.groups.spread(across)) + along
+            return scipy.sparse.diags_array(along) if self.strongly_convex else None
+        sizes = self.groups.norms(x)
+        across = np.sqrt(self.curvatures + self.weights / np.where(sizes, sizes, np.inf))
+        return self.groups.along_and_across(x, along, across)
+
+    @cached_property
+    def ball(self) -> SignSet:
+        """∂R(0)."""
+        return SignSet(self, self.free, np.zeros(self.groups.entries(self.free).size))
 
     def subdifferential(self, x: Array) -> SignSet:
         """Return C = ∂R(x)."""
-        active = self.groups.touched(x)
-        return self.ball.holding(active, self.part(active).gradient(x[self.groups.entries(active)]))
+        held = self.groups.touched(x)
+        held = np.union1d(held, self.free) if self.free.size else held
+        return SignSet(self, held, self.part(held).gradient(x[self.groups.entries(held)]))
 
     def prox(self, v: Array, step: float) -> Array:
         """Return the x that minimises ½‖x − v‖² + step·R(x), by Moreau's decomposition."""
         x = v - self.ball.project(v, step)
-        return x / (1 + step * self.groups.spread(self.ridges)) if self.rigid else x
+        return x / (1 + step * self.groups.spread(self.curvatures)) if self.strongly_convex else x
 
     def cvxpy(self, x: Any) -> tuple[Any, list[Any]]:
         """Return R of the cvxpy expression x, and the constraints of its domain."""
         import cvxpy as cp
 
-        if self.groups.single:
-            value = cp.norm1(x if (self.weights == 1).all() else cp.multiply(self.weights, x))
-        else:
-            blocks = self.groups.cvxpy_blocks(x, np.flatnonzero(self.weights))
-            terms = (self.weights[alike] @ cp.norm(X, axis=0) for alike, X in blocks)
-            value = sum(terms, cp.Constant(0))
-        if self.rigid:
-            value += cp.sum_squares(cp.multiply(np.sqrt(self.groups.spread(self.ridges) / 2), x))
+        value = self.balls.cvxpy(x, self.weights)
+        if self.strongly_convex:
+            roots = np.sqrt(self.groups.spread(self.curvatures) / 2)
+            value += cp.sum_squares(cp.multiply(roots, x))
         constrained = self.groups.entries(np.flatnonzero(self.positive))
         return value, [x[constrained] >= 0] if constrained.size else []

@@ -1,6 +1,6 @@
 """A partition of a real vector's entries into groups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array, Indices, constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,15 @@ class Partition:
     count: int
     width: int = 1
     labels: Indices | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Partition"]) -> "Partition":
+        """Return the partition of several vectors, one after the other."""
+        starts = np.cumsum([0, *(part.count for part in parts)]).tolist()
+        if all(part.labels is None and part.width == parts[0].width for part in parts):
+            return cls(starts[-1], parts[0].width)
+        labels = [part.owners + start for part, start in zip(parts, starts, strict=False)]
+        return cls(starts[-1], 0, np.concatenate(labels))
 
     @property
     def length(self) -> int:
@@ -93,12 +102,21 @@ class Partition:
         """Return the partition of the `entries` of these groups."""
         if self.labels is None:
             return Partition(groups.size, self.width)
-        return Partition(groups.size, 0, np.searchsorted(groups, self.labels[self.entries(groups)]))
+        places = np.full(self.count, -1)
+        places[groups] = np.arange(groups.size)
+        labels = places[self.labels]
+        return Partition(groups.size, 0, labels[labels >= 0])
 
     def columns(self, v: Array) -> Any:
         """Return the sparse matrix, shape (length, count), whose column g is v on group g."""
         places = np.arange(self.length), self.owners
         return scipy.sparse.csc_array((v, places), shape=(self.length, self.count))
+
+    def along_and_across(self, v: Array, along: Any, across: Array) -> Any:
+        """Return the sparse matrix that scales each group by one factor along v, and one across."""
+        normals = self.columns(self.directions(v))
+        rest = scipy.sparse.diags_array(self.spread(across))
+        return (rest + (normals * (along - across)) @ normals.T).tocsc()
 
     def cvxpy_blocks(self, v: Any, groups: Indices) -> Iterator[tuple[Indices, Any]]:
         """Yield those of the groups that have one size, and the expression v with a column each."""
@@ -108,5 +126,24 @@ class Partition:
         starts = np.cumsum(widths) - widths
         for width in np.unique(widths[groups]).tolist():
             alike = groups[widths[groups] == width]
-            picked = v[order[np.ravel(starts[alike, None] + np.arange(width))]]
-            yield alike, cp.reshape(picked, (width, alike.size), order="F")
+            entries = v[order[np.ravel(starts[alike, None] + np.arange(width))]]
+            yield alike, cp.reshape(entries, (width, alike.size), order="F")
+
+
+# A value for each group is often a `constant`. These keep it one, and spare long temporaries.
+
+
+def compact(values: np.ndarray) -> np.ndarray:
+    """Return one entry of a constant, which broadcasts; any other vector as it is."""
+    return values[:1] if values.strides == (0,) else values
+
+
+def picked(values: np.ndarray, groups: Indices) -> np.ndarray:
+    """Return the values of these groups."""
+    return values[: groups.size] if values.strides == (0,) else values[groups]
+
+
+def times(values: Array, factors: Any) -> Array:
+    """Return the product with one factor, or with one for each group."""
+    product = compact(values) * compact(np.asarray(factors))
+    return product if product.size == values.size else constant(product[0], values.size)

@@ -24,6 +24,7 @@ class Penalty(ABC):
 
     kind: ClassVar[str]  # its name in a saved file
     part: ClassVar[str]  # what it calls a group
+    is_provable = False  # whether its weights are exact, and each belongs to one entry
     tasks: int | None = None
 
     @abstractmethod
@@ -35,9 +36,14 @@ class Penalty(ABC):
         """Return R in real coordinates, for n rows of x that are `width` real numbers each."""
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is the ℓ1 norm itself."""
+        return self.kind == "l1" and not self.parameters()
+
+    @property
     def symbol(self) -> str:
         """How messages write its value."""
-        return "‖x‖₁" if self.kind == "l1" and not self.parameters() else "R(x)"
+        return "‖x‖₁" if self.is_plain else "R(x)"
 
     def labelled(self, labels: Labels) -> "Penalty":
         """Return the penalty for an A whose columns have these labels."""

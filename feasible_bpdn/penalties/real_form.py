@@ -68,7 +68,7 @@ class RealForm:
     @property
     def plain(self) -> bool:
         """Whether this is the paper's problem."""
-        return self.dtype is float and not self.intercept and self.penalty == L1()
+        return self.dtype is float and not self.intercept and self.penalty.is_plain
 
     @cached_property
     def constant(self) -> float:
@@ -86,27 +86,19 @@ class RealForm:
     def balanced(self) -> Balanced:
         """The real matrix, equilibrated with one factor for all columns of a weighted group."""
         matrix = self.matrix.kept.setdefault("balanced", Balanced(self.matrix, self.matrix.balance))
-        groups, columns = self.norm.groups, matrix.columns
-        if groups.single or columns.min() == columns.max():
+        if self.norm.groups.single:
             return matrix
-        factors = self._shared(columns) / columns
-        return matrix if (factors == 1).all() else matrix.with_columns_scaled(factors)
+        return matrix.rescaled(self.norm.shared(matrix.columns) / matrix.columns)
 
     @cached_property
-    def even(self) -> Balanced:
+    def normalised(self) -> Balanced:
         """The real matrix with unit columns and, as least squares needs, one factor for rows."""
-        return self.with_unit_columns(self.balanced.with_even_rows())
+        return self.with_unit_columns(self.balanced.rescaled(isometric=True))
 
     def with_unit_columns(self, matrix: Balanced) -> Balanced:
         """Return a view of the real matrix in which the longest column of each group has norm 1."""
-        longest = -self._shared(-matrix.norms)
-        return matrix.with_columns_scaled(1 / np.where(longest, longest, 1))
-
-    def _shared(self, per_column: Array) -> Array:
-        """Give each weighted group its least value. Without a weight, no norm ties the columns."""
-        groups = self.norm.groups
-        least = groups.spread(groups.least(per_column))
-        return np.where(groups.spread(self.norm.weights > 0), least, per_column)
+        longest = -self.norm.shared(-matrix.norms)
+        return matrix.rescaled(1 / np.where(longest, longest, 1))
 
     def dot(self, v: Array) -> Array:
         """Return Ax + c in real coordinates, by a fresh product with the caller's own A."""

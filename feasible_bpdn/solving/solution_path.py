@@ -12,10 +12,10 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
+from feasible_bpdn.instances.newton import polished
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
-from feasible_bpdn.solving.polish import polished
 
 _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
@@ -122,7 +122,7 @@ class SolutionPath:
 
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""
-        matrix, groups = self.form.even, problem.norm.groups
+        matrix, groups = self.form.normalised, problem.norm.groups
         c = matrix.rows * self.b
         if not c.any():
             return problem.at(np.zeros_like(problem.x))

@@ -72,6 +72,6 @@ def _zero(problem: Formulation) -> str:
     )
     if problem.name != "qp" or not weights.all():
         return "it is zero"
-    sizes = form.norm.ball.sizes(form.matrix.tdot(form.centred(form.real(problem.b))))
+    sizes = form.norm.balls.sizes(form.matrix.tdot(form.centred(form.real(problem.b))))
     least = max((sizes[: weights.size] / weights).max(), 0) / problem.parameter
     return f"it is zero, which solves the problem for {least:.3g}·λ and above"

@@ -108,7 +108,7 @@ def _groupings(form: RealForm, norm: GroupNorm) -> Iterator[Slip]:
 
 
 def _ridges(norm: GroupNorm) -> Iterator[Slip]:
-    if norm.rigid:
+    if norm.strongly_convex:
         yield Slip("it solves the problem for {ridge}", {"any_ridge": True})
 
 

@@ -66,7 +66,7 @@ class Variant:
             g, error = found
             misses.append(error)
         ridge = _best_ridge(norm, z, g) if self.any_ridge else 1.0
-        norm = replace(norm, ridges=ridge * norm.ridges)
+        norm = replace(norm, ridge=ridge * norm.ridge)
         slope = float((norm.gradient(z) - lean) @ z)
         if not (slope > 0 and (lam := float(g @ z) / slope) > 0):
             return Fit(math.inf)
@@ -156,7 +156,7 @@ def _miss(norm: GroupNorm, x: Array, w: Array) -> float:
     """
     groups, weights = norm.groups, norm.weights
     units = np.where(weights > 0, weights, weights.mean())
-    w = w - groups.spread(norm.ridges) * x
+    w = w - groups.spread(norm.curvatures) * x
     sizes = np.where(norm.positive, w, np.abs(w)) if groups.single else groups.norms(w)
     turns = groups.norms(w - groups.spread(weights) * groups.directions(x))
     lengths = groups.norms(x)
@@ -173,7 +173,9 @@ def _best_ridge(norm: GroupNorm, x: Array, g: Array) -> float:
     spread, sizes = norm.groups.spread, norm.groups.norms(x) * (norm.weights > 0)
     if np.count_nonzero(sizes > tolerances.CAUSE_MISS * sizes.max()) <= 2:
         return 1.0  # two parameters would fit any two entries
-    terms = np.array([spread(norm.weights) * norm.groups.directions(x), spread(norm.ridges) * x])
+    terms = np.array(
+        [spread(norm.weights) * norm.groups.directions(x), spread(norm.curvatures) * x]
+    )
     roots = np.sqrt(spread(sizes))  # so that a solver's dust does not count
     lam, product = np.linalg.lstsq((roots * terms).T, roots * g)[0]
     return max(float(product / lam), 0.0) if lam > 0 else 1.0

@@ -12,7 +12,7 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
-from feasible_bpdn.verification.restricted import Hessian
+from feasible_bpdn.verification.restricted import DenseHessian
 
 
 class Agreement(StrEnum):
@@ -89,7 +89,7 @@ def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Itera
     terms[used] = x[used] * column_norms(known.matrix.columns(used))
     misfit = length(form.dot(found.x - known.x))
     yield _summed("Ax", misfit, norm.groups.norms(terms), known, noise.fit)
-    steepest = length(norm.weights + norm.ridges * norm.groups.norms(known.x))
+    steepest = length(norm.slopes(known.x))
     rise = abs(norm.value(found.x) - norm.value(known.x))
     yield _summed(form.penalty.symbol, rise, norm.terms(x), known, noise.x * steepest)
 
@@ -124,7 +124,7 @@ class _Effects(NamedTuple):
 def _rounding_effects(found: Problem, lam: float) -> _Effects:
     """Bound, to first order, what rounding does to a solution x, to its fit Ax and to λ.
 
-    Let M be the `Hessian`'s matrix on the groups at their bounds, with condition κ, and r = b − Ax.
+    Let M be `DenseHessian`'s on the groups at their bounds, with condition κ, and r = b − Ax.
     Rounding perturbs b and each column by the share γ. As for any least-squares problem (Wedin,
     1973), the fit then moves by at most
 
@@ -135,13 +135,13 @@ def _rounding_effects(found: Problem, lam: float) -> _Effects:
     fit by p·δλ more, and x by the whole of it over M's least singular value.
     """
     norm, x, C = found.norm, found.x, found.C
-    slack = C.bounds - C.sizes(found.w) - found.rounding
+    slack = C.weights - C.balls.sizes(found.w) - found.rounding
     # More than k columns are dependent, and a few more show that as well as all of them.
-    tight = np.flatnonzero(slack <= tolerances.TIE * C.bounds)[: C.held.size + found.b.size + 1]
+    tight = np.flatnonzero(slack <= tolerances.TIE * C.weights)[: C.held.size + found.b.size + 1]
 
-    def hessian(groups: Indices) -> Hessian:
+    def hessian(groups: Indices) -> DenseHessian:
         entries = norm.groups.entries(groups)
-        return Hessian(found.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
+        return DenseHessian(found.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
 
     whole, misfit = hessian(active := np.union1d(C.held, tight)), length(found.residual)
     terms = length(found.b) + float(

@@ -134,13 +134,13 @@ def require_inside(matrix: Matrix, v: list[Any], lam: float, C: SignSet) -> None
     # The factors of 2 and 4 cover the rounding of the bound itself.
     with np.errstate(over="ignore", invalid="ignore"):
         spread = (k + 2) * tolerances.EPS * np.abs(centre) + radius + _UNDERFLOW
-        size, error = C.sizes(A.T @ centre), 2 * (abs(A).T @ spread) + _UNDERFLOW
+        size, error = C.balls.sizes(A.T @ centre), 2 * (abs(A).T @ spread) + _UNDERFLOW
         reach = size + error + 4 * tolerances.EPS * (np.abs(size) + error)
-        open_ = np.flatnonzero(~(reach < lam * C.bounds * (1 - 2 * tolerances.EPS)) & ~C.is_held)
+        open_ = np.flatnonzero(~(reach < lam * C.weights * (1 - 2 * tolerances.EPS)) & ~C.is_held)
     column = balls(np.array(v, dtype=object)).transpose()
     for j in open_:
         w = (column * balls(matrix.columns(np.array([j]))))[0, 0]
-        if not (w if C.one_sided[j] else abs(w)) < balls([lam])[0, 0] * float(C.bounds[j]):
+        if not (w if C.norm.positive[j] else abs(w)) < balls([lam])[0, 0] * float(C.weights[j]):
             raise Unproved(
                 f"w could not be proved within its bound at entry {j}: it is a tie, or violates it"
             )

@@ -71,9 +71,9 @@ def as_reference(problem: Problem, formulations: Collection[str]) -> Problem:
     if "qp" in formulations or problem.holds:
         return problem
     norm = problem.norm
-    slopes = norm.weights + norm.ridges * norm.groups.norms(problem.x)
+    slopes = norm.slopes(problem.x)
     # Positive even if Ax* = b.
-    sizes = np.maximum(norm.ball.sizes(problem.w), tolerances.EPS * problem.rounding)
+    sizes = np.maximum(norm.balls.sizes(problem.w), tolerances.EPS * problem.rounding)
     factor = np.max(sizes / np.where(slopes > 0, slopes, np.inf))
     return replace(problem, lam=problem.lam * (float(factor) or 1.0))
 
@@ -98,23 +98,23 @@ def _dual_point(point: Problem) -> tuple[Array, Array]:
     norm, theta, w = point.norm, point.residual, point.w
     unweighted, flat = norm.weights == 0, norm.free
     for _ in range(_CONE_ROUNDS if unweighted.any() else 0):
-        flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.ball.sizes(w) > 0)))
-        span = point.form.even.span(norm.groups.entries(flat))
+        flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.balls.sizes(w) > 0)))
+        span = point.form.normalised.span(norm.groups.entries(flat))
         for _ in range(2):
             theta = theta - span.solve(span.B.T @ theta)
         w = point.form.tdot(theta) / point.lam
         w[norm.groups.entries(flat)] = 0
-        if not (unweighted & (norm.ball.sizes(w) > 0)).any():
+        if not (unweighted & (norm.balls.sizes(w) > 0)).any():
             break
-    sizes = norm.ball.sizes(w)
-    beyond = (sizes > norm.weights) & (norm.ridges == 0)
+    sizes = norm.balls.sizes(w)
+    beyond = (sizes > norm.weights) & (norm.curvatures == 0)
     share = (norm.weights[beyond] / sizes[beyond]).min(initial=1)
     return share * theta, share * w
 
 
 def _conjugate(norm: GroupNorm, w: Array) -> Array:
-    beyond = np.maximum(norm.ball.sizes(w) - norm.weights, 0)
-    return beyond**2 / np.where(norm.ridges > 0, 2 * norm.ridges, np.inf)
+    beyond = np.maximum(norm.balls.sizes(w) - norm.weights, 0)
+    return beyond**2 / np.where(norm.curvatures > 0, 2 * norm.curvatures, np.inf)
 
 
 def relative(error: Any, scale: Any) -> float:

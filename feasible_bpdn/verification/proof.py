@@ -15,7 +15,7 @@ from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.products import is_operator
-from feasible_bpdn.penalties import L1, RealForm
+from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.penalties.real_form import pose
 from feasible_bpdn.verification.enclosures import (
     Unproved,
@@ -98,7 +98,7 @@ class _Exact:
     """The caller's A as it is now, and the set C at x, whose values are rational numbers."""
 
     def __init__(self, form: RealForm, x: Array) -> None:
-        if not isinstance(form.penalty, L1) or form.dtype is complex:
+        if not form.penalty.is_provable or form.dtype is complex:
             raise Unproved(
                 "proofs cover the real L1 penalties, not groups, joint sparsity or complex data; "
                 "verify checks those without a proof"
@@ -111,16 +111,14 @@ class _Exact:
         self.matrix, self.C = as_matrix(A), form.norm.subdifferential(x)
         self.x = x[self.C.fixed]
         weights, signs, values = map(
-            rationals, (self.C.bounds[self.C.fixed], np.sign(self.x), self.x)
+            rationals, (self.C.weights[self.C.fixed], np.sign(self.x), self.x)
         )
-        self.ridges = weights * rationals(np.array([form.penalty.ridge]))
-        self.values = weights * signs + self.ridges * values
+        self.curvatures = weights * rationals(form.norm.ridge[self.C.fixed])
+        self.values = weights * signs + self.curvatures * values
 
 
 def _question(verdict: Verdict) -> tuple[RealForm, _Exact]:
-    sizes: Any = 1.0  # only a ridge needs more than the signs
-    if verdict.x is not None and "ridge" in verdict.penalty.parameters():
-        sizes = np.where(verdict.x != 0, np.abs(verdict.x), 1)
+    sizes = 1.0 if verdict.x is None else np.where(verdict.x != 0, np.abs(verdict.x), 1)
     form, x = pose(
         as_matrix(verdict.A), verdict.signs * sizes, "x", verdict.penalty, verdict.intercept
     )
@@ -132,10 +130,10 @@ def _prove_instance(problem: Problem) -> Proof:
     C, (rows, block) = exact.C, touched_block(exact.matrix, exact.C.fixed)
     A, x = balls(block), balls(exact.x)
     residual, hessian = balls(problem.b[rows]) - A * x, A.transpose() * A
-    for place, ridge in enumerate(lam * exact.ridges):
+    for place, ridge in enumerate(lam * exact.curvatures):
         hessian[place, place] += ridge
     error = solve(hessian, A.transpose() * residual - balls(lam * exact.values))
-    signs = np.where(C.one_sided[C.fixed], 1, np.sign(exact.x) * (C.bounds[C.fixed] > 0))
+    signs = np.where(C.norm.positive[C.fixed], 1, np.sign(exact.x) * (C.weights[C.fixed] > 0))
     for j, sign, value in zip(C.fixed, signs.tolist(), (x + error).entries(), strict=True):
         if sign and not (value * sign > 0 and problem.x[j] * sign > 0):
             raise Unproved(f"the exact minimiser could not be shown to have x*'s sign at entry {j}")
@@ -164,9 +162,9 @@ def _prove_infeasible(form: RealForm, exact: _Exact, witness: Array) -> Proof:
     null = solution_near(block, rationals(np.zeros(len(block))), h[used])
     values, gap = dict(zip(C.fixed.tolist(), exact.values, strict=True)), 0
     for j, entry in zip(used.tolist(), null, strict=True):
-        if j not in values and C.one_sided[j] and not entry <= 0:
+        if j not in values and C.norm.positive[j] and not entry <= 0:
             raise Unproved(f"the exact null vector could not be shown to keep x ≥ 0 at entry {j}")
-        gap += entry * values[j] if j in values else -abs(entry) * float(C.bounds[j])
+        gap += entry * values[j] if j in values else -abs(entry) * float(C.weights[j])
     if not gap > 0:
         raise Unproved("the gap of the exact null vector could not be proved positive")
     return Proof(True, "an exact witness exists, so no certificate does")

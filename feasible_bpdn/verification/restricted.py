@@ -27,10 +27,10 @@ class Answer(NamedTuple):
 
 def violations(norm: GroupNorm, gradient: Array, lam: float, allowed: Array) -> Array:
     """Return by how much more than `allowed` each group of Aᵀ(b − Ax) exceeds its bound λω."""
-    return norm.ball.sizes(gradient) - lam * norm.weights - allowed
+    return norm.balls.sizes(gradient) - lam * norm.weights - allowed
 
 
-class Hessian:
+class DenseHessian:
     """Least squares with M = [A; √(λ·∇²R(x))], by the SVD of M·diag(weights), of unit columns."""
 
     def __init__(self, block: Array, norm: GroupNorm, x: Array, lam: float) -> None:
@@ -121,7 +121,7 @@ class _ActiveSet:
     Attributes
     ----------
     x : ndarray
-    ways : ndarray
+    directions : ndarray
         Each active group's direction, which it has even while it is still zero.
     active : ndarray of bool
     lam : float
@@ -130,14 +130,14 @@ class _ActiveSet:
     def __init__(self, problem: Restricted, raw: Array) -> None:
         self.problem, self.norm, self.groups = problem, problem.norm, problem.groups
         norm, raw = self.norm, raw - self.norm.negative(raw)
-        sizes, pulls = self.groups.norms(raw), norm.ball.sizes(self._gradient(raw))
-        slopes = norm.weights + norm.ridges * sizes
+        sizes, pulls = self.groups.norms(raw), norm.balls.sizes(self._gradient(raw))
+        slopes = norm.weights + norm.curvatures * sizes
         self.lam = float(np.max(pulls / np.where(slopes > 0, slopes, np.inf), initial=0))
         # Of a group and its slack one is zero, though a solver leaves both merely small.
         self.active = sizes * problem.lengths**2 > np.maximum(self.lam * norm.weights - pulls, 0)
         self.active[norm.free] = True
         self.x = raw * self.groups.spread(self.active)
-        self.ways = self.groups.directions(self.x)
+        self.directions = self.groups.directions(self.x)
         self._tried = np.zeros(sizes.size, dtype=bool)
 
     def refine(self) -> tuple[Array, float] | None:
@@ -170,7 +170,7 @@ class _ActiveSet:
         active, step = np.flatnonzero(self.active), np.zeros_like(self.x)
         entries, residual = self.groups.entries(active), self.problem.c - self.problem.R @ self.x
         R, g = self.problem.R[:, entries], self._slope()[entries]
-        hessian = Hessian(R, self.norm.part(active), self.x[entries], self.lam)
+        hessian = DenseHessian(R, self.norm.part(active), self.x[entries], self.lam)
         if (idle := hessian.idle(g)) is not None:
             step[entries] = -idle
             return step, False
@@ -187,26 +187,27 @@ class _ActiveSet:
 
         After the step the residual is rest + λ·y, and R has grown by `growth` − λ·‖y‖².
         """
-        name, parameter, q = self.problem.name, self.problem.parameter, y[: rest.size]
+        name, parameter = self.problem.name, self.problem.parameter
         if name == "qp":
             return parameter
-        if not y.any():  # nothing penalised is active: that is right from λ_max on, or never
-            slack = parameter - length(rest) + self.problem.rounding(self.x)
-            if not (slack >= 0 if name == "bp" else parameter == 0):
-                return 0.0
-            pulls, weights = self.norm.ball.sizes(self.problem.R.T @ rest), self.norm.weights
-            return float(np.max(pulls / np.where(weights > 0, weights, np.inf), initial=0))
+        if not y.any():
+            return self._lambda_without_support(rest)
         if name == "ls":
             return max(self.norm.value(self.x) + growth - parameter, 0) / float(y @ y)
-        room = (parameter - length(rest)) * (parameter + length(rest))
-        cross = float(rest @ q) if y.size > q.size else 0.0  # orthogonal without curvature
-        return max(np.sqrt(max(cross**2 + room * float(q @ q), 0)) - cross, 0) / (
-            float(q @ q) or np.inf
-        )
+        return _lambda_for_misfit(rest, y, parameter)
+
+    def _lambda_without_support(self, residual: Array) -> float:
+        """Return λ_max if the constraint lets x do without a penalised nonzero, and else 0."""
+        problem, weights = self.problem, self.norm.weights
+        fits = length(residual) <= problem.parameter + problem.rounding(self.x)
+        if not (fits if problem.name == "bp" else problem.parameter == 0):
+            return 0.0
+        pulls = self.norm.balls.sizes(problem.R.T @ residual)
+        return float(np.max(pulls / np.where(weights > 0, weights, np.inf), initial=0))
 
     def _first_zero(self, step: Array) -> tuple[float, int]:
         """Return the share of the step at which the first group would turn over, and that group."""
-        speeds = -self.groups.sums(self.ways * step)
+        speeds = -self.groups.sums(self.directions * step)
         speeds[self.norm.free] = 0
         shares = np.full(speeds.size, np.inf)
         np.divide(self.groups.norms(self.x), speeds, out=shares, where=speeds > 0)
@@ -215,7 +216,9 @@ class _ActiveSet:
     def _move(self, step: Array) -> None:
         kept = self.groups.spread(self.active)
         self.x = (self.x + step) * kept
-        self.ways = self.ways * kept if self.groups.single else self.groups.directions(self.x)
+        self.directions = (
+            self.directions * kept if self.groups.single else self.groups.directions(self.x)
+        )
 
     def _optimal_or_admit(self) -> bool:
         """Tell whether x is optimal. If not, let the worst violator in, once the rest settles."""
@@ -225,15 +228,17 @@ class _ActiveSet:
         slight = ~self.active & (miss < noise)
         miss[slight & self._tried] = 0
         worst = int(np.where(self.active, -np.inf, miss).argmax())
-        linear = self.groups.single and not self.norm.rigid
+        linear = self.groups.single and not self.norm.strongly_convex
         unsettled = 0.0 if linear else np.max(miss, where=self.active, initial=0)
         if not self.active[worst] and miss[worst] > unsettled:
             entries = self.groups.entries(np.array([worst]))
             gradient = self._gradient(self.x)[entries]
             self.active[worst], self._tried[worst] = True, slight[worst]
-            self.ways[entries] = gradient / length(gradient)
+            self.directions[entries] = gradient / length(gradient)
             if not self.groups.single:  # its curvature is infinite at zero
-                self.x[entries] = self.ways[entries] * miss[worst] / problem.lengths[worst] ** 2
+                self.x[entries] = (
+                    self.directions[entries] * miss[worst] / problem.lengths[worst] ** 2
+                )
         return bool(miss.max() <= 0)
 
     def _misses(self) -> Array:
@@ -250,4 +255,12 @@ class _ActiveSet:
     def _slope(self) -> Array:
         """Return ∇R on the active groups."""
         spread = self.groups.spread
-        return spread(self.norm.weights) * self.ways + spread(self.norm.ridges) * self.x
+        return spread(self.norm.weights) * self.directions + spread(self.norm.curvatures) * self.x
+
+
+def _lambda_for_misfit(rest: Array, y: Array, sigma: float) -> float:
+    """Return the larger root λ ≥ 0 of ‖rest + λ·q‖ = σ, where q is y on the rows of A."""
+    q, room = y[: rest.size], (sigma - length(rest)) * (sigma + length(rest))
+    cross = float(rest @ q) if y.size > q.size else 0.0  # orthogonal, unless R has curvature
+    root = np.sqrt(max(cross**2 + room * float(q @ q), 0))
+    return max(root - cross, 0) / (float(q @ q) or np.inf)

@@ -144,7 +144,7 @@ def _bregman(known: Problem, x: Array) -> float:
     real = groups.spread(groups.norms(known.w - nearest) > known.rounding)
     turn = groups.norms(groups.directions(x) - groups.directions(clean.x))
     on = norm.weights * groups.norms(x) * turn**2 / 2
-    if norm.rigid:
-        on += norm.ridges * groups.norms(d) ** 2 / 2
+    if norm.strongly_convex:
+        on += norm.curvatures * groups.norms(d) ** 2 / 2
     off = norm.terms(x) - groups.sums(nearest * x)
     return float(np.where(clean.C.is_held, on, off).sum() - ((known.w - nearest) * real) @ d)

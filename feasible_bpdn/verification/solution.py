@@ -5,13 +5,14 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.problem import Problem, Response
+from feasible_bpdn.instances.newton import minimise_on_support
+from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.instances.stability import active_groups, rounding_shift
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
 
-_NEWTON_STEPS = 10
+_GUESSES = 10
 
 
 class Solution:
@@ -71,8 +72,8 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
     if not found.passes_last_check():
         return None
     active = active_groups(found, found.residual / found.lam)
-    few = found.norm.rigid or active.size <= found.b.size
-    independent = few and Response(found, active, balanced=True).span.independent
+    few = found.norm.strongly_convex or active.size <= found.b.size
+    independent = few and Hessian(found, active, balanced=True).span.independent
     if not independent and found.has_faint_ridge(active):
         return None
     return Solution(found, bool(independent or (found.norm.weights.all() and not found.x.any())))
@@ -80,13 +81,11 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
 
 @np.errstate(over="ignore", invalid="ignore")  # far from the solution the steps may diverge
 def _by_newton(problem: Problem) -> Problem | None:
-    """Guess the support and take a Newton step on it, until x is optimal."""
-    for _ in range(_NEWTON_STEPS):
-        problem = problem.at(_with_likely_support(problem))
-        x = problem.x + problem.newton_step(problem.C.held)
-        if not np.isfinite(x).all():
+    """Guess the support and minimise on it, until x is optimal."""
+    for _ in range(_GUESSES):
+        if not np.isfinite(x := _with_likely_support(problem)).all():
             return None
-        if (problem := problem.at(x)).without_dust().holds:
+        if (problem := minimise_on_support(problem.at(x))).without_dust().holds:
             return problem
     return None
 

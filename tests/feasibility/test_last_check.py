@@ -46,7 +46,7 @@ def without_first_row(init):
 
 
 def reweighted(factor):
-    return lambda C: replace(C, bounds=C.bounds * factor)
+    return lambda C: replace(C, norm=C.norm.scaled(factor))
 
 
 FAULTS = {

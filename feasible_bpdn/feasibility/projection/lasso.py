@@ -108,7 +108,7 @@ class Lasso:
         sigma = max(self._stiffness / _GROWTH**2, _FIRST_STIFFNESS)
         most, value = _LAST_STIFFNESS, self._objective(matrix, norm, x)
         for _ in range(_UPDATES):
-            stiffness = sigma / (1 + sigma * norm.ridges)
+            stiffness = sigma / (1 + sigma * norm.curvatures)
             new_y, u = soft_projection(matrix, C, 1.0, stiffness, self.c, y, x / sigma, 0.2)
             new_x = C.groups.spread(stiffness) * (u - C.project(u))
             # An exact step never raises the objective. One that does was too stiff to be solved.

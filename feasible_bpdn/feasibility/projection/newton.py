@@ -40,7 +40,7 @@ def soft_projection(
         entries, part = C.groups.entries(active), C.part(active)
         root, outside = part.groups.spread(np.sqrt(stiffness[active])), u[entries]
         excess = outside - part.project(outside, level)
-        F = _scaled_columns(matrix, entries, root, part.resistance(outside, level))
+        F = _scaled_columns(matrix, entries, root, part.jacobian_root(outside, level))
         d = damped_step(F, y - centre, root * excess)
         du, quadratic = matrix.tdot(d), (float((y - centre) @ d), float(d @ d))
         length = line_search(C, level, active, u, du, 1.0, stiffness, quadratic)

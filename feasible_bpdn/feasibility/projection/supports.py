@@ -5,7 +5,6 @@ Random candidates x₀ pull y towards c = Bx₀. They may reach their bounds, an
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,17 +25,10 @@ _TANGENTS = 6
 _ROUGHLY, _CLOSELY = 1 / 2, 1 / 8  # the shares of the margin to which projections are solved
 
 
-class Drawn(NamedTuple):
-    """An x whose groups point as w does, and a rough certificate y."""
-
-    x: Array
-    y: Array
-
-
 def projected_support(
     matrix: Balanced, norm: GroupNorm, sizes: Array, rng: np.random.Generator
-) -> Drawn | None:
-    """Return a feasible x with groups of these `sizes`; None if there seems to be none.
+) -> tuple[Array, Array] | None:
+    """Return a feasible x with groups of these `sizes` and a rough y; None if there seems none.
 
     `matrix` has columns of norm about 1, and `norm`, `sizes` and x are in the units of the A that
     it is a view of. A ridge makes w grow with x, so then all sizes may have to shrink.
@@ -70,7 +62,7 @@ class _Search:
     ) -> None:
         self.matrix, self.groups, self.sizes, self.rng = matrix, norm.groups, sizes, rng
         self.weighted = weighted = norm.weights > 0
-        self.ridge = float((norm.ridges[weighted] / norm.weights[weighted]).max())
+        self.ridge = float(norm.ridge[weighted].max())
         bounds = norm.weights * self.groups.least(matrix.columns)
         self.unit = float(np.median(bounds[weighted]))
         # Unpenalised entries will be nonzero, so they have equations whatever their sign.
@@ -87,25 +79,39 @@ class _Search:
 
     def gather(self) -> None:
         """Pull harder, with more candidates, until enough of them arrive."""
-        count, size = self.sizes.size, float(np.median(self.sizes))
-        self._draw(_CANDIDATES * count)
-        self.lasso.w = self.matrix.tdot(self.matrix.dot(self.pulls))
-        self.pulls /= np.quantile(np.abs(self._loads()[self.chosen]), 0.6) or 1.0
+        count = self.sizes.size
+        self._start_pulling()
         for _ in range(_DRAWS):
-            growth = self.ridge * self.scale * size
-            for share in (_ROUGHLY, _CLOSELY):  # a rough solve overcounts
-                self._project(np.where(self.chosen, 1 + growth, 1 - self.margin), share)
-                if (arrived := np.count_nonzero(self.strengths[self.chosen])) < _SURPLUS * count:
-                    break
-            others = np.count_nonzero(self.strengths) - arrived
-            if arrived >= _SURPLUS * count or (arrived + others) >= self.matrix.shape[0]:
+            arrived, others = self._count_arrivals()
+            if arrived >= _SURPLUS * count or arrived + others >= self.matrix.shape[0]:
                 return
-            if others > arrived + count and growth > self.margin:
-                self.scale /= 2
+            if others > arrived + count and self._growth > self.margin:
+                self.scale /= 2  # the ridge lifts the candidates' caps out of reach
                 continue
-            self.pulls *= np.clip((1.1 * _SURPLUS * count / (arrived or 1)) ** 0.7, 1.1, 2.0)
+            shortfall = 1.1 * _SURPLUS * count / (arrived or 1)
+            self.pulls *= np.clip(shortfall**0.7, 1.1, 2.0)
             if others > arrived:
                 self._draw(count)
+
+    @property
+    def _growth(self) -> float:
+        """The share by which the ridge lifts w above its bound, for a typical size."""
+        return self.ridge * self.scale * float(np.median(self.sizes))
+
+    def _start_pulling(self) -> None:
+        """Draw candidates, and pull so that two in five would reach their bounds unhindered."""
+        self._draw(_CANDIDATES * self.sizes.size)
+        self.lasso.w = self.matrix.tdot(self.matrix.dot(self.pulls))
+        self.pulls /= np.quantile(np.abs(self._loads()[self.chosen]), 0.6) or 1.0
+
+    def _count_arrivals(self) -> tuple[int, int]:
+        """Project, and count the candidates that reach their caps, and the other groups."""
+        for share in (_ROUGHLY, _CLOSELY):  # a rough solve overcounts
+            self._project(np.where(self.chosen, 1 + self._growth, 1 - self.margin), share)
+            arrived = int(np.count_nonzero(self.strengths[self.chosen]))
+            if arrived < _SURPLUS * self.sizes.size:
+                break
+        return arrived, int(np.count_nonzero(self.strengths)) - arrived
 
     def keep(self) -> bool:
         """Let only the strongest groups reach their bounds; tell whether all of them do."""
@@ -118,7 +124,7 @@ class _Search:
         # A group that has not arrived yet is pulled on in the direction that it has.
         late = self.groups.spread(self.chosen & ~arrived)
         force = np.median(self.groups.norms(self.pulls)[arrived]) / 2 if arrived.any() else 1.0
-        self.pulls += force * late * self.norm.ball.outward(self.lasso.w)
+        self.pulls += force * late * self.norm.balls.outward(self.lasso.w)
         caps = np.full(strengths.size, 1 - self.margin)
         caps[kept] = 1 + self.ridge * self.scale * self.sizes
         self._project(caps, _CLOSELY)
@@ -131,7 +137,7 @@ class _Search:
         else:
             self.margin /= 2
 
-    def result(self) -> Drawn:
+    def result(self) -> tuple[Array, Array]:
         """Return x and y. Directions fix all of a group's equations, so they must be exact."""
         lasso, C = self.lasso, self.lasso.norm.ball
         y, w = lasso.c - self.matrix.dot(lasso.x), lasso.w
@@ -142,7 +148,7 @@ class _Search:
                 break
         lengths = np.zeros(self.chosen.size)
         lengths[kept] = self.scale * self.sizes
-        return Drawn(self.groups.spread(lengths) * C.outward(w) + 0.0, self.unit * y)
+        return self.groups.spread(lengths) * C.balls.outward(w) + 0.0, self.unit * y
 
     def _draw(self, count: int) -> None:
         """Add candidates that pull in random directions, with the typical force of the others."""
@@ -150,12 +156,12 @@ class _Search:
         self.unused, part = self.unused[count:], self.norm.part(new)
         forces = self.groups.norms(self.pulls)[self.chosen] / self.norm.weights[self.chosen]
         force = self.rng.uniform(0.5, 1.5, new.size) * (forces.mean() if forces.size else 1.0)
-        way = part.ball.outward(self.rng.standard_normal(part.groups.length))
+        way = part.balls.outward(self.rng.standard_normal(part.groups.length))
         self.pulls[self.groups.entries(new)] = way * part.groups.spread(force * part.weights)
         self.chosen[new] = True
 
     def _loads(self) -> Array:
-        return self.norm.ball.sizes(self.lasso.w) / self.norm.ball.units
+        return self.norm.balls.sizes(self.lasso.w) / self.norm.ball.units
 
     def _project(self, caps: Array, share: float) -> None:
         """Solve until w misses its caps by at most this share of the margin."""

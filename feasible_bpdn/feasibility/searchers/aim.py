@@ -1,7 +1,7 @@
 """How far inside C a searcher aims."""
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.feasibility.question import Guess
+from feasible_bpdn.feasibility.evidence import Candidate
 
 _NEAREST = 100 * tolerances.MARGIN_LAST  # an exact tie still gets a few tries
 
@@ -9,7 +9,7 @@ _NEAREST = 100 * tolerances.MARGIN_LAST  # an exact tie still gets a few tries
 class Aim:
     """A shrunken C. Iterates that converge to it enter the true one after finitely many steps."""
 
-    def __init__(self, guess: Guess | None = None) -> None:
+    def __init__(self, guess: Candidate | None = None) -> None:
         self.shrink = tolerances.MARGIN_SHRINK if guess is None else guess.shrink
 
     @property

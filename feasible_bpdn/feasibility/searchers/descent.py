@@ -21,8 +21,8 @@ class Descent:
 
     def __init__(self, question: Question, y: Array | None = None) -> None:
         self.matrix, self.C, self.span = question.matrix, question.C, question.support_span
-        if y is None and question.guess is not None:
-            y = question.on_support(question.guess.y) if self.span.direct else question.guess.y
+        if y is None and (start := question.start) is not None:
+            y = question.on_support(start) if self.span.direct else start
         elif y is None:
             y = question.least_norm if self.span.direct else np.zeros(self.matrix.shape[0])
         self.y, self.w = y, question.w_at(y).copy()

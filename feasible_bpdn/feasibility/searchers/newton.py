@@ -23,9 +23,9 @@ def search(question: Question) -> Claims:
     if question.conflict is not None:
         yield Candidate("newton", h=question.conflict)
         return
-    matrix, C, guess = question.matrix, question.C, question.guess
-    aim, origin = Aim(guess), np.zeros(matrix.shape[0])
-    y, sigma = (origin, _FIRST) if guess is None else (guess.y, _FIRST * _GROWTH)
+    matrix, C, start = question.matrix, question.C, question.start
+    aim, origin = Aim(question.guess), np.zeros(matrix.shape[0])
+    y, sigma = (origin, _FIRST) if start is None else (start, _FIRST * _GROWTH)
     unit = float(matrix.norms.max() or 1) ** -2
     while sigma < _LAST and not aim.spent:
         stiffness = np.broadcast_to(sigma * unit, C.groups.count)

@@ -4,7 +4,7 @@ Nᵀw = 0, for an orthonormal basis N of null(B_T), says that w is in range(B_T�
 conditioned whatever B is. The variable is w in units of its bounds.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,19 +40,13 @@ class RestrictedModel:
 
     def solve(self, solver: str, capped: bool) -> Outcome:
         """Minimise the level, which may be `capped` at 1."""
-        import cvxpy as cp
-
-        w = cp.Variable(len(self.null))
-        in_range = [self.null.T @ w == 0] if self.null.size else []
-        problem = level_model(w, in_range, _in_units(self.C), capped)
-        status = backends.solve(problem, solver)
-        if problem.value is None or w.value is None:
+        status, level, w, duals = _solve_level(self.null, self.C, solver, capped)
+        if w is None:
             return Outcome(status)
-        h = None
-        if in_range and in_range[0].dual_value is not None:
-            h = self.null @ in_range[0].dual_value / self.units
-            h = -h if self.C.values @ h[self.C.fixed] < 0 else h
-        return Outcome(status, float(problem.value), self.span.solve(self.units * w.value), h)
+        h = None if duals is None else self.null @ duals / self.units
+        if h is not None and self.C.values @ h[self.C.fixed] < 0:
+            h = -h
+        return Outcome(status, level, self.span.solve(self.units * w), h)
 
 
 def status_along(question: Question, h: Array, solver: str) -> str:
@@ -61,8 +55,6 @@ def status_along(question: Question, h: Array, solver: str) -> str:
     Of the equations Nᵀw = 0 it gets a few, among them hᵀw = 0. That is a relaxation, so if it is
     infeasible, so is the whole.
     """
-    import cvxpy as cp
-
     h = _concentrated(question, h)
     groups = question.C.groups.touched(h)
     entries, C = question.C.groups.entries(groups), question.C.part(groups)
@@ -71,11 +63,20 @@ def status_along(question: Question, h: Array, solver: str) -> str:
         drawn = np.random.default_rng(0).standard_normal((entries.size, _EQUATIONS - 1))
         null = span.null_part(span.null_part(np.hstack([null, drawn])))
     N, sizes, _ = np.linalg.svd(null * C.groups.spread(C.units)[:, None], full_matrices=False)
-    w = cp.Variable(entries.size)
-    image = N[:, sizes > tolerances.CLEAR_RANK * sizes[0]].T @ w
-    # As inequalities, since solvers fail on equations that contradict each other.
-    in_range = [image == 0] if C.held.size < C.groups.count else [image <= 0, image >= 0]
-    return backends.solve(level_model(w, in_range, _in_units(C), capped=True), solver)
+    return _solve_level(N[:, sizes > tolerances.CLEAR_RANK * sizes[0]], C, solver, True)[0]
+
+
+def _solve_level(N: Array, C: SignSet, solver: str, capped: bool) -> tuple[str, float, Any, Any]:
+    """Minimise the level of a w in units with Nᵀw = 0; return the status, level, w and duals."""
+    import cvxpy as cp
+
+    w = cp.Variable(len(N))
+    in_range = [N.T @ w == 0] if N.size else []
+    if N.size and capped and C.is_held.all():  # solvers fail on equations that contradict others
+        in_range = [N.T @ w <= 0, N.T @ w >= 0]
+    problem = level_model(w, in_range, C.scaled(1 / C.units), capped)
+    status = backends.solve(problem, solver)
+    return status, problem.value, w.value, in_range[0].dual_value if in_range else None
 
 
 def _concentrated(question: Question, h: Array) -> Array:
@@ -89,7 +90,3 @@ def _concentrated(question: Question, h: Array) -> Array:
             return fewer
         count = 2 * count + 1
     return h
-
-
-def _in_units(C: SignSet) -> SignSet:
-    return C.scaled(1 / C.units, keep_cushion=True)

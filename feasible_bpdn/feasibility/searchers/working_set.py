@@ -102,7 +102,7 @@ class WorkingSet:
                 break
             step, w = cp.Variable(np.count_nonzero(moving)), cp.Variable(entries.size)
             link = w == R[moving].T @ step + scale * w_start[entries]
-            bounds = part.scaled(factors, keep_cushion=True).constraints(w, level)
+            bounds = part.scaled(factors).constraints(w, level)
             problem = cp.Problem(cp.Minimize(cp.sum_squares(step)), [link, *bounds])
             status = backends.solve(problem, self.solver)
             if status in backends.INFEASIBLE and link.dual_value is not None:

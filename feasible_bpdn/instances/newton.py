@@ -17,18 +17,18 @@ def polished(problem: Problem) -> Problem:
 
     At an exact tie, rounding may leave a tiny entry where zero does as well.
     """
-    found, groups = _on_support(problem), problem.norm.groups
+    found, groups = minimise_on_support(problem), problem.norm.groups
     sizes = groups.norms(found.x * problem.matrix.lengths)
     tiny = (sizes > 0) & (sizes < tolerances.DUST * max(sizes.max(), length(problem.b)))
     tiny[problem.norm.free] = False
     if tiny.any():
-        fewer = _on_support(found.at(np.where(groups.spread(tiny), 0.0, found.x)))
+        fewer = minimise_on_support(found.at(np.where(groups.spread(tiny), 0.0, found.x)))
         return found if fewer.holds is False else fewer
     return found
 
 
 @np.errstate(over="ignore", invalid="ignore")  # on a wrong support a step may be huge
-def _on_support(problem: Problem) -> Problem:
+def minimise_on_support(problem: Problem) -> Problem:
     """Descend until the conditions on the support hold, or stop improving within rounding."""
     last = np.inf
     for _ in range(_STEPS):

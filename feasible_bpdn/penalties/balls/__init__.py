@@ -1,0 +1,7 @@
+"""The shapes of the sets that bound w. Each owns the geometry of one kind of norm."""
+
+from feasible_bpdn.penalties.balls.base import Balls
+from feasible_bpdn.penalties.balls.euclidean import Euclidean
+from feasible_bpdn.penalties.balls.intervals import Intervals
+
+__all__ = ["Balls", "Euclidean", "Intervals"]
