@@ -141,3 +141,67 @@ def test_tau_binds_until_the_best_fit_is_reached(positive):
     np.testing.assert_allclose(fb.solve(**given, tau=1 + 5e-4).x, [1, 5e-4], rtol=1e-5)
     with pytest.raises(fb.InputError, match=r"about 1\.001, so the constraint does not bind"):
         fb.solve(**given, tau=1.002)
+
+
+def near_copies():
+    """Return two columns 1e-9 apart, and a b whose best fit is near (−103, 105)."""
+    a, e = np.array([0.3, 0.7, 1.1]), np.array([0.9, 0.2, -0.6])
+    C, across = np.c_[a, a + 1e-9 * e], np.cross(a, e)
+    return C, C @ [1, 1] + 5 * across / np.linalg.norm(across)
+
+
+def test_near_copies_beside_a_support_too_large_to_factorise():
+    (C, b), m = near_copies(), 1500
+    A = scipy.sparse.block_diag([C, scipy.sparse.eye(m), scipy.sparse.csc_array((1, m))])
+    with pytest.raises(fb.UndecidedError):
+        fb.solve(A, np.r_[b, np.full(m, 1.01), 0], 1, penalty=fb.L1(np.r_[0, 0, np.ones(2 * m)]))
+    twins = scipy.sparse.hstack([scipy.sparse.eye(m), np.eye(m, 1), scipy.sparse.csc_array((m, m))])
+    with pytest.raises(fb.UndecidedError):
+        fb.construct(twins, np.r_[np.ones(m), 2, np.zeros(m)], 1, penalty=fb.L1(ridge=1e-32))
+
+
+def test_an_unpenalised_zero_column_hides_no_doubt():
+    with pytest.raises(fb.UndecidedError):
+        fb.construct([[1, 1, 0]], [1, 2, 0], 1, penalty=fb.L1([1, 1, 0], ridge=1e-32))
+    C, b = near_copies()
+    with pytest.raises(fb.UndecidedError):
+        fb.solve(np.c_[C, np.zeros(3)], b, 1, penalty=fb.L1([0, 0, 0]))
+
+
+def test_a_near_tie_is_no_tie_for_an_operator():
+    instance = fb.construct(aslinearoperator(np.array([[1, 1 - 1e-11]])), [1, 0], 1)
+    with pytest.raises(fb.InputError, match="no certificate"):
+        instance.with_solution([0, 1])
+
+
+def test_a_write_that_makes_a_tie_leaves_uniqueness_open():
+    instance = fb.construct(TRIANGLE, [1, 0, 0], 1)
+    instance.A[:, 1] = instance.A[:, 0]
+    assert instance.origin["unique"]
+    assert instance.with_lambda(2).origin["unique"] is None
+
+
+@pytest.mark.parametrize("mean", [100, 1e4])
+def test_an_operator_that_centres_its_columns_as_it_goes(mean):
+    rng = np.random.default_rng(0)
+    X, b = rng.standard_normal((40, 80)) + mean, rng.standard_normal(40)
+    m = X.mean(axis=0)
+    A = LinearOperator(
+        X.shape, lambda v: X @ v - m @ v, lambda y: X.T @ y - m * y.sum(), dtype=float
+    )
+    found = fb.solve(A, b, 5)
+    np.testing.assert_allclose(found.x, fb.solve(X - m, b, 5).x, atol=1e-9)
+    assert fb.verify(found).status == "agree"
+
+
+def test_a_bound_whose_last_digit_moves_the_solution():
+    with pytest.raises(fb.UndecidedError, match="last digits of sigma"):
+        fb.solve([[1], [0]], [2e-7, 1], sigma=np.sqrt(1 + 1e-14))
+    with pytest.raises(fb.UndecidedError):
+        fb.solve(np.eye(2), [1, 0.5], tau=1e-17)
+
+
+def test_an_instance_keeps_the_labels_of_its_weights():
+    A, x = pd.DataFrame(np.eye(2), columns=["b", "a"]), pd.Series({"a": 1.0, "b": 0.0})
+    instance = fb.construct(A, x, 1, penalty=fb.L1(pd.Series({"a": 1.0, "b": 10.0})))
+    assert instance.penalty(x) == instance.tau == 1

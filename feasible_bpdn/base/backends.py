@@ -74,6 +74,8 @@ def solve(problem: Any, solver: str) -> str:
     """
     if solver == "HIGHS" and not problem.objective.expr.is_pwl():
         return "solver_error"  # its QP solver can cycle without end, and prints when it fails
+    if solver == "OSQP" and any(np.max(abs(one.value)) > 1e25 for one in _constants(problem)):
+        return "solver_error"  # it takes such a number for infinity, and prints a complaint
     settings = dict(_SETTINGS.get(solver, {}))
     if math.isfinite(left := checkpoint()) and solver in _TIME_LIMIT:
         settings[_TIME_LIMIT[solver]] = left
@@ -83,6 +85,10 @@ def solve(problem: Any, solver: str) -> str:
     except Exception as error:  # solvers raise whatever they like, and the next one may do better
         interrupts.reraise_interrupt(error)
         return "solver_error"
+
+
+def _constants(problem: Any) -> list[Any]:
+    return [one for one in problem.constants() if one.size]
 
 
 def solve_with(problem: Any, **options: Any) -> str:

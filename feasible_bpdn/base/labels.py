@@ -40,18 +40,27 @@ def aligned(
         vector = as_vector(value, name, length, per)
     else:
         vector = as_tasks(value, name, length, tasks, per)
-    if labels is None or (own := row_labels(value, len(vector))) is None:
+    if labels is None:
+        return vector
+    return reordered(vector, row_labels(value, len(vector)), labels, name, per)
+
+
+def reordered(
+    vector: np.ndarray, own: Labels, labels: Labels, name: str, per: str = "column"
+) -> np.ndarray:
+    """Return a vector that has its `own` labels in the order of the other `labels`."""
+    if own is None or labels is None or len(own) != len(labels):
         return vector
     shared = set(own) & set(labels)
     moved = [pair for pair in zip(own, labels, strict=True) if pair[0] != pair[1]]
     if not any(shared.intersection(pair) for pair in moved):
         return vector
 
-    reordered, numbered = len(shared) == len(own), tuple(range(len(own))) in (own, labels)
-    if reordered and not numbered:
+    permuted, numbered = len(shared) == len(own), tuple(range(len(own))) in (own, labels)
+    if permuted and not numbered:
         place = {label: index for index, label in enumerate(own)}
         return vector[[place[label] for label in labels]]
-    if numbered and not reordered:
+    if numbered and not permuted:
         return vector
     cause = "0, 1, 2, … may be labels or only positions" if numbered else "some differ or repeat"
     raise InputError(
@@ -59,11 +68,6 @@ def aligned(
         f"cannot be matched, since {cause}; put {name} in the order of A's {per}s, "
         f"and pass {name}.to_numpy()"
     )
-
-
-def is_labelled(value: Any) -> bool:
-    """Tell whether an array has labels."""
-    return bool(_axes(value))
 
 
 def _axes(value: Any) -> list[tuple[Hashable, ...]]:

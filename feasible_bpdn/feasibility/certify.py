@@ -15,7 +15,7 @@ from feasible_bpdn.base.work import Budget
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.choice import Choice, choose
 from feasible_bpdn.feasibility.evidence import Candidate
-from feasible_bpdn.feasibility.framing import Framing, undecided
+from feasible_bpdn.feasibility.framing import OVERFLOW, Framing, undecided
 from feasible_bpdn.feasibility.plan import METHODS, decide, solvers_for
 from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.linear import as_matrix
@@ -138,6 +138,7 @@ class Search:
             options["target"] = form.real(form.check_b(noise, "noise")) / self.lam
         self.choice = Choice(**options)
 
+    @np.errstate(over="ignore", invalid="ignore")  # what overflows in a search fails the checks
     def __call__(
         self, x: np.ndarray, hint: Candidate | None = None, budget: Budget | None = None
     ) -> Verdict:
@@ -160,6 +161,8 @@ class Search:
                 verdict = framing.verdict(choose(question, finding, choice, self.solver))
         except OutOfTime:
             return self.timed_out(x)
+        except np.linalg.LinAlgError:
+            return undecided(self.form, x, OVERFLOW)
         if self.choice.target is None or verdict.y is None or self.lam is None:
             return verdict
         distance = scipy.linalg.norm(self.form.real(verdict.y) - self.choice.target)

@@ -19,9 +19,9 @@ def check_certificate(question: Question, y: Array) -> Finding:
     """Accept y if each group of w = Bᵀy is in C to rounding, and that rounding is small."""
     matrix, C = question.matrix, question.C
     w, errors = question.w_at(y), matrix.rounding(y)
-    rounding = C.groups.norms(errors) / C.units
+    rounding = C.groups.norms(errors) / C.magnitudes
     excess = C.excess(w, 1.0)
-    excess[C.held] = C.groups.part(C.held).norms(w[C.fixed] - C.values) / C.units[C.held]
+    excess[C.held] = C.groups.part(C.held).norms(w[C.fixed] - C.values) / C.magnitudes[C.held]
     if C.outside(w, errors).size:
         miss = f"the best y found misses the conditions by {excess.max():.1e}"
         return Finding(Status.UNDECIDED, miss)

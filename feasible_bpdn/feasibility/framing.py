@@ -18,6 +18,7 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
 
 CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
+OVERFLOW = "the numbers overflow; bring the sizes of A, x and the weights nearer to 1"
 VETO = (
     "the evidence failed the last check, against A and the penalty as you gave them; bring the "
     "sizes of the columns and weights nearer to each other, and check that A gives the same "
@@ -36,8 +37,8 @@ class Framing:
         self.C = form.norm.subdifferential(form.real_x(x))
         C = self.C.scaled(self.C.groups.least(matrix.columns))
         # The equations set the size of y. A bound may be far larger, since a column may be tiny.
-        size = C.weights[C.held].max(initial=0) or C.typical_weight
-        self._scale = 2 * float(reciprocal(size))
+        size = C.groups.part(C.held).norms(C.values).max(initial=0) or C.typical_weight
+        self._scale = 2 * float(reciprocal(1.01 * size))  # a norm of 1 may be rounded down
         self.question = Question(
             matrix, C.scaled(constant(self._scale, C.groups.count)).with_slacks()
         )
@@ -56,8 +57,7 @@ class Framing:
 
     def checked(self, finding: Finding) -> Finding:
         """Return the finding if it passes the last check, and else an undecided one."""
-        with np.errstate(all="ignore"):  # an overflow fails the check
-            passes = self._passes(last_check(self.form, self.x), finding)
+        passes = self._passes(last_check(self.form, self.x), finding)
         return finding if passes else Finding(Status.UNDECIDED, VETO, source=finding.source)
 
     def _passes(self, check: LastCheck, finding: Finding) -> bool:
@@ -66,6 +66,7 @@ class Framing:
             y, rows = form.shaped(self.outward(finding.y)), matrix.rows[:: form.width]
             # Uniqueness, and the choice among certificates, rest on the set and the rank.
             faithful = self._has_the_set(check) and self._has_the_rank(check, finding.unique)
+            faithful = faithful and has_the_matrix(form, check)
             return faithful and check.certifies(y, finding.margin or 0.0, rows)
         if finding.h is None:
             return True
@@ -84,8 +85,8 @@ class Framing:
     def _has_the_rank(self, check: LastCheck, unique: bool | None) -> bool:
         """Compare the support's columns with the caller's, at a random point."""
         form, fixed, matrix = self.form, self.question.C.fixed, self.question.matrix
-        if unique and matrix.original.entries is check.A:  # scaling adds no rank
-            return True
+        if unique and matrix.original.entries is check.A and fixed.size < matrix.shape[1]:
+            return True  # they were copied from A just now, and scaling adds no rank
         v = np.random.default_rng(0).uniform(-1, 1, fixed.size)
         image = form.shaped(self.question.support_span.B @ v / matrix.rows)
         return check.maps(*form.parts(matrix.scatter(fixed, v) * matrix.columns), image)
@@ -155,6 +156,15 @@ class Framing:
 def last_check(form: RealForm, x: np.ndarray) -> LastCheck:
     """Return the last check of x, on nothing but what the caller gave."""
     return LastCheck(form.given.source, form.penalty, form.intercept, x)
+
+
+def has_the_matrix(form: RealForm, check: LastCheck) -> bool:
+    """Compare the real matrix with the caller's A at a random point, unless it is that very A."""
+    matrix = form.matrix
+    if (matrix.source if matrix.entries is None else matrix.entries) is check.A:
+        return True
+    v = np.random.default_rng(0).uniform(1, 2, matrix.shape[1]) * form.balanced.columns
+    return check.maps(*form.parts(v), form.shaped(matrix.dot(v)))
 
 
 def undecided(form: RealForm, x: np.ndarray, reason: str) -> Verdict:

@@ -16,6 +16,8 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import adjoint, adjoint_terms, forward, forward_terms, length
 from feasible_bpdn.penalties import Penalty, SignSet
 
+_quietly = np.errstate(all="ignore")  # an overflow simply fails the check
+
 
 @dataclass(frozen=True, eq=False)
 class LastCheck:
@@ -29,6 +31,7 @@ class LastCheck:
     intercept: bool
     x: np.ndarray
 
+    @_quietly
     def certifies(self, y: np.ndarray, margin: float = 0.0, rows: Array | None = None) -> bool:
         """Tell whether Aᵀy is in ∂R(x) to rounding, with this margin.
 
@@ -38,6 +41,7 @@ class LastCheck:
         level = min(1 - margin + tolerances.EPS, 1)  # a margin is itself rounded
         return self._inside(y, self._gamma * length(y.T / rows) * rows, level)
 
+    @_quietly
     def refutes(self, h: np.ndarray, c: Any, units: tuple[np.ndarray, Any]) -> bool:
         """Tell whether Ah + c = 0 to rounding, while hᵀw > 0 for every w in ∂R(x).
 
@@ -49,26 +53,31 @@ class LastCheck:
         allowed = tolerances.NULL_SLACK * self._gamma * length(self._terms(h, c) / sizes)
         return length(self._image(h, c) / sizes) <= allowed < np.inf and self._gap(h) > 0
 
+    @_quietly
     def bounds_certificates(self, h: np.ndarray, c: Any, bound: float) -> bool:
         """Tell whether h shows ‖y‖ ≥ bound, by gap(h) ≤ hᵀAᵀy ≤ ‖Ah + c‖·‖y‖."""
         return bound * length(self._image(h, c)) <= tolerances.BOUND_SLACK * self._gap(h)
 
+    @_quietly
     def maps(self, v: np.ndarray, c: Any, image: np.ndarray) -> bool:
         """Tell whether Av + c = image in every row, to rounding."""
         allowed = tolerances.NULL_SLACK * self._gamma * self._terms(v, c)
         return bool((np.abs(self._image(v, c) - image) <= allowed).all())
 
+    @_quietly
     def projects(self, w: np.ndarray, nearest: np.ndarray) -> bool:
         """Tell whether `nearest` is the point of ∂R(x) that is nearest to w."""
         C, w = self._C, _real(w)
         own = C.project(w)
         return bool((np.abs(own - _real(nearest)) <= self._gamma * np.abs(own)).all())
 
+    @_quietly
     def has_residual(self, b: np.ndarray, c: Any, residual: np.ndarray) -> bool:
         """Tell whether b − Ax − c = residual, but for rounding that dependent columns magnify."""
         error = length(b - self._image(self.x, c) - residual)
         return error <= tolerances.MAGNIFIED * self._residual_rounding(b, c) < np.inf
 
+    @_quietly
     def solves(self, b: np.ndarray, c: Any, lam: float) -> bool:
         """Tell whether y = (b − Ax − c)/λ is a certificate, but for the rounding of b − Ax − c."""
         y, error = (b - self._image(self.x, c)) / lam, self._residual_rounding(b, c) / lam
@@ -93,7 +102,7 @@ class LastCheck:
             if not (np.abs(y.sum(axis=0)) <= errors.sum()).all():
                 return False
             absorbed[:, 0] = np.abs(adjoint(self.A, np.full(k, errors.mean())))
-        most = C.groups.spread(np.where(C.weights > 0, C.weights, np.inf)) * doubt
+        most = C.groups.spread(np.where(C.weights > 0, C.magnitudes, np.inf)) * doubt
         allowed = np.minimum(rounding, most.reshape(n, -1) + absorbed).ravel()
         return bool(np.isfinite(allowed).all()) and C.outside(w, allowed, level).size == 0
 

@@ -94,7 +94,7 @@ class Question:
         """The ‖y‖ beyond which the checker finds an equation swamped by rounding."""
         C = self.C
         norms = C.groups.part(C.held).norms(self.matrix.norms[C.fixed])
-        worst = (norms / C.units[C.held]).max(initial=0)
+        worst = (norms / C.magnitudes[C.held]).max(initial=0)
         return tolerances.MOST_DOUBT / tolerances.rounding(self.matrix.shape[0]) / (worst or 1)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.errors import InputError, RoundingError
@@ -174,8 +175,9 @@ class Instance:
         form = self._problem.form
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         real, y, groups = form.real_x(x, self.intercept), form.real(self.y), form.norm.groups
-        C, w = form.norm.subdifferential(real), form.tdot(y)
-        if not last_check(form, x).certifies(self.y, rows=form.balanced.rows[:: form.width]):
+        C, w = form.norm.subdifferential(real), form.matrix.tdot(y)
+        passes = last_check(form, x).certifies(self.y, rows=form.balanced.rows[:: form.width])
+        if not passes or C.outside(w, 2 * form.matrix.rounding(y)).size:
             worst = np.argmax((miss := C.distances(w)) / C.units)
             raise InputError(
                 f"this instance's y is no certificate for x: Aᵀy misses by {miss[worst]:.3g} at "
@@ -183,10 +185,12 @@ class Instance:
             )
         origin = {**self.origin, "changed_by": step}
         origin.pop("noise_distance", None)
-        if not np.array_equal(
-            groups.touched(real), groups.touched(form.real_x(self.x, self.intercept))
-        ):
-            origin.update(margin=max(C.margin(w), 0.0), unique=None)
+        # Another support, or a write to A, leaves what the search found behind.
+        margin, before = max(C.margin(w), 0.0), form.real_x(self.x, self.intercept)
+        moved = abs(margin - (origin.get("margin") or 0)) > tolerances.MOST_DOUBT
+        same_support = np.array_equal(groups.touched(real), groups.touched(before))
+        if (moved and "margin" in origin) or not same_support:
+            origin.update(margin=margin, unique=None)
         return assemble(form, real, y, lam, origin)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -262,7 +266,7 @@ def lambda_for(sigma: float, y: np.ndarray) -> float:
 def assemble(form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
     """Form b = λy + Ax* from real coordinates, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        problem = Problem(form, lam * y + form.dot(x), x, lam)
+        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam)
         trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
     if trouble := trouble or VETO * (not problem.passes_last_check()):
         raise RoundingError(undecided(form, form.shaped_x(x), trouble))

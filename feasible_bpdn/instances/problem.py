@@ -9,7 +9,7 @@ import scipy.sparse
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.feasibility.framing import last_check
+from feasible_bpdn.feasibility.framing import has_the_matrix, last_check
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
@@ -43,13 +43,13 @@ class Problem:
     def moved(self, step: Array) -> "Problem":
         """Return the point x + step, with a residual that keeps the rounding of this one."""
         moved = self.at(self.x + step)
-        vars(moved)["residual"] = self.residual - self.form.dot(step)
+        vars(moved)["residual"] = self.residual - self.matrix.dot(step)
         return moved
 
     @cached_property
     def residual(self) -> Array:
         """The vector b − Ax."""
-        return self.b - self.form.dot(self.x)
+        return self.b - self.matrix.dot(self.x)
 
     @cached_property
     def objective(self) -> float:
@@ -66,7 +66,7 @@ class Problem:
     @cached_property
     def w(self) -> Array:
         """Aᵀ(b − Ax)/λ. x is optimal exactly if it lies in C."""
-        return self.form.tdot(self.residual) / self.lam
+        return self.matrix.tdot(self.residual) / self.lam
 
     @cached_property
     def C(self) -> SignSet:
@@ -100,11 +100,21 @@ class Problem:
             None if (self.miss > tolerances.NOISE_SHIFT * C.weights)[C.weights > 0].any() else True
         )
 
-    @np.errstate(all="ignore")  # an overflow fails the check
     def passes_last_check(self) -> bool:
         """Tell whether the last check finds x optimal."""
         x, c = self.form.parts(self.x)
         return last_check(self.form, x).solves(self.form.shaped(self.b), c, self.lam)
+
+    def has_the_matrix(self) -> bool:
+        """Tell whether the last check finds the real matrix to be the caller's."""
+        return has_the_matrix(self.form, last_check(self.form, self.form.shaped_x(self.x)))
+
+    @property
+    def is_optimal(self) -> bool | None:
+        """The same as `holds`, unless the last check, whose allowance is wider, shows a fault."""
+        if not self.has_the_matrix():
+            return None if self.passes_last_check() else False
+        return self.holds and self.passes_last_check()
 
     def without_dust(self) -> "Problem":
         """Return the problem with zeros for the groups of x that are only rounding.
@@ -124,11 +134,13 @@ class Problem:
         return self.at(np.where(dust, 0.0, x)) if x[dust].any() else self
 
     def has_faint_ridge(self, groups: Indices) -> bool:
-        """Tell whether a ridge that rounding hides settles x on these dependent groups."""
-        if not self.norm.strongly_convex:
+        """Tell whether a ridge settles x on these groups, yet is lost in rounding."""
+        if not self.norm.strongly_convex or (span := Hessian(self, groups).span).independent:
             return False
-        unweighted = self.norm.groups.entries(groups[self.norm.weights[groups] == 0])
-        return self.form.balanced.span(unweighted).independent is not False
+        part = self.norm.part(groups)
+        drawn = np.random.default_rng(0).standard_normal(part.groups.length)
+        null = span.null_part(span.null_part(drawn * part.groups.spread(part.weights > 0)))
+        return not length(null) < tolerances.INDEPENDENT
 
     def newton_step(self, groups: Indices, follow_null: bool = False) -> Array:
         """Return the e on these groups T with (A_TᵀA_T + λ·∇²R)·e = λ·(w − project(w)).

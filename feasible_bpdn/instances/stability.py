@@ -70,25 +70,49 @@ def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) ->
     """
     form, x = problem.form, problem.x
     if not (size := length(x[: form.length])):
-        if problem.norm.weights[: -1 if form.intercept else None].all() or not unique:
+        if problem.norm.weights[: -1 if form.intercept else None].all():
             return 0.0
         size = length(problem.b) / (form.given.lengths.max() or 1.0) or 1.0
     hessian = Hessian(problem, active)
-    if unique and hessian.span.direct and not hessian.span.independent:
-        # Rows of very different sizes can hide a direction in which x still moves.
-        hessian = Hessian(problem, active, balanced=True)
-        # Signs keep a tie from moving along a null vector, unless a faint ridge pulls it in.
-        free = active if problem.norm.strongly_convex else problem.C.held
-        if Hessian(problem, free, balanced=True).span.independent is False:
+    if not hessian.span.independent:
+        if problem.has_faint_ridge(active) or (unique and not _has_independent_support(problem)):
             return np.inf
+        if unique and hessian.span.direct:  # rows of very different sizes can hide a direction
+            hessian = Hessian(problem, active, balanced=True)
     entries = problem.norm.groups.entries(active)
-    errors, own = _errors(problem, y, hessian, entries), entries < form.length
+    # A rough iteration would stop before it met a faint singular value.
+    accuracy = _ROUGH if hessian.span.is_tame else _ROUGH / tolerances.WELL_CONDITIONED**2
+    errors, own = _errors(problem, y, hessian, entries, accuracy), entries < form.length
+    shift = max(length(hessian.fit(error, accuracy / 10)[own]) for error in errors) / size
     if unique:
-        return max(length(hessian.fit(error, _ROUGH / 10)[own]) for error in errors) / size
-    # Only Ax and R(x) are determined, and R changes by yᵀA·δx.
-    fit, size = max(map(length, errors)), problem.norm.value(x)
+        return shift
+    # That is the distance to the nearest solution. All share Ax, and R, which changes by yᵀA·δx.
+    fit, value = max(map(length, errors)), problem.norm.value(x)
     image = length(form.centred(problem.matrix.dot(x)))
-    return fit * max(1 / (image or np.inf), length(y) / (size or np.inf))
+    return max(shift, fit / (image or np.inf), fit * length(y) / (value or np.inf))
+
+
+def _has_independent_support(problem: Problem) -> bool:
+    """Tell whether only ties are dependent. Their signs keep x from moving along a null vector."""
+    span = Hessian(problem, problem.C.held, balanced=True).span
+    return span.independent is not False if span.direct else bool(span.independent)
+
+
+def constraint_shift(problem: Problem, name: str, bound: float) -> float:
+    """Estimate how far x is from the solution for this "sigma" or "tau", as a share of its size.
+
+    With M as in `Hessian` and q = M⁺ᵀ∇R, one unit of λ moves x by M⁺q, R(x) by ‖q‖², and
+    σ = ‖b − Ax‖ by λ‖q‖²/σ. The bound is missed by what is computed, and by one rounding.
+    """
+    hessian, C, sigma = Hessian(problem, problem.C.held), problem.C, length(problem.residual)
+    if not (speed := length(q := hessian.solve(C.values, _ROUGH))):
+        return np.inf
+    met, rate = (
+        (problem.norm.value(problem.x), 1) if name == "tau" else (sigma, problem.lam / sigma)
+    )
+    change = (abs(met - bound) + tolerances.EPS / 2 * bound) / rate / speed / speed
+    own = C.fixed < problem.form.length
+    return change * length(hessian.fit(q, _ROUGH)[own]) / length(problem.x[: problem.form.length])
 
 
 def _w_shift(problem: Problem, b: Array, lam: float) -> Array:
@@ -102,7 +126,9 @@ def _margin_shift(problem: Problem, b: Array, lam: float) -> float:
     return float(np.max(shift / np.where(weights > 0, weights, np.inf)))
 
 
-def _errors(problem: Problem, y: Array, hessian: Hessian, entries: Indices) -> list[Array]:
+def _errors(
+    problem: Problem, y: Array, hessian: Hessian, entries: Indices, accuracy: float
+) -> list[Array]:
     """Return samples of v = δb + λ·M⁺ᵀδw, for errors of rounding's size. x moves by M⁺v.
 
     On the active groups x satisfies Aᵀ(b − Ax) = λ·∇R(x). If b is off by δb, and Aᵀy misses ∇R by
@@ -115,7 +141,7 @@ def _errors(problem: Problem, y: Array, hessian: Hessian, entries: Indices) -> l
     samples = []
     for _ in range(3 if hessian.span.direct else 1):
         b_error = problem.b * rng.standard_normal(k)
-        v = problem.lam * hessian.solve(w_size * rng.standard_normal(entries.size), _ROUGH)
+        v = problem.lam * hessian.solve(w_size * rng.standard_normal(entries.size), accuracy)
         v[:k] += b_error
         samples.append(tolerances.EPS / 4 * v)
     return samples

@@ -132,20 +132,25 @@ class Balanced:
         """
         if indices.size == self.shape[1] and directions is None and below is None:
             return self.whole
+        if directions is None and below is None:
+            return self._span(indices, None, None)
         return self._span(indices, lambda B: _stacked(combined(B, directions), below), below)
 
     @cached_property
     def whole(self) -> Span:
         """Least squares on all columns: the factorisation that `prepare` keeps."""
-        return self._span(np.arange(self.shape[1]), lambda B: B, None)
+        return self._span(np.arange(self.shape[1]), None, None)
 
     def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
+        shaped, plain = shaped or (lambda B: B), shaped is None
         if self.can_factorise(indices.size):
             self.charge_factorisation(indices.size)
             return factorise(shaped(dense(self.block(indices))))
         B = shaped(self.operator(indices))
         extra = 0 if below is None else abs(below).sum(axis=1).max()
-        span = IterativeSpan(B, self._norm_bound(indices) + extra)
+        span = IterativeSpan(
+            B, self._norm_bound(indices) + extra, self._rank_test(indices) if plain else None
+        )
         # Iterating is quicker unless B is ill-conditioned. Try it for as long as the columns cost.
         missing = len(set(indices.tolist()) - known_columns(self.original).keys())
         if B.shape[1] > min(B.shape[0], MOST_FACTORISED) or span.converges(missing // 4):
@@ -157,6 +162,15 @@ class Balanced:
                 return factorise(block)
             return GramSpan(block, tolerances.LARGE_GRAM_CONDITION)
         return span
+
+    def _rank_test(self, indices: Indices) -> dict[str, Any]:
+        """Return what is known of these columns' rank. Views with one factor for rows share it."""
+        if self.rows.min() != self.rows.max():
+            return {}
+        tested, known = self.original.kept.get("rank test", (None, {}))
+        if not np.array_equal(tested, indices):
+            self.original.kept["rank test"] = indices, (known := {})
+        return known
 
     def _norm_bound(self, indices: Indices) -> float:
         """Return about ‖B_T‖₂ or more: its square is at most the largest row sum of |B_T|ᵀ|B_T|."""

@@ -11,8 +11,6 @@ import scipy.linalg
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 
-_PROBES = 2
-
 
 def is_operator(A: Any) -> bool:
     """Tell whether A is known by its products alone."""
@@ -71,8 +69,12 @@ def _applied(product: Any, kind: type, v: np.ndarray) -> np.ndarray:
 def _estimated(product: Any, v: np.ndarray) -> Array:
     """Overestimate the terms of an operator's product, with random factors to stop cancellation.
 
-    A fast transform spreads its rounding over all entries, so none counts as much smaller.
+    A fast transform spreads its rounding over all entries, so none counts as much smaller. And an
+    operator may cancel large terms inside, which shows in how far it is from being additive.
     """
     rng, size = np.random.default_rng(0), np.abs(v)
-    total = sum(np.abs(product(size * rng.uniform(-1, 1, v.shape))) for _ in range(_PROBES))
-    return tolerances.PROBE_LUCK * (total + tolerances.PROBE_FLOOR * np.max(total))
+    first, second = (size * rng.uniform(-1, 1, v.shape) for _ in range(2))
+    images = product(first), product(second)
+    total, defect = np.abs(images[0]) + np.abs(images[1]), product(first + second) - sum(images)
+    inner = length(defect) / (tolerances.EPS * length(total) or np.inf)
+    return max(tolerances.PROBE_LUCK, inner) * (total + tolerances.PROBE_FLOOR * total.max())

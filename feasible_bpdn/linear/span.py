@@ -40,6 +40,11 @@ class Span(ABC):
         self.rounding = tolerances.rounding(max(B.shape))
 
     @property
+    def is_tame(self) -> bool:
+        """Whether a solve that stops early is right along every direction."""
+        return True
+
+    @property
     def condition(self) -> float:
         """The ratio of the extreme singular values."""
         return self.largest / self.smallest
@@ -137,6 +142,8 @@ class SvdSpan(Span):
         try:
             U, values, Vt = np.linalg.svd(B, full_matrices=False)
         except np.linalg.LinAlgError:  # the slower driver converges where the default does not
+            if not np.isfinite(B).all():
+                raise
             U, values, Vt = scipy.linalg.svd(B, full_matrices=False, lapack_driver="gesvd")
         rank = np.count_nonzero(values > self.rounding * values.max(initial=0))
         self.U, self.values, self.V = U[:, :rank], values[:rank], Vt[:rank].T
@@ -179,30 +186,40 @@ class IterativeSpan(Span):
 
     direct = False
 
-    def __init__(self, B: Any, largest: float) -> None:
+    def __init__(self, B: Any, largest: float, known: dict[str, Any] | None = None) -> None:
         super().__init__(B)
+        self._known = {} if known is None else known  # what the test of rank has shown
         # LSQR's step limit is too low to resolve singular values much smaller than this.
         self.largest, self.smallest = largest, largest / _LSQR_STEPS
 
     def converges(self, steps: int) -> bool:
         """Tell whether so few steps of LSQR show full column rank; see `independent`."""
-        if shown := steps > 0 and np.linalg.norm(self._unexplained(steps)) < tolerances.INDEPENDENT:
-            vars(self)["independent"] = True
-        return bool(shown)
+        untested = steps > 0 and "independent" not in self._known
+        if untested and np.linalg.norm(self._unexplained(steps)) < tolerances.INDEPENDENT:
+            self._known["independent"] = True
+        return bool(self._known.get("independent"))
 
-    @cached_property
+    @property
     def independent(self) -> bool | None:
         """Whether B has full column rank, by solving Bᵀy = g for a Gaussian g.
 
         Along any null vector, g has a standard normal component that no y removes. So a
         residual below p shows independence, and is wrong with probability below p.
         """
-        if self.B.shape[1] > self.B.shape[0]:
-            return False
+        if "independent" not in self._known:
+            self._known["independent"] = self.B.shape[1] <= self.B.shape[0] and self._has_rank()
+        return self._known["independent"]
+
+    @property
+    def is_tame(self) -> bool:
+        """Whether the y in the test of rank was small, which rules out a faint singular value."""
+        return bool(self.independent) and self._known["gain"] < tolerances.WELL_CONDITIONED
+
+    def _has_rank(self) -> bool | None:
         rest = self._unexplained(_LSQR_STEPS)
         for _ in range(2):
             if np.linalg.norm(rest) >= tolerances.INDEPENDENT:
-                rest = self.null_part(rest)
+                rest, self._known["gain"] = self.null_part(rest), np.inf
         if (size := np.linalg.norm(rest)) < tolerances.INDEPENDENT:
             return True
         null = np.linalg.norm(self.B @ rest) <= self.rounding * self.largest * size
@@ -218,7 +235,10 @@ class IterativeSpan(Span):
 
     def _unexplained(self, steps: int) -> Array:
         g = np.random.default_rng(0).standard_normal(m := self.B.shape[1])
-        return g - self.B.T @ _lsqr(self.B.T, g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
+        y = _lsqr(self.B.T, g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
+        # A singular value σ adds about 1/σ to ‖y‖, beside about √m/‖B‖ from all the others.
+        self._known["gain"] = np.linalg.norm(y) * self.largest / max(np.sqrt(m) / 100, 1)
+        return g - self.B.T @ y
 
 
 def _lsqr(B: Any, v: Array, accuracy: float, steps: int = _LSQR_STEPS) -> Array:

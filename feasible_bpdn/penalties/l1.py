@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_flag, as_number
-from feasible_bpdn.base.labels import Labels, aligned, is_labelled
+from feasible_bpdn.base.labels import Labels, reordered, row_labels
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
@@ -35,20 +35,22 @@ class L1(Penalty):
     weights: Array | None
     positive: bool
     ridge: float
-    _series: Any
+    _labels: Labels = None
 
     def __init__(
         self, weights: ArrayLike | None = None, *, positive: bool = False, ridge: float = 0
     ) -> None:
         if (ridge := as_number(ridge, "ridge")) < 0:
             raise InputError(f"ridge is {ridge:g}; pass 0 or more")
-        series: Any = weights
-        vars(self).update(
-            weights=as_weights(weights),
-            positive=as_flag(positive, "positive"),
-            ridge=ridge,
-            _series=series.copy() if is_labelled(series) else None,
-        )
+        checked = as_weights(weights)
+        vars(self).update(weights=checked, positive=as_flag(positive, "positive"), ridge=ridge)
+        if checked is not None:
+            vars(self).update(_labels=row_labels(weights, checked.size))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if (series := state.get("_series")) is not None:  # how an older pickle holds the labels
+            vars(self).update(_labels=row_labels(series, series.size))
 
     def parameters(self) -> dict[str, Any]:
         """Return those of `weights`, `positive` and `ridge` that are in use."""
@@ -57,10 +59,12 @@ class L1(Penalty):
 
     def labelled(self, labels: Labels) -> "L1":
         """Return the penalty with its weights in the order of A's columns."""
-        if self._series is None or labels is None:
+        if self.weights is None or self._labels is None or labels is None:
             return self
-        weights = aligned(self._series, "weights", len(labels), labels)
-        return L1(weights, positive=self.positive, ridge=self.ridge)
+        weights = reordered(self.weights, self._labels, labels, "weights")
+        ordered = L1(weights, positive=self.positive, ridge=self.ridge)
+        vars(ordered).update(_labels=labels if len(labels) == weights.size else None)
+        return ordered
 
     def norm(self, n: int, width: int) -> GroupNorm:
         """Return R with a group for each real or complex entry."""

@@ -120,6 +120,17 @@ class SignSet:
             return rates
         return np.where(rates > 0, rates, rates.max()) if rates.any() else constant(1.0, rates.size)
 
+    @property
+    def magnitudes(self) -> Array:
+        """The `units`, or the sizes of the values where a ridge makes those larger."""
+        if not self.norm.strongly_convex:
+            return self.units
+        sizes = np.array(self.units)
+        sizes[self.held] = np.maximum(
+            sizes[self.held], self.balls.part(self.held).sizes(self.values)
+        )
+        return sizes
+
     def radii(self, level: float) -> Array:
         """Return the bounds at this level, in a shape that broadcasts."""
         if self.slacks is not None:

@@ -10,19 +10,21 @@ from feasible_bpdn.base.arguments import Array, as_flag, as_nonnegative, as_posi
 from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.checker import check_certificate
-from feasible_bpdn.feasibility.framing import CENTRE, VETO, Framing, last_check, undecided
+from feasible_bpdn.feasibility.framing import CENTRE, OVERFLOW, VETO, Framing, last_check, undecided
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem
 from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.stability import active_groups, rounding_shift
+from feasible_bpdn.instances.stability import active_groups, constraint_shift, rounding_shift
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.solving.solution_path import SolutionPath, Unsolved
 
 _CORRECTIONS = 4
 
 
+@np.errstate(over="ignore", invalid="ignore")  # what overflows fails the checks
 def solve(
     A: Any,
     b: ArrayLike,
@@ -83,6 +85,7 @@ def solve(
         with deadline(seconds), progress_bar("Solving"):
             find = {"lam": path.at_lambda, "sigma": path.at_sigma, "tau": path.at_tau}[given[0]]
             problem, y, origin = _certified(find(value))
+            _require_constraint(problem, given[0], value)
         x, constant = inner.shaped_x(problem.x), inner.intercept_of(problem.x + offset)
         real = form.real_x(x, constant if means is None else constant - means @ x)
         solved = Problem(form, form.real(b), real, problem.lam)
@@ -91,6 +94,8 @@ def solve(
         return from_problem(solved, y, origin)
     except OutOfTime:
         reason = f"the time limit of {seconds:g} s ran out; allow more time"
+    except np.linalg.LinAlgError:
+        reason = OVERFLOW
     except Unsolved as failure:
         reason = str(failure) + CENTRE * (form.intercept and means is None)
     raise UndecidedError(undecided(form, form.shaped_x(path.best), reason))
@@ -137,6 +142,21 @@ def _certified(problem: Problem) -> tuple[Problem, Array, dict[str, Any]]:
             "of its size; drop nearly dependent columns, add a ridge, or move λ from λ_max"
         )
     return problem, y, {"method": "solve", "margin": finding.margin, "unique": finding.unique}
+
+
+def _require_constraint(problem: Problem, name: str, bound: float) -> None:
+    """Refuse a solution of QP_λ that is not also the one for the σ or τ that was asked for."""
+    if name == "lam":
+        return
+    if not problem.norm.value(problem.x):  # then the constraint need not bind
+        slack = bound * (1 + tolerances.rounding(problem.b.size)) - length(problem.residual)
+        if (bound == 0 or not problem.norm.weights.any()) if name == "tau" else slack >= 0:
+            return
+    if not (shift := constraint_shift(problem, name, bound)) <= tolerances.SOLUTION_SHIFT:
+        raise Unsolved(
+            f"the last digits of {name} move the solution by about {min(shift, 1):.0e} of its "
+            f"size; move {name} away from the value at which x is zero, or pass lam"
+        )
 
 
 def _has_residual(problem: Problem, y: Array) -> bool:

@@ -153,7 +153,8 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
         return replace(row, note="no solver's answer could be refined to a solution")
     # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
     lam = answer.lam or tolerances.EPS * known.lam
-    if not (found := Problem(form, known.b, answer.x + offset, lam)).passes_last_check():
+    found = Problem(form, known.b, answer.x + offset, lam)
+    if not (found.has_the_matrix() and found.passes_last_check()):
         return replace(row, note="the solver's refined answer failed the last check")
     status, note = compare(known, found)
     if status is Agreement.DISAGREE and known.holds is not False:

@@ -53,7 +53,7 @@ def optimality(problem: Problem) -> Optimality:
     problem = problem.without_dust()
     C = problem.C
     return Optimality(
-        holds=problem.holds and problem.passes_last_check(),
+        holds=problem.is_optimal,
         support_error=float((problem.miss / C.units)[C.held].max(initial=0)),
         margin=C.margin(problem.w),
         rounding=float((problem.rounding / C.units).max()),
@@ -102,7 +102,7 @@ def _dual_point(point: Problem) -> tuple[Array, Array]:
         span = point.form.normalised.span(norm.groups.entries(flat))
         for _ in range(2):
             theta = theta - span.solve(span.B.T @ theta)
-        w = point.form.tdot(theta) / point.lam
+        w = point.matrix.tdot(theta) / point.lam
         w[norm.groups.entries(flat)] = 0
         if not (unweighted & (norm.balls.sizes(w) > 0)).any():
             break

@@ -69,7 +69,7 @@ def find_solution(problem: Problem, solver: str | None = None) -> Solution | Non
     found = _by_newton(problem) or (problem if holds else _by_cvxpy(problem, solver))
     if found is None or (found := found.without_dust()).holds is None:
         return None
-    if not found.passes_last_check():
+    if not (found.has_the_matrix() and found.passes_last_check()):
         return None
     active = active_groups(found, found.residual / found.lam)
     few = found.norm.strongly_convex or active.size <= found.b.size

@@ -85,20 +85,21 @@ def known():
     return cases
 
 
-def ask(asked, A):
-    return fb.certify(A, asked.x, "newton", penalty=asked.penalty, intercept=True, time_limit=2)
+def ask(asked, A, seconds=None):
+    options = {"penalty": asked.penalty, "intercept": True, "time_limit": seconds}
+    return fb.certify(A, asked.x, "newton", **options)
 
 
-def outcomes(known):
+def outcomes(known, seconds=None):
     """Yield "right", "undecided" or "wrong" for everything that the package can be asked."""
 
     def judged(answer, truth):
         return "undecided" if answer in ("undecided", "inconclusive") else truth
 
     for made, pairs in known:
-        A, options = aslinearoperator(made.A), {"penalty": made.penalty, "time_limit": 2}
+        A, options = aslinearoperator(made.A), {"penalty": made.penalty, "time_limit": seconds}
         for asked, sound in pairs:
-            verdict = ask(asked, A)
+            verdict = ask(asked, A, seconds)
             right = verdict.status == sound.status and verdict.unique in (None, sound.unique)
             right = right and evidence_error(asked, verdict) <= 1
             yield judged(verdict.status, "right" if right else "wrong")
@@ -107,7 +108,7 @@ def outcomes(known):
             yield "right" if optimality_error(found) < 1e-9 else "wrong"
         except fb.UndecidedError:
             yield "undecided"
-        status = fb.cross_check(replace(made, A=A), "CLARABEL").status
+        status = fb.verify(replace(made, A=A), "CLARABEL").status
         yield judged(status, "right" if status == "agree" else "wrong")
 
 
@@ -120,7 +121,7 @@ def test_without_a_fault_all_is_decided(known):
 def test_a_fault_gives_no_wrong_answer(fault, known, monkeypatch):
     for patch in FAULTS[fault]:
         monkeypatch.setattr(*patch)
-    counts = Counter(outcomes(known))
+    counts = Counter(outcomes(known, seconds=0.5))  # a fault may make a search endless
     assert not counts["wrong"]
     assert counts["undecided"] or fault.startswith("checking"), "the fault had no effect"
 
@@ -155,6 +156,16 @@ def test_a_dropped_row_does_not_make_x_ambiguous(monkeypatch):
     assert fb.certify(A, [1, 1]).unique
     monkeypatch.setattr(*FAULTS["tabulating: a dropped row"][0])
     assert fb.certify(A, [1, 1]).status == "undecided"
+    assert fb.certify(aslinearoperator(np.array([[0.0, 1], [1, 1]])), [1, 0]).unique is not False
+    faint = fb.Instance(aslinearoperator(np.array([[0, 1e-7], [1, 1]])), [1e-7, 4], [1, 2], None, 1)
+    assert fb.verify(faint, tol=1e-6).status != "agree"
+
+
+@pytest.mark.parametrize("bound", [{"sigma": 2}, {"tau": 1}])
+def test_a_root_finder_that_stops_early(bound, monkeypatch):
+    monkeypatch.setattr("scipy.optimize.brentq", lambda function, low, high, **_: low)
+    with pytest.raises(fb.UndecidedError):
+        fb.solve(np.eye(2), [3, 1], **bound)
 
 
 @pytest.mark.parametrize("small", [1, 1e-200])

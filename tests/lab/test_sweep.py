@@ -1,13 +1,13 @@
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
 import feasible_bpdn as fb
-from feasible_bpdn import lab, testing
+from feasible_bpdn import Status, lab, testing
+from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.lab import sweeps
 
 SMALL = {"n": 30, "deltas": [0.4, 0.7], "rhos": [0.2, 0.4, 0.6], "trials": 4}
@@ -36,9 +36,7 @@ def test_gaussian_matrices_follow_the_curve():
 
 
 def test_undecided_trials_count_apart(monkeypatch):
-    monkeypatch.setattr(
-        sweeps, "quick_finding", lambda *_, **__: SimpleNamespace(status="undecided")
-    )
+    monkeypatch.setattr(sweeps, "quick_finding", lambda *_, **__: Finding(Status.UNDECIDED))
     result = lab.sweep(**SMALL)
     assert "0 feasible, 0 infeasible, 24 undecided" in str(result)
     assert np.isnan(result.share).all()
