@@ -20,12 +20,14 @@ from feasible_bpdn.instances import (
     make_matrix,
 )
 from feasible_bpdn.linear import prepare
-from feasible_bpdn.penalties import L1, Groups, Joint
+from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear
 from feasible_bpdn.solving import solve
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
 __all__ = [
     "L1",
+    "TV",
+    "Analysis",
     "BPDNError",
     "Groups",
     "InfeasiblePatternError",
@@ -33,6 +35,7 @@ __all__ = [
     "Instance",
     "Joint",
     "MissingExtraError",
+    "Nuclear",
     "Status",
     "UndecidedError",
     "Verdict",

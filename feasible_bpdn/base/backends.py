@@ -17,7 +17,10 @@ from feasible_bpdn.errors import InputError
 
 SOLVED = ("optimal", "optimal_inaccurate")
 INFEASIBLE = ("infeasible", "infeasible_inaccurate")
-WITHOUT_CONES = ("HIGHS", "OSQP", "SCIPY")
+# The solvers that lack each kind of cone.
+_LACKING: dict[str, tuple[str, ...]] = {"linear": (), "second-order": ("HIGHS", "OSQP", "SCIPY")}
+_LACKING["semidefinite"] = (*_LACKING["second-order"], "ECOS", "ECOS_BB")
+_SMALL_ORDER = 24  # for a larger semidefinite cone, SCS is much quicker than Clarabel
 
 _TOL = tolerances.SOLVER
 # In order of preference.
@@ -65,6 +68,17 @@ def solver_name(solver: str | None) -> str | None:
 def solvers_to_try(solver: str | None) -> list[str]:
     """Return the one solver named, or else all that we know how to set up, best first."""
     return [solver] if solver else [name for name in _SETTINGS if name in _installed()]
+
+
+def solvers_with_cone(solver: str | None, cone: str, order: int = 0) -> list[str]:
+    """Return the `solvers_to_try` that take this kind of cone, with this order if semidefinite."""
+    able = [name for name in solvers_to_try(solver) if name not in _LACKING[cone]]
+    if not able:
+        raise InputError(
+            f"{solver} takes no cones of the kind that this penalty needs ({cone}); "
+            "name no solver, or one such as CLARABEL"
+        )
+    return ["SCS"] if order > _SMALL_ORDER and "SCS" in able else able
 
 
 def solve(problem: Any, solver: str) -> str:

@@ -48,3 +48,9 @@ def no_formula(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
+
+
+def plural(noun: str) -> str:
+    """Return the plural of a regular noun, which "of" may follow."""
+    head, of, rest = noun.partition(" of ")
+    return f"{head}s{of}{rest}"

@@ -14,6 +14,7 @@ from feasible_bpdn.feasibility.evidence import Candidate, Finding
 from feasible_bpdn.feasibility.plan import solvers_for
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import pinned_versions
+from feasible_bpdn.feasibility.searchers.whole_model import WholeModel
 from feasible_bpdn.feasibility.searchers.working_set import WorkingSet
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.feasibility.walk import walk
@@ -52,9 +53,8 @@ class Choice:
 
 def choose(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
     """Return the finding with the certificate that `choice` asks for."""
-    if (C := question.C.without_slacks()) is not question.C:
-        question = Question(question.matrix, C)
-    empty = not C.values.any()  # then both extremes are y = 0, and b = Ax*
+    question = question.without_slacks()
+    empty = not question.C.values.any()  # then both extremes are y = 0, and b = Ax*
     if choice.certificate == "max-margin" and decided.status is not Status.UNDECIDED and not empty:
         return _max_margin(question, decided, solver)
     if decided.status is not Status.FEASIBLE:
@@ -72,7 +72,9 @@ def _max_margin(question: Question, decided: Finding, solver: str | None) -> Fin
     if question.conflict is not None:
         return replace(decided, margin=-np.inf)
     for name in solvers_for(question, solver):
-        working = WorkingSet(question.tabulated(), name)
+        working = (WorkingSet if question.has_working_sets else WholeModel)(
+            question.tabulated(), name
+        )
         claim = working.flattest(enough=tolerances.SOLVER)
         if infeasible and claim.y is None and claim.solver_status == "infeasible":
             return replace(decided, margin=-np.inf)
@@ -92,10 +94,9 @@ def _max_margin(question: Question, decided: Finding, solver: str | None) -> Fin
 
 def _nearest(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
     level = 1 - (choice.margin or 0)
-    if choice.margin:
-        _with_margin(question, decided, choice.margin, solver)
+    inner = _with_margin(question, decided, choice.margin or 0.0, solver)
     for claim in _nearest_claims(question, choice.target, level, solver):
-        for y in pinned_versions(question, claim.y, level) if claim.y is not None else ():
+        for y in _versions_inside(question, claim.y, level, inner) if claim.y is not None else ():
             found = check_certificate(question, y)
             if found.margin is not None and found.margin >= 1 - level - tolerances.TIE:
                 wish = "the least norm" if choice.target is None else "the nearest noise"
@@ -103,10 +104,27 @@ def _nearest(question: Question, decided: Finding, choice: Choice, solver: str |
     return _missed("nearest certificate")
 
 
+def _versions_inside(question: Question, y: Array, level: float, inner: Finding) -> Iterator[Array]:
+    """Yield versions of a solver's y that may be in C at this level; the last moves to `inner`."""
+    yield from pinned_versions(question, y, level)
+    y, room = question.on_support(y), (inner.margin or 0) - (1 - level)
+    excess = max((1 - level) - question.C.margin(question.w_at(y)), 0)
+    if inner.y is not None and excess < tolerances.REACHES[-1] * room:
+        yield y + excess / (excess + room) * (inner.y - y)
+
+
 def _nearest_claims(
     question: Question, target: Array | None, level: float, solver: str | None
 ) -> Iterator[Candidate]:
     """Yield accurate solves only, made where the distance between two y is the caller's."""
+    if not question.has_working_sets:
+        for name in solvers_for(question, solver):
+            wanted = np.zeros(question.own_rows) if target is None else target
+            if (
+                claim := WholeModel(question, name).nearest(wanted, level)
+            ).solver_status == "optimal":
+                yield claim
+        return
     isometric = Question(question.matrix.tabulated().rescaled(isometric=True), question.C)
     ratio = isometric.matrix.rows / question.matrix.rows
     start = isometric.least_norm if target is None else isometric.on_support(target / ratio)
@@ -119,6 +137,11 @@ def _nearest_claims(
 
 
 def _with_ties(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
+    if not question.has_newton_steps:
+        raise InputError(
+            "an exact margin or ties need a walk along the bounds, which a nuclear norm and a "
+            'large D do not allow; leave them out, or pass certificate="least-norm" with a margin'
+        )
     C, margin, ties = question.C, choice.margin or 0.0, choice.ties or 1
     level, start = 1 - margin, _with_margin(question, decided, margin, solver)
     assert start.y is not None

@@ -1,7 +1,6 @@
 """Balancing on the way in, and undoing it on the way out. Nothing in between knows of it."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from feasible_bpdn.feasibility.checker import TOO_LARGE, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.last_check import LastCheck
 from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.products import length
@@ -27,33 +27,36 @@ VETO = (
 
 
 class Framing:
-    """The caller's question about x, as a `Question` about B = diag(rows)·A·diag(columns).
+    """The caller's question about x, as a `Question` about a balanced matrix.
 
     Scaling a column is a change of its weight.
     """
 
     def __init__(self, form: RealForm, x: np.ndarray) -> None:
-        self.form, self.x, matrix = form, x, form.balanced
-        self.C = form.norm.subdifferential(form.real_x(x))
-        C = self.C.scaled(self.C.groups.least(matrix.columns))
+        self.form, self.x, self.standard = form, x, standard_form(form, x)
+        matrix, C = self.standard.matrix, self.standard.C
+        C = C.scaled(C.groups.least(matrix.columns))
         # The equations set the size of y. A bound may be far larger, since a column may be tiny.
-        size = C.groups.part(C.held).norms(C.values).max(initial=0) or C.typical_weight
-        self._scale = 2 * float(reciprocal(1.01 * size))  # a norm of 1 may be rounded down
-        self.question = Question(
-            matrix, C.scaled(constant(self._scale, C.groups.count)).with_slacks()
-        )
-
-    @cached_property
-    def _rows(self) -> Array:
-        return self.question.matrix.rows / self._scale
+        size = C.balls.part(C.held).sizes(C.values).max(initial=0) or C.typical_weight
+        self.scale = 2 * float(reciprocal(1.01 * size))  # a norm of 1 may be rounded down
+        C = C.scaled(constant(self.scale, C.groups.count)).with_slacks()
+        self.question = Question(matrix, C, form.matrix.shape[0])
+        self._rows = rows = matrix.rows / self.scale
+        standard = self.standard  # not `self`, which would keep large arrays in a cycle
+        self.question.shortcut = lambda: None if (y := standard.shortcut()) is None else y / rows
 
     def inward(self, y: Array) -> Array:
         """Return the balanced y for the caller's, which is in real coordinates."""
-        return y / self._rows
+        return y / self._rows[: y.size]
 
     def outward(self, y: Array) -> Array:
-        """Return the caller's y, in real coordinates, for a balanced one."""
+        """Return the caller's y, in real coordinates and followed by any u, for a balanced one."""
         return y * self._rows
+
+    def direction(self, h: Array) -> Array:
+        """Return the caller's h, in real coordinates and of norm 1, for a balanced one."""
+        h = self.standard.x_of(h * self.question.matrix.columns)
+        return h / (length(h[: self.form.length]) or 1.0)
 
     def checked(self, finding: Finding) -> Finding:
         """Return the finding if it passes the last check, and else an undecided one."""
@@ -61,26 +64,27 @@ class Framing:
         return finding if passes else Finding(Status.UNDECIDED, VETO, source=finding.source)
 
     def _passes(self, check: LastCheck, finding: Finding) -> bool:
-        form, matrix = self.form, self.question.matrix
+        form, question = self.form, self.question
         if finding.y is not None:
-            y, rows = form.shaped(self.outward(finding.y)), matrix.rows[:: form.width]
+            y, u = self.standard.split(self.outward(finding.y))
+            rows = question.matrix.rows[: y.size : form.width]
             # Uniqueness, and the choice among certificates, rest on the set and the rank.
             faithful = self._has_the_set(check) and self._has_the_rank(check, finding.unique)
             faithful = faithful and has_the_matrix(form, check)
-            return faithful and check.certifies(y, finding.margin or 0.0, rows)
+            return faithful and check.certifies(form.shaped(y), u, finding.margin or 0.0, rows)
         if finding.h is None:
             return True
         h, c = form.parts(self.direction(finding.h))
         if finding.status is Status.INFEASIBLE:
-            return check.refutes(h, c, form.parts(matrix.columns))
-        return check.bounds_certificates(h, c, norm_bound(self.question, finding.h, self._rows))
+            return check.refutes(h, c, form.parts(self.standard.units()))
+        return not (bound := self._norm_bound(finding.h)) or check.bounds_certificates(h, c, bound)
 
     def _has_the_set(self, check: LastCheck) -> bool:
         """Compare the question's set with the caller's, at a point that lies outside both."""
-        C, scales = self.question.C, self.question.matrix.columns * self._scale
+        C, scales = self.question.C, self.question.matrix.columns * self.scale
         w = 3 * C.groups.spread(C.units)
         w[::2] *= -1
-        return check.projects(*(self.form.shaped_x(one / scales) for one in (w, C.project(w))))
+        return check.projects(*((one / scales)[self.standard.own] for one in (w, C.project(w))))
 
     def _has_the_rank(self, check: LastCheck, unique: bool | None) -> bool:
         """Compare the support's columns with the caller's, at a random point."""
@@ -88,13 +92,18 @@ class Framing:
         if unique and matrix.original.entries is check.A and fixed.size < matrix.shape[1]:
             return True  # they were copied from A just now, and scaling adds no rank
         v = np.random.default_rng(0).uniform(-1, 1, fixed.size)
-        image = form.shaped(self.question.support_span.B @ v / matrix.rows)
-        return check.maps(*form.parts(matrix.scatter(fixed, v) * matrix.columns), image)
+        image = (self.question.support_span.B @ v / matrix.rows)[: self.question.own_rows]
+        x, c = form.parts(self.standard.x_of(matrix.scatter(fixed, v) * matrix.columns))
+        return check.maps(x, c, form.shaped(image))
 
-    def direction(self, h: Array) -> Array:
-        """Return the caller's h, in real coordinates and of norm 1, for a balanced one."""
-        h = h * self.question.matrix.columns
-        return h / (length(h[: self.form.length]) or 1.0)
+    def _norm_bound(self, h: Array) -> float:
+        """Return the bound on ‖y‖ that h gives. Where there is a u, that leaves it out."""
+        if self.question.has_working_sets:
+            return norm_bound(self.question, h, self._rows)
+        A, S, h = self.form.matrix, self.standard.S, self.direction(h)
+        error = tolerances.rounding(h.size) * float(A.lengths @ np.abs(h))
+        gap = S.gap(h[: self.form.length]) - S.gap_rounding(h[: self.form.length])
+        return max(gap, 0.0) / (length(A.dot(h)) + error or np.inf)
 
     def verdict(self, finding: Finding) -> Verdict:
         """Return the finding in the caller's terms, unless the last check vetoes it."""
@@ -110,25 +119,30 @@ class Framing:
     def _yes(self, finding: Finding) -> dict[str, Any]:
         assert finding.y is not None
         assert finding.w is not None
-        form, w = self.form, finding.w / self.question.matrix.columns / self._scale
+        form, w = self.form, finding.w / self.question.matrix.columns / self.scale
+        y, u = self.standard.split(self.outward(finding.y))
+        w = w if form.R.is_separable else form.tdot(y)
         meaning = "w = Aᵀy is a subgradient of the penalty at x"
         if form.penalty.is_plain and form.dtype is float:
             meaning = "w = Aᵀy equals the signs on the support and is within ±1 off it"
         return {
             "reason": f"{meaning}{', and y sums to zero' * form.intercept}{finding.reason}",
-            "y": form.shaped(self.outward(finding.y)),
+            "y": form.shaped(y),
+            "u": u,
             "w": form.shaped_x(w),
             "unique": finding.unique,
         }
 
     def _no(self, finding: Finding) -> dict[str, Any]:
         assert finding.h is not None
-        form, C, h = self.form, self.C, self.direction(finding.h)
-        level, gap = C.least_level(h), C.gap(h)
+        form, S, h = self.form, self.standard.S, self.direction(finding.h)
+        z = S.image(h[: form.length])
+        level, gap = S.C.least_level(z), S.C.gap(z)
         reach = f"{level:.3g}" if level > 1.1 else f"1 + {level - 1:.2g}"
         consequence = "the support's columns are dependent in a way that contradicts x"
         if level < 1 / tolerances.NULL_DRIFT:
-            consequence = f"off the support, w would have to reach {reach} times its bound"
+            name = "w" if S.D is None else "u"
+            consequence = f"off the support, {name} would have to reach {reach} times its bound"
         reason = (
             "moving x along a direction that A cannot see lowers its "
             f"{'ℓ1 norm' if form.penalty.is_plain else 'penalty'}, so no b makes it optimal; the "
@@ -136,19 +150,21 @@ class Framing:
             f"{gap:.2g}, and {consequence}"
         )
         witness = form.shaped_x(h)
-        return {"reason": reason, "witness": witness, "gap": gap, "culprits": self._culprits(h)}
+        return {"reason": reason, "witness": witness, "gap": gap, "culprits": self._culprits(z)}
 
-    def _culprits(self, h: Array) -> Indices:
-        shares = self.C.groups.part(self.C.held).sums(self.C.values * h[self.C.fixed])
+    def _culprits(self, z: Array) -> Indices:
+        C = self.standard.S.C
+        if self.standard.S.Q is not None:  # its groups are none that the caller knows
+            return C.held[:0]
+        shares = C.groups.part(C.held).sums(C.values * z[C.fixed])
         order = np.argsort(-shares, kind="stable")[:5]
-        return self.C.held[order[shares[order] > tolerances.CULPRIT * shares.max()]]
+        return C.held[order[shares[order] > tolerances.CULPRIT * shares.max(initial=0)]]
 
     def _neither(self, finding: Finding) -> dict[str, Any]:
         remedy = "; A is too ill-conditioned for this x: try fewer or better separated nonzeros"
         remedy += CENTRE * self.form.intercept
-        if finding.h is None:
+        if finding.h is None or not (bound := self._norm_bound(finding.h)):
             return {"reason": finding.reason + remedy * (finding.reason == TOO_LARGE)}
-        bound = norm_bound(self.question, finding.h, self._rows)
         reason = f"every certificate has ‖y‖₂ ≥ {0.995 * bound:.2e}, so rounding swamps Aᵀy{remedy}"
         return {"reason": reason, "norm_bound": bound}
 

@@ -89,7 +89,7 @@ class Judge:
         self._keep(checker.check_certificate(question, y), candidate)
         if not (self.decided or question.C.values.any()):  # the equations leave no other y
             self._keep(checker.check_certificate(question, y := np.zeros_like(y)), candidate)
-        if self.final:
+        if self.final or not question.has_newton_steps:
             return
         excess = question.C.excess(question.w_at(y), 1.0)
         # Near a tie, solvers are too coarse; the null vectors say where the bounds must sit.

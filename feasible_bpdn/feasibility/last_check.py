@@ -14,7 +14,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import adjoint, adjoint_terms, forward, forward_terms, length
-from feasible_bpdn.penalties import Penalty, SignSet
+from feasible_bpdn.penalties import Penalty, Subdifferential
 
 _quietly = np.errstate(all="ignore")  # an overflow simply fails the check
 
@@ -23,7 +23,7 @@ _quietly = np.errstate(all="ignore")  # an overflow simply fails the check
 class LastCheck:
     """The claim that x is, or cannot be, a solution. All arrays have x's kind of number.
 
-    `c` stands for an intercept, and is 0 if the problem has none.
+    `c` stands for an intercept, and is 0 if the problem has none. `u` belongs to a penalty on Dx.
     """
 
     A: Any
@@ -32,14 +32,17 @@ class LastCheck:
     x: np.ndarray
 
     @_quietly
-    def certifies(self, y: np.ndarray, margin: float = 0.0, rows: Array | None = None) -> bool:
+    def certifies(
+        self, y: np.ndarray, u: Array | None = None, margin: float = 0.0, rows: Array | None = None
+    ) -> bool:
         """Tell whether Aᵀy is in ∂R(x) to rounding, with this margin.
 
         y may be wrong by γ·‖y‖ in any entry. `rows` are the units of y in which that is meant.
         """
         rows = np.ones(len(y)) if rows is None else rows
         level = min(1 - margin + tolerances.EPS, 1)  # a margin is itself rounded
-        return self._inside(y, self._gamma * length(y.T / rows) * rows, level)
+        error = self._gamma * length(y.T / rows)
+        return self._inside(y, u, rows, error, level, tolerances.MOST_DOUBT)
 
     @_quietly
     def refutes(self, h: np.ndarray, c: Any, units: tuple[np.ndarray, Any]) -> bool:
@@ -65,11 +68,11 @@ class LastCheck:
         return bool((np.abs(self._image(v, c) - image) <= allowed).all())
 
     @_quietly
-    def projects(self, w: np.ndarray, nearest: np.ndarray) -> bool:
-        """Tell whether `nearest` is the point of ∂R(x) that is nearest to w."""
-        C, w = self._C, _real(w)
-        own = C.project(w)
-        return bool((np.abs(own - _real(nearest)) <= self._gamma * np.abs(own)).all())
+    def projects(self, v: Array, nearest: Array) -> bool:
+        """Tell whether `nearest` is the point of the subdifferential's C that is nearest to v."""
+        C = self._S.C
+        own = C.project(v)
+        return bool((C.groups.norms(own - nearest) <= self._gamma * C.groups.norms(own)).all())
 
     @_quietly
     def has_residual(self, b: np.ndarray, c: Any, residual: np.ndarray) -> bool:
@@ -78,38 +81,42 @@ class LastCheck:
         return error <= tolerances.MAGNIFIED * self._residual_rounding(b, c) < np.inf
 
     @_quietly
-    def solves(self, b: np.ndarray, c: Any, lam: float) -> bool:
+    def solves(self, b: np.ndarray, c: Any, lam: float, u: Array | None = None) -> bool:
         """Tell whether y = (b − Ax − c)/λ is a certificate, but for the rounding of b − Ax − c."""
         y, error = (b - self._image(self.x, c)) / lam, self._residual_rounding(b, c) / lam
-        return self._inside(y, np.full(len(y), error), 1.0, doubt=np.inf)
+        return self._inside(y, u, np.ones(len(y)), error, 1.0, np.inf)
 
     def _inside(
-        self, y: np.ndarray, errors: Array, level: float, doubt: float = tolerances.MOST_DOUBT
+        self, y: np.ndarray, u: Array | None, rows: Array, error: float, level: float, doubt: float
     ) -> bool:
-        """Tell whether Aᵀy is in C at this level, but for these `errors` in the rows of y.
+        """Tell whether Aᵀy is in ∂R(x) at this level, if y_i may be wrong by error·rows_i.
 
-        They may explain at most the share `doubt` of a weight, beyond what the intercept absorbs.
+        That may explain at most the share `doubt` of a weight, beyond what the intercept absorbs.
         """
-        if self._C.is_open and (self.x < 0).any():
+        S, (k, n), w = self._S, self.A.shape, _real(adjoint(self.A, y))
+        if S.C.is_open and self.penalty(self.x) == np.inf:
             return False
-        C, w = self._C, _real(adjoint(self.A, y))
-        (k, n), errors = self.A.shape, tolerances.LAST_SLACK * errors
-        missing = np.flatnonzero((w != C.project(w, level)).reshape(n, -1).any(axis=1))
-        rounding, absorbed = np.zeros((2, n, 1))
-        if missing.size:
-            rounding[missing, 0] = adjoint_terms(self.A, errors, missing)
+        # Only a column that misses needs an allowance, and usually few do.
+        missing, terms = np.arange(n), np.zeros(n)
+        if S.is_separable:
+            missing = missing[(w != S.C.project(w, level)).reshape(n, -1).any(axis=1)]
+        terms[missing] = adjoint_terms(self.A, rows, missing) if missing.size else 0
+        if S.D is not None:  # Aᵀy = Dᵀu is solved as a whole, so each side has the other's error
+            largest = terms.max() or 1.0
+            error = max(error, self._gamma * S.terms(u) / largest)
+            terms[S.magnitudes > 0] = largest
+        error, absorbed = tolerances.LAST_SLACK * error, np.zeros(n)
         if self.intercept:
-            if not (np.abs(y.sum(axis=0)) <= errors.sum()).all():
+            if not (np.abs(y.sum(axis=0)) <= error * rows.sum()).all():
                 return False
-            absorbed[:, 0] = np.abs(adjoint(self.A, np.full(k, errors.mean())))
-        most = C.groups.spread(np.where(C.weights > 0, C.magnitudes, np.inf)) * doubt
-        allowed = np.minimum(rounding, most.reshape(n, -1) + absorbed).ravel()
-        return bool(np.isfinite(allowed).all()) and C.outside(w, allowed, level).size == 0
+            absorbed = np.abs(adjoint(self.A, np.full(k, error * rows.mean())))
+        most = np.where(S.magnitudes > 0, doubt * S.magnitudes, np.inf).reshape(n, -1)
+        allowed = np.minimum(error * terms[:, None], most + absorbed[:, None]).ravel()
+        return bool(np.isfinite(allowed).all()) and S.contains(w, u, allowed, level)
 
     def _gap(self, h: np.ndarray) -> float:
         """Return the least hᵀw over ∂R(x), less its own rounding."""
-        C, h = self._C, _real(h)
-        return C.gap(h) - tolerances.rounding(0) * C.gap_terms(h)
+        return self._S.gap(_real(h)) - self._S.gap_rounding(_real(h))
 
     def _image(self, v: np.ndarray, c: Any) -> np.ndarray:
         return forward(self.A, v) + c
@@ -122,7 +129,7 @@ class LastCheck:
         return self._gamma * (length(b) + length(self._terms(self.x, c)))
 
     @cached_property
-    def _C(self) -> SignSet:
+    def _S(self) -> Subdifferential:
         return self.penalty.at(self.x)
 
     @cached_property

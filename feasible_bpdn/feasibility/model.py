@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.feasibility.searchers.whole_model import level_model
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty
@@ -21,7 +23,8 @@ def feasibility_model(
     minimise t  subject to  w = Aᵀy,  w_S = s,  |w_I| ≤ t,  0 ≤ t ≤ 1
 
     Another penalty has its own equations on the support, and the bounds ‖w_g‖ ≤ t·ω_g off it. An
-    intercept adds 1ᵀy = 0.
+    intercept adds 1ᵀy = 0. For a penalty on Dx the equations and bounds are on a variable ``"u"``,
+    with w = Dᵀu.
 
     Parameters
     ----------
@@ -32,7 +35,7 @@ def feasibility_model(
     Returns
     -------
     cvxpy.Problem
-        A linear or second-order cone programme in ``problem.var_dict["y"]``, ``["w"]`` and
+        A linear or conic programme in ``problem.var_dict["y"]``, ``["w"]`` and
         ``["t"]``. It is infeasible exactly when the pattern is; otherwise 1 − t is the largest
         margin. The dual of the first constraint is the h of a witness. A enters unscaled, and a
         solver's status is only a claim; `certify` scales, and checks.
@@ -44,5 +47,11 @@ def feasibility_model(
     y, _ = variable(k, "y", form.dtype, form.tasks)
     w, real_w = variable(n, "w", form.dtype, form.tasks)
     in_range = [w == entries.conj().T @ y] + [cp.sum(y, axis=0) == 0] * form.intercept
-    C = form.penalty.norm(n, form.width).subdifferential(form.real(x))
-    return level_model(real_w, in_range, C, capped=True)
+    S = form.penalty.at(x)
+    if S.D is not None:
+        real_w, _ = variable(S.D.shape[0], "u", float, None)
+        in_range.append(w == S.D.T @ real_w)
+    if S.Q is not None:
+        require_memory(24 * S.Q.shape[0] ** 2, "the model's rotation", "use certify")
+        real_w = S.rotated(np.eye(S.Q.shape[0])) @ real_w
+    return level_model(real_w, in_range, S.C, capped=True)

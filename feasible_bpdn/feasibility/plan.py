@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,34 +29,51 @@ from feasible_bpdn.feasibility.searchers import (
 )
 from feasible_bpdn.feasibility.searchers.restricted_model import status_along
 from feasible_bpdn.feasibility.verdict import Status
-from feasible_bpdn.linear import Balanced, Matrix
+from feasible_bpdn.linear import Balanced
 
 # docs/performance.md has the measurements behind these sizes.
 _SMALL_ENTRIES = 2**14
 _MODERATE_RANK = 400
 _MODERATE_COLUMNS = 20_000
+_MODERATE_ORDER = 80
 
 
-def is_moderate(matrix: Balanced | Matrix) -> bool:
-    """Tell whether a cvxpy model of this matrix takes a fraction of a second."""
-    k, n = matrix.shape
+def is_moderate(k: int, n: int) -> bool:
+    """Tell whether a cvxpy model of a k×n matrix takes a fraction of a second."""
     return min(k, n) <= _MODERATE_RANK and n <= _MODERATE_COLUMNS
 
 
 def _cvxpy(question: Question, solver: str | None) -> Claims:
     solvers = solvers_for(question, solver)
-    try:
-        yield from working_set.search(question, solvers)
-    except TooLargeError:
-        yield from whole_model.search(question, solvers)
+    with suppress(TooLargeError):
+        if question.has_working_sets:
+            yield from working_set.search(question, solvers)
+            return
+    yield from whole_model.search(question, solvers)
 
 
-SEARCHERS: dict[str, Callable[[Question, str | None], Claims]] = {
-    "cvxpy": _cvxpy,
-    "newton": lambda question, _: newton.search(question),
-    "pocs": lambda question, _: pocs.search(question),
-    "pocs-plain": lambda question, _: plain_pocs.search(question),
-    "qp": lambda question, _: box_qp.search(question),
+class _Searcher(NamedTuple):
+    """A search, a test of whether it suits a question, and what it needs in words."""
+
+    claims: Callable[[Question, str | None], Claims]
+    suits: Callable[[Question], bool] = lambda question: True
+    needs: str = ""
+
+
+SEARCHERS = {
+    "cvxpy": _Searcher(_cvxpy),
+    "newton": _Searcher(
+        lambda question, _: newton.search(question),
+        lambda question: question.has_newton_steps,
+        "the Jacobian of a projection, which a nuclear norm and a large D lack",
+    ),
+    "pocs": _Searcher(lambda question, _: pocs.search(question)),
+    "pocs-plain": _Searcher(lambda question, _: plain_pocs.search(question)),
+    "qp": _Searcher(
+        lambda question, _: box_qp.search(question),
+        lambda question: not question.C.curved,
+        "a box, and groups, complex numbers and matrices have none",
+    ),
 }
 METHODS = ("auto", *SEARCHERS)
 
@@ -74,12 +92,13 @@ def _auto(judge: Judge, solver: str | None) -> None:
     if not (judge.final or judge.hasty) and (solver or _is_small_and_tame(matrix)):
         turn(model)
     turn(descent)
-    turn(newton.search(question))
-    if not judge.decided:
-        judge.hear_out(whitened.search(question))
+    if question.has_newton_steps:
+        turn(newton.search(question))
+        if not judge.decided:
+            judge.hear_out(whitened.search(question))
     # A norm bound says why no searcher succeeds. And one of many questions must not take minutes.
     if judge.finding.h is None and not (judge.hasty and matrix.size > _SMALL_ENTRIES):
-        for resumed in (model, descent) if is_moderate(matrix) else (descent, model):
+        for resumed in (model, descent) if is_moderate(*matrix.shape) else (descent, model):
             while turn(resumed):
                 pass
 
@@ -92,13 +111,13 @@ def decide(
     question: Question, method: str, solver: str | None, hint: Candidate | None = None
 ) -> Finding:
     """Return the best finding that the method reaches, with the margin that the caller means."""
-    finding, users_set = _search(question, method, solver, hint), question.C.without_slacks()
-    if finding.w is None or users_set is question.C:
+    finding, users = _search(question, method, solver, hint), question.without_slacks()
+    if finding.w is None or users is question:
         return finding
     # Bounds of zero count for uniqueness, but a tie there must not cost the others their margin.
     finding = _with_users_margin(question, finding)
     if not finding.strict and (finding.margin or 0) < tolerances.MARGIN_AIM:
-        other = _search(Question(question.matrix, users_set), method, solver, None)
+        other = _search(users, method, solver, None)
         if (other.margin or 0) > (finding.margin or 0):
             return replace(other, unique=other.unique if finding.unique is None else finding.unique)
     return finding
@@ -117,7 +136,9 @@ def _search(question: Question, method: str, solver: str | None, hint: Candidate
     if method == "auto":
         _auto(judge, solver)
         return _explained(_with_status(question, judge.finding, solver), method, solver)
-    claims = SEARCHERS[method](question, solver)
+    if not (searcher := SEARCHERS[method]).suits(question):
+        raise InputError(f'method="{method}" needs {searcher.needs}; use "pocs"')
+    claims = searcher.claims(question, solver)
     while judge.hear_out(claims):
         pass
     finding = judge.finding
@@ -147,14 +168,7 @@ def confirm(question: Question, y: Array) -> Finding:
 
 def solvers_for(question: Question, solver: str | None) -> list[str]:
     """Return the cvxpy solvers to try, without those that cannot take the question's cones."""
-    names = backends.solvers_to_try(solver)
-    able = [name for name in names if not (question.C.curved and name in backends.WITHOUT_CONES)]
-    if not able:
-        raise InputError(
-            f"{solver} takes no cones, which groups and complex numbers need; "
-            "name no solver, or one such as CLARABEL"
-        )
-    return able
+    return backends.solvers_with_cone(solver, question.C.balls.cone, question.C.balls.order)
 
 
 def _with_status(question: Question, finding: Finding, solver: str | None) -> Finding:
@@ -162,7 +176,11 @@ def _with_status(question: Question, finding: Finding, solver: str | None) -> Fi
     source, h = finding.source, finding.h
     if finding.status is not Status.INFEASIBLE or source is None or h is None or source.solver:
         return finding
-    for name in solvers_for(question, solver) if is_moderate(question.matrix) else ():
+    quick = (
+        is_moderate(question.own_rows, question.matrix.shape[1])
+        and question.C.balls.order <= _MODERATE_ORDER
+    )
+    for name in solvers_for(question, solver) if quick else ():
         if (status := status_along(question, h, name)) in backends.INFEASIBLE:
             return replace(finding, source=replace(source, solver=name, solver_status=status))
     return finding

@@ -1,5 +1,6 @@
 """One matrix and one set, with the linear algebra that searchers and the checker share."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -21,10 +22,15 @@ class Question:
     ----------
     guess : Candidate or None
         Where the next iteration starts. It is from a similar question, or a searcher that gave way.
+    own_rows : int
+        The entries of y that are the caller's. Any others are those of u.
+    shortcut : callable
+        Returns a y that is known without a search, or None.
     """
 
-    def __init__(self, matrix: Balanced, C: SignSet) -> None:
-        self.matrix, self.C = matrix, C
+    def __init__(self, matrix: Balanced, C: SignSet, own_rows: int | None = None) -> None:
+        self.matrix, self.C, self.own_rows = matrix, C, own_rows or matrix.shape[0]
+        self.shortcut: Callable[[], Array | None] = lambda: None
         self.guess: Candidate | None = None
         self._latest: tuple[Array, Array] | None = None
         self._recent: tuple[Indices, Span] | None = None
@@ -32,7 +38,22 @@ class Question:
     def tabulated(self) -> "Question":
         """Return the same question about a view that has B's entries."""
         matrix = self.matrix.tabulated()
-        return self if matrix is self.matrix else Question(matrix, self.C)
+        return self if matrix is self.matrix else Question(matrix, self.C, self.own_rows)
+
+    def without_slacks(self) -> "Question":
+        """Return the question about the set whose margin is the user's."""
+        C = self.C.without_slacks()
+        return self if C is self.C else Question(self.matrix, C, self.own_rows)
+
+    @property
+    def has_working_sets(self) -> bool:
+        """Whether a few columns say much of the answer, as they do for a separable penalty."""
+        return self.own_rows == self.matrix.shape[0] and self.C.balls.has_jacobian
+
+    @property
+    def has_newton_steps(self) -> bool:
+        """Whether the bounds have tangents, and the columns beside them are cheap to solve with."""
+        return self.has_working_sets or (self.C.balls.has_jacobian and self.matrix.stored)
 
     @cached_property
     def support_span(self) -> Span:

@@ -33,6 +33,9 @@ def pin(question: Question, y: Array, level: float, reach: float) -> Array:
 def pinned_versions(question: Question, y: Array, level: float) -> Iterator[Array]:
     """Yield versions of y whose tight groups are on their bounds at `level`, likeliest first."""
     y = question.on_support(y)
+    if not question.has_newton_steps:
+        yield y
+        return
     least, usual, most = tolerances.REACHES
     for reach in (usual, least, most):
         yield pin(question, y, level, reach)

@@ -47,6 +47,7 @@ def repair(
     feasible part. An entry whose search is undecided is dropped, with a warning.
     """
     form, checked = pose(as_matrix(A), x, "x", penalty, intercept, outside_domain=True)
+    form.require_separable("repair", "certify says whether x is feasible")
     wanted, groups = form.real_x(checked), form.norm.groups
     wanted -= form.norm.negative(wanted)
     sizes = groups.norms(wanted)

@@ -8,7 +8,7 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Indices
 from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.base.spelling import one_line
+from feasible_bpdn.base.spelling import one_line, plural
 from feasible_bpdn.penalties import L1, Penalty
 
 
@@ -41,6 +41,9 @@ class Verdict:
     w : ndarray, shape (n,), or None
         Aᵀy, which lies in C = ∂R(x). For the ℓ1 norm it equals the signs on the support, and is
         within ±1 off it.
+    u : ndarray, shape (m,), or None
+        For a penalty on Dx, the rest of the certificate: w = Dᵀu, with an entry for each row of D.
+        The margin is then that of u.
     margin : float or None
         The least 1 − ‖w_g‖/ω_g off the support. With ``certificate="max-margin"`` an infeasible
         verdict has one too: it is negative, and −inf if no bounds would be wide enough.
@@ -92,11 +95,12 @@ class Verdict:
     x: np.ndarray | None = None
     penalty: Penalty = field(default_factory=L1)
     intercept: bool = False
+    u: np.ndarray | None = None
 
     @property
     def culprit_names(self) -> list[str] | None:
         """The names of the culprits' columns, if they are columns and have names."""
-        if self.names is None or self.penalty.part == "group":
+        if self.names is None or self.penalty.part not in ("entry", "row"):
             return None
         return [str(self.names[j]) for j in self.culprits]
 
@@ -112,10 +116,9 @@ class Verdict:
             lines.append(f"  unique     {answer}")
         if self.noise_distance is not None:
             lines.append(f"  ‖λy − e‖   {self.noise_distance:.3g}")
-        if self.witness is not None:
-            groups = ("group " if self.culprits.size == 1 else "groups ") * (
-                self.penalty.part == "group"
-            )
+        if self.culprits.size:
+            part, many = self.penalty.part, self.culprits.size > 1
+            groups = "" if part in ("entry", "row") else f"{plural(part) if many else part} "
             numbers = f"{groups}{', '.join(map(str, self.culprits))} (counting from 0)"
             names = ", ".join(map(one_line, self.culprit_names or ()))
             lines.append(f"  culprits   {f'{names}: columns ' if names else ''}{numbers}")

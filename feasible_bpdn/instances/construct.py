@@ -58,7 +58,10 @@ def construct(
     """
     level = NoiseLevel(lam, sigma, snr_db)
     matrix, tasks = as_matrix(A, own=True), as_penalty(penalty).tasks
-    x, intercept = matrix.per_column(x, "x", tasks), as_intercept(intercept, tasks)
+    x, intercept = (
+        matrix.per_column(as_penalty(penalty).flat(x), "x", tasks),
+        as_intercept(intercept, tasks),
+    )
     form = RealForm(matrix, penalty, intercept is not None, x, intercept)
     form.require_domain(x := x.astype(form.dtype), "x")
     return build(form, x, intercept, Search(form, lam, **options)(x), level, {})
@@ -109,4 +112,6 @@ def build(
     if verdict.noise_distance is not None:
         origin["noise_distance"] = verdict.noise_distance
     y = form.real(verdict.y)
-    return assemble(form, form.real_x(x, intercept), y, level.resolve(form, x, y), origin)
+    return assemble(
+        form, form.real_x(x, intercept), y, level.resolve(form, x, y), origin, verdict.u
+    )

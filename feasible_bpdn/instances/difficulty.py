@@ -104,6 +104,7 @@ def difficulty(instance: Instance) -> Difficulty:
         `lambda_ratio`, which its own docstring defines.
     """
     problem = as_problem(instance)
+    problem.form.require_separable("difficulty", 'its margin is in origin["margin"]')
     measures = _Measures(problem.without_dust(), problem.form.real(checked(instance).y))
     values, omitted = {}, {}
     for name in _MEANINGS:

@@ -75,7 +75,7 @@ class Formulation(ABC):
 
     def violation(self, x: ArrayLike) -> float:
         """Return by how much x, shape (n,), exceeds the constraint or falls below 0; else 0."""
-        below = -self.form.norm.negative(self._real(x)).min()
+        below = -self.form.R.negative(self._real(x)).min()
         return float(max(self._constrained(*self.rises(x)), below, 0.0)) + 0.0
 
     def rises(self, x: ArrayLike) -> tuple[float, float]:
@@ -88,7 +88,7 @@ class Formulation(ABC):
         change, residual = form.centred(form.dot(real - known)), self._residual(known)
         misfits = length(change + residual) + length(residual)
         misfit_rise = (change / misfits) @ (change + 2 * residual) if misfits else 0.0
-        return float(misfit_rise), float((form.norm.terms(real) - form.norm.terms(known)).sum())
+        return float(misfit_rise), float((form.R.parts(real) - form.R.parts(known)).sum())
 
     def to_cvxpy(self) -> "cvxpy.Problem":
         """Return it as a cvxpy model in the variable "x", and "intercept" if it has one."""
@@ -134,7 +134,7 @@ class Formulation(ABC):
         if intercept:
             residual += np.ones((k, 1)) @ variable(1, "intercept", dtype, penalty.tasks)[0]
         flat = residual if penalty.tasks is None else cp.vec(residual, order="C")
-        return cls.built(flat, *penalty.norm(n, real.size // n).cvxpy(real), parameter)
+        return cls.built(flat, *penalty.regulariser(n, real.size // n).cvxpy(real), parameter)
 
     @staticmethod
     @abstractmethod
@@ -148,7 +148,7 @@ class Formulation(ABC):
     def _constrained(self, misfit: float, size: float) -> float: ...
 
     def _misfit_and_size(self, x: ArrayLike) -> tuple[float, float]:
-        return length(self._residual(real := self._real(x))), self.form.norm.value(real)
+        return length(self._residual(real := self._real(x))), self.form.R.value(real)
 
     def _real(self, x: ArrayLike) -> Array:
         return self.form.real_x(self.form.check_x(x, "x"))

@@ -110,7 +110,7 @@ def generate(
     for_matrix = {name: given.pop(name) for name in MatrixOptions.__annotations__ if name in given}
     with progress_bar("Making the matrix"):
         matrix = _matrix(A, shape, rng, cast(MatrixOptions, for_matrix))
-    if support == "auto" and not is_moderate(matrix):
+    if support == "auto" and not is_moderate(*matrix.shape):
         matrix = matrix.afresh()  # work that an earlier call has done would stretch the budget
     form = RealForm(matrix, penalty, intercept is not None, intercept)
     _check_sparsity(form, sparsity, support)
@@ -159,7 +159,7 @@ def _auto(
     A face may have a tiny margin or a huge y, so it comes first only on small matrices whose
     random draws are refuted outright. Trouble in deciding them is a sign of ill-conditioning.
     """
-    budget = None if is_moderate(form.given) else Budget(_AUTO_PRODUCTS)
+    budget = None if is_moderate(*form.given.shape) else Budget(_AUTO_PRODUCTS)
     walkable = form.matrix.shape[0] * sparsity <= _AUTO_BASIS and not form.norm.strongly_convex
     faces, projections = ["face"] * _TRIES["face"] * walkable, ["projected"] * _TRIES["projected"]
     refuted = True

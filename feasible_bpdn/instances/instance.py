@@ -10,8 +10,16 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, as_choice, as_nonnegative, as_numbers, as_real
+from feasible_bpdn.base.arguments import (
+    Array,
+    as_choice,
+    as_nonnegative,
+    as_numbers,
+    as_real,
+    as_vector,
+)
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
+from feasible_bpdn.base.spelling import plural
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility.framing import VETO, last_check, undecided
 from feasible_bpdn.instances.formulations import (
@@ -57,6 +65,8 @@ class Instance:
         R, by default the ℓ1 norm.
     intercept : number, ndarray of shape (tasks,), or None
         The solution's constant c, if the problem fits one. Then b = λy + Ax* + c.
+    u : ndarray, shape (m,), or None
+        For a penalty on Dx, the rest of the certificate: Aᵀy = Dᵀu.
     """
 
     A: Any
@@ -67,6 +77,7 @@ class Instance:
     origin: dict[str, Any] = field(default_factory=dict)
     penalty: Penalty = field(default_factory=L1)
     intercept: Any = None
+    u: np.ndarray | None = None
     # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
     _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
 
@@ -90,6 +101,8 @@ class Instance:
         with suppress(InputError):
             fields["penalty"] = as_penalty(self.penalty).labelled(columns)
             fields["intercept"] = as_intercept(self.intercept, self.penalty.tasks)
+            fields["x"] = self.penalty.flat(self.x)
+            fields["u"] = None if self.u is None else as_vector(self.u, "u")
         tasks = getattr(self.penalty, "tasks", None)
         for name, order in (("b", rows), ("x", columns), ("y", rows)):
             with suppress(InputError):
@@ -111,7 +124,9 @@ class Instance:
         b, x = matrix.per_row(self.b, "b", tasks), matrix.per_column(self.x, "x", tasks)
         intercept = as_intercept(self.intercept, tasks)
         form = RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
-        return Problem(form, form.real(b), form.real_x(x, intercept), self.lam)
+        return Problem(
+            form, form.real(b), form.real_x(x, intercept), self.lam, form.check_u(self.u)
+        )
 
     @property
     def sigma(self) -> float:
@@ -172,26 +187,35 @@ class Instance:
         return checked(self)._reassembled(x, self.lam, "with_solution")
 
     def _reassembled(self, wanted: ArrayLike, lam: float, step: str) -> "Instance":
-        form = self._problem.form
+        form, u = (before := self._problem).form, before.u
         form.require_domain(x := form.check_x(wanted, "x"), "x")
-        real, y, groups = form.real_x(x, self.intercept), form.real(self.y), form.norm.groups
-        C, w = form.norm.subdifferential(real), form.matrix.tdot(y)
-        passes = last_check(form, x).certifies(self.y, rows=form.balanced.rows[:: form.width])
-        if not passes or C.outside(w, 2 * form.matrix.rounding(y)).size:
-            worst = np.argmax((miss := C.distances(w)) / C.units)
+        y, S, old = form.real(self.y), form.R.at(form.real(x)), form.R.at(before.x)
+        if S.D is not None and u is None:
+            raise InputError("this instance has no u; search anew with construct(A, x, lam)")
+        w, rounding = form.matrix.tdot(y)[: form.length], 2 * form.matrix.rounding(y)[: form.length]
+        dual = S.rotated(w if u is None else u)
+        if u is None:
+            inside = S.contains(w, None, rounding)
+        else:
+            inside = not S.C.outside(
+                dual, np.full(u.size, tolerances.rounding(0) * length(u) + S.blur)
+            ).size
+        rows = form.balanced.rows[:: form.width]
+        if not (inside and last_check(form, x).certifies(self.y, u, rows=rows)):
+            worst = np.argmax((miss := S.C.distances(dual)) / S.C.units)
+            where = f": Aᵀy misses by {miss[worst]:.3g} at {form.penalty.part} {worst}"
             raise InputError(
-                f"this instance's y is no certificate for x: Aᵀy misses by {miss[worst]:.3g} at "
-                f"{form.penalty.part} {worst}; search anew with construct(A, x, lam)"
+                f"this instance's y is no certificate for x{where * S.is_separable}; "
+                "search anew with construct(A, x, lam)"
             )
         origin = {**self.origin, "changed_by": step}
         origin.pop("noise_distance", None)
         # Another support, or a write to A, leaves what the search found behind.
-        margin, before = max(C.margin(w), 0.0), form.real_x(self.x, self.intercept)
-        moved = abs(margin - (origin.get("margin") or 0)) > tolerances.MOST_DOUBT
-        same_support = np.array_equal(groups.touched(real), groups.touched(before))
-        if (moved and "margin" in origin) or not same_support:
+        margin = max(S.C.margin(dual), 0.0)
+        moved = "margin" in origin and abs(margin - (origin["margin"] or 0)) > tolerances.MOST_DOUBT
+        if moved or S.sparsity != old.sparsity or not np.array_equal(S.C.held, old.C.held):
             origin.update(margin=margin, unique=None)
-        return assemble(form, real, y, lam, origin)
+        return assemble(form, form.real_x(x, self.intercept), y, lam, origin, u)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_matrix"}
@@ -203,9 +227,10 @@ class Instance:
         form = as_problem(self).form
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
-        noun = "nonzero" + f" {form.penalty.part}" * (form.penalty.part != "entry")
+        part = form.penalty.part
+        noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
         lines = [
-            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun}" + "s" * (count != 1),
+            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun if count == 1 else plural(noun)}",
             f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
         ]
         if not form.plain:
@@ -242,7 +267,15 @@ def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> I
     shaped: Any = None if y is None else form.shaped(y)
     b, intercept = form.shaped(problem.b), form.intercept_of(x)
     return Instance(
-        form.given, b, form.shaped_x(x), shaped, problem.lam, origin, form.penalty, intercept
+        form.given,
+        b,
+        form.shaped_x(x),
+        shaped,
+        problem.lam,
+        origin,
+        form.penalty,
+        intercept,
+        problem.u,
     )
 
 
@@ -263,10 +296,12 @@ def lambda_for(sigma: float, y: np.ndarray) -> float:
     return sigma / length(y)
 
 
-def assemble(form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any]) -> Instance:
+def assemble(
+    form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any], u: Array | None = None
+) -> Instance:
     """Form b = λy + Ax* from real coordinates, unless rounding would lose one term in the other."""
     with np.errstate(over="ignore", invalid="ignore"):
-        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam)
+        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam, u)
         trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
     if trouble := trouble or VETO * (not problem.passes_last_check()):
         raise RoundingError(undecided(form, form.shaped_x(x), trouble))

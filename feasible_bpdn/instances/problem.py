@@ -19,12 +19,17 @@ _STEP_ACCURACY = 1e-4  # for an iterative solve; the next step mends the rest
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise ½‖Ax − b‖² + λ·R(x), where x holds the intercept too."""
+    """Minimise ½‖Ax − b‖² + λ·R(x), where x holds the intercept too.
+
+    For a penalty on Dx, `u` may hold evidence that x is optimal. What speaks of groups, from `norm`
+    on, is for separable penalties only.
+    """
 
     form: RealForm
     b: Array
     x: Array
     lam: float
+    u: Array | None = None
 
     @property
     def matrix(self) -> Matrix:
@@ -55,7 +60,7 @@ class Problem:
     def objective(self) -> float:
         """½‖Ax − b‖² + λ·R(x)."""
         misfit = length(self.residual)
-        return misfit * misfit / 2 + self.lam * self.norm.value(self.x)
+        return misfit * misfit / 2 + self.lam * self.form.R.value(self.x)
 
     @property
     def objective_rounding(self) -> float:
@@ -103,7 +108,7 @@ class Problem:
     def passes_last_check(self) -> bool:
         """Tell whether the last check finds x optimal."""
         x, c = self.form.parts(self.x)
-        return last_check(self.form, x).solves(self.form.shaped(self.b), c, self.lam)
+        return last_check(self.form, x).solves(self.form.shaped(self.b), c, self.lam, self.u)
 
     def has_the_matrix(self) -> bool:
         """Tell whether the last check finds the real matrix to be the caller's."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear.products import length
 
@@ -20,7 +21,10 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
             "λy is so small beside Ax* that rounding b swamps it; "
             f"use lam above {2 * lam * excess:.0e}, or scale A or x down"
         )
-    share = rounding_shift(problem, y, active_groups(problem, y), unique)
+    if separable := problem.form.R.is_separable:
+        share = rounding_shift(problem, y, active_groups(problem, y), unique)
+    else:
+        share = shift_in_standard_form(problem, y)
     if share == np.inf:
         return (
             "the support's columns are dependent to rounding, so rounding b could move the "
@@ -43,10 +47,9 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
             f"y is so large that rounding b would move the minimiser by about {share:.0e} "
             f"of its size; {remedy} fewer nonzeros"
         )
-    moved, least = (
-        share * length(x[: problem.form.length]) * unique,
-        problem.norm.least_size(problem.x),
-    )
+    if not separable:  # an image may have jumps of any size
+        return None
+    moved, least = share * length(x[: problem.form.length]) * unique, problem.norm.least_size(x)
     if moved > tolerances.SMALLEST_SHIFT * least:
         return (
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
@@ -122,8 +125,43 @@ def _w_shift(problem: Problem, b: Array, lam: float) -> Array:
 
 
 def _margin_shift(problem: Problem, b: Array, lam: float) -> float:
-    shift, weights = problem.norm.groups.norms(_w_shift(problem, b, lam)), problem.norm.weights
+    """Return the largest share of its weight by which rounding b can move w."""
+    R, shift = problem.form.R, _w_shift(problem, b, lam)[: problem.form.length]
+    weights = R.outer.groups.spread(R.outer.weights)
+    weights = weights if R.D is None else abs(R.D).T @ weights
+    if R.is_separable:
+        shift = R.outer.groups.spread(R.outer.groups.norms(shift))
     return float(np.max(shift / np.where(weights > 0, weights, np.inf)))
+
+
+def shift_in_standard_form(problem: Problem, y: Array) -> float:
+    """Estimate `rounding_shift` for a penalty that is not separable.
+
+    It is that of least squares on the columns that have equations. That leaves out R's curvature,
+    and lets Dx leave zero at a price, both of which can only add to the shift.
+    """
+    form, rng = problem.form, np.random.default_rng(0)
+    framing = Framing(form, form.shaped_x(problem.x))
+    matrix, span, C = framing.question.matrix, framing.question.support_span, framing.question.C
+    if span.independent is None:
+        return np.inf
+    rows, accuracy = matrix.rows[: y.size], _ROUGH if span.is_tame else _ROUGH**4
+    size = length(problem.x[: form.length]) or length(problem.b) / (form.given.lengths.max() or 1)
+    terms = max(matrix.norms.max() * length(framing.inward(y)) / np.sqrt(y.size), 1.0)
+    error = span.solve(terms * rng.standard_normal(C.fixed.size), accuracy)
+    error *= problem.lam * rows.max() * (rows.max() / framing.scale)
+    error[: y.size] += rows * problem.b * rng.standard_normal(y.size)
+    move = matrix.columns * matrix.scatter(C.fixed, span.fit(tolerances.EPS / 4 * error, accuracy))
+    shift, ridge = (
+        length(framing.standard.x_of(move)[: form.length]) / (size or 1),
+        form.R.outer.ridge,
+    )
+    if span.independent or not ridge.any():
+        return shift
+    # Along a null vector only the ridge holds x in place.
+    return shift + tolerances.EPS / (
+        ridge[ridge > 0].min() * length(form.R.image(problem.x)) or np.inf
+    )
 
 
 def _errors(

@@ -219,15 +219,19 @@ class IterativeSpan(Span):
         rest = self._unexplained(_LSQR_STEPS)
         for _ in range(2):
             if np.linalg.norm(rest) >= tolerances.INDEPENDENT:
-                rest, self._known["gain"] = self.null_part(rest), np.inf
-        if (size := np.linalg.norm(rest)) < tolerances.INDEPENDENT:
+                rest, self._known["gain"] = rest - self.B.T @ self.solve(rest), np.inf
+        if np.linalg.norm(rest) < tolerances.INDEPENDENT:
             return True
+        size = np.linalg.norm(rest := self.null_part(self.null_part(rest)))
         null = np.linalg.norm(self.B @ rest) <= self.rounding * self.largest * size
-        return False if null else None
+        return False if null and size > tolerances.INDEPENDENT else None
 
     def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
         """Fit Bᵀy = w by LSQR."""
-        return _lsqr(self.B.T, w, accuracy)
+        return self._solve(w, accuracy, _LSQR_STEPS)
+
+    def _solve(self, w: Array, accuracy: float, steps: int) -> Array:
+        return _lsqr(self.B.T, w, accuracy, steps)
 
     def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
         """Fit Bx = b by LSQR."""
@@ -235,7 +239,7 @@ class IterativeSpan(Span):
 
     def _unexplained(self, steps: int) -> Array:
         g = np.random.default_rng(0).standard_normal(m := self.B.shape[1])
-        y = _lsqr(self.B.T, g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
+        y = self._solve(g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
         # A singular value σ adds about 1/σ to ‖y‖, beside about √m/‖B‖ from all the others.
         self._known["gain"] = np.linalg.norm(y) * self.largest / max(np.sqrt(m) / 100, 1)
         return g - self.B.T @ y

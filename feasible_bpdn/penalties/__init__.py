@@ -1,11 +1,20 @@
-"""The penalties R, their sets C = ∂R(x*), and the real coordinates in which all are alike."""
+"""The penalties R, their sets ∂R(x*), and the real coordinates in which all are alike."""
 
+from feasible_bpdn.penalties.analysis import Analysis
 from feasible_bpdn.penalties.groups import Groups
 from feasible_bpdn.penalties.joint import Joint
-from feasible_bpdn.penalties.l1 import L1
+from feasible_bpdn.penalties.l1 import L1, as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
+from feasible_bpdn.penalties.nuclear import Nuclear
 from feasible_bpdn.penalties.penalty import Penalty
-from feasible_bpdn.penalties.real_form import RealForm, as_penalty
+from feasible_bpdn.penalties.real_form import RealForm
+from feasible_bpdn.penalties.regulariser import Regulariser
 from feasible_bpdn.penalties.sign_set import SignSet
+from feasible_bpdn.penalties.subdifferential import Subdifferential
+from feasible_bpdn.penalties.sums import Sum
+from feasible_bpdn.penalties.total_variation import TV
 
-__all__ = ["L1", "GroupNorm", "Groups", "Joint", "Penalty", "RealForm", "SignSet", "as_penalty"]
+__all__ = [
+    "L1", "TV", "Analysis", "GroupNorm", "Groups", "Joint", "Nuclear", "Penalty", "RealForm",
+    "Regulariser", "SignSet", "Subdifferential", "Sum", "as_penalty",
+]  # fmt: skip

@@ -12,6 +12,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights
+from feasible_bpdn.penalties.regulariser import Term
 
 _FORM = "pass a size, or lists of column indices from 0 in which each column occurs once"
 
@@ -57,7 +58,7 @@ class Groups(Penalty):
         """Return `groups`, and `weights` if there are any."""
         return {"groups": self.groups} | ({} if self.weights is None else {"weights": self.weights})
 
-    def norm(self, n: int, width: int) -> GroupNorm:
+    def terms(self, n: int, width: int) -> list[Term]:
         """Return R with the real and imaginary parts of a group's entries together."""
         if self._size and n % self._size:
             raise InputError(f"groups of {self._size} do not divide A's {n} columns; {_FORM}")
@@ -71,7 +72,7 @@ class Groups(Penalty):
             raise InputError(
                 f"weights has {self.weights.size} entries for {groups.count} groups; give each one"
             )
-        return GroupNorm.of(groups, self.weights)
+        return [Term(GroupNorm.of(groups, self.weights))]
 
 
 def _as_indices(group: Any, place: int) -> tuple[int, ...]:

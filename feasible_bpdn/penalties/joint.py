@@ -6,6 +6,7 @@ from feasible_bpdn.base.arguments import as_count
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty
+from feasible_bpdn.penalties.regulariser import Term
 
 
 class Joint(Penalty):
@@ -29,6 +30,6 @@ class Joint(Penalty):
         """Return `tasks`."""
         return {"tasks": self.tasks}
 
-    def norm(self, n: int, width: int) -> GroupNorm:
+    def terms(self, n: int, width: int) -> list[Term]:
         """Return R with a group for each row."""
-        return GroupNorm.of(Partition(n, width), None)
+        return [Term(GroupNorm.of(Partition(n, width), None))]

@@ -10,6 +10,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights
+from feasible_bpdn.penalties.regulariser import Term
 
 
 class L1(Penalty):
@@ -66,7 +67,7 @@ class L1(Penalty):
         vars(ordered).update(_labels=labels if len(labels) == weights.size else None)
         return ordered
 
-    def norm(self, n: int, width: int) -> GroupNorm:
+    def terms(self, n: int, width: int) -> list[Term]:
         """Return R with a group for each real or complex entry."""
         if self.positive and width > 1:
             raise InputError(
@@ -77,4 +78,13 @@ class L1(Penalty):
             raise InputError(
                 f"weights has {self.weights.size} entries but A has {n} columns; give one for each"
             )
-        return GroupNorm.of(Partition(n, width), self.weights, self.ridge, self.positive)
+        return [Term(GroupNorm.of(Partition(n, width), self.weights, self.ridge, self.positive))]
+
+
+def as_penalty(penalty: Any) -> Penalty:
+    """Check the argument `penalty`; None stands for the plain ℓ1 norm."""
+    if penalty is None:
+        return L1()
+    if not isinstance(penalty, Penalty):
+        raise InputError(f"penalty is {penalty!r:.60}; pass L1(…), Groups(…), TV(…) or the like")
+    return penalty

@@ -1,16 +1,18 @@
 """A separable penalty in real coordinates: a weighted sum of the norms of groups."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals
+from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals, product
 from feasible_bpdn.penalties.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.sign_set import SignSet
+from feasible_bpdn.penalties.subdifferential import Subdifferential
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class GroupNorm:
     balls: Balls
     weights: Array
     ridge: Array
+    is_separable: ClassVar[bool] = True  # whether `subdifferential` and derivatives are by group
 
     @classmethod
     def of(
@@ -35,6 +38,16 @@ class GroupNorm:
         values: tuple[Any, ...] = 1.0 if weights is None else weights, float(ridge), positive
         weights, ridges, positive = (v if np.ndim(v) else constant(v, groups.count) for v in values)
         return cls(Intervals(positive) if groups.single else Euclidean(groups), weights, ridges)
+
+    @classmethod
+    def joined(cls, norms: Sequence["GroupNorm"]) -> "GroupNorm":
+        """Return the sum of norms on several vectors, one after the other."""
+        if len(norms) == 1:
+            return norms[0]
+        balls, weights, ridge = zip(
+            *((one.balls, one.weights, one.ridge) for one in norms), strict=True
+        )
+        return GroupNorm(product(balls), np.concatenate(weights), np.concatenate(ridge))
 
     @property
     def groups(self) -> Partition:
@@ -54,7 +67,7 @@ class GroupNorm:
     @cached_property
     def strongly_convex(self) -> bool:
         """Whether any group has a ridge."""
-        return bool(compact(self.ridge).any() and self.weights.any())
+        return bool(compact(self.ridge).any() and (self.ridge * (self.weights > 0)).any())
 
     @cached_property
     def free(self) -> Indices:
@@ -65,9 +78,7 @@ class GroupNorm:
 
     def with_free_group(self, width: int) -> "GroupNorm":
         """Return the same R on `width` more entries, which it ignores."""
-        groups = Partition.joined([self.groups, Partition(1, width)])
-        norm = GroupNorm.of(groups, np.append(self.weights, 0), 0, np.append(self.positive, False))
-        return replace(norm, ridge=np.append(self.ridge, 0))
+        return GroupNorm.joined([self, GroupNorm.of(Partition(1, width), 0.0)])
 
     def part(self, groups: Indices) -> "GroupNorm":
         """Return R on the entries of these groups."""
@@ -137,6 +148,11 @@ class GroupNorm:
         held = self.groups.touched(x)
         held = np.union1d(held, self.free) if self.free.size else held
         return SignSet(self, held, self.part(held).gradient(x[self.groups.entries(held)]))
+
+    def at(self, x: Array) -> Subdifferential:
+        """Return ∂R(x) in the form that every penalty has."""
+        C = self.subdifferential(x)
+        return Subdifferential(C, int(np.count_nonzero(self.weights[C.held])))
 
     def prox(self, v: Array, step: float) -> Array:
         """Return the x that minimises ½‖x − v‖² + step·R(x), by Moreau's decomposition."""

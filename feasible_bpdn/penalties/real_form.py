@@ -5,24 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array, as_flag, as_numbers
+from feasible_bpdn.base.arguments import Array, as_flag, as_numbers, as_real, as_vector
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Balanced, Matrix
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.lifting import from_real, lifted, to_real
 from feasible_bpdn.linear.products import adjoint, forward
-from feasible_bpdn.penalties.l1 import L1
-from feasible_bpdn.penalties.penalty import Penalty
-
-
-def as_penalty(penalty: Any) -> Penalty:
-    """Check the argument `penalty`; None stands for the plain ℓ1 norm."""
-    if penalty is None:
-        return L1()
-    if not isinstance(penalty, Penalty):
-        raise InputError(f"penalty is {penalty!r:.60}; pass L1(…), Groups(…) or Joint(…)")
-    return penalty
+from feasible_bpdn.penalties.l1 import as_penalty
+from feasible_bpdn.penalties.norm import GroupNorm
 
 
 def as_intercept(value: Any, tasks: int | None) -> Any:
@@ -39,7 +30,7 @@ def as_intercept(value: Any, tasks: int | None) -> Any:
 
 
 class RealForm:
-    """A problem in real coordinates, in which it has a real matrix and a `GroupNorm`.
+    """A problem in real coordinates, in which it has a real matrix and a `Regulariser`.
 
     A complex entry is a group of two, a row of a jointly sparse X is a group, and the intercept
     is a last group without weight. The problem is complex if A or any of the `data` is.
@@ -52,7 +43,7 @@ class RealForm:
     intercept : bool
     dtype : type
     matrix : Matrix
-    norm : GroupNorm
+    R : Regulariser
     """
 
     def __init__(self, given: Matrix, penalty: Any, intercept: bool, *data: Any) -> None:
@@ -62,8 +53,21 @@ class RealForm:
         self.tasks = self.penalty.tasks
         self.width = (self.tasks or 1) * (2 if self.dtype is complex else 1)
         self.length = given.shape[1] * self.width  # of x without the intercept
-        norm = self.penalty.norm(given.shape[1], self.width)
-        self.norm = norm.with_free_group(self.width) if intercept else norm
+        self.R = self.penalty.regulariser(given.shape[1], self.width)
+
+    @cached_property
+    def norm(self) -> GroupNorm:
+        """A separable R, with a last group for the intercept. Any other R is refused."""
+        self.require_separable("this")
+        return self.R.outer.with_free_group(self.width) if self.intercept else self.R.outer
+
+    def require_separable(self, what: str, remedy: str = "") -> None:
+        """Refuse a penalty that is no sum over disjoint groups of x."""
+        if not self.R.is_separable:
+            raise InputError(
+                f"{what} takes L1, Groups, Joint or a multiple of one, and not {self.penalty}"
+                + f"; {remedy}" * bool(remedy)
+            )
 
     @property
     def plain(self) -> bool:
@@ -86,7 +90,7 @@ class RealForm:
     def balanced(self) -> Balanced:
         """The real matrix, equilibrated with one factor for all columns of a weighted group."""
         matrix = self.matrix.kept.setdefault("balanced", Balanced(self.matrix, self.matrix.balance))
-        if self.norm.groups.single:
+        if not self.R.is_separable or self.norm.groups.single:
             return matrix
         return matrix.rescaled(self.norm.shared(matrix.columns) / matrix.columns)
 
@@ -97,7 +101,7 @@ class RealForm:
 
     def with_unit_columns(self, matrix: Balanced) -> Balanced:
         """Return a view of the real matrix in which the longest column of each group has norm 1."""
-        longest = -self.norm.shared(-matrix.norms)
+        longest = -self.norm.shared(-matrix.norms) if self.R.is_separable else matrix.norms
         return matrix.rescaled(1 / np.where(longest, longest, 1))
 
     def dot(self, v: Array) -> Array:
@@ -114,11 +118,23 @@ class RealForm:
 
     def check_x(self, value: Any, name: str) -> np.ndarray:
         """Check an argument shaped like x, and return a copy in the problem's kind of number."""
-        return self._own_kind(self.given.per_column(value, name, self.tasks), name)
+        return self._own_kind(
+            self.given.per_column(self.penalty.flat(value), name, self.tasks), name
+        )
 
     def check_b(self, value: Any, name: str) -> np.ndarray:
         """Check an argument shaped like b, as `check_x` does."""
         return self._own_kind(self.given.per_row(value, name, self.tasks), name)
+
+    def check_u(self, value: Any) -> Array | None:
+        """Check the part of a certificate that belongs to D. Without a D it is ignored."""
+        if value is None or self.R.D is None:
+            return None
+        if (u := as_real(as_vector(value, "u"), "u")).size != self.R.D.shape[0]:
+            raise InputError(
+                f"u has {u.size} entries but D has {self.R.D.shape[0]} rows; mend it, or pass None"
+            )
+        return u
 
     def _own_kind(self, array: np.ndarray, name: str) -> np.ndarray:
         if self.dtype is float and array.dtype.kind == "c":
@@ -155,8 +171,8 @@ class RealForm:
         return as_intercept(self.parts(v)[1], self.tasks) if self.intercept else None
 
     def sparsity(self, x: np.ndarray) -> int:
-        """Return the number of penalised entries, groups or rows on which x is not zero."""
-        return int(np.count_nonzero(self.norm.weights[self.norm.groups.touched(self.real_x(x))]))
+        """Return the number of penalised entries, groups, jumps or singular values of x."""
+        return self.R.at(self.real(x)).sparsity
 
     def centred(self, v: Array) -> Array:
         """Return what the best intercept leaves of a residual, in real coordinates."""
@@ -170,7 +186,7 @@ class RealForm:
 
         Where the mean is large the subtraction is exact, and it then no longer swamps the rest.
         """
-        offset = self.with_best_intercept(np.zeros(self.norm.groups.length), b)
+        offset = self.with_best_intercept(np.zeros(self.length + self.intercept * self.width), b)
         return (b - self.dot(offset) if self.intercept else b), offset
 
     def with_best_intercept(self, x: Array, b: Array) -> Array:
@@ -182,11 +198,12 @@ class RealForm:
 
     def require_domain(self, x: np.ndarray, name: str) -> None:
         """Refuse an x that the penalty forbids."""
-        if self.norm.ball.is_open and (x < 0).any():
-            raise InputError(
-                f"{name} is negative at [{np.argmax(x < 0)}], which positivity forbids; "
-                "set such entries to zero, as repair does"
-            )
+        if self.R.outer.positive.any() and (below := self.R.negative(self.real(x))).any():
+            where = f"{name} is negative at [{np.argmax(below < 0)}]"
+            if self.R.D is not None:
+                where = f"{name} makes row {np.argmax(below < 0)} of the penalty's D negative"
+            remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
+            raise InputError(f"{where}, which positivity forbids; {remedy}")
 
 
 def variable(rows: int, name: str, dtype: type, tasks: int | None) -> tuple[Any, Any]:
@@ -207,7 +224,7 @@ def pose(
 ) -> tuple[RealForm, np.ndarray]:
     """Check a question about x. Return its real form, and a copy of x in its kind of number."""
     penalty = as_penalty(penalty)
-    x = matrix.per_column(x, name, penalty.tasks)
+    x = matrix.per_column(penalty.flat(x), name, penalty.tasks)
     form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), x)
     x = x.astype(form.dtype, copy=False)
     if not outside_domain:

@@ -1,6 +1,6 @@
 """The set C = ∂R(x*) that w = Aᵀy must lie in. For the ℓ1 norm it is the paper's Sign(x*)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -53,6 +53,15 @@ class SignSet:
         return self.norm.weights
 
     # Related sets.
+
+    @classmethod
+    def joined(cls, sets: Sequence["SignSet"]) -> "SignSet":
+        """Return the Cartesian product of sets without slacks."""
+        if len(sets) == 1:
+            return sets[0]
+        held = np.flatnonzero(np.concatenate([one.is_held for one in sets]))
+        values = np.concatenate([one.values for one in sets])
+        return cls(sets[0].norm.joined([one.norm for one in sets]), held, values)
 
     def part(self, groups: Indices) -> "SignSet":
         """Return the set on the entries of these groups."""

@@ -78,6 +78,7 @@ def solve(
     matrix = as_matrix(A, own=True)
     b = matrix.per_row(b, "b", as_penalty(penalty).tasks)
     form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), b)
+    form.require_separable("solve", "construct makes an instance for a given x")
     inner, means = _with_centred_columns(form)
     centred, offset = inner.split(inner.real(b))
     path = SolutionPath(inner, centred, None if start is None else form.check_x(start, "start"))

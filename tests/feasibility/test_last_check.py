@@ -181,8 +181,8 @@ def test_each_row_counts_in_a_witness(small):
 def test_a_certificate_needs_its_margin_and_its_sum():
     A, x, y = np.array([[1, 0, 1.0], [0, 1, 1]]), np.array([1.0, 0, 0]), np.array([1, -0.5])
     check = LastCheck(A, fb.L1(), False, x)
-    assert check.certifies(y, 0.5)
-    assert not check.certifies(y, 0.5 + 1e-9)
+    assert check.certifies(y, margin=0.5)
+    assert not check.certifies(y, margin=0.5 + 1e-9)
     assert not check.certifies(y * (1 + 1e-12))
     assert not check.certifies(y * np.nan)
     assert not replace(check, intercept=True).certifies(y)

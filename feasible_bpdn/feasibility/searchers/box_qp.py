@@ -9,7 +9,6 @@ import scipy.optimize
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.searchers.aim import Aim
@@ -20,10 +19,6 @@ _STEPS = 5_000
 def search(question: Question) -> Claims:
     """Solve over a shrunken box first, so that the certificate has a margin if any has."""
     matrix, C, aim = question.matrix, question.C, Aim()
-    if C.curved:
-        raise InputError(
-            'method="qp" needs a box, and groups or complex numbers have none; use "pocs"'
-        )
     if question.conflict is not None:
         yield Candidate("qp", h=question.conflict)
         return

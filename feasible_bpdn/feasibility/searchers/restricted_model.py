@@ -55,7 +55,7 @@ def status_along(question: Question, h: Array, solver: str) -> str:
     Of the equations Nᵀw = 0 it gets a few, among them hᵀw = 0. That is a relaxation, so if it is
     infeasible, so is the whole.
     """
-    h = _concentrated(question, h)
+    h = _concentrated(question, h) if question.has_working_sets else h
     groups = question.C.groups.touched(h)
     entries, C = question.C.groups.entries(groups), question.C.part(groups)
     span, null = question.span(entries), h[entries, None] / np.abs(h).max()

@@ -1,39 +1,80 @@
-"""The whole search as one cvxpy model, for a sparse B whose working set would be too dense."""
+"""The whole search as one cvxpy model, where no working set would be small."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from feasible_bpdn.base import backends
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import SignSet
 
 if TYPE_CHECKING:
     import cvxpy
 
 _MOST_RANK = 5_000  # a solver may fill in a dense square of this order
+_MOST_ORDER = 200  # of a semidefinite cone
 
 
 def search(question: Question, solvers: list[str]) -> Claims:
     """Hand each solver the capped model for its status, and the other for its duals."""
-    import cvxpy as cp
-
-    matrix = question.matrix
-    if not matrix.stored or min(matrix.shape) > _MOST_RANK:
-        raise TooLargeError(
-            "this A is too large for a cvxpy model with this many nonzeros; "
-            'use method="pocs" with the default certificate'
-        )
-    y, w = (cp.Variable(length) for length in matrix.shape)
-    in_range = w == matrix.block(np.arange(matrix.shape[1])).T @ y
     for name in solvers:
-        for capped in (True, False):
-            status = backends.solve(level_model(w, [in_range], question.C, capped), name)
-            found = y.value if status in backends.SOLVED else None
-            h = None if in_range.dual_value is None else -in_range.dual_value
-            yield Candidate("cvxpy", found, h, solver=name, solver_status=status)
+        model = WholeModel(question, name)
+        yield (capped := model.flattest(capped=True))
+        if capped.y is None:
+            yield model.flattest()
+        yield None
+
+
+class WholeModel:
+    """The models that one solver is given on all bounds.
+
+    Attributes
+    ----------
+    accurate : bool
+        Whether the solver called its latest answer optimal, without reservation.
+    """
+
+    def __init__(self, question: Question, solver: str) -> None:
+        import cvxpy as cp
+
+        matrix = question.matrix.tabulated()
+        if (
+            min(question.own_rows, matrix.shape[1]) > _MOST_RANK
+            or question.C.balls.order > _MOST_ORDER
+        ):
+            raise TooLargeError(
+                'this problem is too large for a cvxpy model; use method="pocs" with the default '
+                "certificate"
+            )
+        self.question, self.solver, self.accurate = question, solver, False
+        self.y, self.w = (cp.Variable(size) for size in matrix.shape)
+        self.in_range = self.w == matrix.block(np.arange(matrix.shape[1])).T @ self.y
+
+    def flattest(self, enough: float = 0.0, capped: bool = False) -> Candidate:
+        """Minimise the level."""
+        return self._solved(level_model(self.w, [self.in_range], self.question.C, capped))
+
+    def nearest(self, target: Array, level: float) -> Candidate:
+        """Minimise the caller's distance from a `target` for y, over C at this level."""
+        import cvxpy as cp
+
+        rows = self.question.matrix.rows[: (k := self.question.own_rows)]
+        away = cp.multiply(
+            rows / rows.max() / max(length(target) / np.sqrt(k), 1), self.y[:k] - target
+        )
+        constraints = [self.in_range, *self.question.C.constraints(self.w, level)]
+        return self._solved(cp.Problem(cp.Minimize(cp.sum_squares(away)), constraints))
+
+    def _solved(self, problem: "cvxpy.Problem") -> Candidate:
+        status = backends.solve(problem, self.solver)
+        self.accurate, duals = status == "optimal", self.in_range.dual_value
+        y = self.y.value if status in backends.SOLVED else None
+        h = None if duals is None or status == "solver_error" else -duals
+        return Candidate("cvxpy", y, h, solver=self.solver, solver_status=status)
 
 
 def level_model(w: Any, in_range: list[Any], C: SignSet, capped: bool) -> "cvxpy.Problem":

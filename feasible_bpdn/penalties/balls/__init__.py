@@ -3,5 +3,7 @@
 from feasible_bpdn.penalties.balls.base import Balls
 from feasible_bpdn.penalties.balls.euclidean import Euclidean
 from feasible_bpdn.penalties.balls.intervals import Intervals
+from feasible_bpdn.penalties.balls.product import product
+from feasible_bpdn.penalties.balls.spectral import Spectral
 
-__all__ = ["Balls", "Euclidean", "Intervals"]
+__all__ = ["Balls", "Euclidean", "Intervals", "Spectral", "product"]

@@ -8,6 +8,8 @@ import numpy as np
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.penalties.partition import Partition
 
+CONES = ("linear", "second-order", "semidefinite")
+
 
 class Balls(ABC):
     """For each group a norm of x, and the unit ball of its dual norm, in which w lies.
@@ -17,10 +19,13 @@ class Balls(ABC):
     groups : Partition
     cone : {"linear", "second-order", "semidefinite"}
         What a solver needs to describe them.
+    order : int
+        That of the largest semidefinite cone, or 0.
     """
 
     groups: Partition
     cone: str
+    order = 0
 
     @property
     def positive(self) -> np.ndarray:

@@ -1,0 +1,84 @@
+"""Any penalty in real coordinates: R(x) = Σ N_i(D_i·x), for norms N_i with a proximal map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.penalties.norm import GroupNorm
+from feasible_bpdn.penalties.subdifferential import Subdifferential
+
+
+class Term(NamedTuple):
+    """N(Dx), for a sparse D; None stands for the identity."""
+
+    norm: GroupNorm
+    D: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Regulariser:
+    """R(x) = N(Dx), where D stacks the terms' matrices and N sums their norms.
+
+    x has `length` entries. Any that follow, such as an intercept, are ignored.
+    """
+
+    terms: tuple[Term, ...]
+    length: int
+
+    @cached_property
+    def D(self) -> Any:
+        """The stacked matrix, or None if R is one norm of x itself."""
+        if len(self.terms) == 1:
+            return self.terms[0].D
+        identity = scipy.sparse.eye_array(self.length)
+        return scipy.sparse.vstack([identity if D is None else D for _, D in self.terms], "csr")
+
+    @cached_property
+    def outer(self) -> GroupNorm:
+        """N, which has the value, the proximal map and the cvxpy form for z = Dx."""
+        return GroupNorm.joined([norm for norm, _ in self.terms])
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether R is a sum over disjoint groups of x's entries, each by its Euclidean norm."""
+        return self.D is None and self.outer.is_separable
+
+    def image(self, x: Array) -> Array:
+        """Return Dx, with zeros where its terms cancel but for the rounding of x.
+
+        That is |Dx| ≤ γ·‖row‖₁·max|x|, where |Dx| is also far below the size of its terms.
+        """
+        x = x[: self.length]
+        if self.D is None:
+            return x
+        z, size = self.D @ x, abs(self.D)
+        lost = np.abs(z) <= tolerances.rounding(0) * size.sum(axis=1) * np.abs(x).max()
+        return np.where(lost & (np.abs(z) <= tolerances.CANCELLED * (size @ np.abs(x))), 0.0, z)
+
+    def parts(self, x: Array) -> Array:
+        """Return each group's part of R(x), whether or not x is in R's domain."""
+        return self.outer.terms(self.image(x))
+
+    def value(self, x: Array) -> float:
+        """Return R(x), whether or not x is in R's domain."""
+        return float(self.parts(x).sum())
+
+    def negative(self, x: Array) -> Array:
+        """Return the part of Dx that positivity forbids."""
+        return self.outer.negative(self.image(x))
+
+    def cvxpy(self, x: Any) -> tuple[Any, list[Any]]:
+        """Return R of the cvxpy expression x, and the constraints of its domain."""
+        return self.outer.cvxpy(x if self.D is None else self.D @ x)
+
+    def at(self, x: Array) -> Subdifferential:
+        """Return ∂R(x)."""
+        ends = np.cumsum([norm.groups.length for norm, _ in self.terms])
+        images = np.split(self.image(x), ends[:-1])
+        faces = [norm.at(z) for (norm, _), z in zip(self.terms, images, strict=True)]
+        return Subdifferential.joined(faces, self.D)

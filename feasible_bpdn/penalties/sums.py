@@ -1,0 +1,76 @@
+"""Sums and multiples of penalties."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from feasible_bpdn.base.arguments import Array, as_positive
+from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.penalties.penalty import Penalty
+from feasible_bpdn.penalties.regulariser import Regulariser, Term
+
+
+class Sum(Penalty):
+    """R(x) = Σ a_i·R_i(x), as ``+`` and ``*`` make it.
+
+    Attributes
+    ----------
+    summands : tuple of (float, Penalty)
+        Each a_i > 0 with its R_i, which is no sum itself.
+
+    Notes
+    -----
+    A certificate splits w into a subgradient of each term. u lists these, one after the other.
+    """
+
+    kind = "sum"
+
+    def __init__(self, summands: Iterable[tuple[float, Penalty]]) -> None:
+        flat = tuple(
+            (as_positive(as_positive(outer, "a penalty's factor") * factor, "their product"), one)
+            for outer, penalty in summands
+            for factor, one in penalty.summands
+        )
+        penalties = [one for _, one in flat]
+        if len(flat) > 1 and any(one.tasks is not None for one in penalties):
+            raise InputError("Joint cannot be part of a sum; stack the tasks, and use Groups")
+        shapes = [one.shape for one in penalties if one.shape is not None]
+        vars(self).update(summands=flat, tasks=penalties[0].tasks)
+        vars(self).update(shape=max(shapes, key=len, default=None))
+        vars(self).update(part=penalties[0].part if len(flat) == 1 else "part")
+
+    def parameters(self) -> dict[str, Any]:
+        """Return `summands`."""
+        return {"summands": self.summands}
+
+    def labelled(self, labels: Labels) -> "Sum":
+        """Return the sum with each term's weights in the order of A's columns."""
+        return Sum((factor, one.labelled(labels)) for factor, one in self.summands)
+
+    def terms(self, n: int, width: int) -> list[Term]:
+        """Return the terms of all summands."""
+        if len(self.summands) > 1:
+            self._require_fit(n, n, width)
+        return [
+            Term(norm.scaled(1.0, factor), D)
+            for factor, one in self.summands
+            for norm, D in one.terms(n, width)
+        ]
+
+    def _prox(self, R: Regulariser, v: Array, step: float) -> Array:
+        """For the sparse group LASSO, shrink the entries and then the groups."""
+        norms = sorted((norm for norm, _ in R.terms), key=lambda norm: not norm.groups.single)
+        plain = all(
+            D is None and one.is_separable and not one.strongly_convex for one, D in R.terms
+        )
+        if not (plain and all(norm.groups.single for norm in norms[:-1])):
+            return super()._prox(R, v, step)
+        for norm in norms:
+            v = norm.prox(v, step)
+        return v
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.summands
+
+    def __repr__(self) -> str:
+        return " + ".join(f"{a:g} * " * (a != 1) + repr(one) for a, one in self.summands)
