@@ -110,7 +110,7 @@ def value(pieces, x):
 
 
 def slope(pieces, x, d):
-    """Return R's derivative at x along the expression d, and the constraints that keep it finite."""
+    """Return the derivative of R at x along the expression d, and what keeps it finite."""
     total, constraints = cp.Constant(0), []
     for M, weight, positive, ridge, shape in pieces:
         z, dz = M @ x, M @ d
