@@ -229,8 +229,9 @@ class Instance:
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         part = form.penalty.part
         noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
+        noun = noun if count == 1 else plural(noun)
         lines = [
-            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun if count == 1 else plural(noun)}",
+            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun}",
             f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
         ]
         if not form.plain:
