@@ -80,6 +80,12 @@ def _sparse(r: _Request) -> Any:
     return scipy.sparse.csc_array((values, rows.ravel(), np.arange(r.n + 1) * count), (r.k, r.n))
 
 
+def _mask(r: _Request) -> Any:
+    require_memory(8 * _WORKING_VECTORS * r.n, "this sparse matrix", "use fewer columns")
+    columns = np.arange(r.n) if r.k == r.n else _rows(r)
+    return scipy.sparse.csc_array((np.ones(r.k), (np.arange(r.k), columns)), (r.k, r.n))
+
+
 def _correlated(r: _Request) -> Array:
     rho = 0.5 if r.option is None else as_number(r.option, "rho")
     if not -1 < rho < 1:
@@ -128,6 +134,8 @@ FAMILIES = {
     "sparse": _Family(_sparse, "sparse", option="per_column"),
     "correlated": _Family(_correlated, option="rho"),
     "conditioned": _Family(_conditioned, "fast", option="condition"),
+    "identity": _Family(_mask, "sparse", 1),
+    "mask": _Family(_mask, "sparse", wide=True),
 }
 _OWN_OPTIONS = {family.option for family in FAMILIES.values()}
 
@@ -145,8 +153,9 @@ def make_matrix(
         "orthogonal" (random orthonormal rows), "two-bases" (identity and DCT, n = 2k),
         "three-bases" (and a random orthonormal basis, n = 3k), "banded" (the paper's A_K, square,
         with ‖A‖₂ = 1), "heaviside" (K = n), "sparse" (a few ±1 in each column), "correlated"
-        (standard normal, with correlated columns) or "conditioned" (singular values that fall
-        geometrically from 1 to 1/`condition`).
+        (standard normal, with correlated columns), "conditioned" (singular values that fall
+        geometrically from 1 to 1/`condition`), "identity" (for denoising) or "mask" (random rows
+        of the identity, for inpainting and completion).
     shape : (int, int)
         (k, n).
     seed : int or numpy.random.Generator, optional

@@ -22,6 +22,8 @@ SHAPES = {
     "sparse": (30, 80),
     "correlated": (30, 80),
     "conditioned": (30, 80),
+    "identity": (30, 30),
+    "mask": (30, 80),
 }
 
 
@@ -62,6 +64,9 @@ def test_families_are_what_their_names_say():
         assert np.allclose(A[name], ones / np.linalg.norm(ones, 2), rtol=1e-12, atol=0)
         assert fb.coherence(A[name]) == pytest.approx(np.sqrt((K - 1) / K))
     assert (np.abs(A["sparse"].toarray()).sum(axis=0) == 10).all()
+    assert (A["identity"].toarray() == np.eye(30)).all()
+    kept = A["mask"].toarray().argmax(axis=1)
+    assert (A["mask"].toarray() == np.eye(80)[np.unique(kept)]).all()
 
 
 @pytest.mark.parametrize("normalize", [None, "spectral", "columns"])

@@ -17,6 +17,7 @@ from feasible_bpdn import lab, testing
 from feasible_bpdn.cli import app
 
 SHAPES = {"two-bases": (24, 48), "three-bases": (24, 72), "banded": (24, 24), "heaviside": (24, 24)}
+SHAPES["identity"] = (24, 24)
 # A wide family's random draws succeed at the first sparsity, and fail at the second.
 SPARSITIES = (3, 18)
 OPTIONS = {"banded": {"bandwidth": 4}, "correlated": {"rho": 0.5}, "conditioned": {"condition": 10}}
