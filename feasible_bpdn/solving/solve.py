@@ -20,6 +20,7 @@ from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.solving.solution_path import SolutionPath, Unsolved
+from feasible_bpdn.solving.synthesis import Synthesis
 
 _CORRECTIONS = 4
 
@@ -48,8 +49,8 @@ def solve(
         ‖Ax − b‖₂ ≤ σ; τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ.
     start : array_like, shape (n,), optional
         Any rough answer, or the solution for a nearby λ. It changes only the time taken.
-    penalty : L1, Groups or Joint, optional
-        R, by default the ℓ1 norm.
+    penalty : Penalty, optional
+        R, by default the ℓ1 norm. `TV` and `Analysis` need a D with independent rows.
     intercept : bool
         Whether to fit an unpenalised constant too. Its value is the instance's `intercept`.
     time_limit : float, optional
@@ -78,21 +79,46 @@ def solve(
     matrix = as_matrix(A, own=True)
     b = matrix.per_row(b, "b", as_penalty(penalty).tasks)
     form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), b)
-    form.require_separable("solve", "construct makes an instance for a given x")
+    first = None if start is None else form.check_x(start, "start")
+    with deadline(seconds), progress_bar("Solving"):
+        find = _separable if form.R.is_separable else _by_synthesis
+        return from_problem(*find(form, b, first, given[0], value, seconds))
+
+
+def _by_synthesis(
+    form: RealForm, b: Array, start: Any, *level: Any
+) -> tuple[Problem, Array, dict[str, Any]]:
+    synthesis = Synthesis(form)
+    try:
+        start = None if start is None else synthesis.z_of(start)
+        found, y, origin = _separable(synthesis.form, b, start, *level)
+    except UndecidedError as error:
+        verdict = undecided(form, synthesis.x_of(error.x), error.verdict.reason)
+        raise UndecidedError(verdict) from None
+    z, constant = found.form.parts(found.x)
+    x = synthesis.x_of(z)
+    solved = Problem(form, b, form.real_x(x, constant), found.lam, synthesis.u_of(y, z))
+    if not (solved.passes_last_check() and _has_residual(solved, y)):
+        raise UndecidedError(undecided(form, x, VETO))
+    return solved, y, origin
+
+
+def _separable(
+    form: RealForm, b: Array, start: Any, name: str, value: float, seconds: float | None
+) -> tuple[Problem, Array, dict[str, Any]]:
     inner, means = _with_centred_columns(form)
     centred, offset = inner.split(inner.real(b))
-    path = SolutionPath(inner, centred, None if start is None else form.check_x(start, "start"))
+    path = SolutionPath(inner, centred, start)
     try:
-        with deadline(seconds), progress_bar("Solving"):
-            find = {"lam": path.at_lambda, "sigma": path.at_sigma, "tau": path.at_tau}[given[0]]
-            problem, y, origin = _certified(find(value))
-            _require_constraint(problem, given[0], value)
+        find = {"lam": path.at_lambda, "sigma": path.at_sigma, "tau": path.at_tau}[name]
+        problem, y, origin = _certified(find(value))
+        _require_constraint(problem, name, value)
         x, constant = inner.shaped_x(problem.x), inner.intercept_of(problem.x + offset)
         real = form.real_x(x, constant if means is None else constant - means @ x)
         solved = Problem(form, form.real(b), real, problem.lam)
         if not (solved.passes_last_check() and _has_residual(solved, y)):
             raise Unsolved(VETO)
-        return from_problem(solved, y, origin)
+        return solved, y, origin
     except OutOfTime:
         reason = f"the time limit of {seconds:g} s ran out; allow more time"
     except np.linalg.LinAlgError:

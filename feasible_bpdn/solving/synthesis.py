@@ -1,0 +1,123 @@
+"""A penalty N(Dx) whose D has independent rows, as a separable one in other coordinates.
+
+Rows of the identity complete D to an invertible E. In z = Ex the matrix is AE⁻¹, and the penalty is
+N on the first entries and nothing on the others. Its w = E⁻ᵀAᵀy is u, followed by zeros.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator, splu
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
+from feasible_bpdn.linear.balance import column_norms, reciprocal
+from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
+from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.penalties.regulariser import Term
+
+_MOST_ENTRIES = 8 * DENSE_ENTRIES  # of AE⁻¹ as an array, which is seldom sparse
+
+
+class Synthesis:
+    """The change of coordinates. Raises InputError for a penalty that has none.
+
+    Attributes
+    ----------
+    form : RealForm
+        The problem in z.
+    """
+
+    def __init__(self, form: RealForm) -> None:
+        D, self._outer, self._A = form.R.D, form.R.outer, form.given
+        if D is None or not self._outer.is_separable or (free := _free_columns(D)) is None:
+            raise InputError(
+                "solve takes L1, Groups, Joint, and a norm of Dx where D has independent rows, as "
+                f"in 1-D total variation; {form.penalty} is none of these, but construct makes an "
+                "instance of it for a given x"
+            )
+        (self._m, n), norm = D.shape, self._outer
+        self._E = scipy.sparse.vstack([D, scipy.sparse.eye_array(n, format="csr")[free]], "csc")
+        self._factors = splu(self._E)
+        if free.size:
+            norm = GroupNorm.joined([norm, GroupNorm.of(Partition(free.size), 0.0)])
+        self.form = RealForm(self._matrix(), _Norm(norm), form.intercept)
+
+    def z_of(self, x: Array) -> Array:
+        """Return Ex."""
+        return self._E @ x
+
+    def x_of(self, z: Array) -> Array:
+        """Return E⁻¹z, refined so that Dx vanishes where z does, but for the rounding of x."""
+        x = self._factors.solve(z)
+        for _ in range(2):
+            x += self._factors.solve(z - self._E @ x)
+        # Only an exact zero counts where nothing cancels.
+        return np.where(np.abs(x) > tolerances.EPS * np.abs(x).max(), x, 0.0)
+
+    def u_of(self, y: Array, z: Array) -> Array:
+        """Return the u in ∂N(Dx) with Dᵀu = Aᵀy, for a certificate y of z.
+
+        E⁻ᵀ magnifies rounding. Least squares on the rows without an equation takes that back.
+        """
+        w, C = self._A.tdot(y), self._outer.subdifferential(z[: self._m])
+        u, D = C.project(self._factors.solve(w, "T")[: self._m]), self._E.tocsr()[: self._m]
+        if (loose := np.setdiff1d(np.arange(self._m), C.fixed)).size:
+            factors = reciprocal(column_norms(D[loose].T))
+            rows = scipy.sparse.diags_array(factors) @ D[loose]
+            # The augmented system, with the small corner that keeps it from squaring the condition.
+            corner = scipy.sparse.eye_array(w.size) / w.size**2
+            system = splu(scipy.sparse.block_array([[corner, rows.T], [rows, None]], format="csc"))
+            u[loose] += factors * system.solve(np.pad(w - D.T @ u, (0, loose.size)))[w.size :]
+        return C.project(u)
+
+    def _matrix(self) -> Matrix:
+        A, solve = self._A, self._factors.solve
+        if A.size <= _MOST_ENTRIES or isinstance(A.entries, np.ndarray):
+            return Matrix(solve(A.toarray().T, "T").T)
+        products = (lambda z: A.dot(solve(z.ravel()))), (lambda y: solve(A.tdot(y.ravel()), "T"))
+        return Matrix(LinearOperator(A.shape, *products, dtype=np.float64))
+
+
+class _Norm(Penalty):
+    """A `GroupNorm` as a penalty."""
+
+    kind, part = "norm", "group"
+    _norm: GroupNorm
+
+    def __init__(self, norm: GroupNorm) -> None:
+        vars(self).update(_norm=norm)
+
+    def parameters(self) -> dict[str, Any]:
+        return {}
+
+    def terms(self, n: int, width: int) -> list[Term]:
+        return [Term(self._norm)]
+
+
+def _free_columns(D: Any) -> Indices | None:
+    """Return columns without which D is square and invertible; None if its rows are dependent.
+
+    Partial pivoting on Dᵀ picks the others. SuperLU needs a square, so random columns follow.
+    """
+    m, n = D.shape
+    if m > n:
+        return None
+    if n * (n - m) > _MOST_ENTRIES:
+        raise TooLargeError(
+            f"D leaves {n - m:,} directions of x unpenalised, which are too many for solve; "
+            "construct makes an instance for a given x"
+        )
+    rows = scipy.sparse.diags_array(reciprocal(column_norms(D.T))) @ D
+    padding = scipy.sparse.csc_array(np.random.default_rng(0).standard_normal((n, n - m)))
+    try:
+        factors = splu(scipy.sparse.hstack([rows.T, padding], "csc"), "NATURAL")
+    except RuntimeError:
+        return None
+    own = factors.perm_c[:m]
+    if np.abs(factors.U.diagonal()[own]).min() <= tolerances.CLEAR_RANK:
+        return None
+    return np.flatnonzero(~np.isin(factors.perm_r, own))
