@@ -13,7 +13,7 @@ from matrices import Counted, blur, product_time, ricker, zipf
 from report import head, main, row
 
 import feasible_bpdn as fb
-from feasible_bpdn.instances.draws import random_signs
+from feasible_bpdn.penalties.sampling.direct import random_signs
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 

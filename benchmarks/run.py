@@ -20,7 +20,7 @@ from report import head, main, row
 from scipy.sparse.linalg import LinearOperator
 
 import feasible_bpdn as fb
-from feasible_bpdn.instances.draws import random_signs
+from feasible_bpdn.penalties.sampling.direct import random_signs
 
 LIMIT = 20  # seconds for a one-shot solver
 FEASIBLE = [

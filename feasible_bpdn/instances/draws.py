@@ -11,27 +11,18 @@ from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.projection.supports import projected_support
 from feasible_bpdn.feasibility.walk import walk
 from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.penalties.sampling import structured
+from feasible_bpdn.penalties.sampling.direct import sized, sparse
 
 # The penalised part of x*, and perhaps a rough certificate, in real coordinates.
 Draw: TypeAlias = tuple[Array, Candidate | None]
 
 
-def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:
-    """Return a uniformly random pattern, shape (n,), with `sparsity` nonzeros."""
-    signs = np.zeros(n)
-    signs[rng.choice(n, sparsity, replace=False)] = rng.choice([-1.0, 1.0], sparsity)
-    return signs
-
-
 def random(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
-    """Draw the support uniformly, and each group's direction too."""
-    norm = form.norm
-    signs = np.zeros(norm.groups.count)
-    signs[norm.weights > 0] = random_signs(int(np.count_nonzero(norm.weights)), sizes.size, rng)
-    x = np.array(norm.groups.spread(np.where(norm.positive, np.abs(signs), signs)))
-    if not norm.groups.single:
-        x[x != 0] = rng.standard_normal(np.count_nonzero(x))
-    return _sized(form, x, sizes), None
+    """Draw x without a look at A."""
+    if form.R.is_separable:
+        return sparse(form.norm, sizes, rng), None
+    return structured(form.R, sizes, rng), None
 
 
 def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
@@ -52,7 +43,7 @@ def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
         )
     entries = groups.entries(np.sort(support))
     x = question.matrix.scatter(entries, question.matrix.tdot(y)[entries])
-    return _sized(form, x, sizes), Candidate("walk", framing.outward(y)) if sizes.size else None
+    return sized(x, groups, sizes), Candidate("walk", framing.outward(y)) if sizes.size else None
 
 
 def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
@@ -66,14 +57,6 @@ def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
             'of A or if columns repeat; ask for fewer nonzeros, or use support="face"'
         )
     return drawn[0], Candidate("projection", matrix.rows * drawn[1])
-
-
-def _sized(form: RealForm, x: Array, sizes: Array) -> Array:
-    """Return x with these norms on its nonzero groups."""
-    groups = form.norm.groups
-    lengths = np.zeros(groups.count)
-    lengths[groups.touched(x)] = sizes
-    return groups.directions(x) * groups.spread(lengths) + 0.0  # without negative zeros
 
 
 DRAWS = {"random": random, "face": face, "projected": projected}

@@ -203,6 +203,22 @@ def make_matrix(
     return A if normalize is None else normalized(as_matrix(A), normalize)
 
 
+def shape_with(family: str, n: int) -> tuple[int, int]:
+    """Return the shape of the family's matrix with n columns, if there is only one."""
+    ratio = FAMILIES[as_choice(family, "matrix family", FAMILIES)].columns_per_row
+    if ratio is None:
+        raise InputError(
+            f"the penalty fixes the {n} columns of a {family} matrix, but not its k rows; "
+            f"pass shape=(k, {n}) (--shape Kx{n})"
+        )
+    if n % ratio:
+        raise InputError(
+            f"a {family} matrix has a multiple of {ratio} columns, and the penalty takes {n}; "
+            "choose another family"
+        )
+    return n // ratio, n
+
+
 def _checked_shape(family: str, spec: _Family, shape: Any) -> tuple[int, int]:
     if not isinstance(shape, tuple | list | np.ndarray) or len(shape) != 2:
         raise InputError(f"shape must be a pair (rows, columns) such as (200, 1000), got {shape!r}")

@@ -22,7 +22,7 @@ from feasible_bpdn.feasibility import Search, SearchOptions
 from feasible_bpdn.feasibility.plan import is_moderate
 from feasible_bpdn.instances.construct import NoiseLevel, build
 from feasible_bpdn.instances.draws import DRAWS
-from feasible_bpdn.instances.families import MatrixOptions, make_matrix
+from feasible_bpdn.instances.families import MatrixOptions, make_matrix, shape_with
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
@@ -64,10 +64,13 @@ def generate(
     A : str, array_like, sparse matrix, operator or result of `prepare`
         A family's name (see `make_matrix`), or your own matrix of shape (k, n).
     shape : (int, int)
-        (k, n), for a family.
+        (k, n), for a family. It may be left out if the penalty fixes n and the family then
+        fixes k, as with `TV` and "identity".
     sparsity : int
         The number of nonzero entries, groups or rows in x*, from 0 to rank(A). Unpenalised ones
-        are not counted, and are all nonzero.
+        are not counted, and are all nonzero. For `TV` it is the number of flat regions less one,
+        for `Nuclear` the rank, and for `Analysis` the number of nonzeros in Dx* if D has
+        independent rows. The manual's page on generating has the other cases, and sums.
     lam, sigma, snr_db : float
         Exactly one of them, as in `construct`.
     seed : int or numpy.random.Generator, optional
@@ -76,7 +79,8 @@ def generate(
         "random" draws up to ten uniform patterns and keeps the first feasible one. "face" walks
         to a face of {y : |Aᵀy| ≤ 1}, and "projected" projects on one; both reach any sparsity, and
         neither is uniform. "auto" tries three draws within a budget of work, then one of the
-        others. ``instance.origin["support"]`` says which it was.
+        others. ``instance.origin["support"]`` says which it was. `TV`, `Analysis`, `Nuclear` and
+        sums have random draws only.
     values : {"gaussian", "signs"}, default "gaussian"
         Standard normal nonzeros, or ±1. Groups and complex entries get norms like that.
     dynamic_range : float, optional
@@ -102,7 +106,10 @@ def generate(
     if seed is None:  # draw one, so that the instance can be made again
         seed = int(np.random.default_rng().integers(2**53))
     as_choice(support, "support", SUPPORTS)
-    intercept = as_intercept(intercept, as_penalty(penalty).tasks)
+    penalty = as_penalty(penalty)
+    intercept = as_intercept(intercept, penalty.tasks)
+    if isinstance(A, str) and shape is None and penalty.columns is not None:
+        shape = shape_with(A, penalty.columns)
     sparsity, rng = as_count(sparsity, "sparsity"), as_generator(seed)
     for name in options:
         as_choice(name, "option", GenerateOptions.__annotations__)
@@ -113,7 +120,10 @@ def generate(
     if support == "auto" and not is_moderate(*matrix.shape):
         matrix = matrix.afresh()  # work that an earlier call has done would stretch the budget
     form = RealForm(matrix, penalty, intercept is not None, intercept)
-    _check_sparsity(form, sparsity, support)
+    if support in ("face", "projected"):
+        form.require_separable(f'support="{support}"', "leave support out")
+    if form.R.is_separable:
+        _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
     search = Search(form, lam, **given)
     origin = {
@@ -139,7 +149,9 @@ def generate(
     try:
         with deadline(search.time_limit), progress_bar("Generating an instance"):
             kinds = [support] * _TRIES.get(support, 0)
-            if support == "auto":
+            if support == "auto" and not form.R.is_separable:
+                kinds = ["random"] * _AUTO_TRIES
+            elif support == "auto":
                 made, kinds = _auto(attempt, form, sparsity)
                 if made is not None:
                     return made
@@ -193,6 +205,8 @@ def _unpenalised_values(
     form: RealForm, values: str | None, spread: float | None, rng: np.random.Generator
 ) -> Array:
     """Return real coordinates that are nonzero on x's groups without a weight."""
+    if not form.R.is_separable:
+        return np.zeros(form.length)
     norm, x = form.norm, np.zeros(form.norm.groups.length)
     free = np.flatnonzero(norm.weights[: norm.groups.count - form.intercept] == 0)
     if free.size:

@@ -14,13 +14,13 @@ from feasible_bpdn.feasibility import Status
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
 from feasible_bpdn.files import PathLike
-from feasible_bpdn.instances.draws import random_signs
 from feasible_bpdn.instances.families import FAMILIES, MatrixOptions, make_matrix
 from feasible_bpdn.lab.journal import Journal, Trial
 from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.transition import Sweep, as_fractions
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.penalties.sampling.direct import random_signs
 
 _BYTES_A_PATTERN = 500  # its place in a batch, its verdict, and its row in the checkpoint
 

@@ -58,6 +58,11 @@ class Analysis(Penalty):
         if self.penalty.part != "entry":
             vars(self).update(part=self.penalty.part)
 
+    @property
+    def columns(self) -> int | None:
+        """The number of columns of D."""
+        return int(self.D.shape[1])
+
     def parameters(self) -> dict[str, Any]:
         """Return `D`, and `penalty` unless it is the ℓ1 norm."""
         return {"D": self.D} | ({} if self.penalty.is_plain else {"penalty": self.penalty})

@@ -54,6 +54,13 @@ class Groups(Penalty):
         """The size, or the columns of each group."""
         return self._size or [list(group) for group in self._lists]
 
+    @property
+    def columns(self) -> int | None:
+        """The number of columns that are listed, or that the weighted groups hold."""
+        if self._size is None:
+            return self._labels.size
+        return None if self.weights is None else self._size * self.weights.size
+
     def parameters(self) -> dict[str, Any]:
         """Return `groups`, and `weights` if there are any."""
         return {"groups": self.groups} | ({} if self.weights is None else {"weights": self.weights})

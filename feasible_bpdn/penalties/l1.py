@@ -53,6 +53,11 @@ class L1(Penalty):
         if (series := state.get("_series")) is not None:  # how an older pickle holds the labels
             vars(self).update(_labels=row_labels(series, series.size))
 
+    @property
+    def columns(self) -> int | None:
+        """The number of weights, if there are any."""
+        return None if self.weights is None else self.weights.size
+
     def parameters(self) -> dict[str, Any]:
         """Return those of `weights`, `positive` and `ridge` that are in use."""
         weights = {} if self.weights is None else {"weights": self.weights}

@@ -1,5 +1,6 @@
 """What a penalty must provide."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import Any, ClassVar
@@ -55,6 +56,11 @@ class Penalty(ABC):
     def summands(self) -> tuple[tuple[float, "Penalty"], ...]:
         """The factors and penalties of which it is the sum."""
         return vars(self).get("summands", ((1.0, self),))
+
+    @property
+    def columns(self) -> int | None:
+        """The number of columns that A must have, or None if the penalty leaves it open."""
+        return None if self.shape is None else math.prod(self.shape)
 
     @property
     def is_plain(self) -> bool:

@@ -39,6 +39,11 @@ class Sum(Penalty):
         vars(self).update(shape=max(shapes, key=len, default=None))
         vars(self).update(part=penalties[0].part if len(flat) == 1 else "part")
 
+    @property
+    def columns(self) -> int | None:
+        """That of the first summand that fixes it."""
+        return next((one.columns for _, one in self.summands if one.columns), None)
+
     def parameters(self) -> dict[str, Any]:
         """Return `summands`."""
         return {"summands": self.summands}

@@ -1,0 +1,47 @@
+"""Random vectors with the structure that a penalty favours. docs/generating.md describes them."""
+
+import numpy as np
+
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.penalties.regulariser import Regulariser, Term
+from feasible_bpdn.penalties.sampling.cosparse import cosparse
+from feasible_bpdn.penalties.sampling.direct import drawn, thinned
+from feasible_bpdn.penalties.sampling.regions import graph_of, piecewise_constant
+
+
+def structured(R: Regulariser, sizes: Array, rng: np.random.Generator) -> Array:
+    """Return an x, shape (R.length,), with a degree of freedom or a group for each of `sizes`.
+
+    One term leads. The others that act on single entries of x add zeros, and perhaps x ≥ 0.
+    """
+    lead = max(R.terms, key=_precedence)
+    entrywise = [
+        term.norm
+        for term in R.terms
+        if term is not lead and term.D is None and term.norm.groups.single
+    ]
+    positive = any(term.D is None and term.norm.positive.any() for term in R.terms)
+    if lead.D is None:
+        x = drawn(lead.norm, sizes, rng, positive)
+        if entrywise and lead.norm.is_separable:
+            x = thinned(x, lead.norm.groups, rng)
+    elif (graph := graph_of(lead)) is not None:
+        x = piecewise_constant(graph, sizes, rng, with_zeros=bool(entrywise), positive=positive)
+    else:
+        x = cosparse(lead, sizes, rng)
+        if positive and not Regulariser((lead,), R.length).image(np.ones(R.length)).any():
+            x -= x.min()  # D does not see a constant
+    if R.negative(x).any():
+        raise InputError(
+            "generate has no way to draw an x that meets this penalty's sign constraints; "
+            "make x yourself, and use construct"
+        )
+    return x
+
+
+def _precedence(term: Term) -> tuple[bool, bool, bool, float]:
+    """Rank a nuclear norm before a D, and that before the largest groups."""
+    norm, D = term
+    width = norm.groups.length / norm.groups.count
+    return bool(norm.weights.any()), not norm.is_separable, D is not None, width * (D is None)
