@@ -24,6 +24,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/real.py
 	$(BIN)/python benchmarks/conditioned.py
+	$(BIN)/python benchmarks/imaging.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -6,7 +6,7 @@ Given A and a wanted x*, find y with Aᵀy ∈ Sign(x*). Then b = λy + Ax* make
 - BP_σ: minimise ‖x‖₁ subject to ‖Ax − b‖₂ ≤ σ = ‖Ax* − b‖₂,
 - LS_τ: minimise ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ = ‖x*‖₁.
 
-`L1`, `Groups` and `Joint` take the place of ‖x‖₁ for other penalties.
+`L1`, `Groups`, `Joint`, `TV`, `Analysis`, `Nuclear` and their sums can take the place of ‖x‖₁.
 
 Start with `generate`, `construct`, `certify` or `solve`. To test solvers, import
 `feasible_bpdn.testing` or `feasible_bpdn.lab`.

@@ -81,7 +81,7 @@ def certify(
         λ, which only `noise` uses.
     time_limit : float, optional
         Seconds after which the verdict is "undecided".
-    penalty : L1, Groups or Joint, optional
+    penalty : Penalty, optional
         R, by default the ℓ1 norm.
     intercept : bool
         Whether the problem fits an unpenalised constant too. That adds the equation 1ᵀy = 0.

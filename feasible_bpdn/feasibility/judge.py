@@ -85,6 +85,11 @@ class Judge:
 
     def _hear_certificate(self, candidate: Candidate, rough: Array) -> None:
         question = self.question
+        if not question.has_newton_steps and not question.support_span.direct:
+            # Most of the way to the equations is cheap, and shows whether the rest is worth it.
+            rough = question.near_support(rough)
+            if question.C.margin(question.w_at(rough)) < -tolerances.MARGIN_SUSPECT:
+                return
         y = question.on_support(rough) if question.C.values.any() else _nonzero(question, rough)
         self._keep(checker.check_certificate(question, y), candidate)
         if not (self.decided or question.C.values.any()):  # the equations leave no other y

@@ -13,6 +13,7 @@ from feasible_bpdn.linear import Balanced, Span
 from feasible_bpdn.penalties import SignSet
 
 _REFINEMENTS = 4
+_ROUGH = 1e-2
 
 
 class Question:
@@ -84,6 +85,13 @@ class Question:
     def on_support(self, y: Array) -> Array:
         """Return the point nearest to y that satisfies the equations."""
         return settle(self.support_span, y, self.C.values)
+
+    def near_support(self, y: Array) -> Array:
+        """Return roughly what `on_support` does."""
+        residual = self.C.values - self.w_at(y)[self.C.fixed]
+        if (np.abs(residual) <= self.matrix.rounding(y)[self.C.fixed]).all():
+            return y
+        return y + self.support_span.solve(residual, _ROUGH)
 
     def on_bounds(self, y: Array, w: Array, groups: Indices, level: float) -> Array:
         """Move y as little as possible to put these groups, the held among them, on their bounds.

@@ -37,7 +37,7 @@ def construct(
     lam, sigma, snr_db : float
         Exactly one of: λ; the noise level σ = λ‖y‖₂; the signal-to-noise ratio
         20·log₁₀(‖Ax‖₂/σ), in decibels.
-    penalty : L1, Groups or Joint, optional
+    penalty : Penalty, optional
         R, by default the ℓ1 norm.
     intercept : number, or with `Joint` one for each task, optional
         The problem then fits an unpenalised constant too, and this is its value, added to b.

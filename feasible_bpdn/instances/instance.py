@@ -61,7 +61,7 @@ class Instance:
         How the instance was made, in values that JSON can hold: among others "method",
         "margin" and "unique" from the verdict, and "support" ("random", "face" or "projected") from
         `generate`.
-    penalty : L1, Groups or Joint
+    penalty : Penalty
         R, by default the ℓ1 norm.
     intercept : number, ndarray of shape (tasks,), or None
         The solution's constant c, if the problem fits one. Then b = λy + Ax* + c.

@@ -16,7 +16,7 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import IterativeSpan, Span, sparse_solver
 
 _SMALL_ENTRIES = 2**19  # up to here it is quickest to ignore the structure
-_WEIGHT = 2.0  # ‖A‖₂, beside rows of D with norm about 1
+_FAINT_ROWS = 2**-7
 _QUICK_STEPS = 25  # so many steps of LSQR show that a well-conditioned A is injective
 _CG_STEPS = 1_500
 _CG_ACCURACY = 1e-10  # on a singular system, more would be lost again; callers refine
@@ -26,10 +26,11 @@ def stacked(A: Balanced, D: Any, shared: Any) -> Balanced:
     """Return the balanced matrix. `shared` gives the rows of D that form a group one value."""
     (k, n), m = A.shape, D.shape[0]
     D = scipy.sparse.csr_array((D.data, D.indices, D.indptr), (m, n))  # zeros under an intercept
+    # Descents are quickest if the columns of A and the rows of D have norms of about 1.
     sizes = -shared(-column_norms(D.T))
-    below = reciprocal(np.where(sizes, sizes, sizes.max()) / np.sqrt(2) * 0.7)
+    below = reciprocal(np.where(sizes, sizes, sizes.max()) / 2)
     norm, spread = _norms_by_probes(A)
-    above = A.rows * (factor := reciprocal(norm / _WEIGHT * 0.7))
+    above = A.rows * (factor := reciprocal(1.1 * spread))
     rows, columns = np.r_[above, below], np.r_[np.ones(n), 1 / below]
     if (k + m) * (n + m) > _SMALL_ENTRIES:
         return _Large(A, D, rows, columns, factor * norm, factor * spread)
@@ -85,7 +86,7 @@ class _Large(Balanced):
             lambda v: np.concatenate([top.tdot(v[:k]) - D.T @ v[k:], v[k:]]),
             dtype=np.float64,
         )
-        self.A, self.D, self.unscaled_D = A, scaled(D, rows[k:], np.ones(n)).tocsr(), D
+        self.A, self.D, self.unscaled_D = A, scipy.sparse.diags_array(rows[k:]) @ D, D
         size = abs(self.D)
         largest = np.sqrt(norm**2 + (size.T @ size.sum(axis=1)).max() + 1)
         super().__init__(Matrix(whole), Balance(rows, columns, np.broadcast_to(largest, n + m)))
@@ -125,9 +126,11 @@ class _Large(Balanced):
 class _EliminatedSpan(IterativeSpan):
     """Least squares on some columns of x, and the columns S of Dx.
 
-    Those of Dx are eliminated, which leaves K = [A; −D_J] for the other rows J. Conjugate gradients
-    solve with K, preconditioned by one sparse factorisation of D_JᵀD_J + diag(AᵀA). Where the
-    columns are dependent, a fit is not the shortest, and `null_part` projects obliquely.
+    Those of Dx are eliminated, leaving K = [εA; −D_J] for the other rows J. Conjugate gradients
+    solve with K, preconditioned by one sparse factorisation of D_JᵀD_J + ε²·diag(AᵀA). As ε is
+    small, they only have to settle the equations on null(D_J), which for total variation are one
+    for each flat region. The price is that solutions are not the shortest, and that `null_part`
+    projects obliquely.
     """
 
     def __init__(self, matrix: _Large, indices: Indices) -> None:
@@ -135,6 +138,7 @@ class _EliminatedSpan(IterativeSpan):
         (self._k, n), self._matrix = matrix.A.shape, matrix
         self._x, self._S = indices[indices < n], indices[indices >= n] - n
         self._J = np.flatnonzero(np.bincount(self._S, minlength=matrix.D.shape[0]) == 0)
+        self._weight = 1.0 if matrix.injective else _FAINT_ROWS
         if matrix.injective:
             self._known.update(independent=True, gain=1.0)
 
@@ -145,7 +149,7 @@ class _EliminatedSpan(IterativeSpan):
 
     def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
         above, below = b[: self._k], b[self._k :]
-        x = self._fit(np.concatenate([above, below[self._J]]), accuracy)
+        x = self._fit(np.concatenate([self._weight * above, below[self._J]]), accuracy)
         return np.concatenate([x, below[self._S] + self._D[0] @ x])
 
     def _solve(self, w: Array, accuracy: float, steps: int) -> Array:
@@ -154,7 +158,7 @@ class _EliminatedSpan(IterativeSpan):
         right = self._dot(self._inverse(w[: self._x.size] + self._D[0].T @ u[self._S]))
         found = _cg(lambda v: self._dot(self._inverse(self._tdot(v))), right, accuracy)
         u[self._J] = found[self._k :]
-        return np.concatenate([found[: self._k], u])
+        return np.concatenate([self._weight * found[: self._k], u])
 
     def _fit(self, b: Array, accuracy: float) -> Array:
         return _cg(lambda x: self._tdot(self._dot(x)), self._tdot(b), accuracy, self._inverse)
@@ -168,17 +172,17 @@ class _EliminatedSpan(IterativeSpan):
 
     @cached_property
     def _inverse(self) -> Any:
-        diagonal, rest = self._matrix.diagonal[self._x], self._D[1]
+        diagonal, rest = self._weight**2 * self._matrix.diagonal[self._x], self._D[1]
         if self._matrix.injective or rest.nnz == 0:  # then K is well-conditioned if A is
             return lambda v: v / (diagonal.mean() if self._matrix.injective else diagonal)
         return sparse_solver(rest.T @ rest + scipy.sparse.diags_array(diagonal))
 
     def _dot(self, x: Array) -> Array:
-        A, rows = self._matrix.A.original, self._matrix.rows[: self._k]
+        A, rows = self._matrix.A.original, self._weight * self._matrix.rows[: self._k]
         return np.concatenate([rows * A.dot(A.scatter(self._x, x)), -(self._D[1] @ x)])
 
     def _tdot(self, v: Array) -> Array:
-        A, rows = self._matrix.A.original, self._matrix.rows[: self._k]
+        A, rows = self._matrix.A.original, self._weight * self._matrix.rows[: self._k]
         return A.tdot(rows * v[: self._k])[self._x] - self._D[1].T @ v[self._k :]
 
 

@@ -56,9 +56,15 @@ class Regulariser:
         x = x[: self.length]
         if self.D is None:
             return x
-        z, size = self.D @ x, abs(self.D)
-        lost = np.abs(z) <= tolerances.rounding(0) * size.sum(axis=1) * np.abs(x).max()
-        return np.where(lost & (np.abs(z) <= tolerances.CANCELLED * (size @ np.abs(x))), 0.0, z)
+        z, ones = self.D @ x, np.ones(x.size)
+        reach = tolerances.rounding(0) * np.abs(x).max() * (self._sizes @ ones)
+        if (lost := (np.abs(z) <= reach) & (z != 0)).any():
+            z[lost & (np.abs(z) <= tolerances.CANCELLED * (self._sizes @ np.abs(x)))] = 0
+        return z
+
+    @cached_property
+    def _sizes(self) -> Any:
+        return abs(self.D)
 
     def parts(self, x: Array) -> Array:
         """Return each group's part of R(x), whether or not x is in R's domain."""
