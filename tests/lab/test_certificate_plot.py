@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse
+from composite import draw_composite
 
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
@@ -64,3 +67,53 @@ def test_what_has_no_evidence_is_refused():
     for subject, words in [(undecided, "time ran out"), ("a.npz", "pass an Instance")]:
         with pytest.raises(fb.InputError, match=words):
             lab.plot_certificate(subject)
+
+
+def pictures(figure):
+    return {ax.get_title(): ax.images[0].get_array() for ax in figure.axes if ax.images}
+
+
+@pytest.mark.parametrize("isotropic", [True, False])
+def test_an_image_stands_beside_the_size_of_u(isotropic):
+    x, noise = np.kron([[0.0, 1], [2, 1]], np.ones((2, 3))), np.random.default_rng(0).random(24)
+    penalty = 2 * fb.TV(x.shape, isotropic)
+    instance = fb.construct(np.eye(24), x, 1, penalty=penalty, noise=noise)
+    down, across = np.zeros((2, 4, 6))
+    down[:-1], across[:, :-1] = instance.u[:18].reshape(3, 6), instance.u[18:].reshape(4, 5)
+    image, sizes = pictures(lab.plot_certificate(instance)).values()
+    np.testing.assert_array_equal(image, x)
+    np.testing.assert_allclose(
+        2 * sizes, np.linalg.norm([down, across], 2 if isotropic else np.inf, 0)
+    )
+    with pytest.raises(fb.InputError, match="no u to plot"):
+        lab.plot_certificate(replace(instance, u=None))
+
+
+def test_a_volume_and_its_witness_are_cut_where_it_varies():
+    x = np.zeros((3, 2, 4))
+    x[2, 0, :2] = 1
+    verdict = fb.certify(np.ones((1, 24)), x, penalty=fb.TV(x.shape))
+    drawn = pictures(lab.plot_certificate(verdict))
+    np.testing.assert_array_equal(drawn["x*, slice 2"], x[2])
+    np.testing.assert_array_equal(drawn["witness h, slice 2"], verdict.witness[16:].reshape(2, 4))
+
+
+def test_a_matrix_is_drawn_by_its_singular_values():
+    rng = np.random.default_rng(0)
+    U, V = (np.linalg.qr(rng.standard_normal((rows, 3)))[0] for rows in (4, 3))
+    x, y = (U * [5, 0, 0] @ V.T).ravel(), (U * [2, 0.4, -1.5] @ V.T).ravel()
+    instance = fb.Instance(np.eye(12), x + y, x, y, 1.0, penalty=2 * fb.Nuclear((4, 3)))
+    figure = lab.plot_certificate(instance)
+    np.testing.assert_allclose(figure.axes[0].lines[0].get_xydata(), [[0, 5]])
+    np.testing.assert_allclose(points(figure, "UVᵀ (1)"), [[0], [1]])
+    np.testing.assert_allclose(points(figure, "W"), [[1, 2], [0.75, 0.2]])
+    assert figure.get_suptitle() == "Certificate with margin 0.25"
+
+
+def test_each_term_of_a_sum_has_a_panel():
+    penalty, _, x = draw_composite("fused", np.random.default_rng(0))
+    figure = lab.plot_certificate(fb.certify(np.eye(12), x, penalty=penalty))
+    assert [ax.get_title() for ax in figure.axes] == ["", "L1 term", "TV term"]
+    for ax, z in zip(figure.axes[1:], (x, np.diff(x)), strict=True):
+        (support,) = (line for line in ax.lines if line.get_label().startswith("support"))
+        np.testing.assert_allclose(support.get_data(), [np.flatnonzero(z), np.sign(z[z != 0])])
