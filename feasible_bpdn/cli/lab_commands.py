@@ -47,11 +47,11 @@ class Rules:
     solver: Annotated[
         list[str] | None,
         Option(
-            help="fista, fpc, gpsr, yall1, sklearn, sklearn-lars, celer, skglm, pylops, spgl1, "
-            "cvxpy, or your own function of (A, b, lam), as file.py:function or module:function. "
-            "Repeatable.",
+            help="fista, fpc, gpsr, yall1, loris-verhoeven, sklearn, sklearn-lars, celer, skglm, "
+            "pylops, spgl1, cvxpy, or your own function of (A, b, lam), as file.py:function or "
+            "module:function. Repeatable.",
             metavar="NAME",
-            show_default="those of the first four that take the problem",
+            show_default="those of the first four that take the problem, or else the fifth",
         ),
     ] = None
     tol: Annotated[float, Option(help="Stop a solver at this relative error.")] = 1e-6

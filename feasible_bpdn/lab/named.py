@@ -11,7 +11,7 @@ from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab import adapters, reference
-from feasible_bpdn.lab.options import EVERYTHING, WEIGHTS, keywords, lacking
+from feasible_bpdn.lab.options import EVERYTHING, PROXIMAL, WEIGHTS, keywords, lacking
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import RealForm, as_penalty
@@ -22,7 +22,7 @@ class _Named(Solver):
     """A solver of ours, which checks its arguments as every public function does."""
 
     offers: tuple[frozenset[str], ...] = field(kw_only=True)  # the options it takes together
-    _remedy = "use cvxpy, or fista for QP_λ: they take every option"
+    _remedy = "use cvxpy, or loris-verhoeven for QP_λ: they take every option"
 
     def __call__(self, A: Any, b: Array, parameter: float | None = None, **options: Any) -> Any:
         matrix, penalty = as_matrix(A), as_penalty(options.pop("penalty", None))
@@ -58,10 +58,11 @@ def _estimator(module: str, lasso: str, *offers: Set[str]) -> _Known:
 
 
 _KNOWN = {
-    "fista": _Known({"qp": reference.fista}, EVERYTHING),
+    "fista": _Known({"qp": reference.fista}, PROXIMAL),
     "fpc": _Known({"qp": reference.fpc}),
     "gpsr": _Known({"qp": reference.gpsr}),
-    "yall1": _Known({"qp": reference.yall1, "bp0": reference.yall1}, EVERYTHING),
+    "yall1": _Known({"qp": reference.yall1, "bp0": reference.yall1}, PROXIMAL),
+    "loris-verhoeven": _Known({"qp": reference.loris_verhoeven}, EVERYTHING),
     "sklearn": _estimator("sklearn.linear_model", "Lasso", {"positive", "ridge"}, {"joint"}),
     "sklearn-lars": _estimator("sklearn.linear_model", "LassoLars", {"positive"}),
     "celer": _estimator(

@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from feasible_bpdn.penalties import L1, RealForm
+import numpy as np
+
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, RealForm, Sum
 
 WEIGHTS = frozenset({"weights", "zero weights"})
-EVERYTHING = WEIGHTS | {"positive", "ridge", "intercept", "groups", "joint", "complex"}
+_SEPARABLE = WEIGHTS | {"positive", "ridge", "intercept", "groups", "joint", "complex"}
+PROXIMAL = _SEPARABLE | {"multiple", "nuclear norm", "sparse group"}  # R's prox has a formula
+EVERYTHING = PROXIMAL | {"total variation", "analysis", "sum"}
+_KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm"}
 _NAMES = {"tasks": "joint"}  # for a penalty's parameter; the others keep their own
 
 
@@ -18,15 +24,29 @@ def keywords(form: RealForm) -> dict[str, Any]:
 
 def options_in(form: RealForm) -> set[str]:
     """Return the names of the problem's options."""
-    parameters = form.penalty.parameters()
-    others = {
-        "zero weights": "weights" in parameters and not parameters["weights"].all(),
-        "intercept": form.intercept,
-        "complex": form.dtype is complex,
-    }
-    return {_NAMES.get(name, name) for name in parameters} | {
-        name for name, used in others.items() if used
-    }
+    others = {"intercept": form.intercept, "complex": form.dtype is complex}
+    return _of_penalty(form) | {name for name, used in others.items() if used}
+
+
+def _of_penalty(form: RealForm) -> set[str]:
+    (_, penalty), *others = form.penalty.summands
+    if others:
+        return {"sparse group" if _has_prox(form) else "sum"}
+    names = {"multiple"} if isinstance(form.penalty, Sum) else set()
+    if kinds := {name for kind, name in _KINDS.items() if isinstance(penalty, kind)}:
+        return names | kinds
+    parameters = penalty.parameters()
+    if "weights" in parameters and not parameters["weights"].all():
+        names.add("zero weights")
+    return names | {_NAMES.get(name, name) for name in parameters}
+
+
+def _has_prox(form: RealForm) -> bool:
+    try:
+        form.penalty.prox(np.zeros(form.length), 1.0)
+    except InputError:
+        return False
+    return True
 
 
 def lacking(form: RealForm, offers: Sequence[frozenset[str]]) -> str:

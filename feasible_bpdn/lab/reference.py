@@ -1,8 +1,8 @@
-"""The paper's four solvers for QP_λ, reimplemented from the published algorithms.
+"""The paper's four solvers for QP_λ and a primal-dual one, from the published algorithms.
 
 Each takes A as an array, a sparse matrix or an operator, and yields iterates without end. As in
 the paper, the caller stops them by their distance from x*. FISTA and YALL1 need only R's proximal
-map, and so take any penalty, an intercept and complex data.
+map, and so take any penalty that has one, an intercept and complex data.
 """
 
 import math
@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.linalg import norm
 from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse.linalg import LinearOperator
@@ -109,19 +110,44 @@ def yall1(
         yield x
 
 
+def loris_verhoeven(
+    A: Any, b: Array, lam: float, *, penalty: Penalty | None = None, intercept: bool = False
+) -> Iterator[Array]:
+    """Primal-dual shrinkage (Loris and Verhoeven, 2011), for any R(x) = N(Dx).
+
+    After a gradient step to v, the next x should be prox(v) = v − Dᵀu, where u solves a dual
+    problem. It takes one proximal gradient step towards that u, from the last one. For D = Id that
+    step is exact, and this is plain iterative shrinkage.
+    """
+    A, b = centred(A, b) if intercept else (A, b)
+    penalty, dtype = as_penalty(penalty), complex if any(map(np.iscomplexobj, (A, b))) else float
+    R = penalty.regulariser(A.shape[1], to_real(b[0], dtype).size)
+    N, D = R.outer, scipy.sparse.eye_array(R.length) if R.D is None else R.D
+    step, dual_step, AH, DT = 1 / squared_norm(A), 1 / squared_norm(D), adjoint(A), D.T
+    x, u = np.zeros((A.shape[1], *b.shape[1:]), dtype), np.zeros(D.shape[0])
+    while True:
+        v = to_real(x - step * (AH @ (A @ x - b)), dtype)
+        z = u / dual_step + D @ (v - DT @ u)
+        u = dual_step * (z - N.prox(z, step * lam / dual_step))
+        x = from_real(v - DT @ u, dtype, penalty.tasks)
+        yield x
+
+
 def shrink(v: Array, amount: float) -> Array:
     """Move each entry of v towards zero by `amount`, and no further."""
     return v - np.clip(v, -amount, amount)
 
 
 def proximal_map(penalty: Penalty | None, like: np.ndarray) -> Callable[[Array, float], Array]:
-    """Return ``penalty.prox`` for arrays like this one, without its checks at every step."""
+    """Return ``penalty.prox`` for arrays like this one; for one norm, without its checks."""
     dtype = complex if np.iscomplexobj(like) else float
     if penalty is None and dtype is float:
         return shrink
     penalty = as_penalty(penalty)
-    R = penalty.norm(len(like), to_real(like[0], dtype).size)
-    return lambda v, step: from_real(R.prox(to_real(v, dtype), step), dtype, penalty.tasks)
+    R = penalty.regulariser(len(like), to_real(like[0], dtype).size)
+    if R.D is not None:
+        return lambda v, step: penalty.prox(v, step) if step else v
+    return lambda v, step: from_real(R.outer.prox(to_real(v, dtype), step), dtype, penalty.tasks)
 
 
 def adjoint(A: Any) -> Any:

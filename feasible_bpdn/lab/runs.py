@@ -114,8 +114,10 @@ class _Meter:
 
     def callback(self, *args: Any, **kwargs: Any) -> None:
         """Take the iterate from the arguments, whose order differs from solver to solver."""
+        known = self.truth.instance
+        shapes = known.x.shape, known.penalty.shape or known.x.shape
         for value in (*args, *kwargs.values()):
-            if getattr(value, "shape", None) == self.truth.instance.x.shape:
+            if getattr(value, "shape", None) in shapes:
                 return self.iterate(value)
 
 

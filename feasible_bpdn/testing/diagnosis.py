@@ -7,6 +7,7 @@ from typing import NamedTuple
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
+from feasible_bpdn.penalties import L1, Groups, Joint
 from feasible_bpdn.testing.slips import name_parameter, name_ridge, slips
 from feasible_bpdn.testing.variant import Fit, Variant
 
@@ -26,6 +27,8 @@ class Hypothesis(NamedTuple):
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
     """Return a line for each slip that the answer x clearly shows."""
+    if not isinstance(problem.form.penalty, L1 | Groups | Joint):  # the slips are theirs alone
+        return [] if x.any() else ["it is zero"]
     if not x.any():
         return [_zero(problem)]
     if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:
