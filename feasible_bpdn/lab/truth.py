@@ -12,7 +12,9 @@ from feasible_bpdn.feasibility import Search, Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem, from_problem
 from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.verification.optimality import as_reference
+from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.verification.composite.face import is_unique
+from feasible_bpdn.verification.optimality import as_reference, composite_reference
 from feasible_bpdn.verification.solution import Solution, find_solution
 
 
@@ -20,14 +22,16 @@ class Truth(Solution):
     """The solution of an instance whose own x was found good enough to judge by at `tol`."""
 
     def __init__(self, instance: Instance, tol: float, formulations: Collection[str]) -> None:
-        problem = as_reference(as_problem(instance), formulations)
-        holds, found = problem.holds, find_solution(problem)
+        problem, holds, found = _examined(instance, formulations)
         if found is None:
             # Where λy is lost in b, x* is the solution exactly if its pattern is feasible.
-            if holds is not None or _verdict(problem).status != "feasible":
+            swamped = holds is None and problem.form.R.is_separable
+            if not swamped or _verdict(problem).status != "feasible":
                 raise InputError(
                     "the instance's x could not be confirmed as the solution, so it cannot judge "
-                    "a solver; store a more accurate x, or make the instance with construct"
+                    "a solver; store a more accurate x"
+                    + " with its u" * (problem.form.R.D is not None)
+                    + ", or make the instance with construct"
                 )
         else:
             # A tolerance below rounding is a way to let a solver run on, not a bad reference.
@@ -54,6 +58,7 @@ class Truth(Solution):
         form, known = self.problem.form, self.instance.x
         tupled = isinstance(value, tuple) and len(value) != len(known)
         x = as_array(None if tupled else value, "the answer")
+        x = form.penalty.flat(x)
         kinds, word = ("iufc", "complex") if form.dtype is complex else ("iuf", "real")
         if x.dtype.kind not in kinds or np.squeeze(x).shape != np.squeeze(known).shape:
             got = f"{x.dtype} of shape {x.shape}" if x.ndim else type(value).__name__
@@ -62,6 +67,22 @@ class Truth(Solution):
         if form.given.column_labels and np.isfinite(x).all():
             return form.check_x(value, "x")
         return x.astype(form.dtype).reshape(known.shape)
+
+
+def _examined(
+    instance: Instance, formulations: Collection[str]
+) -> tuple[Problem, bool | None, Solution | None]:
+    """Return the QP_λ that x* has to solve, whether it does, and that problem's solution."""
+    problem = as_problem(instance)
+    if problem.form.R.is_separable:
+        problem = as_reference(problem, formulations)
+        return problem, problem.holds, find_solution(problem)
+    known = composite_reference(Conditions(problem), formulations)
+    if (solved := known.solved) is None:
+        return known.problem, known.holds, None
+    unique = (known.holds and instance.origin.get("unique")) or is_unique(solved.problem)
+    found = Solution(solved.problem, bool(unique))
+    return (solved if known.holds else known).problem, known.holds, found
 
 
 def _verdict(problem: Problem) -> Verdict:

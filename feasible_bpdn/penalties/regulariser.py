@@ -84,7 +84,14 @@ class Regulariser:
 
     def at(self, x: Array) -> Subdifferential:
         """Return ∂R(x)."""
-        ends = np.cumsum([norm.groups.length for norm, _ in self.terms])
-        images = np.split(self.image(x), ends[:-1])
-        faces = [norm.at(z) for (norm, _), z in zip(self.terms, images, strict=True)]
-        return Subdifferential.joined(faces, self.D)
+        return self.at_image(self.image(x))
+
+    def at_image(self, z: Array) -> Subdifferential:
+        """Return Dᵀ∂N(z)."""
+        return Subdifferential.joined([norm.at(part) for norm, part in self.by_term(z)], self.D)
+
+    def by_term(self, *vectors: Array) -> list[tuple[Any, ...]]:
+        """Return each term's norm with its part of these vectors, which are shaped like Dx."""
+        norms = [norm for norm, _ in self.terms]
+        ends = np.cumsum([norm.groups.length for norm in norms])[:-1]
+        return list(zip(norms, *(np.split(v, ends) for v in vectors), strict=True))

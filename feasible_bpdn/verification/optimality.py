@@ -11,6 +11,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.verification.composite.conditions import Conditions, implied_lambda
 
 _CONE_ROUNDS = 5
 
@@ -22,11 +23,13 @@ class Optimality:
     Attributes
     ----------
     holds : bool or None
-        Whether it does, to rounding. None if rounding swamps w, so that the test is empty.
+        Whether it does, to rounding. None if rounding swamps w, so that the test is empty, or if
+        a penalty on Dx leaves it open: no u was found that shows it, and nothing that refutes it.
     support_error : float
-        The largest miss on the support: max|w_S − s| for the ℓ1 norm.
+        The largest miss on the support: max|w_S − s| for the ℓ1 norm. For a penalty that is not
+        separable, the largest entry of w − Dᵀu.
     margin : float
-        The least 1 − ‖w_g‖/ω_g off it; negative if a bound is violated.
+        The least 1 − ‖w_g‖/ω_g off it, or that of u; negative if a bound is violated.
     rounding : float
         The largest error in w that rounding explains.
     duality_gap : float
@@ -41,6 +44,8 @@ class Optimality:
 
     def __repr__(self) -> str:
         words = {True: "hold to rounding", False: "fail", None: "are swamped by rounding"}
+        if self.support_error > self.rounding:
+            words[None] = "are neither shown nor refuted"
         return (
             f"optimality conditions {words[self.holds]}\n"
             f"  support error {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
@@ -50,6 +55,8 @@ class Optimality:
 
 def optimality(problem: Problem) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
+    if not problem.form.R.is_separable:
+        return _composite_optimality(Conditions(problem))
     problem = problem.without_dust()
     C = problem.C
     return Optimality(
@@ -59,6 +66,43 @@ def optimality(problem: Problem) -> Optimality:
         rounding=float((problem.rounding / C.units).max()),
         duality_gap=duality_gap(problem, problem.x),
     )
+
+
+def _composite_optimality(known: Conditions) -> Optimality:
+    return Optimality(
+        holds=known.holds,
+        support_error=known.share(known.miss),
+        margin=known.S.margin(known.u),
+        rounding=known.share(known.rounding),
+        duality_gap=composite_gap(known, known.problem.x),
+    )
+
+
+def composite_reference(known: Conditions, formulations: Collection[str]) -> Conditions:
+    """Do what `as_reference` does, for a penalty that is not separable."""
+    if "qp" in formulations or known.is_shown or not (lam := implied_lambda(known.problem)) > 0:
+        return known
+    return Conditions(replace(known.problem, lam=lam))
+
+
+def composite_gap(known: Conditions, x: Array) -> float:
+    """Return `duality_gap` for a penalty that is not separable, with u for w and Dx for x.
+
+    Without a D, θ is the residual at x, shrunk. With one, x does not tell a u, so θ and u are
+    those of a solution if one is known, and else zero.
+    """
+    problem, R = known.problem, known.problem.form.R
+    residual, z = problem.at(x).residual, R.image(x)
+    if R.D is None:
+        theta = problem.form.centred(residual)
+        u = problem.matrix.tdot(theta)[: R.length] / problem.lam
+    elif (solved := known.solved) is not None:
+        theta, u = solved.problem.residual, solved.inner_u
+    else:
+        theta, u = np.zeros_like(residual), np.zeros_like(z)
+    share = _share_inside(R.outer, u)
+    gap = _gap(R.outer, problem.lam, residual - share * theta, z, share * u)
+    return relative(gap, problem.objective)
 
 
 def as_reference(problem: Problem, formulations: Collection[str]) -> Problem:
@@ -88,9 +132,12 @@ def duality_gap(problem: Problem, x: Array) -> float:
     norm, lam = problem.norm, problem.lam
     point = problem.at(x - norm.negative(x))
     theta, w = _dual_point(point)
-    terms = norm.terms(point.x) - norm.groups.sums(w * point.x) + _conjugate(norm, w)
-    gap = np.square(length(point.residual - theta)) / 2 + lam * np.maximum(terms, 0).sum()
-    return relative(gap, problem.objective)
+    return relative(_gap(norm, lam, point.residual - theta, point.x, w), problem.objective)
+
+
+def _gap(norm: GroupNorm, lam: float, change: Array, x: Array, w: Array) -> float:
+    terms = norm.terms(x) - norm.groups.sums(w * x) + _conjugate(norm, w)
+    return np.square(length(change)) / 2 + lam * np.maximum(terms, 0).sum()
 
 
 def _dual_point(point: Problem) -> tuple[Array, Array]:
@@ -106,10 +153,15 @@ def _dual_point(point: Problem) -> tuple[Array, Array]:
         w[norm.groups.entries(flat)] = 0
         if not (unweighted & (norm.balls.sizes(w) > 0)).any():
             break
+    share = _share_inside(norm, w)
+    return share * theta, share * w
+
+
+def _share_inside(norm: GroupNorm, w: Array) -> float:
+    """Return the largest share of w, at most 1, at which the conjugate is finite."""
     sizes = norm.balls.sizes(w)
     beyond = (sizes > norm.weights) & (norm.curvatures == 0)
-    share = (norm.weights[beyond] / sizes[beyond]).min(initial=1)
-    return share * theta, share * w
+    return (norm.weights[beyond] / sizes[beyond]).min(initial=1)
 
 
 def _conjugate(norm: GroupNorm, w: Array) -> Array:

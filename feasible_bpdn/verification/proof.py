@@ -100,8 +100,8 @@ class _Exact:
     def __init__(self, form: RealForm, x: Array) -> None:
         if not form.penalty.is_provable or form.dtype is complex:
             raise Unproved(
-                "proofs cover the real L1 penalties, not groups, joint sparsity or complex data; "
-                "verify checks those without a proof"
+                "proofs cover the real L1 penalties, not groups, joint sparsity, complex data, "
+                "penalties on Dx, sums or the nuclear norm; verify checks those without a proof"
             )
         if is_operator(A := form.given.source):
             raise Unproved("an operator has no stored entries to take as exact; pass an array")

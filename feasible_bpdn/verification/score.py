@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,15 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.verification.optimality import as_reference, duality_gap, relative
+from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.verification.optimality import (
+    as_reference,
+    composite_gap,
+    composite_reference,
+    duality_gap,
+    relative,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,12 +38,16 @@ class Score:
         (F(x̂) − F(x*))/F(x*) for the formulation's objective F.
     violation : float
         The excess over the constraint of BP_σ or LS_τ, as a share of σ or τ; ‖Ax̂ − b‖₂/‖b‖₂ for
-        "bp0"; or the most negative entry under `positive`, as a share of max|x*|.
+        "bp0"; or the most negative entry under `positive`, as a share of max|x*| (of Dx, if
+        the penalty has a D).
     duality_gap : float
-        The bound on QP_λ's objective gap that x̂ alone gives, over QP_λ's optimal value.
+        The bound on QP_λ's objective gap that x̂ alone gives, over QP_λ's optimal value. For a
+        penalty on Dx, x̂ alone gives none, and the dual point is the solution's.
     false_positives, false_negatives, wrong_signs : int
         Nonzeros of x̂ off the support; zeros on it; nonzeros on it with the other sign.
-        Groups and rows count as one, and have the wrong sign if they point away from x*'s.
+        Groups and rows count as one, and have the wrong sign if they point away from x*'s. For a
+        penalty on Dx they are those of Dx̂, summed over the terms of a sum. For a nuclear norm the
+        first two are the excess and the missing rank.
     """
 
     relative_error: float
@@ -72,7 +85,7 @@ def score(
         The problem whose objective and constraint count.
     threshold : float, optional
         Magnitudes up to this count as zero. By default 1e-8 of the largest entry of x*, or half
-        its smallest nonzero if that is less.
+        its smallest nonzero if that is less; of Dx*, or of the singular values, where those count.
 
     Returns
     -------
@@ -90,61 +103,122 @@ def score(
     ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm.
     """
     known = as_problem(instance)
-    form, groups, posed = known.form, known.norm.groups, instance.formulation(formulation)
+    form, posed = known.form, instance.formulation(formulation)
     x_hat = form.check_x(x_hat, "x_hat")
+    threshold = None if threshold is None else as_nonnegative(threshold, "threshold")
     x = form.with_best_intercept(form.real_x(x_hat), known.b)
     difference = form.real_x(x_hat - posed.solution)
     change = length(form.centred(form.dot(difference)))
-
-    misfit_rise, size_rise = posed.rises(x_hat)
-    if formulation == "qp":
-        gap, excess = (
-            change * change / 2 + known.lam * (_bregman(known, x) - _bregman(known, known.x)),
-            0.0,
-        )
-    else:
-        gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
-    bound = length(posed.b) if formulation == "bp0" else posed.parameter
-    below = relative(-known.norm.negative(x).min(), np.abs(posed.solution).max())
-
-    reference = as_reference(known, [formulation])
-    if reference.holds is False:
+    against = (_against_separable if form.R.is_separable else _against_composite)(
+        known, x, formulation
+    )
+    if against.holds is False:
         warnings.warn(
             "the instance's x fails the optimality conditions, so this score is the distance from "
             "that x and not from the solution; verify(instance) says how far apart they are",
             stacklevel=3,  # past errstate's wrapper
         )
-    truth, answer = form.real_x(form.shaped_x(reference.x)), form.real_x(x_hat)
-    sizes = groups.norms(truth)
-    if threshold is None:
-        threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
-    found = groups.norms(answer) > as_nonnegative(threshold, "threshold")
-    opposed = groups.sums(groups.directions(answer) * groups.directions(truth)) < 0
+
+    misfit_rise, size_rise = posed.rises(x_hat)
+    if formulation == "qp":
+        gap, excess = change * change / 2 + known.lam * against.bregman, 0.0
+    else:
+        gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
+    bound = length(posed.b) if formulation == "bp0" else posed.parameter
+    truth, answer = form.R.image(against.x), form.R.image(x)
+    below = relative(-form.R.outer.negative(answer).min(), np.abs(truth).max())
+    mistakes = [
+        (_support_mistakes if norm.is_separable else _rank_mistakes)(norm, z, own, threshold)
+        for norm, z, own in form.R.by_term(answer, truth)
+    ]
+    false_positives, false_negatives, wrong_signs = map(int, np.sum(mistakes, axis=0))
     return Score(
         relative_error=relative(length(difference), length(posed.solution)),
         fit_error=relative(change, length(form.centred(form.dot(form.real_x(posed.solution))))),
         objective_gap=relative(gap, posed.optimal_value),
         violation=max(relative(max(excess, 0.0), bound), below) + 0.0,
-        duality_gap=duality_gap(known, x),
-        false_positives=int(np.count_nonzero(found & (sizes == 0))),
-        false_negatives=int(np.count_nonzero(~found & (sizes > 0))),
-        wrong_signs=int(np.count_nonzero(found & opposed)),
+        duality_gap=against.duality_gap,
+        false_positives=false_positives,
+        false_negatives=false_negatives,
+        wrong_signs=wrong_signs,
     )
 
 
-def _bregman(known: Problem, x: Array) -> float:
-    """Return R(x) − R(x*) − wᵀ(x − x*) for w = Aᵀ(b − Ax*)/λ, without cancellation.
+class _Against(NamedTuple):
+    """The part of a score that needs the optimality conditions."""
 
-    On the support, with the directions u and u* and w = ∇R(x*), a group's part is
-    ω·‖x‖·‖u − u*‖²/2 + ρ·‖x − x*‖²/2. Off it, it is R_g(x) − w_gᵀx_g.
-    """
+    holds: bool | None
+    x: Array  # x*, without what is only rounding
+    bregman: float  # R(x) − R(x*) − wᵀ(x − x*) for w = Aᵀ(b − Ax*)/λ
+    duality_gap: float
+
+
+def _against_separable(known: Problem, x: Array, formulation: str) -> _Against:
     clean, norm, groups = known.without_dust(), known.norm, known.norm.groups
-    nearest, d = clean.C.project(known.w), x - clean.x
+    nearest = clean.C.project(known.w)
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
-    real = groups.spread(groups.norms(known.w - nearest) > known.rounding)
-    turn = groups.norms(groups.directions(x) - groups.directions(clean.x))
+    miss = (known.w - nearest) * groups.spread(groups.norms(known.w - nearest) > known.rounding)
+    at_x, at_own = (
+        _bregman(norm, v, clean.x, nearest) - miss @ (v - clean.x) for v in (x, known.x)
+    )
+    holds = as_reference(known, [formulation]).holds
+    return _Against(holds, clean.x, at_x - at_own, duality_gap(known, x))
+
+
+def _against_composite(problem: Problem, x: Array, formulation: str) -> _Against:
+    known, R = Conditions(problem), problem.form.R
+    parts = R.by_term(R.image(x), R.image(problem.x), known.inner_u)
+    bregman = sum(_bregman(*part) for part in parts)
+    if not known.holds:
+        bregman -= float(known.miss @ (x - problem.x))
+    holds = composite_reference(known, [formulation]).holds
+    return _Against(holds, problem.x, bregman, composite_gap(known, x))
+
+
+def _bregman(norm: GroupNorm, x: Array, truth: Array, w: Array) -> float:
+    """Return N(x) − N(x*) − wᵀ(x − x*) for a w in ∂N(x*), without cancellation.
+
+    On the support, with the directions u and u*, a group's part is
+    ω·‖x‖·‖u − u*‖²/2 + ρ·‖x − x*‖²/2. Off it, it is N_g(x) − w_gᵀx_g. That serves for the nuclear
+    norm too, since merely rounding a matrix of low rank changes it as much as cancellation does.
+    """
+    groups = norm.groups
+    off = norm.terms(x) - groups.sums(w * x)
+    if not norm.is_separable:
+        return float(np.maximum(off - (norm.terms(truth) - groups.sums(w * truth)), 0).sum())
+    turn = groups.norms(groups.directions(x) - groups.directions(truth))
     on = norm.weights * groups.norms(x) * turn**2 / 2
     if norm.strongly_convex:
-        on += norm.curvatures * groups.norms(d) ** 2 / 2
-    off = norm.terms(x) - groups.sums(nearest * x)
-    return float(np.where(clean.C.is_held, on, off).sum() - ((known.w - nearest) * real) @ d)
+        on += norm.curvatures * groups.norms(x - truth) ** 2 / 2
+    return float(np.where(groups.norms(truth) > 0, on, off).sum())
+
+
+def _support_mistakes(
+    norm: GroupNorm, answer: Array, truth: Array, threshold: float | None
+) -> list[Any]:
+    """Count the groups that are false, that are missed, and that point the wrong way."""
+    groups, sizes = norm.groups, norm.groups.norms(truth)
+    if threshold is None:
+        threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
+    found = groups.norms(answer) > threshold
+    opposed = groups.sums(groups.directions(answer) * groups.directions(truth)) < 0
+    return list(map(np.sum, (found & (sizes == 0), ~found & (sizes > 0), found & opposed)))
+
+
+def _rank_mistakes(
+    norm: GroupNorm, answer: Array, truth: Array, threshold: float | None
+) -> list[Any]:
+    """Count the singular values that are too many, and too few. They have no signs."""
+
+    def rank_above(matrix: Array, least: float) -> int:
+        shrunk = np.nan_to_num(norm.prox(matrix, least / norm.weights.max()))
+        return norm.at(shrunk).sparsity if norm.balls.sizes(matrix).max() > least else 0
+
+    rank = norm.at(truth).sparsity
+    if threshold is None:
+        largest = float(norm.balls.sizes(truth).max())
+        threshold = tolerances.SUPPORT * largest
+        while threshold > tolerances.EPS * largest and rank_above(truth, 2 * threshold) < rank:
+            threshold /= 2
+    excess = rank_above(answer, threshold) - rank
+    return [max(excess, 0), max(-excess, 0), 0]

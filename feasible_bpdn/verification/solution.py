@@ -7,8 +7,10 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.newton import minimise_on_support
 from feasible_bpdn.instances.problem import Hessian, Problem
-from feasible_bpdn.instances.stability import active_groups, rounding_shift
+from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
 
@@ -39,15 +41,22 @@ class Solution:
 
     def error(self, x: np.ndarray) -> float:
         """Return the error of an x in the caller's shape; inf if it has a NaN or an infinity."""
-        form, norm = self.problem.form, self.problem.norm
+        form, R = self.problem.form, self.problem.form.R
         if not np.isfinite(x).all():
             return np.inf
         real = form.real_x(x)
         if self.unique:
             return relative(length(real - self._x), self._size)
-        fit, tau = length(form.centred(form.dot(real - self._x))), norm.value(self._x)
-        below = relative(length(norm.negative(real)), length(self._x))
-        return max(relative(fit, self._size), relative(abs(norm.value(real) - tau), tau), below)
+        fit, tau = length(form.centred(form.dot(real - self._x))), R.value(self._x)
+        below = relative(length(R.negative(real)), length(R.image(self._x)))
+        rise = relative(abs(R.value(real) - tau), tau or self._steepest)
+        return max(relative(fit, self._size), rise, below)
+
+    @property
+    def _steepest(self) -> float:
+        """The scale of R near an x* that has Dx* = 0, and is not zero itself."""
+        R = self.problem.form.R
+        return 0.0 if R.D is None else R.outer.value(abs(R.D) @ np.abs(self._x[: R.length]))
 
     def doubt(self) -> float:
         """Estimate the error of x* itself: rounding's typical shift, or one more Newton step.
@@ -55,6 +64,9 @@ class Solution:
         The step matters where A is so ill-conditioned that distant points are optimal to rounding.
         """
         problem, y = self.problem, self.problem.residual / self.problem.lam
+        if not problem.form.R.is_separable:
+            remaining = self.error(problem.form.shaped_x(problem.x + newton_step(problem)))
+            return max(shift_in_standard_form(problem, y), remaining, tolerances.EPS / 2)
         active = active_groups(problem, y)
         remaining = self.error(problem.form.shaped_x(problem.x + problem.newton_step(active)))
         if not self._x.any() and problem.norm.weights.all():
@@ -64,6 +76,9 @@ class Solution:
 
 def find_solution(problem: Problem, solver: str | None = None) -> Solution | None:
     """Solve QP_λ from the problem's x, or else afresh. None if rounding or size prevents it."""
+    if not problem.form.R.is_separable:
+        solved = Conditions(problem).solved
+        return None if solved is None else Solution(solved.problem, bool(is_unique(solved.problem)))
     if (holds := problem.without_dust().holds) is None:
         return None
     found = _by_newton(problem) or (problem if holds else _by_cvxpy(problem, solver))

@@ -1,0 +1,1 @@
+"""What examining takes where the penalty R(x) = N(Dx) is not separable."""
