@@ -77,8 +77,9 @@ def score(
     It gives the distance of X from the instance's x*, and its errors in the objective and support.
     """
     instance = fb.load(file)
-    answer = read_vector_for(None, x, tasks=instance.penalty.tasks, **asdict(reading))
-    answer = as_matrix(instance.A).per_column(answer, str(x), instance.penalty.tasks)
+    tasks, shape = instance.penalty.tasks, instance.penalty.shape
+    answer = read_vector_for(None, x, tasks=tasks, shape=shape, **asdict(reading))
+    answer = as_matrix(instance.A).per_column(answer, str(x), tasks)
     with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
         result = fb.score(instance, answer, formulation)
     for warning in caught:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import numpy as np
+import scipy.sparse
 import typer
 
 from feasible_bpdn.cli import signals
@@ -126,6 +127,14 @@ def _plain(value: Any) -> Any:
         value = vars(value)
     if isinstance(value, Penalty):
         value = {"kind": value.kind, **value.parameters()}
+    if scipy.sparse.issparse(value):
+        listed = value.tocoo()
+        value = {
+            "shape": listed.shape,
+            "rows": listed.row,
+            "columns": listed.col,
+            "values": listed.data,
+        }
     if isinstance(value, np.ndarray | np.generic | complex) and np.iscomplexobj(value):
         value = {"real": value.real, "imag": value.imag}
     if isinstance(value, np.ndarray | np.generic):

@@ -18,7 +18,14 @@ from feasible_bpdn.cli.options import (
     Searching,
     matrix_option,
 )
-from feasible_bpdn.cli.penalty import FitsIntercept, InterceptValue, PenaltyOptions, parse_intercept
+from feasible_bpdn.cli.penalty import (
+    NEEDS_SHAPE,
+    FitsIntercept,
+    InterceptValue,
+    PenaltyOptions,
+    lengths_in,
+    parse_intercept,
+)
 from feasible_bpdn.cli.reading import (
     VECTOR_HELP,
     MatrixFile,
@@ -33,6 +40,7 @@ from feasible_bpdn.errors import InputError, VerdictError
 from feasible_bpdn.instances.families import FAMILIES
 
 _REPAIR = "to keep a feasible part of x, run construct --repair"
+_SIMPLER = "use an x with fewer jumps or a lower rank, or an A with more rows"
 
 
 def certify(
@@ -57,20 +65,23 @@ def certify(
     """Decide whether some b makes a vector with these signs optimal.
 
     The answer is feasible, with a certificate; infeasible, with a witness; or undecided.
-    With --ridge, --groups, --tasks or complex data, the values in SIGNS matter too.
+    With complex data, or a penalty beyond --weights and --positive, SIGNS is x itself, and its
+    values matter too. With --tv or --nuclear it may have that shape.
     """
     A = read_named(matrix, reading)
     penalty = chosen.build(A.shape[1], A.column_labels)
-    x, options = (
-        read_second(signs, A.shape[1], second, chosen.tasks),
-        searching.keywords(chosen.tasks),
-    )
-    if is_inline(signs) and (chosen.ridge or chosen.groups):
+    x, options = read_second(signs, A.shape[1], second, penalty), searching.keywords(chosen.tasks)
+    if is_inline(signs) and (chosen.ridge or chosen.groups or not chosen.is_separable):
         note("with this penalty the verdict depends on x's values, which are taken to be ±1")
     verdict = fb.certify(A, x, lam=lam, penalty=penalty, intercept=intercept, **options)
     if verdict.status != "undecided":
         picture.draw(verdict)
-    report_verdict(verdict, as_json, _REPAIR, fb.prove(verdict) if prove else None)
+    report_verdict(
+        verdict,
+        as_json,
+        _REPAIR if chosen.is_separable else _SIMPLER,
+        fb.prove(verdict) if prove else None,
+    )
 
 
 def construct(
@@ -97,7 +108,7 @@ def construct(
     """
     A, value = read_named(matrix, reading), parse_intercept(intercept)
     penalty = chosen.build(A.shape[1], A.column_labels)
-    wanted = A.per_column(read_second(x, A.shape[1], second, chosen.tasks), "X", chosen.tasks)
+    wanted = A.per_column(read_second(x, A.shape[1], second, penalty), "X", chosen.tasks)
     options = asdict(level) | searching.keywords(chosen.tasks)
     if is_inline(x):
         note("X is a sign pattern, so its nonzeros are ±1")
@@ -110,7 +121,7 @@ def construct(
         lambda: fb.construct(A, kept, penalty=penalty, intercept=value, **options),
         out,
         as_json,
-        _REPAIR,
+        _REPAIR if chosen.is_separable else _SIMPLER,
         dropped=dropped,
     )
 
@@ -132,7 +143,9 @@ class _Solution:
         typer.Option(
             "--sparsity",
             "-s",
-            help="Nonzeros in x*: entries, groups or rows, but no unpenalised ones.",
+            help="Nonzeros in x*: entries, groups or rows, but no unpenalised ones. With --tv, "
+            "flat regions less one; with --nuclear, the rank; with --analysis, nonzeros in Dx* "
+            "if D has independent rows.",
         ),
     ]
     support: Annotated[
@@ -151,7 +164,10 @@ def generate(
         str, typer.Argument(metavar="FAMILY", help=f"{', '.join(FAMILIES)}; or a matrix file.")
     ],
     *,
-    shape: Annotated[str | None, matrix_option("Rows and columns, as in 200x1000.")] = None,
+    shape: Annotated[
+        str | None,
+        matrix_option("Rows and columns, as in 200x1000, unless family and penalty fix them."),
+    ] = None,
     solution: _Solution,
     seed: Annotated[int | None, typer.Option(help="By default a fresh one, recorded.")] = None,
     level: Level,
@@ -173,23 +189,26 @@ def generate(
     matrix = read_named(source, reading) if is_file else None
     if not is_file and reading != Reading():
         note(f"ignored the options for reading files: {source} is a built-in family")
-    size = _shape(shape, source)
+    size = _shape(shape)
     options = asdict(solution) | asdict(level) | asdict(family) | searching.keywords(chosen.tasks)
     if matrix is not None:
-        options["penalty"] = chosen.build(matrix.shape[1], matrix.column_labels)
-    elif size is not None:
-        options["penalty"] = chosen.build(size[1])
-    options |= {"seed": seed, "intercept": parse_intercept(intercept)}
+        penalty = chosen.build(matrix.shape[1], matrix.column_labels)
+    else:
+        penalty = chosen.build(None if size is None else size[1])
+    if source in FAMILIES and size is None and penalty.columns is None:
+        raise InputError(NEEDS_SHAPE)
+    options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}
     advice = "use fewer nonzeros, or --support projected"
+    advice = advice if chosen.is_separable else "use a smaller --sparsity, or more rows"
     _make(lambda: fb.generate(matrix or source, size, **options), out, as_json, advice)
 
 
-def _shape(text: str | None, source: str) -> tuple[int, int] | None:
-    if text is None and source not in FAMILIES:
+def _shape(text: str | None) -> tuple[int, int] | None:
+    if text is None:
         return None
-    if not (match := re.fullmatch(r"\s*(\d+)\s*[xX×, ]\s*(\d+)\s*", text or "")):
-        raise InputError("give the rows and columns of A as in --shape 200x1000")
-    return int(match[1]), int(match[2])
+    if len(lengths := lengths_in(text)) != 2:
+        raise InputError(NEEDS_SHAPE)
+    return lengths[0], lengths[1]
 
 
 def _make(

@@ -15,6 +15,7 @@ from feasible_bpdn import files
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.penalties import Penalty
 
 MatrixFile = Annotated[
     Path, typer.Argument(metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz.")
@@ -104,10 +105,11 @@ def is_inline(text: str) -> bool:
     return files.is_inline_signs(text) and not os.path.exists(text)
 
 
-def read_second(text: str, n: int, reading: Any, tasks: int | None = None) -> Array:
+def read_second(text: str, n: int, reading: Any, penalty: Penalty) -> Array:
     """Return the x in the file `text`, or else the sign pattern that `text` spells."""
+    tasks = penalty.tasks
     if not is_inline(text):
-        return read_prefixed(text, reading, "x", n, tasks=tasks)
+        return read_prefixed(text, reading, "x", n, tasks=tasks, shape=penalty.shape)
     if (tasks or 1) > 1:
         raise InputError(f"with --tasks {tasks}, x is {n}×{tasks}; pass a file, not inline signs")
     return files.parse_signs(text, n)

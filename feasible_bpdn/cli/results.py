@@ -32,6 +32,7 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
         "optimal_value": instance.qp.optimal_value,
         "penalty": instance.penalty,
         "intercept": instance.intercept,
+        "u": instance.u,
         **instance.origin,
     }
 

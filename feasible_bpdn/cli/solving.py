@@ -26,6 +26,7 @@ from feasible_bpdn.cli.reading import (
 from feasible_bpdn.cli.results import keep
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.penalties import Penalty
 
 _MOST_SHOWN = 30  # nonzeros
 _BReading: Any = prefixed("b")
@@ -65,11 +66,12 @@ class _Points(_StartReading, _AnswerReading):
         Path | None, typer.Option(metavar="FILE", help="Your solver's x, to be scored.")
     ] = None
 
-    def read(self, name: str, A: Matrix, tasks: int | None) -> np.ndarray | None:
+    def read(self, name: str, A: Matrix, penalty: Penalty) -> np.ndarray | None:
         """Return the x in the file of this option, if it was given."""
         if (path := getattr(self, name)) is None:
             return None
-        return A.per_column(read_prefixed(path, self, name, tasks=tasks), f"--{name}", tasks)
+        x = read_prefixed(path, self, name, tasks=penalty.tasks, shape=penalty.shape)
+        return A.per_column(x, f"--{name}", penalty.tasks)
 
 
 def solve(
@@ -101,9 +103,10 @@ def solve(
     """
     A, data = _read_problem(matrix, b, reading, second, chosen.tasks)
     (k, n), names = A.shape, A.column_labels
-    start, answer = (points.read(name, A, chosen.tasks) for name in ("start", "answer"))
+    penalty = chosen.build(n, names)
+    start, answer = (points.read(name, A, penalty) for name in ("start", "answer"))
     options = level.keywords(k)
-    options.update(penalty=chosen.build(n, names), intercept=intercept)
+    options.update(penalty=penalty, intercept=intercept)
     if level.alpha is not None and not intercept:
         note("no intercept is fitted; for scikit-learn's default, pass --intercept")
     try:

@@ -29,6 +29,8 @@ _WORDS = {
     r"bp0": "bp0 minimises ‖x‖₁ subject to Ax = Ax*.",
     r"penalty": "The penalty is R(x) = Σ ω·(|x| + ridge·x²/2) over the entries, with weights ω = 1 "
     "by default; with --groups, Σ ω·‖x‖₂ over the groups; with --tasks, Σ ‖x‖₂ over the rows. "
+    "With --tv it is Σ ‖∇x‖₂ over the pixels, with --analysis ‖Dx‖₁, and with --nuclear the sum of "
+    "the singular values. "
     "A certificate then has w = Aᴴy in ∂R(x*), the set of its subgradients.",
     r"intercept": "An intercept is a constant that is added to Ax, and is not penalised.",
 }

@@ -59,7 +59,8 @@ class Request:
 
     Wanted is a `vector`, perhaps of a known `length`; or a matrix, perhaps with a `response`,
     which is the column or variable that holds b. With `tasks`, a vector or a response has that many
-    columns. `name` is the variable to look for first.
+    columns. A vector may also come as an image of this `shape`.
+    `name` is the variable to look for first.
     """
 
     path: Path
@@ -68,6 +69,7 @@ class Request:
     length: int | None = None
     name: str = "A"
     tasks: int | None = None
+    shape: tuple[int, ...] | None = None
     response: str | int | None = None
     sheet: str | int | None = None
     columns: Selection | None = None

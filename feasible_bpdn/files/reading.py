@@ -13,7 +13,12 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.libsvm import LABELS
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
 from feasible_bpdn.files.recognition import identify, read_content
-from feasible_bpdn.files.saved.record import find_description, has_more_than_l1, saved_matrix
+from feasible_bpdn.files.saved.record import (
+    find_description,
+    has_more_than_l1,
+    saved_differences,
+    saved_matrix,
+)
 from feasible_bpdn.files.selection import choose_columns, resolve
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.tables.text import Table
@@ -58,7 +63,9 @@ def read_matrix(
     InputError
         If the file is unusable, or ambiguous: the message names the option that settles it.
     """
-    return read_named_matrix(path, variable, **options)[0]
+    request = as_request(path, variable, options)
+    with blaming(request.path):
+        return _read(request)[0]
 
 
 def read_vector(
@@ -84,10 +91,13 @@ def read_vector(
 
 
 def read_named_matrix(
-    path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
+    path: PathLike, variable: str | None = None, *, name: str = "A", **options: Unpack[ReadOptions]
 ) -> tuple[Any, list[str] | None]:
-    """Return what `read_matrix` does, and the names of its n columns if the file has any."""
-    request = as_request(path, variable, options)
+    """Return what `read_matrix` does, and the names of its n columns if the file has any.
+
+    `name` is the default variable.
+    """
+    request = replace(as_request(path, variable, options), name=name)
     with blaming(request.path):
         A, _, names = _read(request)
         return A, names
@@ -126,13 +136,17 @@ def read_vector_for(
     *,
     name: str = "x",
     tasks: int | None = None,
+    shape: tuple[int, ...] | None = None,
     **options: Unpack[ReadOptions],
 ) -> Array:
     """Return what `read_vector` does, or with several `tasks` a dense matrix.
 
-    `name` is the default variable. A file of signed indices needs A's `n` columns too.
+    `name` is the default variable. A file of signed indices needs A's `n` columns too. An image or
+    a volume of this `shape` is returned as a vector, in C order.
     """
     request = replace(as_request(path, variable, options), length=n, name=name, tasks=tasks)
+    if shape is not None and len(shape) > 1:
+        request = replace(request, shape=shape)
     with blaming(request.path):
         return read_entries(request)
 
@@ -145,7 +159,14 @@ def read_entries(request: Request) -> Array:
     if tasks > 1 and values.shape[1] != tasks:
         remedy = "transpose it" if values.shape[0] == tasks else "give it a column for each"
         raise InputError(f"{found}, and there are {tasks} tasks; {remedy}")
-    if tasks == 1 and min(values.shape) > 1:
+    if request.shape is not None and min(values.shape) > 1:
+        if values.shape != request.shape:
+            remedy = "transpose it" if values.shape[::-1] == request.shape else "give it that shape"
+            raise InputError(
+                f"{found}, and the penalty is for {'×'.join(map(str, request.shape))}; "
+                f"{remedy}, or pass a vector"
+            )
+    elif tasks == 1 and min(values.shape) > 1:
         raise InputError(
             f"{found}, not a vector; "
             "choose one column with columns= (--columns), or one row with rows= (--rows)"
@@ -181,6 +202,8 @@ def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
             wanted = "b" if kind == "libsvm" and request.response in LABELS else request.response
             b = _response(variables, str(wanted), name, np.shape(value), request.tasks or 1)
             request = replace(request, response=None)
+    if request.shape is not None and np.ndim(value) > 2:
+        value = _flat_volume(value, request.shape, name)
     A = as_stored_matrix(_with_two_dimensions(value) if request.vector else value, name)
     if any(part is not None for part in (request.columns, request.drop, request.response)):
         keep, response = choose_columns(request, range(A.shape[1]))
@@ -189,6 +212,15 @@ def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
         rows = resolve(request.rows, range(A.shape[0]), unit="row")
         A, b = as_stored_matrix(A[rows], name), None if b is None else b[rows]
     return A, b, None
+
+
+def _flat_volume(value: Any, shape: tuple[int, ...], name: str) -> Any:
+    if np.shape(value) != shape:
+        raise InputError(
+            f"{name} has shape {np.shape(value)}, and the penalty is for {shape}; "
+            "give it that shape, or pass a vector"
+        )
+    return np.ravel(value)
 
 
 def _with_two_dimensions(value: Any) -> Any:
@@ -218,12 +250,18 @@ def _response(
 
 
 def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
-    description = find_description(variables)
-    if description and (request.variable or request.name) == "A":
+    description, wanted = find_description(variables), request.variable or request.name
+    if description and wanted == "A":
         if has_more_than_l1(description):
             request.warn("read A without the instance's penalty and intercept")
         A = saved_matrix(description, variables)
         return "A", _entries(A) if isinstance(A, Transform) else A
+    if (
+        description
+        and wanted == "D"
+        and (D := saved_differences(description, variables)) is not None
+    ):
+        return "D", D
     name = choose_variable(variables, request)
     return name, variables[name].read()
 

@@ -61,6 +61,7 @@ def choose_variable(variables: Variables, request: Request) -> str:
     found = named(variables, request.variable or usual)
     if request.variable is None and not found:
         found = [name for name, variable in variables.items() if variable.rank == rank]
+        found = [name for name, one in variables.items() if one.shape == request.shape] or found
         if not found and len(variables) == 1:
             found = list(variables)
     if len(found) == 1:

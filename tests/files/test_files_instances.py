@@ -15,6 +15,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import atomic_write, check_target, load, read_matrix, read_vector, save
+from feasible_bpdn.files.saved.record import to_record
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Banded, PartialDCT, TwoBases
 
@@ -102,11 +103,12 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
-    with monkeypatch.context() as patch:
-        patch.setattr("feasible_bpdn.files.saved.record.VERSION", 3)
-        save(dataclasses.replace(instance(), intercept=1.0), tmp_path / name)
+    record = to_record(instance())
+    record.description["version"] = 4
+    monkeypatch.setattr("feasible_bpdn.files.saved.saving.to_record", lambda _: record)
+    save(instance(), tmp_path / name)
     for read in (load, read_matrix):
-        with pytest.raises(InputError, match=r"version 3.*upgrade"):
+        with pytest.raises(InputError, match=r"version 4.*upgrade"):
             read(tmp_path / name)
 
 

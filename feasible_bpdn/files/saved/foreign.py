@@ -19,7 +19,7 @@ _OTHER_NAMES = {
 # None is read: what they mean varies between codes.
 _HINTS = re.compile(
     r".*(weights?|intercept|groups?|ridge)|group.+|penalty.*|positive|nonneg.*|l1ratio|l2|"
-    r"lam(bda)?2|omega|w|bias|offset|(a|b|beta)0|tasks"
+    r"lam(bda)?2|omega|w|bias|offset|(a|b|beta)0|tasks|tv|(an)?isotropic"
 )
 
 
@@ -48,7 +48,7 @@ def from_foreign(variables: Variables, request: Request) -> Instance:
 
 def _is_hint(name: str) -> bool:
     words = re.sub(r"\{\d+\}|\(\d+\)|_", "", name.lower()).split(".")
-    return any(map(_HINTS.fullmatch, words))
+    return name.rpartition(".")[2] == "D" or any(map(_HINTS.fullmatch, words))
 
 
 def _within(variables: Variables, scope: str, role: str) -> list[str]:

@@ -7,11 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from feasible_bpdn.base.arguments import as_numbers, as_positive
+from feasible_bpdn.base.arguments import as_numbers, as_positive, as_real, as_vector
 from feasible_bpdn.base.labels import aligned
 from feasible_bpdn.base.version import __version__
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.saved.penalty import as_whole, penalty_record, saved_penalty
+from feasible_bpdn.files.saved.penalty import (
+    as_whole,
+    penalty_arrays,
+    penalty_record,
+    saved_penalty,
+)
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Transform, rebuild
@@ -19,13 +24,17 @@ from feasible_bpdn.penalties import L1, Penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
 FORMAT = "feasible-bpdn-instance"
-VERSION = 2
+COMPRESSED = ("data", "indices", "indptr")  # the arrays that hold a sparse matrix in .npz
+VERSION = 3
 # All that a reader of version 1 can rebuild. These never grow.
 _VERSION_1_TRANSFORMS = {
     "dct": {"n", "rows", "weights"},
     "two-bases": {"k", "weights"},
     "banded": {"n", "bandwidth", "weights"},
 }
+_VERSION_2_PENALTIES = ("l1", "groups", "joint")
+# Version 3 states its data term, so that a reader refuses one that it does not know.
+_DATA_TERM = {"loss": "squared", "sample_weight": False}
 _NUMBERS = {"f": "real", "c": "complex"}
 
 
@@ -54,8 +63,11 @@ def to_record(instance: Instance) -> Record:
     if not _fits_version_1(instance):
         penalty, its_arrays = penalty_record(instance.penalty)
         fitted = instance.intercept is not None
-        description |= {"version": VERSION, "penalty": penalty, "intercept": fitted}
+        description |= {"version": 2, "penalty": penalty, "intercept": fitted}
         arrays |= its_arrays | ({"intercept": np.atleast_1d(instance.intercept)} if fitted else {})
+        if penalty["kind"] not in _VERSION_2_PENALTIES:
+            description |= {"version": 3, "u": instance.u is not None, **_DATA_TERM}
+            arrays |= {} if instance.u is None else {"u": instance.u}
     numbers = {
         "lambda": float(instance.lam),
         "sigma": instance.sigma,
@@ -84,8 +96,8 @@ def array_names(description: dict[str, Any]) -> list[str]:
     matrix = description["matrix"]
     return [
         *([f"A_{name}" for name in matrix["arrays"]] if "arrays" in matrix else ["A"]),
-        *description.get("penalty", {}).get("arrays", ()),
-        *(["intercept"] if description.get("intercept") else []),
+        *penalty_arrays(description.get("penalty", {})),
+        *(name for name in ("intercept", "u") if description.get(name)),
         *"bxy",
     ]
 
@@ -134,6 +146,12 @@ def find_description(variables: Variables) -> dict[str, Any] | None:
             f"the file has format version {description.get('version')}, and feasible_bpdn "
             f"{__version__} reads up to version {VERSION}; upgrade to a newer feasible_bpdn"
         )
+    for key, known in _DATA_TERM.items() if description["version"] >= 3 else ():
+        if description.get(key, known) != known:
+            raise InputError(
+                f"the file has {key} = {json.dumps(description[key]):.40}, which feasible_bpdn "
+                f"{__version__} cannot read; upgrade to a newer feasible_bpdn"
+            )
     return description
 
 
@@ -149,10 +167,15 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
             values = values if name in matrix.get("tables", ()) else values.flatten()
             parameters[name] = as_whole(values, name) if kind == "integer" else values
         return rebuild(matrix["kind"], parameters)
-    if "A_indptr" in variables:
-        parts = tuple(_part(variables, f"A_{name}") for name in ("data", "indices", "indptr"))
-        return as_stored_matrix(scipy.sparse.csc_array(parts, shape=shape), "A")
-    return as_stored_matrix(_part(variables, "A"), "A")
+    return as_stored_matrix(_part(variables, "A", shape), "A")
+
+
+def saved_differences(description: dict[str, Any], variables: Variables) -> Any:
+    """Return the D of a saved instance whose penalty is `Analysis` or `TV`, and else None."""
+    if description.get("penalty", {}).get("kind") not in ("analysis", "tv"):
+        return None
+    penalty: Any = saved_penalty(description["penalty"], partial(_part, variables))
+    return penalty.D.copy()
 
 
 def from_record(description: dict[str, Any], variables: Variables) -> Instance:
@@ -160,12 +183,20 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
     A = saved_matrix(description, variables)
     (k, n), part = A.shape, partial(_part, variables)
     penalty: Penalty = L1()
-    intercept = None
+    intercept = u = None
     if description["version"] > 1:
         penalty = saved_penalty(description["penalty"], part)
         intercept = (
             as_intercept(part("intercept"), penalty.tasks) if description["intercept"] else None
         )
+    if description["version"] > 2:
+        R = penalty.regulariser(n, penalty.tasks or 1)  # refuses a penalty that does not fit A
+        if description["u"] and R.D is not None:
+            u = as_real(as_vector(part("u"), "u"), "u")
+            if u.size != R.D.shape[0]:
+                raise InputError(
+                    f"u has {u.size} entries but D has {R.D.shape[0]} rows; save the instance again"
+                )
     return Instance(
         A=A,
         b=aligned(part("b"), "b", k, None, "row", penalty.tasks),
@@ -175,10 +206,15 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
         origin=description["origin"],
         penalty=penalty,
         intercept=intercept,
+        u=u,
     )
 
 
-def _part(variables: Variables, name: str) -> Any:
+def _part(variables: Variables, name: str, shape: Any = None) -> Any:
+    """Return an array. One with a `shape` may be stored as compressed columns."""
+    if shape is not None and f"{name}_indptr" in variables:
+        parts = tuple(_part(variables, f"{name}_{key}") for key in COMPRESSED)
+        return scipy.sparse.csc_array(parts, shape=tuple(shape))
     if name not in variables:
         raise InputError(f"{name} is missing, so the instance is truncated; copy or save it again")
     return variables[name].read()

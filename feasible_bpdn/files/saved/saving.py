@@ -12,7 +12,7 @@ from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.files.atomic import atomic_write, is_empty_folder
 from feasible_bpdn.files.options import PathLike, as_path
 from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
-from feasible_bpdn.files.saved.record import Record, to_record
+from feasible_bpdn.files.saved.record import COMPRESSED, Record, to_record
 from feasible_bpdn.instances.instance import Instance, checked
 
 _MAT_LIMIT = 2**31  # bytes in one variable of a version 5 file
@@ -81,9 +81,10 @@ def _writer(path: PathLike) -> Callable[[Record, Path], None]:
 
 def _write_npz(record: Record, path: Path) -> None:
     content = {"description": json.dumps(record.description), **record.arrays, **record.numbers}
-    if scipy.sparse.issparse(content.get("A")):
-        A = content.pop("A")
-        content |= {"A_data": A.data, "A_indices": A.indices, "A_indptr": A.indptr}
+    for name, value in record.arrays.items():
+        if scipy.sparse.issparse(value):
+            del content[name]
+            content |= {f"{name}_{key}": getattr(value, key) for key in COMPRESSED}
     with path.open("wb") as file:  # given a name, savez would turn .NPZ into .NPZ.npz
         np.savez(file, **content)
 
