@@ -63,7 +63,8 @@ def _unique(question: Question, w: Array, touching: Indices) -> bool | None:
     It is zero where w is inside its bound, and equals x* where R is strictly convex.
     """
     C, held = question.C, question.C.held
-    held, touching = (groups[_is_flat(C)[groups]] for groups in (held, touching))
+    if C.norm.strongly_convex:
+        held, touching = (groups[_is_flat(C)[groups]] for groups in (held, touching))
     independent = _independent(question, w, held)
     if not independent or touching.size == 0:
         return independent
@@ -78,11 +79,10 @@ def _is_flat(C: SignSet) -> np.ndarray:
 
 def _independent(question: Question, w: Array, groups: Indices) -> bool | None:
     """Tell whether the vectors B_g·w_g, and all columns that have no weight, are independent."""
-    entries, part = question.C.groups.entries(groups), question.C.part(groups)
-    whole = question.span(entries).independent
-    if whole or not part.curved:
+    entries = question.C.groups.entries(groups)
+    if (whole := question.span(entries).independent) or not question.C.curved:
         return whole
-    frame = part.directions(w[entries])
+    frame = question.C.part(groups).directions(w[entries])
     return question.span(entries, frame).independent
 
 

@@ -183,7 +183,7 @@ def _with_margin(
 def _described(found: Finding, decided: Finding, wish: str) -> Finding:
     """Uniqueness belongs to the pattern, so it carries over from the deciding certificate."""
     unique = found.unique if decided.unique is None else decided.unique
-    return replace(found, unique=unique, reason=f", with {wish}")
+    return replace(found, unique=unique, chosen=True, reason=f", with {wish}")
 
 
 def _missed(wish: str) -> Finding:

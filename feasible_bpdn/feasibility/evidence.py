@@ -45,6 +45,8 @@ class Finding:
     margin : float or None
     strict : bool
         Whether the margin is more than rounding could explain.
+    chosen : bool
+        Whether it is said to be the best certificate in some sense.
     source : Candidate or None
         The claim that it came from.
     """
@@ -57,4 +59,5 @@ class Finding:
     margin: float | None = None
     strict: bool = False
     unique: bool | None = None
+    chosen: bool = False
     source: Candidate | None = None

@@ -68,9 +68,13 @@ class Framing:
         if finding.y is not None:
             y, u = self.standard.split(self.outward(finding.y))
             rows = question.matrix.rows[: y.size : form.width]
-            # Uniqueness, and the choice among certificates, rest on the set and the rank.
-            faithful = self._has_the_set(check) and self._has_the_rank(check, finding.unique)
+            # A margin is checked directly. A tie, or a best certificate, rests on the whole set.
+            by_margin = finding.strict and finding.unique and not finding.chosen
+            faithful = (
+                self._has_the_margin(check, finding) if by_margin else self._has_the_set(check)
+            )
             faithful = faithful and has_the_matrix(form, check)
+            faithful = faithful and self._has_the_rank(check, finding.unique)
             return faithful and check.certifies(form.shaped(y), u, finding.margin or 0.0, rows)
         if finding.h is None:
             return True
@@ -78,6 +82,11 @@ class Framing:
         if finding.status is Status.INFEASIBLE:
             return check.refutes(h, c, form.parts(self.standard.units()))
         return not (bound := self._norm_bound(finding.h)) or check.bounds_certificates(h, c, bound)
+
+    def _has_the_margin(self, check: LastCheck, finding: Finding) -> bool:
+        assert finding.w is not None
+        w = finding.w / (self.question.matrix.columns * self.scale)
+        return check.has_margin(w[self.standard.own], finding.margin or 0.0)
 
     def _has_the_set(self, check: LastCheck) -> bool:
         """Compare the question's set with the caller's, at a point that lies outside both."""
@@ -108,13 +117,12 @@ class Framing:
     def verdict(self, finding: Finding) -> Verdict:
         """Return the finding in the caller's terms, unless the last check vetoes it."""
         finding = self.checked(finding)
-        verdict = undecided(self.form, self.x, finding.reason)
-        if (source := finding.source) is not None:
-            names = "method", "solver", "solver_status", "distances"
-            verdict = replace(verdict, **{name: getattr(source, name) for name in names})
+        names = ("method", "solver", "solver_status", "distances") if finding.source else ()
+        source = {name: getattr(finding.source, name) for name in names}
         explain = {Status.FEASIBLE: self._yes, Status.INFEASIBLE: self._no}
         evidence = explain.get(finding.status, self._neither)(finding)
-        return replace(verdict, status=finding.status, margin=finding.margin, **evidence)
+        verdict = undecided(self.form, self.x, finding.reason)
+        return replace(verdict, status=finding.status, margin=finding.margin, **source, **evidence)
 
     def _yes(self, finding: Finding) -> dict[str, Any]:
         assert finding.y is not None

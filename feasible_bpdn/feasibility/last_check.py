@@ -68,6 +68,11 @@ class LastCheck:
         return bool((np.abs(self._image(v, c) - image) <= allowed).all())
 
     @_quietly
+    def has_margin(self, v: Array, margin: float) -> bool:
+        """Tell whether v has no more than this margin in the subdifferential's C."""
+        return self._S.C.margin(v) <= margin + tolerances.TIE
+
+    @_quietly
     def projects(self, v: Array, nearest: Array) -> bool:
         """Tell whether `nearest` is the point of the subdifferential's C that is nearest to v."""
         C = self._S.C

@@ -89,7 +89,9 @@ def _auto(judge: Judge, solver: str | None) -> None:
         return False
 
     turn(presolve.search(question))
-    if not (judge.final or judge.hasty) and (solver or _is_small_and_tame(matrix)):
+    if judge.final:
+        return
+    if not judge.hasty and (solver or _is_small_and_tame(matrix)):
         turn(model)
     turn(descent)
     if question.has_newton_steps:

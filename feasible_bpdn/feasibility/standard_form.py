@@ -45,7 +45,7 @@ class StandardForm:
 
     def __init__(self, form: RealForm, S: Subdifferential) -> None:
         self.form, self.S, self.own = form, S, slice(0, form.length)
-        self.C = SignSet.joined([S.C, *[_free(form.width, form.width)] * form.intercept])
+        self.C = SignSet.joined([S.C, _free(form.width, form.width)]) if form.intercept else S.C
         self.matrix = self._matrix()
 
     def _matrix(self) -> Balanced:

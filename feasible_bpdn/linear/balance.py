@@ -178,7 +178,7 @@ def _peaks(A: Any, axis: int) -> Array:
 
 def reciprocal(size: Any) -> Any:
     """Return a power of two near 1/size, and 1 for a size of zero."""
-    return np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
+    return np.ldexp(1.0, np.minimum(np.maximum(-np.frexp(size)[1], -1000), 1000))
 
 
 def _evened(factors: Array, used: np.ndarray) -> Array:

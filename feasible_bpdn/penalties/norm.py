@@ -36,7 +36,9 @@ class GroupNorm:
     ) -> "GroupNorm":
         """Return the sum of Euclidean norms. Weights of None are ones."""
         values: tuple[Any, ...] = 1.0 if weights is None else weights, float(ridge), positive
-        weights, ridges, positive = (v if np.ndim(v) else constant(v, groups.count) for v in values)
+        weights, ridges, positive = (
+            v if getattr(v, "ndim", 0) else constant(v, groups.count) for v in values
+        )
         return cls(Intervals(positive) if groups.single else Euclidean(groups), weights, ridges)
 
     @classmethod
@@ -93,7 +95,7 @@ class GroupNorm:
 
     def shared(self, per_entry: Array) -> Array:
         """Give each weighted group its least value. Without a weight, no norm ties the entries."""
-        if per_entry.min() == per_entry.max():
+        if compact(per_entry).min() == compact(per_entry).max():
             return per_entry
         least = self.groups.spread(self.groups.least(per_entry))
         return np.where(self.groups.spread(self.weights > 0), least, per_entry)

@@ -76,8 +76,8 @@ class Partition:
 
     def least(self, v: Array) -> Array:
         """Return the least entry of v in each group."""
-        if self.single:
-            return v
+        if self.single or v.strides == (0,):
+            return v[: self.count]
         least = np.full(self.count, np.inf)
         np.minimum.at(least, self.owners, v)
         return least
@@ -96,7 +96,7 @@ class Partition:
 
     def touched(self, v: np.ndarray) -> Indices:
         """Return the groups on which v is not zero."""
-        return np.flatnonzero(v if self.single else self.sums(v != 0))
+        return np.flatnonzero(v != 0 if self.single else self.sums(v != 0))
 
     def part(self, groups: Indices) -> "Partition":
         """Return the partition of the `entries` of these groups."""

@@ -92,7 +92,8 @@ class RealForm:
         matrix = self.matrix.kept.setdefault("balanced", Balanced(self.matrix, self.matrix.balance))
         if not self.R.is_separable or self.norm.groups.single:
             return matrix
-        return matrix.rescaled(self.norm.shared(matrix.columns) / matrix.columns)
+        shared = self.norm.shared(matrix.columns)
+        return matrix if shared is matrix.columns else matrix.rescaled(shared / matrix.columns)
 
     @cached_property
     def normalised(self) -> Balanced:

@@ -88,6 +88,8 @@ class Regulariser:
 
     def at_image(self, z: Array) -> Subdifferential:
         """Return Dᵀ∂N(z)."""
+        if self.D is None:
+            return self.outer.at(z)
         return Subdifferential.joined([norm.at(part) for norm, part in self.by_term(z)], self.D)
 
     def by_term(self, *vectors: Array) -> list[tuple[Any, ...]]:

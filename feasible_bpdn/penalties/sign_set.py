@@ -177,6 +177,8 @@ class SignSet:
         In a group without a weight each entry is an equation of its own, in units of its own.
         """
         groups, miss = self.groups, np.abs(w - self.project(w, level))
+        if (miss <= rounding).all():
+            return self.held[:0]
         inside = groups.norms(miss) <= groups.norms(rounding)
         if not (groups.single or self.weights.all()):
             inside &= (self.weights > 0) | (groups.sums(miss > rounding) == 0)
