@@ -256,12 +256,8 @@ def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
             request.warn("read A without the instance's penalty and intercept")
         A = saved_matrix(description, variables)
         return "A", _entries(A) if isinstance(A, Transform) else A
-    if (
-        description
-        and wanted == "D"
-        and (D := saved_differences(description, variables)) is not None
-    ):
-        return "D", D
+    if description and wanted == "D":
+        return "D", saved_differences(description, variables)
     name = choose_variable(variables, request)
     return name, variables[name].read()
 

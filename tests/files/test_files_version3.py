@@ -101,6 +101,9 @@ def test_a_part_that_is_code_is_not_saved(tmp_path):
 def test_the_matrix_of_the_penalty_can_be_read_alone(tmp_path, name):
     fb.save(instance("inner"), tmp_path / name)
     assert np.array_equal(fb.read_matrix(tmp_path / name, "D").toarray(), D)
+    fb.save(instance("repeats"), tmp_path / name)
+    with pytest.raises(fb.InputError, match="no one D"):
+        fb.read_matrix(tmp_path / name, "D")
 
 
 def test_a_foreign_d_is_not_ignored_in_silence(tmp_path):

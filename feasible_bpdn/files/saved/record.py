@@ -171,9 +171,12 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
 
 
 def saved_differences(description: dict[str, Any], variables: Variables) -> Any:
-    """Return the D of a saved instance whose penalty is `Analysis` or `TV`, and else None."""
+    """Return the D of a saved instance whose penalty is `Analysis` or `TV`."""
     if description.get("penalty", {}).get("kind") not in ("analysis", "tv"):
-        return None
+        raise InputError(
+            "this instance's penalty is neither Analysis nor TV, so it has no one D; "
+            "pass a file that holds the matrix"
+        )
     penalty: Any = saved_penalty(description["penalty"], partial(_part, variables))
     return penalty.D.copy()
 
