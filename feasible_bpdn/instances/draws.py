@@ -19,10 +19,10 @@ Draw: TypeAlias = tuple[Array, Candidate | None]
 
 
 def random(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
-    """Draw x without a look at A."""
+    """Draw x with no look at A, but that jumps avoid its zero columns."""
     if form.R.is_separable:
         return sparse(form.norm, sizes, rng), None
-    return structured(form.R, sizes, rng), None
+    return structured(form.R, sizes, rng, form.given.lengths == 0), None
 
 
 def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:

@@ -18,7 +18,8 @@ POSITIVE = fb.L1(np.zeros(24), positive=True)
 
 def draws(penalty, sizes, n=None):
     R = penalty.regulariser(n or penalty.columns)
-    return [structured(R, np.array(sizes, float), np.random.default_rng(seed)) for seed in range(5)]
+    sizes, unseen = np.array(sizes, float), np.zeros(R.length, bool)
+    return [structured(R, sizes, np.random.default_rng(seed), unseen) for seed in range(5)]
 
 
 def regions(x, shape):
@@ -119,6 +120,15 @@ def test_a_conic_solver_finds_the_generated_solution(name, family, shape):
     cp.Problem(cp.Minimize(cp.sum_squares(made.A @ x - made.b) / 2 + 0.1 * R(x))).solve("CLARABEL")
     assert_allclose(x.value, made.x, atol=1e-3)
     assert made.origin["support"] == "random"
+
+
+@pytest.mark.parametrize("shape", [(144,), (12, 12)])
+def test_jumps_avoid_what_a_mask_hides(shape):
+    made = fb.generate("mask", (120, 144), 3, 0.1, seed=0, penalty=fb.TV(shape))
+    image, cross = made.x.reshape(shape), ndimage.generate_binary_structure(len(shape), 1)
+    spread = ndimage.morphological_gradient(image, footprint=cross).ravel()
+    assert not spread[made.A.sum(axis=0) == 0].any()
+    assert (regions(made.x, shape), made.origin["unique"]) == (4, True)
 
 
 def test_a_mask_an_intercept_and_a_seed():

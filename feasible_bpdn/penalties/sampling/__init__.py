@@ -7,13 +7,14 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
 from feasible_bpdn.penalties.sampling.cosparse import cosparse
 from feasible_bpdn.penalties.sampling.direct import drawn, thinned
-from feasible_bpdn.penalties.sampling.regions import graph_of, piecewise_constant
+from feasible_bpdn.penalties.sampling.regions import contracted, graph_of, piecewise_constant
 
 
-def structured(R: Regulariser, sizes: Array, rng: np.random.Generator) -> Array:
+def structured(R: Regulariser, sizes: Array, rng: np.random.Generator, unseen: np.ndarray) -> Array:
     """Return an x, shape (R.length,), with a degree of freedom or a group for each of `sizes`.
 
     One term leads. The others that act on single entries of x add zeros, and perhaps x ≥ 0.
+    `unseen` marks the entries whose columns of A are zero.
     """
     lead = max(R.terms, key=_precedence)
     entrywise = [
@@ -27,7 +28,11 @@ def structured(R: Regulariser, sizes: Array, rng: np.random.Generator) -> Array:
         if entrywise and lead.norm.is_separable:
             x = thinned(x, lead.norm.groups, rng)
     elif (graph := graph_of(lead)) is not None:
-        x = piecewise_constant(graph, sizes, rng, with_zeros=bool(entrywise), positive=positive)
+        graph, node = contracted(graph, unseen)
+        levels = piecewise_constant(
+            graph, sizes, rng, with_zeros=bool(entrywise), positive=positive
+        )
+        x = levels[node]
     else:
         x = cosparse(lead, sizes, rng)
         if positive and not Regulariser((lead,), R.length).image(np.ones(R.length)).any():

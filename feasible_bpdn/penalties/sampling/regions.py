@@ -25,6 +25,16 @@ def graph_of(term: Term) -> Any:
     return graph if norm.groups.single or not _is_forest(graph) else None
 
 
+def contracted(graph: Any, unseen: np.ndarray) -> tuple[Any, Indices]:
+    """Return the graph with each unseen node merged with its neighbours, and each node's new one.
+
+    Beside a jump, an entry that A does not see could move and often lower the variation.
+    """
+    edges = np.array(graph.nonzero())
+    count, node = csgraph.connected_components(_graph(edges[:, unseen[edges[0]]], unseen.size))
+    return _graph(node[edges], count), node
+
+
 def piecewise_constant(
     graph: Any, sizes: Array, rng: np.random.Generator, *, with_zeros: bool, positive: bool
 ) -> Array:
@@ -57,7 +67,7 @@ def piecewise_constant(
 def _regions(graph: Any, sizes: Array, rng: np.random.Generator) -> Indices:
     """Return each node's region: the pieces of a forest cut at random, or else Voronoi cells."""
     n, (count, component) = graph.shape[0], csgraph.connected_components(graph)
-    require_at_most(n - count, sizes, "a region for each entry")
+    require_at_most(n - count, sizes, "all that fit between the entries that A sees")
     if _is_forest(graph):
         kept = rng.permutation(n - count)[sizes.size :]
         edges = np.array(scipy.sparse.triu(graph).nonzero())[:, kept]
