@@ -19,7 +19,7 @@ LAYERS = [
     {"solving"},
     {"instances"},
     {"feasibility"},
-    {"penalties"},
+    {"penalties", "losses"},
     {"linear"},
     {"base"},
     {"errors", "tolerances"},
@@ -64,6 +64,7 @@ PASSIVE = {
     "instances.instance",
     "instances.newton",
     "instances.problem",
+    "instances.regression",
     "instances.stability",
 }
 

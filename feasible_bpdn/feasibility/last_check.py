@@ -1,8 +1,8 @@
 """The last check. Every yes, no, instance, solution and agreement has to pass it.
 
-It sees the caller's own A, through fresh products; the penalty as given; and the evidence. It
-believes nothing that was tabulated, lifted, balanced, factorised or cached. Below, γ is the
-rounding of a sum, and a comparison with a NaN fails.
+It sees the caller's own A, through fresh products; the penalty and the loss as given; and the
+evidence. It believes nothing that was tabulated, lifted, balanced, factorised or cached. Below, γ
+is the rounding of a sum, and a comparison with a NaN fails.
 """
 
 from dataclasses import dataclass
@@ -14,8 +14,10 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import adjoint, adjoint_terms, forward, forward_terms, length
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, Subdifferential
 
+_SQUARED = Misfit()
 _quietly = np.errstate(all="ignore")  # an overflow simply fails the check
 
 
@@ -80,16 +82,20 @@ class LastCheck:
         return bool((C.groups.norms(own - nearest) <= self._gamma * C.groups.norms(own)).all())
 
     @_quietly
-    def has_residual(self, b: np.ndarray, c: Any, residual: np.ndarray) -> bool:
-        """Tell whether b − Ax − c = residual, but for rounding that dependent columns magnify."""
-        error = length(b - self._image(self.x, c) - residual)
-        return error <= tolerances.MAGNIFIED * self._residual_rounding(b, c) < np.inf
+    def has_residual(
+        self, b: np.ndarray, c: Any, residual: np.ndarray, misfit: Misfit = _SQUARED
+    ) -> bool:
+        """Tell whether this is the residual, but for rounding that dependent columns magnify."""
+        own, rounding = self._residual(b, c, misfit)
+        return length(own - residual) <= tolerances.MAGNIFIED * rounding < np.inf
 
     @_quietly
-    def solves(self, b: np.ndarray, c: Any, lam: float, u: Array | None = None) -> bool:
-        """Tell whether y = (b − Ax − c)/λ is a certificate, but for the rounding of b − Ax − c."""
-        y, error = (b - self._image(self.x, c)) / lam, self._residual_rounding(b, c) / lam
-        return self._inside(y, u, np.ones(len(y)), error, 1.0, np.inf)
+    def solves(
+        self, b: np.ndarray, c: Any, lam: float, u: Array | None = None, misfit: Misfit = _SQUARED
+    ) -> bool:
+        """Tell whether the residual over λ is a certificate, but for the residual's rounding."""
+        residual, rounding = self._residual(b, c, misfit)
+        return self._inside(residual / lam, u, np.ones(len(b)), rounding / lam, 1.0, np.inf)
 
     def _inside(
         self, y: np.ndarray, u: Array | None, rows: Array, error: float, level: float, doubt: float
@@ -129,9 +135,10 @@ class LastCheck:
     def _terms(self, v: np.ndarray, c: Any) -> Array:
         return forward_terms(self.A, v) + np.abs(c)
 
-    def _residual_rounding(self, b: np.ndarray, c: Any) -> float:
-        """Return γ·(‖b‖ + ‖|A|·|x| + |c|‖)."""
-        return self._gamma * (length(b) + length(self._terms(self.x, c)))
+    def _residual(self, b: np.ndarray, c: Any, misfit: Misfit) -> tuple[np.ndarray, float]:
+        """Return s·(b − μ(Ax + c)), which for least squares is b − Ax − c, and its rounding."""
+        z, terms = self._image(self.x, c), self._terms(self.x, c)
+        return misfit.residual(z, b), self._gamma * length(misfit.residual_terms(z, b, terms))
 
     @cached_property
     def _S(self) -> Subdifferential:

@@ -14,6 +14,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import variable
 
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 class Formulation(ABC):
     """One problem in x, given by A, b, the penalty R and one parameter.
 
-    If the instance has an intercept, each x is given the constant that fits it best.
+    If the instance has an intercept, each x is given the constant that fits it best. For another
+    loss, or with sample weights, the root of the deviance takes the place of ‖Ax − b‖₂.
 
     Attributes
     ----------
@@ -85,13 +87,28 @@ class Formulation(ABC):
         r = Ax* − b, the first is ⟨Ad, Ad + 2r⟩/(‖Ad + r‖₂ + ‖r‖₂).
         """
         form, real, known = self.form, self._real(x), self._real(self.solution)
+        size_rise = float((form.R.parts(real) - form.R.parts(known)).sum())
+        if not (misfit := self.problem.misfit).is_plain:
+            z, start, b = self.prediction(real), self.prediction(known), self.problem.b
+            rise = misfit.divergence(z, start) - misfit.residual(start, b) @ (z - start)
+            roots = np.sqrt(2 * misfit.excess(z, b)) + np.sqrt(2 * misfit.excess(start, b))
+            return float(2 * rise / roots) if 0 < roots < np.inf else float(roots), size_rise
         change, residual = form.centred(form.dot(real - known)), self._residual(known)
         misfits = length(change + residual) + length(residual)
-        misfit_rise = (change / misfits) @ (change + 2 * residual) if misfits else 0.0
-        return float(misfit_rise), float((form.R.parts(real) - form.R.parts(known)).sum())
+        return float((change / misfits) @ (change + 2 * residual)) if misfits else 0.0, size_rise
+
+    def prediction(self, real: Array) -> Array:
+        """Return z = Ax + c with the best c, for an x in real coordinates and any loss."""
+        z = self.form.dot(real)
+        return (
+            z + self.problem.misfit.best_intercept(z, self.problem.b) if self.form.intercept else z
+        )
 
     def to_cvxpy(self) -> "cvxpy.Problem":
-        """Return it as a cvxpy model in the variable "x", and "intercept" if it has one."""
+        """Return it as a cvxpy model in the variable "x", and "intercept" if it has one.
+
+        For the logistic and Poisson losses, the model of LS_τ minimises σ²/2, and not σ.
+        """
         return self.model(self.matrix, self.b, self.parameter)
 
     def model(self, A: Any, b: Any, parameter: Any) -> "cvxpy.Problem":
@@ -104,21 +121,33 @@ class Formulation(ABC):
         parameter : float
             λ, σ or τ, at least 0.
         """
-        return self.model_for(A, b, parameter, self.form.penalty, self.form.intercept)
+        return self.model_for(
+            A, b, parameter, self.form.penalty, self.form.intercept, self.problem.misfit
+        )
 
     @classmethod
     def model_for(
-        cls, A: Any, b: Any, parameter: Any, penalty: Penalty | None = None, intercept: bool = False
+        cls,
+        A: Any,
+        b: Any,
+        parameter: Any,
+        penalty: Penalty | None = None,
+        intercept: bool = False,
+        misfit: Misfit | None = None,
     ) -> "cvxpy.Problem":
         """Return `model` for any penalty."""
         import cvxpy as cp
 
-        rows, penalty = None, as_penalty(penalty)
+        rows, penalty, misfit = None, as_penalty(penalty), misfit or Misfit()
         if not isinstance(A, cp.Expression):
             matrix = as_matrix(A)
             A, rows = matrix.tabulated().entries, matrix.row_labels
         if not isinstance(b, cp.Expression):
-            b = aligned(b, "b", A.shape[0], rows, "row", penalty.tasks)
+            b = (
+                aligned(b, "b", A.shape[0], rows, "row", penalty.tasks)
+                if misfit.is_squared
+                else misfit.check_b(b, A.shape[0], rows)
+            )
         if not isinstance(parameter, cp.Expression):
             parameter = as_nonnegative(parameter, cls.symbol)
         wanted = A.shape[:1] if penalty.tasks is None else (*A.shape[:1], penalty.tasks)
@@ -130,11 +159,30 @@ class Formulation(ABC):
         data = [one if isinstance(one, cp.Expression) else cp.Constant(one) for one in (A, b)]
         dtype = complex if any(one.is_complex() for one in data) else float
         (k, n), (x, real) = A.shape, variable(A.shape[1], "x", dtype, penalty.tasks)
-        residual = A @ x - b
+        z, (size, domain) = A @ x, penalty.regulariser(n, real.size // n).cvxpy(real)
         if intercept:
-            residual += np.ones((k, 1)) @ variable(1, "intercept", dtype, penalty.tasks)[0]
+            z += np.ones((k, 1)) @ variable(1, "intercept", dtype, penalty.tasks)[0]
+        if not misfit.is_squared:
+            if isinstance(b, cp.Expression):
+                raise InputError(f"for {misfit}, b must be an array; build a model for each b")
+            return cls.built_for_loss(misfit.cvxpy(z, b), misfit.least(b), size, domain, parameter)
+        residual = z - b if misfit.weights is None else cp.multiply(np.sqrt(misfit.weights), z - b)
         flat = residual if penalty.tasks is None else cp.vec(residual, order="C")
-        return cls.built(flat, *penalty.regulariser(n, real.size // n).cvxpy(real), parameter)
+        return cls.built(flat, size, domain, parameter)
+
+    @classmethod
+    def built_for_loss(
+        cls, loss: Any, least: float, size: Any, domain: list[Any], parameter: Any
+    ) -> "cvxpy.Problem":
+        """Return the cvxpy model from the expressions for a loss, whose infimum is given, and R."""
+        import cvxpy as cp
+
+        objective, bounds = cls._with_loss(loss, least, size, parameter)
+        return cp.Problem(cp.Minimize(objective), [*bounds, *domain])
+
+    @staticmethod
+    @abstractmethod
+    def _with_loss(loss: Any, least: float, size: Any, parameter: Any) -> tuple[Any, list[Any]]: ...
 
     @staticmethod
     @abstractmethod
@@ -148,7 +196,11 @@ class Formulation(ABC):
     def _constrained(self, misfit: float, size: float) -> float: ...
 
     def _misfit_and_size(self, x: ArrayLike) -> tuple[float, float]:
-        return length(self._residual(real := self._real(x))), self.form.R.value(real)
+        real, misfit = self._real(x), self.problem.misfit
+        if misfit.is_plain:
+            return length(self._residual(real)), self.form.R.value(real)
+        deviance = 2 * misfit.excess(self.prediction(real), self.problem.b)
+        return float(np.sqrt(deviance)), self.form.R.value(real)
 
     def _real(self, x: ArrayLike) -> Array:
         return self.form.real_x(self.form.check_x(x, "x"))
@@ -178,8 +230,13 @@ class QP(Formulation):
 
         return cp.Problem(cp.Minimize(cp.sum_squares(residual) / 2 + parameter * size), domain)
 
+    @staticmethod
+    def _with_loss(loss: Any, least: float, size: Any, parameter: Any) -> tuple[Any, list[Any]]:
+        return loss + parameter * size, []
+
     def _objective(self, misfit: float, size: float) -> float:
-        return misfit * misfit / 2 + self.parameter * size
+        least = 0.0 if self.problem.misfit.is_squared else self.problem.misfit.least(self.problem.b)
+        return misfit * misfit / 2 + least + self.parameter * size
 
     def _constrained(self, misfit: float, size: float) -> float:
         return 0.0
@@ -196,6 +253,10 @@ class BP(Formulation):
         import cvxpy as cp
 
         return cp.Problem(cp.Minimize(size), [cp.norm2(residual) <= parameter, *domain])
+
+    @staticmethod
+    def _with_loss(loss: Any, least: float, size: Any, parameter: Any) -> tuple[Any, list[Any]]:
+        return size, [loss - least <= parameter**2 / 2]
 
     def _objective(self, misfit: float, size: float) -> float:
         return size
@@ -215,6 +276,10 @@ class LS(Formulation):
         import cvxpy as cp
 
         return cp.Problem(cp.Minimize(cp.norm2(residual)), [size <= parameter, *domain])
+
+    @staticmethod
+    def _with_loss(loss: Any, least: float, size: Any, parameter: Any) -> tuple[Any, list[Any]]:
+        return loss - least, [size <= parameter]
 
     def _objective(self, misfit: float, size: float) -> float:
         return misfit

@@ -18,15 +18,16 @@ from feasible_bpdn.errors import (
     UndecidedError,
     VerdictError,
 )
-from feasible_bpdn.feasibility import Search, SearchOptions
+from feasible_bpdn.feasibility import SearchOptions
 from feasible_bpdn.feasibility.plan import is_moderate
-from feasible_bpdn.instances.construct import NoiseLevel, build
+from feasible_bpdn.instances.builder import Builder, NoiseLevel
 from feasible_bpdn.instances.draws import DRAWS
 from feasible_bpdn.instances.families import MatrixOptions, make_matrix, shape_with
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
@@ -55,6 +56,8 @@ def generate(
     dynamic_range: float | None = None,
     penalty: Penalty | None = None,
     intercept: ArrayLike | None = None,
+    loss: str = "squared",
+    sample_weight: ArrayLike | None = None,
     **options: Unpack[GenerateOptions],
 ) -> Instance:
     """Return a random instance with a known solution.
@@ -85,7 +88,7 @@ def generate(
         Standard normal nonzeros, or ±1. Groups and complex entries get norms like that.
     dynamic_range : float, optional
         Instead of `values`: magnitudes log-uniform from exactly 1 to exactly this.
-    penalty, intercept
+    penalty, intercept, loss, sample_weight
         As in `construct`. With a ridge, a projected support may scale the nonzeros down.
     **options
         normalize, matrix_free, bandwidth, per_column, rho and condition, as in `make_matrix`;
@@ -125,7 +128,9 @@ def generate(
     if form.R.is_separable:
         _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
-    search = Search(form, lam, **given)
+    misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
+    builder = Builder(form, misfit, level, rng, **given)
+    search = builder.search
     origin = {
         "family": A if isinstance(A, str) else None,
         "seed": None if isinstance(seed, np.random.Generator) else seed,
@@ -140,11 +145,9 @@ def generate(
     unpenalised = _unpenalised_values(form, values, dynamic_range, rng)
 
     def attempt(kind: str, budget: Budget | None = None) -> Instance:
-        drawn, hint = DRAWS[kind](form, sizes, rng)
+        drawn, hint = DRAWS[kind](search.form, sizes, rng)
         x = form.shaped_x(drawn + unpenalised)
-        return build(
-            form, x, intercept, search(x, hint, budget), level, {**origin, "support": kind}
-        )
+        return builder.build(x, intercept, {**origin, "support": kind}, hint, budget)
 
     try:
         with deadline(search.time_limit), progress_bar("Generating an instance"):

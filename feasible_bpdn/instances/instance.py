@@ -31,10 +31,18 @@ from feasible_bpdn.instances.formulations import (
     Formulation,
     as_level,
 )
+from feasible_bpdn.instances.observations import for_weights, with_weights
 from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.regression import (
+    Regression,
+    observed,
+    regression_trouble,
+    require_regression,
+)
 from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
@@ -67,6 +75,10 @@ class Instance:
         The solution's constant c, if the problem fits one. Then b = λy + Ax* + c.
     u : ndarray, shape (m,), or None
         For a penalty on Dx, the rest of the certificate: Aᵀy = Dᵀu.
+    loss : {"squared", "logistic", "poisson"}
+    sample_weight : ndarray, shape (k,), or None
+        s. The problem is to minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax + c, and then
+        λy = s·(b − μ(z)) for the loss's mean μ.
     """
 
     A: Any
@@ -78,6 +90,8 @@ class Instance:
     penalty: Penalty = field(default_factory=L1)
     intercept: Any = None
     u: np.ndarray | None = None
+    loss: str = "squared"
+    sample_weight: np.ndarray | None = None
     # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
     _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
 
@@ -104,7 +118,7 @@ class Instance:
             fields["x"] = self.penalty.flat(self.x)
             fields["u"] = None if self.u is None else as_vector(self.u, "u")
         tasks = getattr(self.penalty, "tasks", None)
-        for name, order in (("b", rows), ("x", columns), ("y", rows)):
+        for name, order in (("b", rows), ("x", columns), ("y", rows), ("sample_weight", rows)):
             with suppress(InputError):
                 size = len(order) if order else None
                 fields[name] = aligned(fields[name], name, size, order, tasks=tasks)
@@ -121,16 +135,17 @@ class Instance:
     @property
     def _problem(self) -> Problem:
         matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
-        b, x = matrix.per_row(self.b, "b", tasks), matrix.per_column(self.x, "x", tasks)
+        misfit = Misfit.of(self.loss, self.sample_weight, matrix.shape[0], matrix.row_labels)
+        b, x = observed(matrix, self.b, tasks, misfit), matrix.per_column(self.x, "x", tasks)
         intercept = as_intercept(self.intercept, tasks)
         form = RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
-        return Problem(
-            form, form.real(b), form.real_x(x, intercept), self.lam, form.check_u(self.u)
-        )
+        require_regression(form, misfit)
+        kind, real = Problem if misfit.is_plain else Regression, form.real_x(x, intercept)
+        return kind(form, form.real(b), real, self.lam, form.check_u(self.u), misfit=misfit)
 
     @property
     def sigma(self) -> float:
-        """‖Ax* − b‖₂, the parameter of BP_σ."""
+        """‖Ax* − b‖₂, the parameter of BP_σ. For other losses it is the root of the deviance."""
         return self.bp.parameter
 
     @property
@@ -157,19 +172,26 @@ class Instance:
     def bp0(self) -> Formulation:
         """Basis pursuit, to minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
         noisy = self._problem
-        return BP0(replace(noisy, b=noisy.form.dot(noisy.x)))
+        return BP0(Problem(noisy.form, noisy.form.dot(noisy.x), noisy.x, noisy.lam, noisy.u))
 
     def formulation(self, name: str) -> Formulation:
         """Return `qp`, `bp`, `ls` or `bp0` by its name."""
         return getattr(self, as_choice(name, "formulation", FORMULATIONS))
 
     def with_lambda(self, lam: float) -> "Instance":
-        """Return the instance with the same x* and y for another λ. No search is needed."""
+        """Return the instance with the same x* and y for another λ. No search is needed.
+
+        For least squares b changes. Labels and counts stay, and their sample weights change.
+        """
         return checked(self)._reassembled(self.x, as_level(lam, "lam"), "with_lambda")
 
     def with_sigma(self, sigma: float) -> "Instance":
         """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
-        return self.with_lambda(lambda_for(as_level(sigma, "sigma"), checked(self).y))
+        sigma, whole = as_level(sigma, "sigma"), checked(self)
+        if (misfit := whole._problem.misfit).is_plain:
+            return self.with_lambda(lambda_for(sigma, whole.y))
+        ratio = lambda_for(sigma, np.array([whole.sigma]))  # σ grows as λ, or else as its root
+        return self.with_lambda(self.lam * (ratio if misfit.is_squared else ratio**2))
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
@@ -215,7 +237,11 @@ class Instance:
         moved = "margin" in origin and abs(margin - (origin["margin"] or 0)) > tolerances.MOST_DOUBT
         if moved or S.sparsity != old.sparsity or not np.array_equal(S.C.held, old.C.held):
             origin.update(margin=margin, unique=None)
-        return assemble(form, form.real_x(x, self.intercept), y, lam, origin, u)
+        real = form.real_x(x, self.intercept)
+        if (misfit := before.misfit).is_plain:
+            return assemble(form, real, y, lam, origin, u)
+        labels = None if misfit.is_squared else before.b
+        return assemble_regression(form, real, y, lam, origin, misfit, labels)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_matrix"}
@@ -224,7 +250,7 @@ class Instance:
         vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
 
     def __repr__(self) -> str:
-        form = as_problem(self).form
+        form = as_problem(self, any_loss=True).form
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         part = form.penalty.part
@@ -241,6 +267,8 @@ class Instance:
                     f"intercept {np.array2string(np.asarray(self.intercept), precision=6)}"
                 )
             lines.append(f"  {', '.join(traits)}")
+        if self.loss != "squared" or self.sample_weight is not None:
+            lines.append(f"  {self._problem.misfit}")
         if (margin := self.origin.get("margin")) is not None:
             words = {True: "is unique", False: "is not unique", None: "may not be unique"}
             support = f", {self.origin['support']} support" if "support" in self.origin else ""
@@ -250,8 +278,11 @@ class Instance:
         return "\n".join(lines)
 
 
-def as_problem(instance: Instance) -> Problem:
-    """Validate an instance, which anyone can fill in; return it in real coordinates, without y."""
+def as_problem(instance: Instance, *, any_loss: bool = False) -> Problem:
+    """Validate an instance, which anyone can fill in; return it in real coordinates, without y.
+
+    Unless the caller takes `any_loss`, all but plain least squares is refused.
+    """
     if not isinstance(instance, Instance):
         raise InputError(
             f"instance must be an Instance, got {type(instance).__name__}; "
@@ -259,7 +290,11 @@ def as_problem(instance: Instance) -> Problem:
         )
     if not isinstance(instance.origin, Mapping):
         raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
-    return replace(instance._problem, lam=as_level(instance.lam, "lam"))
+    if not ((problem := instance._problem).misfit.is_plain or any_loss):
+        raise InputError(
+            f"this takes plain least squares only, and the instance has {problem.misfit}"
+        )
+    return replace(problem, lam=as_level(instance.lam, "lam"))
 
 
 def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> Instance:
@@ -277,12 +312,14 @@ def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> I
         form.penalty,
         intercept,
         problem.u,
+        problem.misfit.loss.name,
+        problem.misfit.weights,
     )
 
 
 def checked(instance: Instance) -> Instance:
     """Return the instance with all its fields validated, and with a y."""
-    problem = as_problem(instance)
+    problem = as_problem(instance, any_loss=True)
     if instance.y is None:
         return from_problem(problem, problem.residual / problem.lam, instance.origin)
     return from_problem(
@@ -304,6 +341,29 @@ def assemble(
     with np.errstate(over="ignore", invalid="ignore"):
         problem = Problem(form, lam * y + form.matrix.dot(x), x, lam, u)
         trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
+    if trouble := trouble or VETO * (not problem.passes_last_check()):
+        raise RoundingError(undecided(form, form.shaped_x(x), trouble))
+    return from_problem(problem, y, origin)
+
+
+def assemble_regression(
+    form: RealForm,
+    x: Array,
+    y: Array,
+    lam: float,
+    origin: dict[str, Any],
+    misfit: Misfit,
+    labels: Array | None,
+) -> Instance:
+    """Make s·(b − μ) = λy: by the weights s if there are `labels` or counts, and else by b."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        z = form.matrix.dot(x)
+        if labels is None:
+            b = for_weights(misfit, z, lam * y)
+        else:
+            b, misfit = with_weights(misfit.loss, z, labels, lam * y)
+        problem = Regression(form, b, x, lam, misfit=misfit)
+        trouble = regression_trouble(problem, origin.get("unique") is not False)
     if trouble := trouble or VETO * (not problem.passes_last_check()):
         raise RoundingError(undecided(form, form.shaped_x(x), trouble))
     return from_problem(problem, y, origin)

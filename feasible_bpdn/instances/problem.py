@@ -1,6 +1,6 @@
 """QP_λ and a point x, in real coordinates: its optimality conditions and Newton step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.framing import has_the_matrix, last_check
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
 
 _STEP_ACCURACY = 1e-4  # for an iterative solve; the next step mends the rest
@@ -30,6 +31,7 @@ class Problem:
     x: Array
     lam: float
     u: Array | None = None
+    misfit: Misfit = field(default_factory=Misfit, kw_only=True)  # plain, but in a `Regression`
 
     @property
     def matrix(self) -> Matrix:

@@ -1,0 +1,157 @@
+"""From an x to its instance: the search, the level of noise, and the data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, as_number
+from feasible_bpdn.base.work import Budget
+from feasible_bpdn.errors import InfeasiblePatternError, InputError, UndecidedError
+from feasible_bpdn.feasibility import Search, Status, Verdict
+from feasible_bpdn.feasibility.checker import check_certificate
+from feasible_bpdn.feasibility.choice import Choice
+from feasible_bpdn.feasibility.evidence import Candidate
+from feasible_bpdn.feasibility.framing import Framing
+from feasible_bpdn.feasibility.projection.nearest import roughly_nearest
+from feasible_bpdn.instances.formulations import as_level
+from feasible_bpdn.instances.instance import Instance, assemble, assemble_regression, lambda_for
+from feasible_bpdn.instances.observations import drawn_near
+from feasible_bpdn.instances.regression import on_rows, require_regression
+from feasible_bpdn.linear.products import length
+from feasible_bpdn.losses import Misfit
+from feasible_bpdn.penalties import RealForm
+
+
+class NoiseLevel:
+    """λ, given directly or through σ or a signal-to-noise ratio."""
+
+    def __init__(self, lam: float | None, sigma: float | None, snr_db: float | None) -> None:
+        if (given := sum(value is not None for value in (lam, sigma, snr_db))) != 1:
+            raise InputError(f"pass exactly one of lam, sigma and snr_db; got {given or 'none'}")
+        self.lam = None if lam is None else as_level(lam, "lam")
+        self.sigma = None if sigma is None else as_level(sigma, "sigma")
+        self.snr_db = 0.0 if snr_db is None else as_number(snr_db, "snr_db")
+        if abs(self.snr_db) > 320:
+            raise InputError(f"snr_db is {snr_db:g}; double precision holds at most ±320 dB")
+
+    def resolve(self, form: RealForm, x: np.ndarray, y: Array) -> float:
+        """Return λ for this solution and certificate."""
+        if self.lam is not None:
+            return self.lam
+        sigma = self.sigma or length(form.given.dot(x)) * 10 ** (-self.snr_db / 20)
+        if sigma == 0:
+            raise InputError("Ax is zero, so snr_db has no meaning; pass lam or sigma instead")
+        return lambda_for(float(sigma), y)
+
+
+class Builder:
+    """Everything about an instance but its x.
+
+    Attributes
+    ----------
+    search : Search
+        Its form is without the rows whose sample weight is zero.
+    """
+
+    def __init__(
+        self,
+        form: RealForm,
+        misfit: Misfit,
+        level: NoiseLevel,
+        rng: np.random.Generator,
+        **options: Any,
+    ) -> None:
+        require_regression(form, misfit)
+        if not misfit.is_plain and options.get("noise") is not None:
+            raise InputError(f"noise has no meaning for {misfit}; leave it out")
+        if (
+            not misfit.is_plain
+            and level.lam is None
+            and (level.sigma is None or (misfit.weights is not None and not misfit.is_squared))
+        ):
+            raise InputError(f"for {misfit}, set the level by lam")
+        self.form, self.misfit, self.level, self.rng = form, misfit, level, rng
+        self.kept = misfit.weighted(np.ones(form.matrix.shape[0])) > 0
+        self.search = Search(on_rows(form, self.kept), level.lam, **options)
+
+    def build(
+        self,
+        x: np.ndarray,
+        intercept: Any,
+        origin: dict[str, Any],
+        hint: Candidate | None = None,
+        budget: Budget | None = None,
+    ) -> Instance:
+        """Return the instance whose solution is x; raise if the verdict on x is not feasible."""
+        form, verdict = self.form, _feasible(self.search(x, hint, budget))
+        real = form.real_x(x, intercept)
+        if not self.misfit.is_plain:
+            return self._regression(verdict, real, origin)
+        y = form.real(verdict.y)
+        lam = self.level.resolve(form, x, y)
+        return assemble(form, real, y, lam, _origin(origin, verdict), verdict.u)
+
+    def _regression(self, verdict: Verdict, x: Array, origin: dict[str, Any]) -> Instance:
+        misfit, z, y = self.misfit, self.form.matrix.dot(x), np.zeros(self.kept.size)
+        # With σ given, start from the λ that is of the size of the noise.
+        noise = np.sqrt(misfit.curvature(z).mean()) * np.median(self.form.given.lengths)
+        lam, labels = self.level.lam or float(noise) or 1.0, None
+        if misfit.is_squared:
+            y[self.kept] = verdict.y
+        elif misfit.weights is None:
+            labels, y, verdict = self._with_labels(verdict, z, lam)
+        else:
+            units = misfit.curvature(z)[self.kept]  # b may move by a share of this
+            y[self.kept], verdict = self._nearest(verdict, 0 * units, units)
+        made = assemble_regression(self.form, x, y, lam, _origin(origin, verdict), misfit, labels)
+        if self.level.sigma is None:
+            return made
+        return replace(made.with_sigma(self.level.sigma), origin=made.origin)
+
+    def _with_labels(self, verdict: Verdict, z: Array, lam: float) -> tuple[Array, Array, Verdict]:
+        """Draw labels or counts, with a certificate near their residual unless one was chosen."""
+        loss, framing = self.misfit.loss, Framing(self.form, np.asarray(verdict.x))
+        if (margin := self._room(verdict)) is None:
+            labels, near = loss.draw(z, self.rng), None
+        else:
+            labels, near = drawn_near(framing, loss, z, lam, margin, self.rng)
+        y, verdict = self._confirmed(verdict, near)
+        if verdict.unique and not y.all():  # those rows get no weight, and cannot pin x down
+            hint = Candidate("projection", y[y != 0])
+            unique = Search(on_rows(self.form, y != 0))(framing.x, hint).unique if y.any() else None
+            verdict = replace(verdict, unique=unique)
+        return labels, y, verdict
+
+    def _nearest(self, verdict: Verdict, target: Array, units: Array) -> tuple[Array, Verdict]:
+        framing, margin = Framing(self.search.form, np.asarray(verdict.x)), self._room(verdict)
+        return self._confirmed(verdict, margin and roughly_nearest(framing, target, units, margin))
+
+    def _room(self, verdict: Verdict) -> float | None:
+        """Return the margin to keep while moving y, or None if y has to stay as it is."""
+        movable = self.search.choice == Choice() and (verdict.margin or 0) > tolerances.MARGIN_CLEAR
+        return min(verdict.margin or 0, tolerances.MARGIN_SHRINK) * 0.9 if movable else None
+
+    def _confirmed(self, verdict: Verdict, y: Any) -> tuple[Array, Verdict]:
+        """Return y with its own verdict if it is a certificate, and else the verdict's own y."""
+        if y is not None:
+            framing = Framing(self.search.form, np.asarray(verdict.x))
+            own = framing.verdict(check_certificate(framing.question, framing.inward(y)))
+            if own.y is not None:
+                return own.y, replace(own, unique=verdict.unique, method="projection")
+        return np.asarray(verdict.y), verdict
+
+
+def _feasible(verdict: Verdict) -> Verdict:
+    if verdict.status is Status.INFEASIBLE:
+        raise InfeasiblePatternError(verdict)
+    if verdict.y is None:
+        raise UndecidedError(verdict)
+    return verdict
+
+
+def _origin(origin: dict[str, Any], verdict: Verdict) -> dict[str, Any]:
+    noise = {} if verdict.noise_distance is None else {"noise_distance": verdict.noise_distance}
+    found = {name: getattr(verdict, name) for name in ("method", "solver", "margin", "unique")}
+    return origin | found | noise

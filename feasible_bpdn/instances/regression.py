@@ -1,0 +1,207 @@
+"""A `Problem` with another loss, or with sample weights. Near x it is a least-squares problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility.framing import last_check
+from feasible_bpdn.instances.problem import Hessian, Problem
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.balance import scaled
+from feasible_bpdn.linear.products import forward_terms, length
+from feasible_bpdn.losses import Misfit
+from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
+from feasible_bpdn.penalties.regulariser import Term
+
+_ROUGH = 1e-3  # the accuracy of iterative solves for an estimate
+
+
+def observed(matrix: Matrix, b: Any, tasks: int | None, misfit: Misfit) -> np.ndarray:
+    """Check the argument b, which for the logistic loss may hold any two labels."""
+    if misfit.is_squared:
+        return matrix.per_row(b, "b", tasks)
+    return misfit.check_b(b, matrix.shape[0], matrix.row_labels)
+
+
+def require_regression(form: RealForm, misfit: Misfit) -> None:
+    """Refuse what only plain least squares takes."""
+    if misfit.is_plain:
+        return
+    form.require_separable(str(misfit), "use the squared loss, and scale A's rows for weights")
+    if form.width > 1 or form.tasks is not None:
+        raise InputError(
+            f"{misfit} takes neither complex data nor Joint; use the squared loss, and for "
+            "weights multiply the rows of A and b by their square roots"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Regression(Problem):
+    """Minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax, where x holds the intercept too."""
+
+    @cached_property
+    def z(self) -> Array:
+        """The prediction Ax."""
+        return self.matrix.dot(self.x)
+
+    @cached_property
+    def residual(self) -> Array:
+        """The vector s·(b − μ(z))."""
+        return self.misfit.residual(self.z, self.b)
+
+    @cached_property
+    def objective(self) -> float:
+        """The objective, less the infimum of the loss."""
+        return self.misfit.excess(self.z, self.b) + self.lam * self.norm.value(self.x)
+
+    @property
+    def objective_rounding(self) -> float:
+        """The error that rounding may leave in it: that of z, times the residual, and its own."""
+        terms = float(self._terms @ np.abs(self.residual))
+        return tolerances.rounding(self.b.size) * (terms + self.objective)
+
+    @cached_property
+    def residual_errors(self) -> Array:
+        """The size of one rounding in each entry of the residual, over ε."""
+        return self.misfit.residual_terms(self.z, self.b, self._terms)
+
+    @cached_property
+    def errors(self) -> Array:
+        """The error that rounding may leave in w: twice that of the product and the residual."""
+        passed_on = tolerances.rounding(self.b.size) * length(self.residual_errors)
+        return (
+            2 * (self.matrix.rounding(self.residual) + passed_on * self.matrix.lengths) / self.lam
+        )
+
+    def passes_last_check(self) -> bool:
+        """Tell whether the last check finds x optimal."""
+        x, c = self.form.parts(self.x)
+        return last_check(self.form, x).solves(self.b, c, self.lam, misfit=self.misfit)
+
+    @cached_property
+    def roots(self) -> Array:
+        """√(s·μ′), but not so small that the residual over it would overflow."""
+        return np.sqrt(
+            np.maximum(self.misfit.curvature(self.z), tolerances.EPS**2 * np.abs(self.residual))
+        )
+
+    @cached_property
+    def model(self) -> Problem:
+        """The least-squares problem with the same gradient and Hessian at x.
+
+        Its rows are scaled by the `roots`. The intercept is an unpenalised column of its matrix.
+        """
+        roots = self.roots
+        form = RealForm(rows_scaled(self.matrix, roots), _InRealCoordinates(self.norm), False)
+        residual = self.residual / np.where(roots > 0, roots, 1)
+        model = Problem(form, roots * self.z + residual, self.x, self.lam)
+        vars(model).update(residual=residual, w=self.w, errors=self.errors)
+        return model
+
+    @cached_property
+    def _terms(self) -> Array:
+        """|A|·|x|, or for an operator the size of an entry of z."""
+        if self.matrix.entries is None:
+            return np.full(self.z.size, length(self.x * self.matrix.lengths) / np.sqrt(self.z.size))
+        return forward_terms(self.matrix.entries, self.x)
+
+
+def regression_shift(problem: Regression) -> float:
+    """Estimate how far rounding moves the minimiser, as a share of its size.
+
+    With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). One rounding typically errs
+    by ε/4 of what it rounds: here the residual's terms, and those of the sums in g = Aᵀr.
+    """
+    form, C, model, rng = problem.form, problem.C, problem.model, np.random.default_rng(0)
+    size, lengths = length(problem.x[: form.length]), form.given.lengths
+    if not size and problem.norm.weights[: -1 if form.intercept else None].all():
+        return 0.0
+    active = np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
+    hessian, entries = Hessian(model, active), C.groups.entries(active)
+    if not hessian.span.independent and model.has_faint_ridge(active):
+        return np.inf
+    accuracy = _ROUGH if hessian.span.is_tame else _ROUGH**3
+    sums = problem.matrix.lengths * length(problem.residual) / np.sqrt(problem.b.size)
+    sums = np.maximum(sums, problem.lam * C.groups.spread(C.magnitudes * (C.weights > 0)))[entries]
+    moves = []
+    for _ in range(3 if hessian.span.direct else 1):
+        errors = problem.residual_errors * rng.standard_normal(problem.b.size)
+        g = problem.matrix.tdot(errors)[entries] + sums * rng.standard_normal(entries.size)
+        moves.append(
+            length(hessian.fit(hessian.solve(g, accuracy), accuracy)[entries < form.length])
+        )
+    return (
+        tolerances.EPS / 4 * max(moves) / (size or np.sqrt(problem.b.size) / (lengths.max() or 1))
+    )
+
+
+def regression_trouble(problem: Regression, unique: bool) -> str | None:
+    """Describe why rounding spoils this instance, if it does."""
+    weights, C = problem.misfit.weighted(np.ones(problem.b.size)), problem.C
+    if not (np.isfinite(problem.b).all() and np.isfinite(weights).all()):
+        return "b or the sample weights overflow; scale A or x down"
+    if not problem.holds:
+        return "λy is so small beside Ax* that rounding swamps it; use a larger lam, or a smaller x"
+    share = regression_shift(problem)
+    if unique and Hessian(problem.model, C.held, balanced=True).span.independent is False:
+        share = np.inf
+    moved, least = (
+        share * length(problem.x[: problem.form.length]),
+        problem.norm.least_size(problem.x),
+    )
+    if not share <= tolerances.SOLUTION_SHIFT or unique * moved > tolerances.SMALLEST_SHIFT * least:
+        return (
+            f"the loss is so flat at x* that rounding would move the minimiser by about "
+            f"{min(share, 1):.0e} of its size; scale A or x down, or use fewer nonzeros"
+        )
+    return None
+
+
+def on_rows(form: RealForm, kept: np.ndarray) -> RealForm:
+    """Return the form without the rows that are not `kept`."""
+    if kept.all():
+        return form
+    A, rows = form.given, np.flatnonzero(kept)
+
+    def padded(y: Array) -> Array:
+        whole = np.zeros(kept.size)
+        whole[rows] = y.ravel()
+        return whole
+
+    part = None if A.entries is None else A.entries[rows]
+    if part is None:
+        shape, products = (
+            (rows.size, A.shape[1]),
+            (lambda x: A.dot(x)[rows], lambda y: A.tdot(padded(y))),
+        )
+        part = LinearOperator(shape, *products, dtype=np.float64)
+    return RealForm(Matrix(part, None, A.column_labels), form.penalty, form.intercept)
+
+
+def rows_scaled(matrix: Matrix, factors: Array) -> Matrix:
+    """Return diag(factors)·A for a real A."""
+    if matrix.entries is not None:
+        return Matrix(scaled(matrix.entries, factors, np.ones(matrix.shape[1])))
+    products = lambda x: factors * matrix.dot(x), lambda y: matrix.tdot(factors * y)
+    return Matrix(LinearOperator(matrix.shape, *products, dtype=np.float64))
+
+
+class _InRealCoordinates(Penalty):
+    """A norm that has been through the door already."""
+
+    kind, part = "norm", "group"
+
+    def __init__(self, norm: GroupNorm) -> None:
+        vars(self).update(_norm=norm)
+
+    def parameters(self) -> dict[str, Any]:
+        return {}
+
+    def terms(self, n: int, width: int) -> list[Term]:
+        return [Term(vars(self)["_norm"])]
