@@ -92,7 +92,7 @@ class Regulariser:
             return self.outer.at(z)
         return Subdifferential.joined([norm.at(part) for norm, part in self.by_term(z)], self.D)
 
-    def by_term(self, *vectors: Array) -> list[tuple[Any, ...]]:
+    def by_term(self, *vectors: np.ndarray) -> list[tuple[Any, ...]]:
         """Return each term's norm with its part of these vectors, which are shaped like Dx."""
         norms = [norm for norm, _ in self.terms]
         ends = np.cumsum([norm.groups.length for norm in norms])[:-1]

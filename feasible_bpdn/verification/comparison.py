@@ -23,7 +23,7 @@ class Agreement(StrEnum):
     INCONCLUSIVE = "inconclusive"
 
 
-class _Quantity(NamedTuple):
+class Quantity(NamedTuple):
     """Something that x* and the independent solution must share."""
 
     name: str
@@ -35,6 +35,7 @@ class _Quantity(NamedTuple):
 
     @property
     def status(self) -> Agreement:
+        """Whether the error is small, or too large, or small only beside rounding."""
         allowed = min(tolerances.AGREE * self.size, tolerances.AGREE_ENTRY * self.least)
         if not self.error <= allowed + self.rounding:
             return Agreement.DISAGREE
@@ -51,6 +52,18 @@ def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
         *(_of_x if noise.unique else _of_any_solution)(known, found, noise),
         *_of_lambda(known, found, noise),
     ]
+    if (trouble := first_difference(quantities)) is not None:
+        return trouble
+    if noise.unique:
+        return Agreement.AGREE, ""
+    if noise.faint_ridge:
+        return Agreement.INCONCLUSIVE, "only the ridge settles x, and rounding hides the ridge"
+    symbol = known.form.penalty.symbol
+    return Agreement.AGREE, f"solutions need not be unique, so Ax and {symbol} were compared"
+
+
+def first_difference(quantities: list[Quantity]) -> tuple[Agreement, str] | None:
+    """Return the status and a note for the worst that does not agree; None if all do."""
     for one in quantities:
         if one.status is Agreement.DISAGREE:
             share = relative(one.error, one.size)
@@ -62,25 +75,20 @@ def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
                 one.status,
                 f"{one.name} differs by {share:.1e}, but rounding could explain that much",
             )
-    if noise.unique:
-        return Agreement.AGREE, ""
-    if noise.faint_ridge:
-        return Agreement.INCONCLUSIVE, "only the ridge settles x, and rounding hides the ridge"
-    symbol = known.form.penalty.symbol
-    return Agreement.AGREE, f"solutions need not be unique, so Ax and {symbol} were compared"
+    return None
 
 
-def _of_x(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+def _of_x(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
     """Yield x, and apart from it the intercept, since a large one would hide any error in x."""
     difference, cut = found.x - known.x, known.form.length
     if known.form.intercept:
         miss = length(difference[cut:])
-        yield _Quantity("the intercept", miss, length(known.x), np.inf, noise.x, blur=np.inf)
+        yield Quantity("the intercept", miss, length(known.x), np.inf, noise.x, blur=np.inf)
     sizes = known.norm.groups.norms(_yardstick(known, found))
     yield _summed("x", length(difference[:cut]), sizes, known, noise.x)
 
 
-def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
     """Yield what makes x a solution where there may be several: its domain, Ax and R(x)."""
     form, norm, x = known.form, known.norm, _yardstick(known, found)
     below = length(norm.negative(known.x))
@@ -94,10 +102,10 @@ def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Itera
     yield _summed(form.penalty.symbol, rise, norm.terms(x), known, noise.x * steepest)
 
 
-def _of_lambda(known: Problem, found: Problem, noise: "_Effects") -> Iterator[_Quantity]:
+def _of_lambda(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
     """Yield λ, unless R(x*) = 0: then every large enough λ has this solution."""
     if known.norm.value(known.without_dust().x):
-        yield _Quantity("λ", abs(found.lam - known.lam), known.lam, known.lam, noise.lam, np.inf)
+        yield Quantity("λ", abs(found.lam - known.lam), known.lam, known.lam, noise.lam, np.inf)
 
 
 def _yardstick(known: Problem, found: Problem) -> Array:
@@ -107,10 +115,10 @@ def _yardstick(known: Problem, found: Problem) -> Array:
     return own if own.any() else other
 
 
-def _summed(name: str, error: float, parts: Array, known: Problem, rounding: float) -> _Quantity:
+def _summed(name: str, error: float, parts: Array, known: Problem, rounding: float) -> Quantity:
     """Return a quantity that has a part for each group."""
     least = np.min(parts, where=(parts > 0) & (known.norm.weights > 0), initial=np.inf)
-    return _Quantity(name, error, length(parts), least, rounding)
+    return Quantity(name, error, length(parts), least, rounding)
 
 
 class _Effects(NamedTuple):

@@ -1,6 +1,7 @@
 """Solving all three formulations afresh, and comparing the answers with x*."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from feasible_bpdn.instances.instance import as_problem, from_problem
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.comparison import Agreement, compare
+from feasible_bpdn.verification.composite.comparison import compare_composite
+from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.verification.composite.face import size_limit
+from feasible_bpdn.verification.composite.resolve import Resolver
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import most_columns, resolve
 from feasible_bpdn.verification.restricted import Answer
@@ -117,23 +122,32 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
     Notes
     -----
     Each solve sees A, b, the penalty and its one parameter. Its answer counts only once it has
-    been refined on its own support and meets the optimality conditions on all columns. It must
+    been refined (on its own support, or for a penalty that is not separable by an augmented
+    Lagrangian method) and meets the optimality conditions on all columns. It must
     then give back x*, the intercept and the other two parameters. Where solutions need not be
     unique, Ax and R(x) are compared instead of x.
     """
-    known = as_problem(instance).without_dust()
-    solvers = backends.solvers_to_try(backends.solver_name(solver))
-    rows = []
+    problem = as_problem(instance)
+    return cross_checked(problem if problem.form.R.is_separable else Conditions(problem), solver)
+
+
+def cross_checked(known: Problem | Conditions, solver: str | None) -> CrossCheck:
+    """Cross-check a separable problem, or any other with what is known of its conditions."""
+    solvers, rows = backends.solvers_to_try(solver := backends.solver_name(solver)), []
+    if isinstance(known, Problem):
+        row = partial(_row, known.without_dust(), solvers=solvers)
+    else:
+        row = partial(_composite_row, known, solver=solver)
     with progress_bar("Cross-checking", len(NOISY)) as advance:
         for name in NOISY:
-            rows.append(_row(known, name, solvers))
+            rows.append(row(name))
             advance()
     return CrossCheck(tuple(rows))
 
 
 def _row(known: Problem, name: str, solvers: list[str]) -> Row:
-    form, limit, instance = known.form, most_columns(known.matrix), from_problem(known, None, {})
-    posed, answers = instance.formulation(name), [Answer(None, "too_large")]
+    form, limit = known.form, most_columns(known.matrix)
+    posed, answers = NOISY[name](known), [Answer(None, "too_large")]
     b, offset = form.split(known.b)
     if np.count_nonzero(known.x) < limit:
         answers = []
@@ -160,16 +174,37 @@ def _row(known: Problem, name: str, solvers: list[str]) -> Row:
     if status is Agreement.DISAGREE and known.holds is not False:
         status = Agreement.INCONCLUSIVE
         note += ", yet x* meets the optimality conditions as far as rounding lets them show"
-    x, optimum = form.shaped_x(answer.x), posed.optimal_value
+    return _measured(replace(row, status=status, note=note), known, answer.x, answer.lam)
+
+
+def _composite_row(known: Conditions, name: str, solver: str | None) -> Row:
+    problem, form = known.problem, known.problem.form
+    row = Row(name, Agreement.INCONCLUSIVE)
+    if limit := size_limit(form):
+        return replace(row, solver_status="too_large", note=f"too large for cvxpy: it has {limit}")
+    resolver = Resolver(name, form, problem.b, NOISY[name](problem).parameter)
+    used, status, raw = resolver.ask_cvxpy(solver)
+    row = replace(row, solver=used, solver_status=status)
+    if raw is None:
+        remedy = "this solver failed, or cannot take the problem; name none"
+        return replace(row, note=remedy if solver else "no solver gave an answer")
+    agreement, note = compare_composite(known, found := resolver.refine(raw))
+    row = replace(row, status=agreement, note=note, raw_distance=_distance(raw.x, problem))
+    return _measured(row, problem, found.point.x, found.point.lam)
+
+
+def _measured(row: Row, known: Problem, x: Array, lam: float) -> Row:
+    """Return the row with the figures of a refined answer."""
+    instance, shaped = from_problem(known, None, {}), known.form.shaped_x(x)
+    posed = instance.formulation(row.formulation)
+    optimum = posed.optimal_value
     return replace(
         row,
-        status=status,
-        note=note,
-        distance=_distance(answer.x, known),
-        objective_difference=relative(abs(posed.objective(x) - optimum), optimum),
-        lam=answer.lam if instance.tau or name == "qp" else None,
-        sigma=instance.ls.objective(x),
-        tau=instance.bp.objective(x),
+        distance=_distance(x, known),
+        objective_difference=relative(abs(posed.objective(shaped) - optimum), optimum),
+        lam=lam if instance.tau or row.formulation == "qp" else None,
+        sigma=instance.ls.objective(shaped),
+        tau=instance.bp.objective(shaped),
     )
 
 

@@ -34,6 +34,8 @@ class Optimality:
         The largest error in w that rounding explains.
     duality_gap : float
         Relative to the objective at x*.
+    lacks_evidence : bool
+        Whether `holds` is None for want of a u, and not because of rounding.
     """
 
     holds: bool | None
@@ -41,10 +43,11 @@ class Optimality:
     margin: float
     rounding: float
     duality_gap: float
+    lacks_evidence: bool = False
 
     def __repr__(self) -> str:
         words = {True: "hold to rounding", False: "fail", None: "are swamped by rounding"}
-        if self.support_error > self.rounding:
+        if self.lacks_evidence:
             words[None] = "are neither shown nor refuted"
         return (
             f"optimality conditions {words[self.holds]}\n"
@@ -53,10 +56,10 @@ class Optimality:
         )
 
 
-def optimality(problem: Problem) -> Optimality:
+def optimality(problem: Problem | Conditions) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
-    if not problem.form.R.is_separable:
-        return _composite_optimality(Conditions(problem))
+    if isinstance(problem, Conditions):
+        return _composite_optimality(problem)
     problem = problem.without_dust()
     C = problem.C
     return Optimality(
@@ -75,6 +78,7 @@ def _composite_optimality(known: Conditions) -> Optimality:
         margin=known.S.margin(known.u),
         rounding=known.share(known.rounding),
         duality_gap=composite_gap(known, known.problem.x),
+        lacks_evidence=known.holds is None and not known.problem.passes_last_check(),
     )
 
 

@@ -68,7 +68,7 @@ def prove(subject: Instance | Verdict) -> Proof:
     Returns
     -------
     Proof
-        Not proved for groups, complex numbers, ties, operators,
+        Not proved for any penalty but `L1`, complex numbers, ties, operators,
         undecided verdicts and very large supports.
 
     Notes

@@ -74,10 +74,10 @@ class Solution:
         return max(rounding_shift(problem, y, active, self.unique), remaining, tolerances.EPS / 2)
 
 
-def find_solution(problem: Problem, solver: str | None = None) -> Solution | None:
+def find_solution(problem: Problem | Conditions, solver: str | None = None) -> Solution | None:
     """Solve QP_λ from the problem's x, or else afresh. None if rounding or size prevents it."""
-    if not problem.form.R.is_separable:
-        solved = Conditions(problem).solved
+    if isinstance(problem, Conditions):
+        solved = problem.solved
         return None if solved is None else Solution(solved.problem, bool(is_unique(solved.problem)))
     if (holds := problem.without_dust().holds) is None:
         return None

@@ -7,7 +7,8 @@ from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
 from feasible_bpdn.verification.comparison import Agreement
-from feasible_bpdn.verification.cross_check import CrossCheck, cross_check
+from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.verification.cross_check import CrossCheck, cross_checked
 from feasible_bpdn.verification.optimality import Optimality, optimality
 from feasible_bpdn.verification.solution import find_solution
 
@@ -83,6 +84,8 @@ class Verification:
         distance = self.cross_check.rows[0].distance
         unconfirmed = "x* meets the optimality conditions, but no independent solve confirmed it"
         hidden = "rounding hides whether x* is the solution; try prove"
+        if self.optimality.lacks_evidence:
+            hidden = "nothing shows or refutes that x* is the solution; store its u, or pass tol"
         return {
             "agree": "x* solves all three formulations",
             "optimal": "x* meets the optimality conditions; no independent solve was made",
@@ -113,8 +116,9 @@ def verify(
     """
     problem = as_problem(instance)
     tol = None if tol is None else as_positive(tol, "tol")
-    report = Verification(optimality(problem), cross_check(instance, solver), tol)
-    if tol is None or (solution := find_solution(problem, solver)) is None:
+    known = problem if problem.form.R.is_separable else Conditions(problem)
+    report = Verification(optimality(known), cross_checked(known, solver), tol)
+    if tol is None or (solution := find_solution(known, solver)) is None:
         return report
     doubt = tolerances.SHIFT_DOUBT * solution.doubt()
     return replace(

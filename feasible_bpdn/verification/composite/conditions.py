@@ -49,6 +49,10 @@ class Conditions:
         """A solution whose conditions are shown, at this x if possible; None if none was found."""
         if self.is_shown:
             return self
+        if self.R.D is not None:  # the least u, which is the one that denoising is built with
+            least = Conditions(replace(self.problem, u=np.zeros(self.R.D.shape[0])))
+            if least.is_shown:
+                return least
         if self._refined is None:
             return None
         tries = Conditions(replace(self.problem, u=self._refined.u)), Conditions(self._refined)

@@ -16,6 +16,7 @@ from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.penalties import RealForm, Regulariser, Subdifferential
 
 _MOST_UNKNOWNS = 1_600
+_MOST_NONZEROS = 2**20
 _MOST_ROWS = 10_000  # of D
 _MOST_MATRIX_ENTRIES = 900  # under a nuclear norm
 _PROJECTIONS = 4
@@ -26,12 +27,15 @@ def size_limit(form: RealForm) -> str:
     """Name the limit that keeps this problem from being solved afresh; "" if there is none."""
     R = form.R
     curved = sum(norm.groups.length for norm, _ in R.terms if not norm.balls.has_jacobian)
-    limits = [
+    limits: list[tuple[Any, int, str]] = [
         (R.length, _MOST_UNKNOWNS, "unknowns"),
         (form.given.size, DENSE_ENTRIES, "entries in A"),
         (R.outer.groups.length, _MOST_ROWS, "rows in D"),
         (curved, _MOST_MATRIX_ENTRIES, "entries under a nuclear norm"),
     ]
+    if all(size <= most for size, most, _ in limits):  # only then is an operator cheap to tabulate
+        nonzeros = np.count_nonzero(form.given.tabulated().toarray())
+        limits = [(nonzeros, _MOST_NONZEROS, "nonzeros in A")]
     return next((f"more than {most:,} {what}" for size, most, what in limits if size > most), "")
 
 

@@ -10,7 +10,6 @@ where u⁺ is the proximal map of t·N* at u + t·Dx. Each round minimises φ, s
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -23,13 +22,14 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import GroupNorm, RealForm
+from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.verification.composite.face import analysis_matrix, snapped
+from feasible_bpdn.verification.composite.jacobian import projection_jacobian
 
 _ROUNDS, _STEPS, _ALL_STEPS = 40, 30, 300
 _GROWTH = 5.0
-_STIFFEST, _STIFFEST_BY_DIFFERENCES = 1e10, 1e5  # times the stiffness that balances A and D
-_DIFFERENCE = 1e-6  # of the weight
+_INEXACT = 0.01  # φ is minimised this much more accurately than u is known
+_STIFFEST = 1e10  # times the stiffness that balances A and D
 _CUTS = (1e-14, 1e-12, 1e-10)  # shares of x below which a part of Dx may be a zero
 
 
@@ -43,8 +43,10 @@ class Lagrangian:
         self.gram = self.A.T @ self.A
         self.D = analysis_matrix(self.R).copy()
         self.D.resize(self.D.shape[0], A.shape[1])  # the intercept's column is zero
+        self._blocks = [self.D[rows] for _, rows in self.R.by_term(np.arange(self.D.shape[0]))]
+        self._sizes, self._steps = (abs(self.A.T), abs(self.D.T)), 0
+        self._data_rounding = tolerances.EPS * length(self._sizes[0] @ np.abs(b))
         self.balance = (length(A.ravel()) or 1.0) ** 2 / (length(self.D.data) or 1.0) ** 2
-        self.stiffest = _STIFFEST if self.N.balls.has_jacobian else _STIFFEST_BY_DIFFERENCES
 
     def solve(self, start: Problem, stiffness: float = 1.0) -> Problem:
         """Return the point, with its u, that the method reaches from this one. It may be rough."""
@@ -52,17 +54,23 @@ class Lagrangian:
         u = np.zeros(self.D.shape[0]) if start.u is None else self.N.ball.project(start.u)
         if self.R.D is None:
             u = self.N.ball.project(start.w[: self.R.length])
-        self.steps, errors = 0, [np.inf]
+        self._steps, last, rising = 0, np.inf, True
         for _ in range(_ROUNDS):
             t = stiffness * self.balance / lam
-            x, pushed = self._minimise(x, u, t, lam)
+            x, pushed, stationary = self._minimise(x, u, t, lam)
             u, z = self._multiplier(pushed, t), self.N.prox(pushed / t, 1 / t)
-            errors.append(length(self.D @ x - z) / (length(abs(self.D) @ np.abs(x)) or 1.0))
-            stalled = errors[-1] > errors[-2] / 2 and errors[-1] < tolerances.rounding(x.size)
-            if errors[-1] <= tolerances.EPS or stalled or self.steps > _ALL_STEPS:
+            size = length(abs(self.D) @ np.abs(x)) + length(u) / t
+            error = length(self.D @ x - z) / (size or 1.0)
+            feasible = error <= tolerances.rounding(
+                0
+            ) / 2 or last / 2 < error < tolerances.rounding(x.size)
+            if (feasible and (stationary or stiffness < 1)) or self._steps > _ALL_STEPS:
                 break
-            if errors[-1] > errors[-2] / 100:
-                stiffness = min(stiffness * _GROWTH, self.stiffest)
+            if feasible:  # what is left is the rounding of t·Dx
+                stiffness, rising = stiffness / _GROWTH**2, False
+            elif rising and error > last / 100:
+                stiffness = min(stiffness * _GROWTH, _STIFFEST)
+            last = error
         return self._on_its_face(replace(start, x=x, u=None if self.R.D is None else u), z)
 
     def _on_its_face(self, point: Problem, z: Array) -> Problem:
@@ -77,27 +85,32 @@ class Lagrangian:
                 return tries[-1]
         return tries[0]
 
-    def _minimise(self, x: Array, u: Array, t: float, lam: float) -> tuple[Array, Array]:
-        """Return the minimiser of φ, and u + t·Dx there.
+    def _minimise(self, x: Array, u: Array, t: float, lam: float) -> tuple[Array, Array, bool]:
+        """Return a minimiser of φ, u + t·Dx there, and whether ∇φ is only the rounding of its sum.
 
-        The latter is updated by the steps, since t would magnify the rounding of a fresh Dx.
+        u + t·Dx is updated by the steps, since t would magnify the rounding of a fresh Dx.
         """
-        pushed, residual = u + t * (self.D @ x), self.b - self.A @ x
+        pushed, residual, last = u + t * (self.D @ x), self.b - self.A @ x, np.inf
         for _ in range(_STEPS):
             multiplier = self._multiplier(pushed, t)
             descent = self.A.T @ residual - lam * (self.D.T @ multiplier)
-            terms = abs(self.A.T) @ np.abs(residual) + lam * (abs(self.D.T) @ np.abs(multiplier))
-            enough = 0.01 * length(self.D.T @ (multiplier - u)) * self.balance / t
-            if length(descent) <= max(enough, tolerances.rounding(0) * length(terms)):
+            if (size := length(descent)) <= self._rounding(residual, lam * multiplier):
+                return x, pushed, True
+            stalled = last / 2 < size <= self._rounding(residual, lam * pushed)
+            if stalled or size <= _INEXACT * length(self.D.T @ (multiplier - u)) * self.balance / t:
                 break
-            step = self._newton(pushed, t, lam)(descent)
+            step, last = self._newton(pushed, t, lam)(descent), size
             moved, turned = self.A @ step, self.D @ step
-            share = self._line_search(residual, moved, pushed, turned, t, lam)
-            if share == 0:
+            if not (share := self._line_search(residual, moved, pushed, turned, t, lam)):
                 break
             x, residual = x + share * step, residual - share * moved
             pushed = pushed + share * t * turned
-        return x, pushed
+        return x, pushed, False
+
+    def _rounding(self, residual: Array, v: Array) -> float:
+        """Return that of Aᵀ·residual − Dᵀv, with what the rounding of b adds."""
+        terms = self._sizes[0] @ np.abs(residual) + self._sizes[1] @ np.abs(v)
+        return tolerances.rounding(0) * length(terms) + self._data_rounding
 
     def _line_search(
         self, residual: Array, moved: Array, pushed: Array, turned: Array, t: float, lam: float
@@ -124,27 +137,14 @@ class Lagrangian:
 
     def _newton(self, pushed: Array, t: float, lam: float) -> Callable[[Array], Array]:
         """Factorise the Hessian of φ, damped by its rounding since it may be singular."""
-        self.steps += 1
-        blocks = [_jacobian(*term) for term in self.R.by_term(pushed)]
-        J, shares = scipy.sparse.block_diag(blocks, "csr"), self._ridge_shares(t)
-        J = scipy.sparse.diags_array(1 - shares) @ J + scipy.sparse.diags_array(shares)
-        H = self.gram + lam * t * (self.D.T @ J @ self.D)
-        noise = tolerances.rounding(H.shape[0]) if self.N.balls.has_jacobian else 1e-11
+        self._steps += 1
+        H, terms = self.gram, self.R.by_term(pushed, self._ridge_shares(t))
+        for (norm, v, shares), D in zip(terms, self._blocks, strict=True):
+            ridge, rest = map(scipy.sparse.diags_array, (shares, 1 - shares))
+            H = H + lam * t * (D.T @ (ridge + rest @ projection_jacobian(norm, v)) @ D)
+        noise = tolerances.rounding(H.shape[0])
         H = H + noise * (H.diagonal().max() or 1.0) * scipy.sparse.eye_array(H.shape[0])
         if scipy.sparse.issparse(H) and H.nnz < H.shape[0] ** 2 / 10:
             return splu(H.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
         factors = scipy.linalg.lu_factor(dense(H), check_finite=False)
         return lambda v: scipy.linalg.lu_solve(factors, v, check_finite=False)
-
-
-def _jacobian(norm: GroupNorm, v: Array) -> Any:
-    """Return the Jacobian of the projection on the norm's ball; by differences if it has none."""
-    if not norm.balls.has_jacobian:
-        h, here = _DIFFERENCE * norm.weights.max(), norm.ball.project(v)
-        J = np.array([norm.ball.project(v + step) - here for step in h * np.eye(v.size)]) / h
-        return scipy.sparse.csr_array((J + J.T) / 2)
-    outside = norm.ball.active(v, 1.0)
-    entries, identity = norm.groups.entries(outside), scipy.sparse.eye_array(v.size, format="csr")
-    root = norm.ball.part(outside).jacobian_root(v[entries], 1.0) if outside.size else None
-    picked = identity[entries] if root is None else root @ identity[entries]
-    return identity - picked.T @ picked
