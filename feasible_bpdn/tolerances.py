@@ -30,7 +30,7 @@ TIE = 1e-11  # a margin proved to be below this is zero
 INDEPENDENT = 1e-6  # the chance that the rank test for a large support errs
 GAP_DOUBT = 4  # a witness's gap must exceed this many times the bound on its error
 HUGE = 1e-2  # a bound on ‖y‖ is reported from this share of the norm at which rounding swamps w
-CANCELLED = 1e-6  # an entry of Dx can count as zero only below this share of its terms
+CANCELLED = 1e-10  # an entry of Dx can count as zero only below this share of its terms
 
 # Linear algebra.
 GRAM_CONDITION = 1e7  # of BᵀB; above this the normal equations lose too many digits

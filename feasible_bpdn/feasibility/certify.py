@@ -135,10 +135,12 @@ class Search:
                 raise InputError(
                     "noise is compared with λy, so it needs λ; pass lam, not sigma or snr_db"
                 )
-            options["target"] = form.real(form.check_b(noise, "noise")) / self.lam
+            options["target"] = (
+                form.real(form.check_b(form.penalty.flat(noise), "noise")) / self.lam
+            )
         self.choice = Choice(**options)
 
-    @np.errstate(over="ignore", invalid="ignore")  # what overflows in a search fails the checks
+    @np.errstate(all="ignore")  # what overflows in a search fails the checks
     def __call__(
         self, x: np.ndarray, hint: Candidate | None = None, budget: Budget | None = None
     ) -> Verdict:

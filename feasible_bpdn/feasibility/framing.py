@@ -7,10 +7,11 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.feasibility.checker import TOO_LARGE, norm_bound
+from feasible_bpdn.feasibility.checker import TOO_LARGE, check_witness, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.last_check import LastCheck
 from feasible_bpdn.feasibility.question import Question
+from feasible_bpdn.feasibility.refine import entrywise_null
 from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
@@ -51,6 +52,8 @@ class Framing:
 
     def outward(self, y: Array) -> Array:
         """Return the caller's y, in real coordinates and followed by any u, for a balanced one."""
+        if (k := self.question.own_rows) < y.size and length(y[:k]) < tolerances.EPS * length(y):
+            y = np.r_[np.zeros(k), y[k:]]  # it is only the rounding of u
         return y * self._rows
 
     def direction(self, h: Array) -> Array:
@@ -60,8 +63,13 @@ class Framing:
 
     def checked(self, finding: Finding) -> Finding:
         """Return the finding if it passes the last check, and else an undecided one."""
-        passes = self._passes(last_check(self.form, self.x), finding)
-        return finding if passes else Finding(Status.UNDECIDED, VETO, source=finding.source)
+        if self._passes(check := last_check(self.form, self.x), finding):
+            return finding
+        if finding.status is Status.INFEASIBLE and finding.h is not None:
+            again = check_witness(self.question, entrywise_null(self.question, finding.h))
+            if again.h is not None and self._passes(check, again):
+                return replace(finding, h=again.h)
+        return Finding(Status.UNDECIDED, VETO, source=finding.source)
 
     def _passes(self, check: LastCheck, finding: Finding) -> bool:
         form, question = self.form, self.question
@@ -107,12 +115,13 @@ class Framing:
 
     def _norm_bound(self, h: Array) -> float:
         """Return the bound on ‖y‖ that h gives. Where there is a u, that leaves it out."""
-        if self.question.has_working_sets:
+        if self.form.R.is_separable:
             return norm_bound(self.question, h, self._rows)
         A, S, h = self.form.matrix, self.standard.S, self.direction(h)
         error = tolerances.rounding(h.size) * float(A.lengths @ np.abs(h))
         gap = S.gap(h[: self.form.length]) - S.gap_rounding(h[: self.form.length])
-        return max(gap, 0.0) / (length(A.dot(h)) + error or np.inf)
+        bound = max(gap, 0.0) / (length(A.dot(h)) + error or np.inf)
+        return bound * (bound * A.lengths.max() > tolerances.WELL_CONDITIONED * S.magnitudes.max())
 
     def verdict(self, finding: Finding) -> Verdict:
         """Return the finding in the caller's terms, unless the last check vetoes it."""
@@ -147,7 +156,9 @@ class Framing:
         z = S.image(h[: form.length])
         level, gap = S.C.least_level(z), S.C.gap(z)
         reach = f"{level:.3g}" if level > 1.1 else f"1 + {level - 1:.2g}"
-        consequence = "the support's columns are dependent in a way that contradicts x"
+        consequence = "no certificate meets even the equations"
+        if S.is_separable:
+            consequence = "the support's columns are dependent in a way that contradicts x"
         if level < 1 / tolerances.NULL_DRIFT:
             name = "w" if S.D is None else "u"
             consequence = f"off the support, {name} would have to reach {reach} times its bound"

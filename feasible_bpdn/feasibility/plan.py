@@ -29,12 +29,13 @@ from feasible_bpdn.feasibility.searchers import (
 )
 from feasible_bpdn.feasibility.searchers.restricted_model import status_along
 from feasible_bpdn.feasibility.verdict import Status
-from feasible_bpdn.linear import Balanced
+from feasible_bpdn.linear import DENSE_ENTRIES, Balanced
 
 # docs/performance.md has the measurements behind these sizes.
 _SMALL_ENTRIES = 2**14
 _MODERATE_RANK = 400
 _MODERATE_COLUMNS = 20_000
+_MODERATE_NONZEROS = 2**18
 _MODERATE_ORDER = 80
 
 
@@ -99,10 +100,26 @@ def _auto(judge: Judge, solver: str | None) -> None:
         if not judge.decided:
             judge.hear_out(whitened.search(question))
     # A norm bound says why no searcher succeeds. And one of many questions must not take minutes.
-    if judge.finding.h is None and not (judge.hasty and matrix.size > _SMALL_ENTRIES):
-        for resumed in (model, descent) if is_moderate(*matrix.shape) else (descent, model):
-            while turn(resumed):
-                pass
+    if judge.final or judge.finding.h is not None or (judge.hasty and matrix.size > _SMALL_ENTRIES):
+        return
+    order = (model, descent) if is_moderate(*matrix.shape) else (descent, model)
+    if not (question.has_working_sets or question.C.balls.order) and _has_quick_model(question):
+        if matrix.size <= DENSE_ENTRIES:
+            judge.question = question.tabulated()  # ties take factorisations
+        turn(model)
+        if judge.decided or (judge.finding.source or Candidate("")).solver_status == "optimal":
+            return  # at a tie, more search seldom settles more, and is slow
+    for resumed in order:
+        while turn(resumed):
+            pass
+
+
+def _has_quick_model(question: Question) -> bool:
+    """Tell whether the whole model with a D takes a solver seconds at most."""
+    with suppress(TooLargeError):
+        if question.matrix.shape[1] <= _MODERATE_COLUMNS:
+            return question.matrix.tabulated().original.entries.size <= _MODERATE_NONZEROS
+    return False
 
 
 def _is_small_and_tame(matrix: Balanced) -> bool:

@@ -64,6 +64,15 @@ def nearly_null_vectors(question: Question, rough: Array) -> Iterator[Array]:
             yield question.matrix.scatter(entries, h - strong @ (strong.T @ h))
 
 
+def entrywise_null(question: Question, h: Array) -> Array:
+    """Refine a null vector until Bh is small beside its own terms, and not only beside ‖B‖·‖h‖."""
+    entries = question.C.groups.entries(question.C.groups.touched(h))
+    span, used = question.span(entries), h[entries]
+    for _ in range(2):
+        used = used - span.fit(span.B @ used)
+    return question.matrix.scatter(entries, used)
+
+
 def tie_vector(question: Question, w: Array) -> Array:
     """Return the null vector that best moves weight on to the groups where w is on its bound."""
     C = question.C

@@ -108,8 +108,13 @@ class _Stacked(StandardForm):
                     f"in a sum, or after a D, a nuclear norm needs a dense {D.shape[0]:,}×"
                     f"{D.shape[1]:,} matrix, and the limit is {DENSE_ENTRIES:,} entries; use less"
                 )
-            D = scipy.sparse.csr_array(S.rotated(D.toarray()))
-        self.matrix = stacked(form.balanced, D, S.C.norm.shared)
+            D = S.rotated(D.toarray())
+            # Without this, a block that is only the rotation's rounding would be scaled up.
+            D = scipy.sparse.csr_array(
+                D * (np.abs(D) > tolerances.rounding(len(D)) * np.abs(D).max(axis=0))
+            )
+        weights = S.C.groups.spread(S.C.weights)
+        self.matrix = stacked(form.balanced, D, weights, S.C.norm.shared)
 
     def x_of(self, unknowns: Array) -> Array:
         columns = self.matrix.columns[: self.n]

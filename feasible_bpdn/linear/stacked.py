@@ -16,19 +16,22 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import IterativeSpan, Span, sparse_solver
 
 _SMALL_ENTRIES = 2**19  # up to here it is quickest to ignore the structure
+_SLIGHT = 1e-4
 _FAINT_ROWS = 2**-7
 _QUICK_STEPS = 25  # so many steps of LSQR show that a well-conditioned A is injective
 _CG_STEPS = 1_500
 _CG_ACCURACY = 1e-10  # on a singular system, more would be lost again; callers refine
 
 
-def stacked(A: Balanced, D: Any, shared: Any) -> Balanced:
-    """Return the balanced matrix. `shared` gives the rows of D that form a group one value."""
+def stacked(A: Balanced, D: Any, weights: Array, shared: Any) -> Balanced:
+    """Return the balanced matrix. D's rows have `weights`, and `shared` ties those of a group."""
     (k, n), m = A.shape, D.shape[0]
     D = scipy.sparse.csr_array((D.data, D.indices, D.indptr), (m, n))  # zeros under an intercept
     # Descents are quickest if the columns of A and the rows of D have norms of about 1.
     sizes = -shared(-column_norms(D.T))
-    below = reciprocal(np.where(sizes, sizes, sizes.max()) / 2)
+    # A row that adds little to R stays small, or the bound on its u would be lost in rounding.
+    shares = np.where(weights * sizes > 0, weights * sizes / ((weights * sizes).max() or 1), 1)
+    below = reciprocal(np.where(sizes, sizes, sizes.max()) / 2 / np.minimum(shares / _SLIGHT, 1))
     norm, spread = _norms_by_probes(A)
     above = A.rows * (factor := reciprocal(1.1 * spread))
     rows, columns = np.r_[above, below], np.r_[np.ones(n), 1 / below]

@@ -193,7 +193,9 @@ class SignSet:
 
     def directions(self, w: Array) -> Any:
         """Return the `frame` of the x of which w is a subgradient, if w is on all its bounds."""
-        return self.balls.frame(w, np.flatnonzero(self.weights == 0))
+        exact = w.copy()
+        exact[self.fixed] = self.values
+        return self.balls.frame(exact, np.flatnonzero(self.weights == 0))
 
     def excess(self, w: Array, level: float) -> Array:
         """Return by how many units each group exceeds its bound; −inf if it is held."""

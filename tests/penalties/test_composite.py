@@ -84,6 +84,17 @@ def test_chosen_certificates_match_the_model(name):
     assert verdict.noise_distance == pytest.approx(nearest.solve("CLARABEL"), rel=1e-5)
 
 
+@pytest.mark.parametrize("penalty", [fb.TV(4), fb.Nuclear((2, 2))])
+def test_a_noise_that_is_a_certificate_is_met_in_any_units(penalty):
+    A, x = np.diag([1e-5, 1, 1, 1]), [1, 0, 0, 0]
+    w = [1, 0, 0, 0.5] if penalty.kind == "nuclear" else penalty.D.T @ [-1, 0.5, -0.5]
+    assert fb.certify(A, x, penalty=penalty, noise=w / np.diag(A), lam=1).noise_distance < 1e-2
+
+
+def test_a_distant_large_entry_hides_no_jump():
+    assert fb.certify(np.eye(3)[:2], [1e9, 1, 1 + 5e-7], penalty=fb.TV(3)).status == "infeasible"
+
+
 def test_u_has_an_entry_for_each_row_of_d():
     penalty, x = fb.TV((3, 4), isotropic=False), np.arange(12.0).reshape(3, 4) // 3
     verdict = fb.certify(np.eye(12), x, penalty=penalty)
@@ -137,8 +148,19 @@ UNIQUENESS = {
     "a ridge in a sum": ([[1, 1]], [1, 1], fb.L1(ridge=1) + fb.TV(2), True),
     "the trace alone": ([[1, 0, 0, 1]], [1, 0, 0, 2], fb.Nuclear((2, 2)), False),
     "all but an antisymmetric part": (
-        [[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]], [1, 0, 0, 2], fb.Nuclear((2, 2)), True
+        [[1, 0, 0, 0], [0, 1, 1, 0], [0, 0, 0, 1]], [2, 1, 1, 3], fb.Nuclear((2, 2)), True
     ),
+    "a missing sample in a long signal": (
+        scipy.sparse.eye_array(440, format="csr")[np.arange(440) != 220],
+        np.arange(440) // 220, fb.TV(440), False,
+    ),
+    "a slight term": (np.eye(4), [0, 0, 1, 1], fb.TV(4) + 1e-12 * fb.L1(), True),
+    "a circulant matrix": (
+        np.eye(6), 1 + np.cos(np.pi * np.arange(6) / 3),
+        fb.Analysis(np.eye(6)[np.add.outer(range(6), range(6)).ravel() % 6], fb.Nuclear((6, 6))),
+        True,
+    ),
+    "no penalty at all": ([[1, 2, 3]], [1, 0, 0], fb.Analysis(np.zeros((2, 3))), False),
     "a corner": ([[1, 0, 0, 0]], [3, 0, 0, 0], fb.Nuclear((2, 2)), True),
 }  # fmt: skip
 
@@ -190,7 +212,7 @@ def test_the_algebra():
 @pytest.mark.parametrize("factors", [np.full(17, 1.5), np.arange(17) > 0], ids=["scale", "row"])
 def test_a_wrong_d_in_the_standard_form_gives_no_wrong_verdict(factors, monkeypatch):
     sound, damage = standard_form.stacked, scipy.sparse.diags_array(1.0 * factors)
-    monkeypatch.setattr(standard_form, "stacked", lambda A, D, tie: sound(A, damage @ D, tie))
+    monkeypatch.setattr(standard_form, "stacked", lambda A, D, *rest: sound(A, damage @ D, *rest))
     results = {
         judge_composite(A, drawn, False, fb.certify(A, drawn.x, penalty=drawn.penalty))
         for A, drawn, _ in questions("anisotropic", 6)

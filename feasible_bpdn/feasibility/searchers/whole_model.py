@@ -1,9 +1,11 @@
 """The whole search as one cvxpy model, where no working set would be small."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import TooLargeError
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     import cvxpy
 
 _MOST_RANK = 5_000  # a solver may fill in a dense square of this order
+_RESCALINGS = 4
 _MOST_ORDER = 200  # of a semidefinite cone
 
 
@@ -47,8 +50,8 @@ class WholeModel:
             or question.C.balls.order > _MOST_ORDER
         ):
             raise TooLargeError(
-                'this problem is too large for a cvxpy model; use method="pocs" with the default '
-                "certificate"
+                f"a cvxpy model takes up to {_MOST_RANK:,} rows of A, and matrices whose sides sum "
+                f'to {_MOST_ORDER}; use method="pocs" with the default certificate, without noise'
             )
         self.question, self.solver, self.accurate = question, solver, False
         self.y, self.w = (cp.Variable(size) for size in matrix.shape)
@@ -63,11 +66,19 @@ class WholeModel:
         import cvxpy as cp
 
         rows = self.question.matrix.rows[: (k := self.question.own_rows)]
-        away = cp.multiply(
-            rows / rows.max() / max(length(target) / np.sqrt(k), 1), self.y[:k] - target
-        )
         constraints = [self.in_range, *self.question.C.constraints(self.w, level)]
-        return self._solved(cp.Problem(cp.Minimize(cp.sum_squares(away)), constraints))
+        unit = size = max(length(rows * target), rows.max())
+        for _ in range(_RESCALINGS):
+            away = cp.multiply(rows / unit, self.y[:k] - target)
+            claim = self._solved(cp.Problem(cp.Minimize(cp.sum_squares(away)), constraints))
+            if claim.y is None:
+                return claim
+            # A solver's tolerance is absolute, so a distance far below the unit may not be least.
+            distance = length(rows * (claim.y[:k] - target))
+            if distance > unit / 30 or distance <= 10 * tolerances.SOLVER * size:
+                return claim
+            unit = distance
+        return replace(claim, solver_status="optimal_inaccurate")
 
     def _solved(self, problem: "cvxpy.Problem") -> Candidate:
         status = backends.solve(problem, self.solver)
