@@ -104,7 +104,7 @@ def _auto(judge: Judge, solver: str | None) -> None:
         return
     order = (model, descent) if is_moderate(*matrix.shape) else (descent, model)
     if not (question.has_working_sets or question.C.balls.order) and _has_quick_model(question):
-        if matrix.size <= DENSE_ENTRIES:
+        if matrix.size <= DENSE_ENTRIES and not question.C.curved:
             judge.question = question.tabulated()  # ties take factorisations
         turn(model)
         if judge.decided or (judge.finding.source or Candidate("")).solver_status == "optimal":
