@@ -58,6 +58,19 @@ def test_round_trip_is_bit_for_bit(tmp_path, name, case):
     assert name != "i" or json.loads((tmp_path / "i/instance.json").read_text())["version"] == 3
 
 
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("loss", "weights"), [("logistic", None), ("poisson", [1 / 3, 0]), ("squared", [2, 1 / 3])]
+)
+def test_the_loss_and_the_sample_weights_are_kept(tmp_path, name, loss, weights):
+    saved = fb.Instance(np.eye(2), [1, 0], [1, 0], [1, 0], 0.1, loss=loss, sample_weight=weights)
+    for _ in range(2):
+        fb.save(saved, tmp_path / name)
+    loaded = fb.load(tmp_path / name)
+    assert (loaded.loss, np.asarray(loaded.sample_weight).tolist()) == (loss, weights)
+    assert name != "i" or json.loads((tmp_path / "i/instance.json").read_text())["version"] == 3
+
+
 def test_an_instance_may_lack_u(tmp_path):
     fb.save(replace(instance("image"), u=None), tmp_path / "i")
     assert fb.load(tmp_path / "i").u is None
@@ -74,8 +87,8 @@ def test_a_missing_part_is_noticed(tmp_path, lost):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"loss": "logistic"}, "logistic.*upgrade"),
-        ({"sample_weight": True}, "sample_weight.*upgrade"),
+        ({"loss": "later"}, "loss .later.*upgrade"),
+        ({"sample_weight": True}, "sample_weight is missing"),
         ({"penalty": {"kind": "later"}}, "later.*upgrade"),
         ({"penalty": {"kind": "tv", "parameters": {"shape": [5]}, "arrays": []}}, "5 entries"),
         ({"penalty": {"kind": "tv", "parameters": {"shape": [4]}, "arrays": []}}, "3 rows"),

@@ -20,6 +20,7 @@ from feasible_bpdn.files.saved.penalty import (
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Transform, rebuild
+from feasible_bpdn.losses import LOSSES, Misfit
 from feasible_bpdn.penalties import L1, Penalty
 from feasible_bpdn.penalties.real_form import as_intercept
 
@@ -33,8 +34,6 @@ _VERSION_1_TRANSFORMS = {
     "banded": {"n", "bandwidth", "weights"},
 }
 _VERSION_2_PENALTIES = ("l1", "groups", "joint")
-# Version 3 states its data term, so that a reader refuses one that it does not know.
-_DATA_TERM = {"loss": "squared", "sample_weight": False}
 _NUMBERS = {"f": "real", "c": "complex"}
 
 
@@ -65,9 +64,11 @@ def to_record(instance: Instance) -> Record:
         fitted = instance.intercept is not None
         description |= {"version": 2, "penalty": penalty, "intercept": fitted}
         arrays |= its_arrays | ({"intercept": np.atleast_1d(instance.intercept)} if fitted else {})
-        if penalty["kind"] not in _VERSION_2_PENALTIES:
-            description |= {"version": 3, "u": instance.u is not None, **_DATA_TERM}
-            arrays |= {} if instance.u is None else {"u": instance.u}
+        if penalty["kind"] not in _VERSION_2_PENALTIES or not _is_least_squares(instance):
+            optional = {"u": instance.u, "sample_weight": instance.sample_weight}
+            description |= {"version": 3, "loss": instance.loss}
+            description |= {name: value is not None for name, value in optional.items()}
+            arrays |= {name: value for name, value in optional.items() if value is not None}
     numbers = {
         "lambda": float(instance.lam),
         "sigma": instance.sigma,
@@ -82,7 +83,12 @@ def _fits_version_1(instance: Instance) -> bool:
     if isinstance(A, Transform) and A.parameters().keys() != _VERSION_1_TRANSFORMS.get(A.kind):
         return False
     is_real = not np.iscomplexobj(instance.b)  # b is complex if anything is
-    return is_real and instance.intercept is None and instance.penalty == L1()
+    is_plain = instance.intercept is None and instance.penalty == L1()
+    return is_real and is_plain and _is_least_squares(instance)
+
+
+def _is_least_squares(instance: Instance) -> bool:
+    return instance.loss == "squared" and instance.sample_weight is None
 
 
 def has_more_than_l1(description: dict[str, Any]) -> bool:
@@ -97,7 +103,7 @@ def array_names(description: dict[str, Any]) -> list[str]:
     return [
         *([f"A_{name}" for name in matrix["arrays"]] if "arrays" in matrix else ["A"]),
         *penalty_arrays(description.get("penalty", {})),
-        *(name for name in ("intercept", "u") if description.get(name)),
+        *(name for name in ("intercept", "u", "sample_weight") if description.get(name)),
         *"bxy",
     ]
 
@@ -146,12 +152,6 @@ def find_description(variables: Variables) -> dict[str, Any] | None:
             f"the file has format version {description.get('version')}, and feasible_bpdn "
             f"{__version__} reads up to version {VERSION}; upgrade to a newer feasible_bpdn"
         )
-    for key, known in _DATA_TERM.items() if description["version"] >= 3 else ():
-        if description.get(key, known) != known:
-            raise InputError(
-                f"the file has {key} = {json.dumps(description[key]):.40}, which feasible_bpdn "
-                f"{__version__} cannot read; upgrade to a newer feasible_bpdn"
-            )
     return description
 
 
@@ -186,13 +186,17 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
     A = saved_matrix(description, variables)
     (k, n), part = A.shape, partial(_part, variables)
     penalty: Penalty = L1()
-    intercept = u = None
+    intercept, u, loss, weights = None, None, "squared", None
     if description["version"] > 1:
         penalty = saved_penalty(description["penalty"], part)
         intercept = (
             as_intercept(part("intercept"), penalty.tasks) if description["intercept"] else None
         )
     if description["version"] > 2:
+        if (loss := description["loss"]) not in LOSSES:
+            raise InputError(f"the loss {loss!r:.40} is unknown; upgrade to a newer feasible_bpdn")
+        if description["sample_weight"]:
+            weights = Misfit.of(loss, part("sample_weight"), k).weights
         R = penalty.regulariser(n, penalty.tasks or 1)  # refuses a penalty that does not fit A
         if description["u"] and R.D is not None:
             u = as_real(as_vector(part("u"), "u"), "u")
@@ -210,6 +214,8 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
         penalty=penalty,
         intercept=intercept,
         u=u,
+        loss=loss,
+        sample_weight=weights,
     )
 
 
