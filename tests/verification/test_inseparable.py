@@ -62,6 +62,17 @@ def test_damage_disagrees(part):
     assert report.status == report.cross_check.status == "disagree"
 
 
+def test_ties_on_curved_bounds_are_refined():
+    rng = np.random.default_rng(0)
+    x, noise = blocks((6, 6), rng, 3), 0.1 * rng.standard_normal(36)
+    instance = fb.construct(np.eye(36), x, 0.1, penalty=fb.TV((6, 6)), noise=noise)
+    assert instance.origin["margin"] < 1e-6
+    check = fb.cross_check(instance)
+    assert check.rows[0].raw_distance > 1e-8
+    assert check.status != "disagree"
+    assert max(row.distance for row in check.rows) < 1e-8
+
+
 def test_where_solutions_are_not_unique_only_what_they_share_is_compared():
     A, penalty = np.eye(4)[[0, 3]], fb.TV(4)  # any monotone path from 0.1 to 0.9 is a solution
     instance = fb.Instance(A, [0, 1], [0.1, 0.1, 0.1, 0.9], None, 0.1, penalty=penalty)

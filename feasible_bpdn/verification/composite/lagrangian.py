@@ -31,6 +31,8 @@ _GROWTH = 5.0
 _INEXACT = 0.01  # φ is minimised this much more accurately than u is known
 _STIFFEST = 1e10  # times the stiffness that balances A and D
 _CUTS = (1e-14, 1e-12, 1e-10)  # shares of x below which a part of Dx may be a zero
+_FAINT = 1e-7  # the same, if the method is to go on from there
+_SETTLING = np.minimum(1e9 * _GROWTH ** np.arange(16), 1e13)
 
 
 class Lagrangian:
@@ -57,8 +59,9 @@ class Lagrangian:
         self._steps, last, rising = 0, np.inf, True
         for _ in range(_ROUNDS):
             t = stiffness * self.balance / lam
-            x, pushed, stationary = self._minimise(x, u, t, lam)
-            u, z = self._multiplier(pushed, t), self.N.prox(pushed / t, 1 / t)
+            residual, pushed = self.b - self.A @ x, u + t * (self.D @ x)
+            step, pushed, stationary = self._minimise(residual, pushed, u, t, lam)
+            x, u, z = x + step, self._multiplier(pushed, t), self.N.prox(pushed / t, 1 / t)
             size = length(abs(self.D) @ np.abs(x)) + length(u) / t
             error = length(self.D @ x - z) / (size or 1.0)
             feasible = error <= tolerances.rounding(
@@ -75,37 +78,67 @@ class Lagrangian:
 
     def _on_its_face(self, point: Problem, z: Array) -> Problem:
         """Make the zeros of Dx exact. Where u is at its bound, z only tends to zero."""
-        N, tries = self.N, []
-        size = (abs(self.D) @ np.abs(point.x)).max()
-        for cut in _CUTS:
-            kept = N.groups.spread(N.groups.norms(z) > cut * size)
-            shrunk = N.prox(z * kept, cut * size / (N.weights.max() or 1.0))
-            tries.append(point.at(snapped(self.R, point.x, shrunk)))
-            if tries[-1].passes_last_check():
-                return tries[-1]
-        return tries[0]
+        tries = (point.at(snapped(self.R, point.x, self._cut(z, point.x, cut))) for cut in _CUTS)
+        if (first := next(tries)).passes_last_check():
+            return first
+        found = next((one for one in tries if one.passes_last_check()), None)
+        return found or self._settled(point, z) or first
 
-    def _minimise(self, x: Array, u: Array, t: float, lam: float) -> tuple[Array, Array, bool]:
-        """Return a minimiser of φ, u + t·Dx there, and whether ∇φ is only the rounding of its sum.
+    def _settled(self, point: Problem, z: Array) -> Problem | None:
+        """Go on from a face that has no faint jumps; return None if it holds no solution.
 
-        u + t·Dx is updated by the steps, since t would magnify the rounding of a fresh Dx.
+        At ties the error falls only as a power of t. Steps are now summed apart from x, so Dx is
+        free of x's rounding on the zeros, and t can be far larger.
         """
-        pushed, residual, last = u + t * (self.D @ x), self.b - self.A @ x, np.inf
+        if point.u is None or not self.N.balls.has_jacobian:
+            return None
+        z, u, lam = self._cut(z, point.x, _FAINT), point.u, point.lam
+        base = point.at(snapped(self.R, point.x, z))
+        image, step = self.R.image(base.x), np.zeros_like(base.x)
+        for stiffness in _SETTLING:
+            t = stiffness * self.balance / lam
+            residual, pushed = base.residual - self.A @ step, u + t * (image + self.D @ step)
+            more, pushed, _ = self._minimise(residual, pushed, None, t, lam)
+            step, u = step + more, self._multiplier(pushed, t)
+            found = replace(base, x=snapped(self.R, base.x + step, z), u=u)
+            if found.passes_last_check():
+                return found
+            if self._steps > 2 * _ALL_STEPS:
+                break
+        return None
+
+    def _cut(self, z: Array, x: Array, share: float) -> Array:
+        """Return z without the groups or singular values below this share of Dx's terms."""
+        N, least = self.N, share * (abs(self.D) @ np.abs(x)).max()
+        kept = N.groups.spread(N.groups.norms(z) > least)
+        return N.prox(z * kept, least / (N.weights.max() or 1.0))
+
+    def _minimise(
+        self, residual: Array, pushed: Array, u: Array | None, t: float, lam: float
+    ) -> tuple[Array, Array, bool]:
+        """Minimise φ from a point with this b − Ax and u + t·Dx; roughly, if u is given.
+
+        Return the step, the new u + t·Dx, and whether ∇φ is only the rounding of its sum. That
+        vector is updated, since t would magnify the rounding of a fresh Dx.
+        """
+        total, last = np.zeros(self.A.shape[1]), np.inf
         for _ in range(_STEPS):
             multiplier = self._multiplier(pushed, t)
             descent = self.A.T @ residual - lam * (self.D.T @ multiplier)
             if (size := length(descent)) <= self._rounding(residual, lam * multiplier):
-                return x, pushed, True
-            stalled = last / 2 < size <= self._rounding(residual, lam * pushed)
-            if stalled or size <= _INEXACT * length(self.D.T @ (multiplier - u)) * self.balance / t:
+                return total, pushed, True
+            # An SVD errs by the rounding of all that it is given, and not only of what it keeps.
+            noise = 0.0 if self.N.balls.has_jacobian else self._rounding(residual, lam * pushed)
+            news = 0.0 if u is None else length(self.D.T @ (multiplier - u)) * self.balance / t
+            if last / 2 < size <= noise or size <= _INEXACT * news:
                 break
             step, last = self._newton(pushed, t, lam)(descent), size
             moved, turned = self.A @ step, self.D @ step
             if not (share := self._line_search(residual, moved, pushed, turned, t, lam)):
                 break
-            x, residual = x + share * step, residual - share * moved
+            total, residual = total + share * step, residual - share * moved
             pushed = pushed + share * t * turned
-        return x, pushed, False
+        return total, pushed, False
 
     def _rounding(self, residual: Array, v: Array) -> float:
         """Return that of Aᵀ·residual − Dᵀv, with what the rounding of b adds."""
