@@ -20,7 +20,7 @@ from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.solving.solution_path import SolutionPath, Unsolved
-from feasible_bpdn.solving.synthesis import Synthesis
+from feasible_bpdn.solving.synthesis import Synthesis, require_stable
 
 _CORRECTIONS = 4
 
@@ -100,6 +100,7 @@ def _by_synthesis(
     solved = Problem(form, b, form.real_x(x, constant), found.lam, synthesis.u_of(y, z))
     if not (solved.passes_last_check() and _has_residual(solved, y)):
         raise UndecidedError(undecided(form, x, VETO))
+    require_stable(solved, y)
     return solved, y, origin
 
 

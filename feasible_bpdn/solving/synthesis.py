@@ -12,7 +12,10 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.errors import InputError, TooLargeError, UndecidedError
+from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.stability import shift_in_standard_form
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.balance import column_norms, reciprocal
 from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
@@ -20,6 +23,7 @@ from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.regulariser import Term
 
 _MOST_ENTRIES = 8 * DENSE_ENTRIES  # of AE⁻¹ as an array, which is seldom sparse
+_PROBES = 8
 
 
 class Synthesis:
@@ -44,11 +48,12 @@ class Synthesis:
         self._factors = splu(self._E)
         if free.size:
             norm = GroupNorm.joined([norm, GroupNorm.of(Partition(free.size), 0.0)])
+        self._seen = self._seen_columns(form)
         self.form = RealForm(self._matrix(), _Norm(norm), form.intercept)
 
     def z_of(self, x: Array) -> Array:
-        """Return Ex."""
-        return self._E @ x
+        """Return Ex, without the entries that A does not see."""
+        return self._seen * (self._E @ x)
 
     def x_of(self, z: Array) -> Array:
         """Return E⁻¹z, refined so that Dx vanishes where z does, but for the rounding of x."""
@@ -74,12 +79,39 @@ class Synthesis:
             u[loose] += factors * system.solve(np.pad(w - D.T @ u, (0, loose.size)))[w.size :]
         return C.project(u)
 
+    def _seen_columns(self, form: RealForm) -> np.ndarray:
+        """Mark the columns of AE⁻¹ that exceed the rounding of their terms, beside any intercept.
+
+        The others have to be exact zeros: a solver would scale them up, and fit b with noise.
+        Random products estimate both sizes.
+        """
+        A, rng = self._A, np.random.default_rng(0)
+        images = [A.tdot(form.centred(y)) for y in rng.standard_normal((_PROBES, A.shape[0]))]
+        apart = A.lengths * rng.standard_normal((_PROBES, A.shape[1]))
+        sizes, terms = (
+            column_norms(self._factors.solve(np.transpose(v), "T").T) for v in (images, apart)
+        )
+        return sizes > tolerances.LAST_SLACK * tolerances.rounding(max(A.shape)) * terms
+
     def _matrix(self) -> Matrix:
-        A, solve = self._A, self._factors.solve
+        A, solve, seen = self._A, self._factors.solve, self._seen
         if A.size <= _MOST_ENTRIES or isinstance(A.entries, np.ndarray):
-            return Matrix(solve(A.toarray().T, "T").T)
-        products = (lambda z: A.dot(solve(z.ravel()))), (lambda y: solve(A.tdot(y.ravel()), "T"))
+            return Matrix(solve(A.toarray().T, "T").T * seen)
+        products = (
+            lambda z: A.dot(solve(seen * z.ravel())),
+            lambda y: seen * solve(A.tdot(y.ravel()), "T"),
+        )
         return Matrix(LinearOperator(A.shape, *products, dtype=np.float64))
+
+
+def require_stable(solved: Problem, y: Array) -> None:
+    """Refuse an x that rounding moves. The problem in z cannot tell, if AE⁻¹ has lost digits."""
+    if not shift_in_standard_form(solved, y) <= tolerances.SOLUTION_SHIFT:
+        reason = (
+            "x is optimal to rounding, but rounding moves the minimiser: A hardly sees a direction "
+            "in which x is free to move; add rows to A, or penalise that direction"
+        )
+        raise UndecidedError(undecided(solved.form, solved.form.shaped_x(solved.x), reason))
 
 
 class _Norm(Penalty):

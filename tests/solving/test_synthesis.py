@@ -51,6 +51,27 @@ def test_an_intercept_beside_a_free_constant_is_not_unique():
     assert found.origin["unique"] is False
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("most_entries", [0, 1000])
+def test_a_constant_that_only_rounding_shows_is_not_fitted(intercept, most_entries, monkeypatch):
+    monkeypatch.setattr("feasible_bpdn.solving.synthesis._MOST_ENTRIES", N + most_entries)
+    rng = np.random.default_rng(0)
+    A, b = rng.random((20, N)), 3 * rng.standard_normal(20)
+    A = A / A.sum(axis=1, keepdims=True) if intercept else A - A.mean(axis=1, keepdims=True)
+    given = {"penalty": fb.TV(N), "intercept": intercept, "start": np.ones(N)}
+    found = fb.solve(scipy.sparse.csr_array(A), b, 0.03, **given)
+    assert found.qp.optimal_value == pytest.approx(found.qp.to_cvxpy().solve("CLARABEL"), rel=1e-6)
+    assert found.origin["unique"] is False
+
+
+def test_a_constant_that_rounding_nearly_hides_is_undecided():
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((20, N)), rng.standard_normal(20)
+    A -= (1 - 1e-13) * A.mean(axis=1, keepdims=True)
+    with pytest.raises(fb.UndecidedError, match="hardly sees"):
+        fb.solve(A, b, 0.3, penalty=fb.TV(N))
+
+
 @pytest.mark.parametrize(
     "penalty",
     [fb.TV((3, 4)), fb.TV(N) + fb.L1(), fb.Nuclear((3, 4)), fb.Analysis(STEPS[[0, 1, 0]] / 3)],
