@@ -171,3 +171,12 @@ def test_the_jacobian_matches_differences(penalty):
     norm, (v, d) = penalty.regulariser(12).outer, np.random.default_rng(0).normal(0, 0.6, (2, 12))
     change = (norm.ball.project(v + 1e-6 * d) - norm.ball.project(v - 1e-6 * d)) / 2e-6
     np.testing.assert_allclose(projection_jacobian(norm, v) @ d, change, atol=1e-8)
+
+
+def test_a_faint_term_that_settles_x_is_no_tie():
+    """Total variation leaves the missing entry free in [1, 2], and the faint term pulls it to 1."""
+    penalty = fb.TV(3) + 1e-8 * fb.L1([0, 1, 1])
+    wrong = fb.Instance(np.eye(3)[[0, 2]], [0, 3], [1, 1.5, 2 - 1e-8], None, 1, penalty=penalty)
+    report = fb.verify(wrong, tol=1e-6)
+    assert (report.status, report.cross_check.status) == ("disagree", "disagree")
+    assert report.distance == pytest.approx(0.5 / np.sqrt(6))

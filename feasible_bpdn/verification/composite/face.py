@@ -13,6 +13,7 @@ from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import DENSE_ENTRIES
 from feasible_bpdn.linear.matrix import dense
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm, Regulariser, Subdifferential
 
 _MOST_UNKNOWNS = 1_600
@@ -80,7 +81,7 @@ def is_unique(solution: Problem) -> bool | None:
     S = R.at(solution.x)
     C, E = S.C, _rotated(R, S)
     v = C.project(S.rotated(solution.w[: R.length] if solution.u is None else solution.u))
-    tight = C.is_held | (C.excess(v, 1.0) > -tolerances.MARGIN_CLEAR)
+    tight = C.is_held | (C.excess(v, 1.0) > -_tie_widths(solution, S, E))
     loose = np.flatnonzero(tight & (C.norm.curvatures == 0))
     rows = [np.delete(dense(E), entries := C.groups.entries(loose), axis=0)]
     if loose.size and (frame := C.part(loose).directions(v[entries])) is not None:
@@ -92,6 +93,17 @@ def is_unique(solution: Problem) -> bool | None:
     if values.size < M.shape[1] or values[-1] <= tolerances.rounding(M.size) * values[0]:
         return False
     return True if values[-1] > tolerances.CLEAR_RANK * values[0] else None
+
+
+def _tie_widths(solution: Problem, S: Subdifferential, E: Any) -> Array:
+    """Return for each group the margin below which u may be at its bound.
+
+    An error in w moves u by that error over the size of its rows, which D may magnify.
+    """
+    error = tolerances.MAGNIFIED * (solution.errors.max() + length(miss_of(solution, S)))
+    sizes = S.C.units * S.C.groups.norms(abs(E).sum(axis=1))
+    widths = tolerances.TIE + error / np.where(sizes > 0, sizes, np.inf)
+    return np.minimum(widths, tolerances.MARGIN_CLEAR)
 
 
 def newton_step(solution: Problem) -> Array:
