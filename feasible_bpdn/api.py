@@ -20,8 +20,9 @@ from feasible_bpdn.instances import (
     make_matrix,
 )
 from feasible_bpdn.linear import prepare
+from feasible_bpdn.paths import solve_path
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear
-from feasible_bpdn.solving import solve
+from feasible_bpdn.solving import lambda_max, solve
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "dynamic_range",
     "feasibility_model",
     "generate",
+    "lambda_max",
     "load",
     "make_matrix",
     "prepare",
@@ -58,5 +60,6 @@ __all__ = [
     "save",
     "score",
     "solve",
+    "solve_path",
     "verify",
 ]

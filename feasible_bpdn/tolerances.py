@@ -70,7 +70,10 @@ MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn fo
 
 # solve.
 LASSO = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # the misses of w at which it tries to finish
+GRAM_LASSO = 1e-8  # the same, where Newton steps are cheap
 LIMIT_DIGITS = 1e-6  # how well it knows the limit that it names, when it refuses a τ
+REFINABLE = 1e8  # the largest condition at which it refines x in twice the precision
+REFINED = 1e-9  # the error that may then remain in x
 DUST = 1e-7  # it tries to do without entries below this share of the largest
 
 # Verification, beyond what rounding explains.

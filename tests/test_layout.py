@@ -14,6 +14,7 @@ LAYERS = [
     {"testing"},
     {"lab"},
     {"__init__", "api"},
+    {"paths"},
     {"files"},
     {"verification"},
     {"solving"},

@@ -3,17 +3,17 @@
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import numpy as np
 import typer
 
 import feasible_bpdn as fb
 from feasible_bpdn import files
-from feasible_bpdn.base.arguments import as_positive
+from feasible_bpdn.base.arguments import as_count, as_positive
 from feasible_bpdn.base.tables import table
-from feasible_bpdn.cli.common import UNDECIDED, Json, finish, note
-from feasible_bpdn.cli.options import Output, panel
+from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note
+from feasible_bpdn.cli.options import Output, Picture, panel
 from feasible_bpdn.cli.penalty import FitsIntercept, PenaltyOptions
 from feasible_bpdn.cli.reading import (
     MatrixFile,
@@ -25,14 +25,16 @@ from feasible_bpdn.cli.reading import (
 )
 from feasible_bpdn.cli.results import keep
 from feasible_bpdn.errors import InputError, UndecidedError
+from feasible_bpdn.lab.reports import check_output, save_figure
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.paths import SolutionPath
 from feasible_bpdn.penalties import Penalty
 
 _MOST_SHOWN = 30  # nonzeros
 _BReading: Any = prefixed("b")
 _StartReading: Any = prefixed("start")
 _AnswerReading: Any = prefixed("answer")
-_level = panel("Formulation (give one)")
+_level, _path = panel("Formulation (give one)"), panel("Path (in place of a formulation)")
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,44 @@ class _Level:
     sigma: Annotated[float | None, _level("σ, the bound on ‖Ax − b‖₂.")] = None
     tau: Annotated[float | None, _level("τ, the bound on the penalty.")] = None
 
-    def __post_init__(self) -> None:
-        if sum(value is not None for value in asdict(self).values()) != 1:
-            raise InputError("pass exactly one of --lam, --alpha, --sigma and --tau")
+    def require(self, is_path: bool) -> None:
+        """Refuse anything but one level, or none for a path."""
+        if (count := sum(value is not None for value in asdict(self).values())) and is_path:
+            raise InputError("--path chooses λ itself; leave out --lam, --alpha, --sigma and --tau")
+        if count != 1 and not is_path:
+            raise InputError("pass exactly one of --lam, --alpha, --sigma and --tau, or --path")
 
     @property
     def formulation(self) -> str:
         """The problem that was posed."""
-        return "bp" if self.sigma is not None else "qp" if self.tau is None else "ls"
+        if self.sigma is not None:
+            return "bp" if self.sigma else "bp0"
+        return "qp" if self.tau is None else "ls"
 
     def keywords(self, k: int) -> dict[str, Any]:
         """Return the keywords for `solve`, for an A with `k` rows."""
         lam = self.lam if self.alpha is None else k * as_positive(self.alpha, "--alpha")
         return {"lam": lam, "sigma": self.sigma, "tau": self.tau}
+
+
+@dataclass(frozen=True)
+class _Output(Output):
+    path: Annotated[
+        bool,
+        _path("Solve for many λ. Then -o is a .csv file, and --plot draws the path.", "--path"),
+    ] = False
+    count: Annotated[int | None, _path("How many values of λ; 100 by default.")] = None
+    ratio: Annotated[float | None, _path("The last λ over λ_max; 0.01 by default.")] = None
+
+    def __post_init__(self) -> None:
+        if self.path:
+            Picture.__post_init__(self)
+            if self.output is not None:
+                check_output(self.output, self.force, [".csv"])
+        elif self.count is not None or self.ratio is not None:
+            raise InputError("--count and --ratio belong to a path; pass --path too")
+        else:
+            super().__post_init__()
 
 
 @dataclass(frozen=True)
@@ -94,23 +121,29 @@ def solve(
     intercept: FitsIntercept = False,
     reading: Reading,
     second: _BReading,
-    out: Output,
+    out: _Output,
     as_json: Json = False,
 ) -> None:
     """Solve your own problem to rounding, and keep it as an instance.
 
     The solution has exact zeros and a checked certificate; otherwise the answer is undecided.
     """
+    level.require(out.path)
+    if out.path and (points.start or points.answer):
+        raise InputError("--start and --answer belong to one λ; leave them out, or --path")
     A, data = _read_problem(matrix, b, reading, second, chosen.tasks)
     (k, n), names = A.shape, A.column_labels
     penalty = chosen.build(n, names)
     start, answer = (points.read(name, A, penalty) for name in ("start", "answer"))
-    options = level.keywords(k)
-    options.update(penalty=penalty, intercept=intercept)
+    options: dict[str, Any] = {"penalty": penalty, "intercept": intercept, "time_limit": time_limit}
     if level.alpha is not None and not intercept:
         note("no intercept is fitted; for scikit-learn's default, pass --intercept")
     try:
-        instance = fb.solve(A, data, start=start, time_limit=time_limit, **options)
+        if out.path:
+            count = 100 if out.count is None else as_count(out.count, "--count", 1)
+            options |= {} if out.ratio is None else {"ratio": out.ratio}
+            _report_path(fb.solve_path(A, data, count, **options), out, as_json)
+        instance = fb.solve(A, data, start=start, **level.keywords(k), **options)
     except UndecidedError as error:
         keys = {"status": "undecided", "reason": error.verdict.reason, "x": error.x, "names": names}
         finish(error, keys, as_json, UNDECIDED)
@@ -122,6 +155,35 @@ def solve(
         keys["score"] = score = fb.score(instance, answer, level.formulation)
         text += f"\n{points.answer}, as an answer to {level.formulation}:\n{score}"
     finish(text + where, keys, as_json)
+
+
+def _report_path(path: SolutionPath, out: _Output, as_json: bool) -> NoReturn:
+    """Save and draw a path as asked, and finish with the order in which the columns enter."""
+    if out.output is None:
+        note("not saved; pass -o FILE.csv to keep the path")
+    else:
+        path.save(out.output)
+    if out.plot is not None:
+        save_figure(path.plot(), out.plot)
+    lams, x = path.lams, path.x
+    used = x.reshape(*x.shape[:2], -1).any(axis=2)
+    first, columns = used.argmax(axis=0), np.flatnonzero(used.any(axis=0))
+    order = columns[np.argsort(first[columns], kind="stable")]
+    lines = [[path.names[j], f"{lams[first[j]]:.6g}"] for j in order[:_MOST_SHOWN]]
+    text = f"{path}" + f"\n{table([['column', 'first nonzero at λ'], *lines])}" * bool(lines)
+    text += f"\nand {order.size - len(lines)} more" * (order.size > len(lines))
+    keys = {
+        "status": "undecided" if path.undecided else "optimal",
+        "file": out.output,
+        "lams": lams,
+        "x": x,
+        "intercepts": path.intercepts,
+        "names": path[0].matrix.column_labels,
+        "unique": [one.origin["unique"] for one in path],
+        "undecided": list(path.undecided),
+    }
+    text += f"\nsaved to {out.output}" * bool(out.output)
+    finish(text, keys, as_json, UNDECIDED if path.undecided else YES)
 
 
 def _read_problem(

@@ -313,6 +313,7 @@ def as_level(value: Any, name: str) -> float:
     if as_number(value, name) == 0:
         raise InputError(
             f"{name} must be positive, got 0; for basis pursuit with Ax = b exactly, make an "
-            'instance with any positive lam and use its bp0 (formulation="bp0")'
+            'instance with any positive lam and use its bp0 (formulation="bp0"); for your own b, '
+            "use solve with sigma=0"
         )
     return as_positive(value, name)

@@ -1,5 +1,6 @@
 """A problem together with its solution."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -182,23 +183,35 @@ class Instance:
         """Return the instance with the same x* and y for another λ. No search is needed.
 
         For least squares b changes. Labels and counts stay, and their sample weights change.
+        For the solutions with one b, see `solve_path`.
         """
-        return checked(self)._reassembled(self.x, as_level(lam, "lam"), "with_lambda")
+        return self._with_lambdas([lam])[0]
 
     def with_sigma(self, sigma: float) -> "Instance":
         """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
         sigma, whole = as_level(sigma, "sigma"), checked(self)
         if (misfit := whole._problem.misfit).is_plain:
-            return self.with_lambda(lambda_for(sigma, whole.y))
+            return self._with_lambdas([lambda_for(sigma, whole.y)])[0]
         ratio = lambda_for(sigma, np.array([whole.sigma]))  # σ grows as λ, or else as its root
-        return self.with_lambda(self.lam * (ratio if misfit.is_squared else ratio**2))
+        return self._with_lambdas([self.lam * (ratio if misfit.is_squared else ratio**2)])[0]
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
-        return [
-            self.with_lambda(lam)
-            for lam in as_real(list(lams) if isinstance(lams, Iterable) else lams, "lams").ravel()
-        ]
+        values = as_real(list(lams) if isinstance(lams, Iterable) else lams, "lams")
+        return self._with_lambdas(values.ravel())
+
+    def _with_lambdas(self, lams: Iterable[float]) -> list["Instance"]:
+        own = checked(self)
+        made = [own._reassembled(self.x, as_level(lam, "lam"), "with_lambda") for lam in lams]
+        if own.origin.get("method") == "solve" and not {"changed_by", "formulation"} & {
+            *own.origin
+        }:
+            warnings.warn(
+                "this instance was solved for your data, and another λ or σ with the same x* "
+                "replaces them; for your own b at other λ, use solve_path",
+                stacklevel=3,
+            )
+        return made
 
     def with_solution(self, x: ArrayLike) -> "Instance":
         """Return the instance whose solution is x, shape (n,), with the same y and λ.

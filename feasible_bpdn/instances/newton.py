@@ -5,6 +5,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.refinement import reaches
 from feasible_bpdn.linear.products import length
 
 _STEPS = 40
@@ -23,7 +24,7 @@ def polished(problem: Problem) -> Problem:
     tiny[problem.norm.free] = False
     if tiny.any():
         fewer = minimise_on_support(found.at(np.where(groups.spread(tiny), 0.0, found.x)))
-        return found if fewer.holds is False else fewer
+        return fewer if fewer.meets_conditions else found
     return found
 
 
@@ -49,9 +50,7 @@ def _descended(problem: Problem, step: Array) -> Problem | None:
     The whole step is tried first, then that to the first such group, then ever shorter ones.
     """
     groups, x = problem.norm.groups, problem.x
-    speeds = -groups.sums(step * groups.directions(x))
-    speeds[problem.norm.free] = 0
-    reach = np.divide(groups.norms(x), speeds, np.full(speeds.size, np.inf), where=speeds > 0)
+    reach = reaches(problem.norm, x, step)
     first = min(reach.min(), 1.0)
     for share in dict.fromkeys([1.0, *(first / 2 ** np.arange(_HALVINGS))]):
         trial = problem.at(np.where(groups.spread(reach <= share), 0.0, x + share * step))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -10,8 +11,12 @@ import scipy.sparse
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.framing import has_the_matrix, last_check
-from feasible_bpdn.linear import Matrix
+from feasible_bpdn.feasibility.projection.curvature import Curvature
+from feasible_bpdn.feasibility.projection.gram import GramMatrix, stacked
+from feasible_bpdn.instances.refinement import refined
+from feasible_bpdn.linear import DENSE_ENTRIES, Balanced, Matrix, Span
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.span import IterativeSpan
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
 
@@ -97,15 +102,33 @@ class Problem:
         """The same for each group."""
         return self.norm.groups.norms(self.errors)
 
+    @cached_property
+    def meets_conditions(self) -> bool:
+        """Whether x is permitted and w is in C, but for the `errors`."""
+        return not (self.norm.negative(self.x).any() or self.C.outside(self.w, self.errors).size)
+
     @property
+    def is_swamped(self) -> bool:
+        """Whether w misses C by so much that `meets_conditions` says nothing."""
+        weights = self.C.weights
+        return bool((self.miss > tolerances.NOISE_SHIFT * weights)[weights > 0].any())
+
+    @cached_property
     def holds(self) -> bool | None:
-        """Whether x is optimal to rounding; None if rounding swamps w and empties the test."""
-        C = self.C
-        if self.norm.negative(self.x).any() or C.outside(self.w, self.errors).size:
-            return False
-        return (
-            None if (self.miss > tolerances.NOISE_SHIFT * C.weights)[C.weights > 0].any() else True
-        )
+        """Whether x is optimal to rounding; None if rounding swamps w and empties the test.
+
+        A swamped x still holds if it is the minimiser that twice the precision finds.
+        """
+        if not (self.meets_conditions and self.is_swamped):
+            return self.meets_conditions
+        form, x = self.form, self.x
+        exact = form.given.entries is form.given.source
+        if exact and (found := refined(self.matrix, self.norm, self.b, self.lam, x)):
+            near = length((found.x - x)[: form.length]) <= tolerances.REFINED * length(
+                x[: form.length]
+            )
+            return (near and np.array_equal(np.sign(found.x), np.sign(x))) or None
+        return None
 
     def passes_last_check(self) -> bool:
         """Tell whether the last check finds x optimal."""
@@ -175,14 +198,38 @@ class Hessian:
 
     def __init__(self, problem: Problem, groups: Indices, balanced: bool = False) -> None:
         entries = problem.norm.groups.entries(groups)
-        root = problem.norm.part(groups).hessian_root(problem.x[entries])
-        matrix = problem.form.balanced if balanced and root is None else problem.form.normalised
+        part, x, matrix = problem.norm.part(groups), problem.x[entries], problem.form.normalised
+        if balanced and part.groups.single and not part.strongly_convex:
+            matrix = problem.form.balanced
         self._rows, self._columns = matrix.rows, matrix.columns[entries]
+        self.span = self._structured(matrix, entries, part, x, problem.lam) or self._stacked(
+            matrix, entries, part.hessian_root(x), problem.lam
+        )
+        if (height := self.span.B.shape[0]) > matrix.shape[0]:
+            self._rows = np.broadcast_to(matrix.rows[0], height)
+
+    def _structured(
+        self, matrix: Balanced, entries: Indices, part: GroupNorm, x: Array, lam: float
+    ) -> Span | None:
+        """Keep ∇²R diagonal plus low rank, where that is quicker or its entries are too many."""
+        many = np.square(np.bincount(part.groups.owners)).sum() > DENSE_ENTRIES // 16
+        many = many and not (part.groups.single or matrix.can_factorise(entries.size))
+        if not (entries.size and (many or isinstance(matrix, GramMatrix))):
+            return None
+        scaled = part.scaled(part.groups.least(self._columns), lam * matrix.rows[0] ** 2)
+        curvature = Curvature.of(scaled, x / self._columns)
+        if isinstance(matrix, GramMatrix) and (span := matrix.stacked_span(entries, curvature)):
+            return span
+        if not many:
+            return None
+        B, largest = matrix.operator(entries), matrix.norms.max() + curvature.root.across.max()
+        return IterativeSpan(stacked(B.shape[0], B.matvec, B.rmatvec, curvature), largest)
+
+    def _stacked(self, matrix: Balanced, entries: Indices, root: Any, lam: float) -> Span:
         if root is not None:
-            factors = np.sqrt(problem.lam) * matrix.rows[0] * self._columns
+            factors = np.sqrt(lam) * matrix.rows[0] * self._columns
             root = (root @ scipy.sparse.diags_array(factors)).tocsr()
-            self._rows = np.broadcast_to(matrix.rows[0], matrix.shape[0] + entries.size)
-        self.span = matrix.span(entries, below=root)
+        return matrix.span(entries, below=root)
 
     def solve(self, g: Array, accuracy: float) -> Array:
         """Return M⁺ᵀg, whose first k entries belong to the rows of A."""
@@ -196,6 +243,16 @@ class Hessian:
     def fit(self, v: Array, accuracy: float) -> Array:
         """Return M⁺v."""
         return self._columns * self.span.fit(self._rows * v, accuracy)
+
+    def bound(self, v: Array, g: Array) -> float:
+        """Bound ‖M⁺(v + M⁺ᵀg)‖ by M's least singular value, for a v on the rows of A."""
+        least = self.span.smallest
+        size = length(self._rows[: v.size] * v) + length(self._columns * g) / least
+        return float(self._columns.max(initial=0) * size / least)
+
+    def fit_of_rows(self, v: Array) -> Array:
+        """Return M⁺v roughly, for a v that has entries only for the rows of A."""
+        return self.fit(np.pad(v, (0, self._rows.size - v.size)), _STEP_ACCURACY)
 
 
 def residual_terms(matrix: Matrix, b: Array, x: Array) -> float:

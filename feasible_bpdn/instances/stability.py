@@ -58,18 +58,22 @@ def rounding_trouble(problem: Problem, y: Array, unique: bool) -> str | None:
     return None
 
 
-def active_groups(problem: Problem, y: Array) -> Indices:
+def active_groups(problem: Problem, y: Array, w: Array | None = None) -> Indices:
     """Return the support, and the groups at their bound, which rounding can bring into it."""
     matrix, C = problem.matrix, problem.C
+    w = matrix.tdot(y) if w is None else w
     doubt = C.groups.norms(_w_shift(problem, problem.b, problem.lam) + matrix.rounding(y))
-    return np.flatnonzero((C.balls.sizes(matrix.tdot(y)) + doubt >= C.weights) | C.is_held)
+    return np.flatnonzero((C.balls.sizes(w) + doubt >= C.weights) | C.is_held)
 
 
-def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) -> float:
+def rounding_shift(
+    problem: Problem, y: Array, active: Indices, unique: bool, enough: float = 0.0
+) -> float:
     """Estimate how far rounding moves the minimiser, as a share of its size.
 
     The intercept is left out of both, since a large one would hide the rest. Zero is moved only by
     unpenalised columns, and is measured by the size ‖b‖/max‖a_j‖ that x could be expected to have.
+    A coarse bound, which takes no product with A, is returned if it is below `enough`.
     """
     form, x = problem.form, problem.x
     if not (size := length(x[: form.length])):
@@ -83,6 +87,10 @@ def rounding_shift(problem: Problem, y: Array, active: Indices, unique: bool) ->
         if unique and hessian.span.direct:  # rows of very different sizes can hide a direction
             hessian = Hessian(problem, active, balanced=True)
     entries = problem.norm.groups.entries(active)
+    if enough and unique and hessian.span.direct and hessian.span.independent:
+        bound = hessian.bound(problem.b, problem.lam * _w_sizes(problem, y, entries))
+        if (bound := tolerances.EPS * bound / size) < enough:
+            return bound
     # A rough iteration would stop before it met a faint singular value.
     accuracy = _ROUGH if hessian.span.is_tame else _ROUGH / tolerances.WELL_CONDITIONED**2
     errors, own = _errors(problem, y, hessian, entries, accuracy), entries < form.length
@@ -173,9 +181,7 @@ def _errors(
     δw, then to first order MᵀM·δx = Aᵀδb + λ·δw, with M as in `Hessian`. One rounding typically
     errs by ε/4, so δb_i ≈ ε/4·b_i, and δw_j ≈ ε/4·max(|w_j|, ‖a_j‖·‖y‖/√k), with random signs.
     """
-    rng, k = np.random.default_rng(0), problem.b.size
-    terms = problem.matrix.rounding(y, entries) / tolerances.rounding(k) / np.sqrt(k)
-    w_size = np.maximum(terms, problem.norm.groups.spread(problem.norm.weights)[entries])
+    rng, k, w_size = np.random.default_rng(0), problem.b.size, _w_sizes(problem, y, entries)
     samples = []
     for _ in range(3 if hessian.span.direct else 1):
         b_error = problem.b * rng.standard_normal(k)
@@ -183,3 +189,9 @@ def _errors(
         v[:k] += b_error
         samples.append(tolerances.EPS / 4 * v)
     return samples
+
+
+def _w_sizes(problem: Problem, y: Array, entries: Indices) -> Array:
+    """Return max(|w_j|, ‖a_j‖·‖y‖/√k) for these entries, which are at their bounds."""
+    terms = problem.matrix.rounding(y, entries) / tolerances.rounding(y.size) / np.sqrt(y.size)
+    return np.maximum(terms, problem.norm.groups.spread(problem.norm.weights)[entries])

@@ -1,6 +1,10 @@
-"""A matrix product in about twice the working precision, from ordinary products."""
+"""Products in about twice the working precision, from ordinary arithmetic."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
 
@@ -25,3 +29,42 @@ def _slices(M: Array, axis: int, bits: int) -> tuple[Array, Array, Array]:
     first = np.ldexp(np.rint(np.ldexp(M, bits - top)), top - bits)
     second = np.ldexp(np.rint(np.ldexp(M - first, 2 * bits - top)), top - 2 * bits)
     return first, second, M - first - second
+
+
+def accurate_sum(parts: Sequence[tuple[Any, Array]]) -> tuple[Array, Array]:
+    """Return Σ M·v over these dense or sparse M and vectors v, as a rounded sum and the rest.
+
+    Entry i errs by about ε² times the size of its own terms, whatever the sizes of the others.
+    Each product is split exactly in two (Dekker, 1971). Adding a power of two above the sum of a
+    row's terms, and taking it away, leaves leading parts whose sum is exact (Rump, Ogita and
+    Oishi, 2008). No product may overflow or underflow.
+    """
+    count, owners, pieces = parts[0][0].shape[0], [], []
+    for M, v in parts:
+        M = scipy.sparse.coo_array(M)
+        owners += [M.row, M.row]
+        pieces += _two_product(M.data, v[M.col])
+    rows, terms = np.concatenate(owners), np.concatenate(pieces)
+    high, low = np.zeros(count), np.zeros(count)
+    for _ in range(3):
+        above = np.ldexp(2.0, np.frexp(np.bincount(rows, np.abs(terms), count))[1])[rows]
+        terms -= (leading := (above + terms) - above)
+        high, error = two_sum(high, np.bincount(rows, leading, count))
+        low += error
+    return two_sum(high, low + np.bincount(rows, terms, count))
+
+
+def two_sum(a: Array, b: Any) -> tuple[Array, Array]:
+    """Return a + b, rounded, and exactly what the rounding lost."""
+    share = (total := a + b) - a
+    return total, (a - (total - share)) + (b - share)
+
+
+def _two_product(a: Array, b: Array) -> tuple[Array, Array]:
+    (a1, a2), (b1, b2), product = _halves(a), _halves(b), a * b
+    return product, a2 * b2 - (((product - a1 * b1) - a2 * b1) - a1 * b2)
+
+
+def _halves(v: Array) -> tuple[Array, Array]:
+    high = (large := v * (2.0**27 + 1)) - (large - v)
+    return high, v - high

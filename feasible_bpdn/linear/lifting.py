@@ -40,6 +40,11 @@ def lifted(matrix: Matrix, dtype: type, tasks: int | None, constant: float | Non
     return matrix.kept[key]
 
 
+def for_tasks(matrix: Matrix, tasks: int) -> Matrix:
+    """Return a new view of a real A ⊗ Id, which multiplies all tasks at once by A itself."""
+    return Matrix(_Lifted(matrix, float, tasks, None)) if tasks > 1 else matrix.afresh()
+
+
 class _Lifted:
     def __init__(
         self, matrix: Matrix, dtype: type, tasks: int | None, constant: float | None

@@ -3,6 +3,7 @@
 Nothing is kept between calls. Vectors have shape (n,) or (k,), or a column for each task.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+
+_SLICE = 2**16  # entries that stay in the processor's cache
 
 
 def is_operator(A: Any) -> bool:
@@ -39,14 +42,28 @@ def forward_terms(A: Any, x: np.ndarray) -> Array:
     if is_operator(A):
         return _estimated(lambda v: forward(A, v), x)
     used = np.flatnonzero(x if x.ndim == 1 else x.any(axis=1))
-    return abs(A) @ np.abs(x) if 4 * used.size > len(x) else abs(A[:, used]) @ np.abs(x[used])
+    return _terms(A, np.abs(x)) if 4 * used.size > len(x) else _terms(A[:, used], np.abs(x[used]))
 
 
 def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
     """Return |A|ᵀ·|y| for these columns."""
     if is_operator(A):
         return _estimated(lambda v: adjoint(A, v), y)[columns]
-    return abs(A[:, columns]).T @ np.abs(y)
+    many = 4 * columns.size > A.shape[1]
+    return _terms(A.T, np.abs(y))[columns] if many else _terms(A[:, columns].T, np.abs(y))
+
+
+def _terms(A: Any, v: Array) -> Array:
+    """Return |A|·v. An array is taken in slices along its memory, and not copied whole."""
+    if not isinstance(A, np.ndarray) or A.size <= _SLICE:
+        return abs(A) @ v
+    if A.strides[0] >= A.strides[1]:
+        step = _SLICE // A.shape[1] + 1
+        return np.concatenate([abs(A[i : i + step]) @ v for i in range(0, len(A), step)])
+    step = _SLICE // len(A) + 1
+    return reduce(
+        np.add, (abs(A[:, j : j + step]) @ v[j : j + step] for j in range(0, len(v), step))
+    )
 
 
 def length(v: np.ndarray) -> float:

@@ -1,5 +1,5 @@
 """The solution of the caller's own problem."""
 
-from feasible_bpdn.solving.solve import solve
+from feasible_bpdn.solving.solve import lambda_max, solve
 
-__all__ = ["solve"]
+__all__ = ["lambda_max", "solve"]

@@ -14,7 +14,9 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.formulations import NOISY
 from feasible_bpdn.instances.instance import as_problem, from_problem
 from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.verification.comparison import Agreement, compare
 from feasible_bpdn.verification.composite.comparison import compare_composite
 from feasible_bpdn.verification.composite.conditions import Conditions
@@ -146,6 +148,23 @@ def cross_checked(known: Problem | Conditions, solver: str | None) -> CrossCheck
 
 
 def _row(known: Problem, name: str, solvers: list[str]) -> Row:
+    """Solve one formulation. Large means make columns nearly equal to the intercept's.
+
+    So a row that stays open is tried again without them, which changes only the intercept.
+    """
+    row, form = _solved_row(known, name, solvers), known.form
+    if row.status is Agreement.INCONCLUSIVE and form.intercept and form.given.size <= DENSE_ENTRIES:
+        A, (x, c) = form.given.toarray(), form.parts(known.x)
+        means = A.mean(axis=0)
+        centred = RealForm(Matrix(A - means), form.penalty, True, x)
+        shifted = Problem(centred, known.b, centred.real_x(x, c + means @ x), known.lam)
+        second = _solved_row(shifted, name, solvers)
+        if second.status is Agreement.AGREE and known.passes_last_check():
+            return second
+    return row
+
+
+def _solved_row(known: Problem, name: str, solvers: list[str]) -> Row:
     form, limit = known.form, most_columns(known.matrix)
     posed, answers = NOISY[name](known), [Answer(None, "too_large")]
     b, offset = form.split(known.b)

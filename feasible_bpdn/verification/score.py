@@ -48,6 +48,8 @@ class Score:
         Groups and rows count as one, and have the wrong sign if they point away from x*'s. For a
         penalty on Dx they are those of Dx̂, summed over the terms of a sum. For a nuclear norm the
         first two are the excess and the missing rank.
+    unique : bool or None
+        Whether x* is the only solution, by the instance's `origin`; None if it does not say.
     """
 
     relative_error: float
@@ -58,14 +60,23 @@ class Score:
     false_positives: int
     false_negatives: int
     wrong_signs: int
+    unique: bool | None = None
 
     def __repr__(self) -> str:
         violation = f"constraint violation {self.violation:.2e}\n" if self.violation else ""
-        return (
-            f"relative error {self.relative_error:.2e} (of the fit Ax: {self.fit_error:.2e})\n"
+        gaps = (
             f"objective gap  {self.objective_gap:.2e}\n{violation}"
             f"duality gap    {self.duality_gap:.2e}\n"
-            f"support        {self.false_positives} false, {self.false_negatives} missed, "
+        )
+        if self.unique is False:
+            return (
+                f"fit error      {self.fit_error:.2e} (of Ax, which all solutions share)\n{gaps}"
+                f"x* is not unique, so its distance ({self.relative_error:.2e}, relative) and its "
+                "support show no error"
+            )
+        return (
+            f"relative error {self.relative_error:.2e} (of the fit Ax: {self.fit_error:.2e})\n"
+            f"{gaps}support        {self.false_positives} false, {self.false_negatives} missed, "
             f"{self.wrong_signs} with the wrong sign"
         )
 
@@ -141,6 +152,7 @@ def score(
         false_positives=false_positives,
         false_negatives=false_negatives,
         wrong_signs=wrong_signs,
+        unique=instance.origin.get("unique"),
     )
 
 

@@ -4,7 +4,7 @@ import scipy.optimize
 import scipy.sparse
 from conic import PENALTIES, draw_question, draw_values, minimum, optimality_error
 from oracles import KINDS, exact_minimiser
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.linear_model import Lasso
 
 import feasible_bpdn as fb
@@ -129,8 +129,8 @@ def test_a_convolution_takes_few_products():
 
 def test_what_cannot_be_confirmed_is_undecided_and_keeps_the_best_point():
     A, b = data((20, 5))
-    with pytest.raises(fb.UndecidedError, match="larger λ") as caught:
-        fb.solve(A, b, 1e-13)
+    with pytest.raises(fb.UndecidedError, match="pass A as an array") as caught:
+        fb.solve(aslinearoperator(A), b, 1e-13)
     np.testing.assert_allclose(caught.value.x, np.linalg.lstsq(A, b)[0], rtol=1e-8)
     with pytest.raises(fb.UndecidedError, match="time limit") as caught:
         fb.solve(A, b, 1, time_limit=1e-9)

@@ -1,5 +1,6 @@
 """The line search of every descent on a squared distance from C."""
 
+from collections.abc import Callable
 from typing import Any
 
 from feasible_bpdn.base.arguments import Array, Indices
@@ -37,7 +38,12 @@ def line_search(
         moved = w + t * dw
         return float(pushed @ (moved - project(moved))) + quadratic[0] + quadratic[1] * t
 
-    # The derivative is increasing, and nearly linear in pieces: the Illinois secant rule suits it.
+    return nearly_least(derivative, longest)
+
+
+def nearly_least(derivative: Callable[[float], float], longest: float) -> float:
+    """Return the t in [0, longest] that nearly minimises a convex function, by its derivative."""
+    # The derivative is nearly linear in pieces, which suits the Illinois secant rule.
     (low, below), (high, above) = (0.0, derivative(0)), (longest, derivative(longest))
     if above <= 0 or not below < 0:
         return longest if above <= 0 else 0.0

@@ -10,23 +10,30 @@ import scipy.optimize
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.feasibility.projection.gram_lasso import minimise
 from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
 from feasible_bpdn.instances.newton import polished
-from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.problem import Problem, residual_terms
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
 
 _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
 _OPERATOR_STEPS = 400
+_UPDATES = 60  # of the multiplier, for basis pursuit
+SWAMPED = (
+    "rounding swamps Aᵀ(b − Ax)/λ, so x could not be confirmed; drop nearly dependent columns, "
+    "and pass A as an array or a sparse matrix, whose entries allow twice the precision"
+)
 
 
 class Unsolved(Exception):
     """No solution was confirmed; the message says why."""
 
 
-class SolutionPath:
+class Continuation:
     """Solves in real coordinates. Each solve starts from the last.
 
     Attributes
@@ -35,20 +42,53 @@ class SolutionPath:
         The latest x.
     """
 
-    def __init__(self, form: RealForm, b: Array, start: np.ndarray | None) -> None:
-        self.form, self.b = form, b
-        self.best = np.zeros(form.norm.groups.length) if start is None else form.real_x(start)
+    def __init__(self, form: RealForm, b: Array, start: np.ndarray) -> None:
+        self.form, self.b, self.best = form, b, form.real_x(start)
         self._rough = True  # whether the support of `best` may be far from the next solution's
 
-    def at_lambda(self, lam: float) -> Problem:
-        """Return the solution of QP_λ."""
-        problem = Problem(self.form, self.b, self.best, lam)
-        if self._rough or (problem := polished(problem)).holds is False:
+    def at(self, name: str, level: float) -> Problem:
+        """Return the solution for this "lam", "sigma" or "tau"."""
+        if name == "sigma" and level == 0:
+            return self.at_zero_misfit()
+        return {"lam": self.at_lambda, "sigma": self.at_sigma, "tau": self.at_tau}[name](level)
+
+    def at_lambda(self, lam: float, b: Array | None = None) -> Problem:
+        """Return the solution of QP_λ, for another b if one is given."""
+        problem = Problem(self.form, self.b if b is None else b, self.best, lam)
+        afresh = self._rough or isinstance(self.form.normalised, GramMatrix)
+        if afresh or not (problem := polished(problem)).meets_conditions:
             problem = self._minimised(problem)
         self.best, self._rough = problem.x, False
-        if problem.holds is None:
-            raise Unsolved("λ is so small beside b that rounding swamps Aᵀ(b − Ax); use a larger λ")
         return problem
+
+    def at_zero_misfit(self) -> Problem:
+        """Return the solution of QP_λ for the data b + λy, where it has Ax = b.
+
+        This is the method of multipliers, or Bregman's iteration: each y is the last solution's
+        residual over λ. Where that gains little, λ falls.
+        """
+        found, last = at_lambda_max(self.form, self.b), np.inf
+        lam, y = (found.lam or 1e2) / 1e2, np.zeros_like(self.b)
+        for _ in range(_UPDATES):
+            found = self.at_lambda(lam, self.b + lam * y)
+            misfit, rounding = self._misfit(found.x)
+            if misfit <= rounding and (misfit > last / 2 or misfit <= rounding / 100):
+                return found
+            y = found.residual / lam
+            if misfit > max(last / 4, rounding):
+                if (fit := self._least_squares) and (least := self._misfit(fit.x))[0] > least[1]:
+                    raise InputError(
+                        f"sigma is 0, but Ax = b has no solution{' with x ≥ 0' * fit.C.is_open}: "
+                        f"no x has a misfit below {least[0]:.9g}; pass more"
+                    )
+                lam /= 10
+            last = misfit
+        raise Unsolved("no x was found that meets Ax = b to rounding; pass a sigma > 0")
+
+    def _misfit(self, x: Array) -> tuple[float, float]:
+        """Return ‖b − Ax‖, and what rounding explains of it."""
+        terms = residual_terms(matrix := self.form.matrix, self.b, x)
+        return length(self.b - matrix.dot(x)), 2 * tolerances.rounding(self.b.size) * terms
 
     def at_sigma(self, sigma: float) -> Problem:
         """Return the solution of BP_σ."""
@@ -113,6 +153,8 @@ class SolutionPath:
                 return low, high
             if excess(low) > excess(high) / 2:
                 refuse(low)
+                if low.is_swamped and excess(low) >= excess(high):
+                    break
             high = low
         raise Unsolved("λ would have to be lost in rounding; move the bound from its limit")
 
@@ -123,19 +165,24 @@ class SolutionPath:
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""
         matrix, groups = self.form.normalised, problem.norm.groups
-        c = matrix.rows * self.b
+        c = matrix.rows * problem.b
         if not c.any():
             return problem.at(np.zeros_like(problem.x))
         unit = matrix.columns * length(c)
-        overall = problem.lam / length(self.b) / length(self.b)
-        norm = problem.norm.scaled(groups.least(unit), overall)
-        lasso = Lasso(matrix, norm, c / length(c), _useful(problem) / unit)
+        overall = problem.lam / length(problem.b) / length(problem.b)
+        norm, c = problem.norm.scaled(groups.least(unit), overall), c / length(c)
+        x = (_useful(problem) if self._rough else problem.x) / unit
+        if isinstance(matrix, GramMatrix):
+            self.best = unit * (x := minimise(matrix, norm, c, x, tolerances.GRAM_LASSO))
+            if (found := polished(problem.at(self.best))).meets_conditions:
+                return found
+        lasso = Lasso(matrix, norm, c, x)
         try:
             if not matrix.stored or np.count_nonzero(lasso.x) > matrix.shape[0]:
                 lasso.descend(max(tolerances.LASSO), _OPERATOR_STEPS if not matrix.stored else 30)
             for tolerance in tolerances.LASSO:
                 lasso.converge(tolerance)
-                if (found := polished(problem.at(lasso.x * unit))).holds is not False:
+                if (found := polished(problem.at(lasso.x * unit))).meets_conditions:
                     return found
                 lasso.x = found.x / unit
         finally:
@@ -143,7 +190,7 @@ class SolutionPath:
         miss = (found.miss / found.C.units).max()
         raise Unsolved(
             f"the best x found misses the optimality conditions by {miss:.0e}, more than "
-            "rounding explains; use a larger λ, or drop nearly dependent columns"
+            "rounding explains; drop nearly dependent columns, or add a ridge"
         )
 
 
@@ -159,5 +206,7 @@ def _confirmed_best_fit(start: Problem) -> Problem | None:
 def _useful(problem: Problem) -> Array:
     """Return the point, with its best intercept, unless zero is a better start."""
     form, x = problem.form, problem.x - problem.norm.negative(problem.x)
+    if not (x.any() or form.intercept):
+        return x
     fitted = [problem.at(form.with_best_intercept(v, problem.b)) for v in (np.zeros_like(x), x)]
     return fitted[1 if fitted[1].objective < 2 * fitted[0].objective else 0].x

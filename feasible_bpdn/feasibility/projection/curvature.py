@@ -1,0 +1,148 @@
+"""∇²R as a diagonal plus one rank for each group, and the Newton systems that it is part of."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.penalties.partition import Partition
+
+
+class Curvature(NamedTuple):
+    """The matrix that scales each group by one factor `along` its normal, and one `across` it."""
+
+    groups: Partition
+    normals: Array
+    along: Array
+    across: Array
+
+    @classmethod
+    def of(cls, norm: GroupNorm, x: Array, damping: float = 0.0) -> "Curvature":
+        """Return ∇²R(x) + damping·Id: ρ_g along x_g, and ρ_g + ω_g/‖x_g‖ across it."""
+        groups, along = norm.groups, norm.curvatures + damping
+        if groups.single:
+            return cls(groups, np.zeros(x.size), along, along)
+        sizes = groups.norms(x)
+        across = along + norm.weights / np.where(sizes, sizes, np.inf)
+        return cls(groups, groups.directions(x), along, across)
+
+    @property
+    def root(self) -> "Curvature":
+        """The symmetric square root."""
+        return self._replace(along=np.sqrt(self.along), across=np.sqrt(self.across))
+
+    def dot(self, v: Array) -> Array:
+        """Return the product with v."""
+        groups = self.groups
+        if groups.single:
+            return self.along * v
+        lengths = (self.along - self.across) * groups.sums(self.normals * v)
+        return groups.spread(self.across) * v + groups.spread(lengths) * self.normals
+
+    def is_near(self, other: "Curvature", share: float) -> bool:
+        """Tell whether its factors and normals are those of another, to this share."""
+        sizes = zip((self.along, self.across), (other.along, other.across), strict=True)
+        return all((np.abs(a - b) <= share * a).all() for a, b in sizes) and bool(
+            np.abs(self.normals - other.normals).max() <= share
+        )
+
+
+class Cholesky:
+    """Solves with a positive definite matrix; raises LinAlgError for any other.
+
+    NumPy factorises, because SciPy's pool of BLAS threads would fight with NumPy's.
+    """
+
+    def __init__(self, H: Array) -> None:
+        self._upper = np.linalg.cholesky(H.T).T  # in Fortran's order, so that no solve copies it
+
+    def __call__(self, v: Array) -> Array:
+        """Return H⁻¹v, for a vector or a matrix."""
+        if v.ndim == 2:
+            return scipy.linalg.lapack.dpotrs(self._upper, v)[0]
+        half = scipy.linalg.blas.dtrsv(self._upper, v, trans=1)
+        return scipy.linalg.blas.dtrsv(self._upper, half)
+
+
+class NewtonSystem:
+    """Solves with H = BᵀB ⊗ Id + curvature, where Id has a row for each task.
+
+    `gram` returns a new BᵀB; or, if it is given, `block` returns a wide B. With d the factors
+    across, K = (BᵀB + diag(d))⁻¹ serves all tasks. Woodbury's formula then takes away the curvature
+    along the normals U, with one equation for each group:
+
+        H⁻¹ = K + K·U·(diag(1/(across − along)) − UᵀKU)⁻¹·UᵀK.
+
+    Raises LinAlgError if H is singular.
+    """
+
+    def __init__(
+        self,
+        curvature: Curvature,
+        tasks: int,
+        gram: Callable[[], Array],
+        block: Callable[[], Array] | None = None,
+    ) -> None:
+        self.curvature, self._tasks, groups = curvature, tasks, curvature.groups
+        d = groups.spread(curvature.across)[::tasks]
+        self._bent = np.flatnonzero(curvature.across > curvature.along)
+        if block is not None:
+            # K = D⁻¹ − D⁻¹Bᵀ(Id + BD⁻¹Bᵀ)⁻¹BD⁻¹, with an equation for each row.
+            F = block() / np.sqrt(d)
+            rows = Cholesky(_plus_diagonal(F @ F.T, 1.0))
+            F /= np.sqrt(d)
+            self._K = lambda V: (V.T / d).T - F.T @ rows(F @ V)
+            if self._bent.size:
+                F_along = F[:, self._bent] if tasks > 1 else F @ self._U
+                self._couple(F_along.T @ rows(F_along))
+        elif tasks == 1:
+            H = _plus_diagonal(gram(), d)
+            if self._bent.size:
+                lost = (curvature.across - curvature.along)[self._bent]
+                pairs = scipy.sparse.coo_array((self._U * lost) @ self._U.T)
+                H[pairs.row, pairs.col] -= pairs.data
+            self._K, self._bent = Cholesky(H), self._bent[:0]
+        else:
+            G, bent = gram(), self._bent
+            inverse = np.linalg.inv(_plus_diagonal(G.copy(), d))
+            self._K = inverse.__matmul__
+            if bent.size:  # D⁻¹ − K = D⁻¹·BᵀB·K, which does not cancel
+                self._couple(G[bent] @ inverse[:, bent] / d[bent, None])
+
+    @cached_property
+    def _U(self) -> scipy.sparse.csc_array:
+        return self.curvature.groups.columns(self.curvature.normals)[:, self._bent]
+
+    def _couple(self, Q: Array) -> None:
+        """Factorise Woodbury's inner matrix, from Uᵀ(D⁻¹ − K)U for one task."""
+        _, normals, along, across = self.curvature
+        if self._tasks > 1:
+            rows = normals.reshape(-1, self._tasks)[self._bent]
+            Q *= rows @ rows.T
+        along, across = along[self._bent], across[self._bent]
+        self._coupling = Cholesky(_plus_diagonal(Q, along / across / (across - along)))
+
+    def __call__(self, g: Array) -> Array:
+        """Return H⁻¹g."""
+        x = self._for_all_tasks(g)
+        if not self._bent.size:
+            return x
+        groups, normals = self.curvature.groups, self.curvature.normals
+        lengths = np.zeros(groups.count)
+        lengths[self._bent] = self._coupling(groups.sums(normals * x)[self._bent])
+        return x + self._for_all_tasks(groups.spread(lengths) * normals)
+
+    def _for_all_tasks(self, v: Array) -> Array:
+        if self._tasks == 1:
+            return self._K(v)
+        return self._K(v.reshape(len(v) // self._tasks, -1)).reshape(v.shape)
+
+
+def _plus_diagonal(M: Array, diagonal: Array | float) -> Array:
+    np.einsum("ii->i", M)[:] += diagonal
+    return M

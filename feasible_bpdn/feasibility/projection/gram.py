@@ -1,0 +1,302 @@
+"""A matrix with unit columns that keeps their inner products, and its latest Newton system.
+
+The search, the polish, the checker and the estimate of rounding all solve with nearly the same
+columns. Here they share one Gram matrix and one factorisation.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.base.progress import checkpoint
+from feasible_bpdn.feasibility.projection.curvature import Cholesky, Curvature, NewtonSystem
+from feasible_bpdn.linear import Balanced, Matrix, Span, dense
+from feasible_bpdn.linear.balance import Balance
+from feasible_bpdn.linear.balanced import combined
+from feasible_bpdn.linear.lifting import for_tasks
+from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.span import IterativeSpan
+from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.penalties.partition import Partition
+
+_WIDE = 1.3  # with more columns for each row, work with the rows
+_MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
+_SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
+_POWERS = 3
+_SMALL = 2**16  # entries of a block that is quick to factorise in any way
+
+
+class GramMatrix(Balanced):
+    """B = (A ⊗ Id)·diag(columns), in which the longest column of each group has norm 1.
+
+    A is a real `Matrix` with entries, and Id has a row for each of the `tasks`, which all groups
+    then span. Squares of A's entries must not overflow.
+    """
+
+    def __init__(self, A: Matrix, norm: GroupNorm, tasks: int = 1) -> None:
+        lengths = np.repeat(A.lengths, tasks)
+        longest = -norm.shared(-lengths)
+        columns = 1 / np.where(longest, longest, 1)
+        balance = Balance(constant(1.0, A.shape[0] * tasks), columns, lengths * columns)
+        matrix = for_tasks(A, tasks)
+        vars(matrix).update(balance=balance, lengths=lengths)
+        super().__init__(matrix, balance)
+        self._A, self.tasks, self._scale = A.entries, tasks, columns[::tasks]
+        self._is_dense = isinstance(A.entries, np.ndarray)
+        self._forget()
+        self._block: tuple[Indices, Any] | None = None
+        self._latest: dict[bool, _Factorised] = {}  # with curvature, and without
+
+    def _forget(self) -> None:
+        self._places = np.full(self._A.shape[1], -1)  # in the Gram matrix; −1 for none
+        self._gram, self._count = np.empty((0, 0)), 0
+        self._rows: Any = np.empty((0, self._A.shape[0]))  # the known columns, transposed
+
+    def _own(self, entries: Indices) -> Indices:
+        return entries[:: self.tasks] // self.tasks
+
+    def _transposed(self, columns: Indices) -> Any:
+        """Return these columns as the rows of a dense or sparse matrix, not to be changed."""
+        if self._block is None or not np.array_equal(self._block[0], columns):
+            self._block = None  # frees its memory first
+            self._block = columns, self._gathered(columns)
+        return self._block[1]
+
+    def _gathered(self, columns: Indices) -> Any:
+        if not self._is_dense:
+            rows = self._A[:, columns].T
+            rows.data = rows.data * np.repeat(self._scale[columns], np.diff(rows.indptr))
+            return rows
+        rows = self._A.T[columns] if self._A.flags.f_contiguous else self._A.take(columns, 1).T
+        rows *= self._scale[columns, None]
+        return rows
+
+    def _learn(self, columns: Indices) -> Indices:
+        """Extend the Gram matrix of a dense A to these columns, and return their places."""
+        (k, n), new = self._A.shape, columns[self._places[columns] < 0]
+        if not new.size:
+            return self._places[columns]
+        checkpoint()
+        if n <= k and 4 * (self._count + new.size) > n:  # no column need be copied
+            self._forget()
+            self._places, self._count, self._rows = np.arange(n), n, None
+            self._gram = self._A.T @ self._A
+            self._gram *= self._scale
+            self._gram *= self._scale[:, None]
+            return columns
+        if self._count + new.size > max(3 * columns.size, 500):
+            self._forget()
+            new = columns
+        old, count = self._count, self._count + new.size
+        if count > len(self._gram):
+            gram, rows, room = self._gram, self._rows, min(count + count // 4, n)
+            self._gram, self._rows = np.empty((room, room)), np.empty((room, k))
+            self._gram[:old, :old], self._rows[:old] = gram[:old, :old], rows[:old]
+        self._rows[old:count] = self._gathered(new)
+        added = self._rows[old:count]
+        self._gram[old:count, :old] = cross = added @ self._rows[:old].T
+        self._gram[:old, old:count], self._gram[old:count, old:count] = cross.T, added @ added.T
+        self._places[new], self._count = np.arange(old, count), count
+        return self._places[columns]
+
+    def gram(self, entries: Indices) -> Array:
+        """Return a new Gram matrix of these columns, for one task."""
+        columns = self._own(entries)
+        if not self._is_dense:
+            rows = self._transposed(columns)
+            return dense(rows @ rows.T)
+        places = self._learn(columns)
+        gram = np.empty((places.size, places.size))
+        for start in range(0, places.size, 64):  # several times quicker than np.ix_
+            part = slice(start, start + 64)
+            self._gram[places[part]].take(places, 1, gram[part], "clip")
+        return gram
+
+    def gram_product(self, entries: Indices) -> Callable[[Array], Array]:
+        """Return the product with B_TᵀB_T."""
+        columns, tasks = self._own(entries), self.tasks
+        shape = (-1, tasks) if tasks > 1 else (-1,)
+        if not self._is_dense or self._is_wide(columns):
+            rows = self._transposed(columns)
+            back = rows.T
+            return lambda v: (rows @ (back @ v.reshape(shape))).ravel()
+        places = self._learn(columns)
+        if 4 * places.size < 3 * self._count:
+            part = self.gram(entries)
+            return lambda v: (part @ v.reshape(shape)).ravel()
+        gram, padded = self._gram[: self._count, : self._count], np.zeros((self._count, *shape[1:]))
+
+        def product(v: Array) -> Array:
+            padded[places] = v.reshape(shape)
+            return (gram @ padded)[places].ravel()
+
+        return product
+
+    def products(self, entries: Indices) -> tuple[Callable[[Array], Array], ...]:
+        """Return the products with B_T and with its transpose."""
+        columns, tasks = self._own(entries), self.tasks
+        shape, places = (-1, tasks) if tasks > 1 else (-1,), self._places[columns]
+        if self._rows is None:
+            return lambda x: self.dot(self.scatter(entries, x)), lambda y: self.tdot(y)[entries]
+        if (places < 0).any():
+            rows, places = self._transposed(columns), np.arange(columns.size)
+        else:
+            rows = self._rows[: self._count]
+
+        def forward(x: Array) -> Array:
+            padded = np.zeros((rows.shape[0], *shape[1:]))
+            padded[places] = x.reshape(shape)
+            return (rows.T @ padded).ravel()
+
+        return forward, lambda y: (rows @ y.reshape(shape))[places].ravel()
+
+    def _is_wide(self, columns: Indices) -> bool:
+        return columns.size > _WIDE * self._A.shape[0]
+
+    def has_newton_system(self, entries: Indices) -> bool:
+        """Tell whether these columns are quicker to factorise than to iterate with."""
+        return self._is_dense or 0 < entries.size <= _MOST_SPARSE * self.tasks
+
+    def newton_system(self, entries: Indices, curvature: Curvature) -> NewtonSystem:
+        """Return the solve with B_TᵀB_T + curvature; raises LinAlgError if that is singular."""
+        return self._factorised(entries, curvature).system
+
+    def _factorised(self, entries: Indices, curvature: Curvature) -> "_Factorised":
+        columns, kind = self._own(entries), bool(curvature.across.any())
+        if kind in self._latest and self._latest[kind].serves(entries, curvature):
+            return self._latest[kind]
+        checkpoint()
+        if np.count_nonzero(curvature.along == 0) > self.shape[0]:
+            raise np.linalg.LinAlgError
+        self._latest.pop(kind, None)  # frees its memory first
+        by_rows = self._is_wide(columns) and curvature.across.all()
+        block = (lambda: dense(self._transposed(columns)).T) if by_rows else None
+        system = NewtonSystem(curvature, self.tasks, lambda: self.gram(entries), block)
+        return self._latest.setdefault(kind, _Factorised(entries, system))
+
+    def stacked_span(self, entries: Indices, curvature: Curvature) -> Span | None:
+        """Return least squares with [B_T; √curvature], if that is well-conditioned."""
+        if entries.size and self.has_newton_system(entries):
+            with suppress(np.linalg.LinAlgError):
+                one = self._factorised(entries, curvature)
+                if one.extremes is None:
+                    one.extremes = _extremes(self.gram_product(entries), one.system, entries.size)
+                if _is_tame(one.extremes):
+                    B = stacked(self.shape[0], *self.products(entries), curvature)
+                    return _NewtonSpan(B, one.system, *one.extremes)
+        return None
+
+    def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
+        if shaped is None and indices.size <= self.shape[0]:
+            zeros = np.zeros(indices.size)
+            flat = Curvature(Partition(indices.size), zeros, zeros, zeros)
+            if span := self.stacked_span(indices, flat):
+                return span
+        if shaped is None and self.shape[0] < indices.size > _SMALL / self.shape[0]:
+            # Groups may have more columns than rows. Of these, only that fact is usually asked.
+            product = self.gram_product(indices)
+            return IterativeSpan(self.operator(indices), _root_of_norm(product, indices.size))
+        return super()._span(indices, shaped, below)
+
+    def span(self, indices: Indices, directions: Any = None, below: Any = None) -> Span:
+        """Return least squares on B_T, as `Balanced` does.
+
+        With tasks, each direction is a vector u in one row j. Two of them give columns with the
+        inner product (b_iᵀb_j)·(u_iᵀu_j).
+        """
+        if self.tasks > 1 and directions is not None and self.has_newton_system(indices):
+            places, m = scipy.sparse.coo_array(directions), directions.shape[1]
+            owners, vectors = np.zeros(m, dtype=np.intp), np.zeros((m, self.tasks))
+            owners[places.col] = places.row // self.tasks
+            vectors[places.col, places.row % self.tasks] = places.data
+            gram = self.gram(indices)[owners][:, owners] * (vectors @ vectors.T)
+            with suppress(np.linalg.LinAlgError):
+                system = Cholesky(gram)
+                if _is_tame(extremes := _extremes(gram.__matmul__, system, m)):
+                    B = combined(self.operator(indices), directions)
+                    return _NewtonSpan(B, system, *extremes)
+        return super().span(indices, directions, below)
+
+    def operator(self, indices: Indices) -> LinearOperator:
+        """Return B_T as an operator."""
+        forward, back = self.products(indices)
+        return LinearOperator((self.shape[0], indices.size), forward, back, dtype=np.float64)
+
+
+@dataclass
+class _Factorised:
+    entries: Indices
+    system: NewtonSystem
+    extremes: list[float] | None = None
+
+    def serves(self, entries: Indices, curvature: Curvature) -> bool:
+        own = self.system.curvature
+        flat = not (own.across.any() or curvature.across.any())
+        return np.array_equal(self.entries, entries) and (flat or own.is_near(curvature, _SAME))
+
+
+def stacked(k: int, forward: Any, back: Any, curvature: Curvature) -> LinearOperator:
+    """Return [B; √curvature] from the products with a B of k rows; B alone if that is zero."""
+    m, root = curvature.groups.length, curvature.root
+    if not curvature.across.any():
+        return LinearOperator(
+            (k, m), lambda x: forward(x.ravel()), lambda y: back(y.ravel()), dtype=float
+        )
+    return LinearOperator(
+        (k + m, m),
+        lambda x: np.concatenate([forward(x.ravel()), root.dot(x.ravel())]),
+        lambda y: back(y.ravel()[:k]) + root.dot(y.ravel()[k:]),
+        dtype=np.float64,
+    )
+
+
+@np.errstate(all="ignore")
+def _extremes(
+    product: Callable[[Array], Array], system: Callable[[Array], Array], m: int
+) -> list[float]:
+    """Bound the extreme singular values, roughly, by the power method on BᵀB and H⁻¹.
+
+    A singular H shows in the first step, since its computed inverse has a norm near 1/ε. A large
+    curvature is left out, since it costs Cholesky's method no accuracy.
+    """
+    smallest = 1 / _root_of_norm(system, m)
+    return [max(_root_of_norm(product, m), smallest), smallest]
+
+
+def _root_of_norm(product: Callable[[Array], Array], m: int) -> np.float64:
+    """Return the root of four times the norm that a few steps of the power method find."""
+    v = np.random.default_rng(0).standard_normal(m)
+    for _ in range(_POWERS):
+        v = product(v / length(v))
+    return np.sqrt(4 * np.float64(length(v)))
+
+
+def _is_tame(extremes: list[float]) -> bool:
+    return extremes[0] < tolerances.GRAM_CONDITION**0.5 * extremes[1]
+
+
+class _NewtonSpan(Span):
+    """Least squares by the normal equations, for a well-conditioned operator."""
+
+    def __init__(
+        self, B: Any, system: Callable[[Array], Array], largest: float, smallest: float
+    ) -> None:
+        super().__init__(B)
+        self._system, self.largest, self.smallest = system, largest, smallest
+
+    @property
+    def independent(self) -> bool:
+        return True
+
+    def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
+        return self.B @ self._system(w)
+
+    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
+        return self._system(self.B.T @ b)

@@ -1,0 +1,198 @@
+"""Minimising ½‖Bx − c‖² + R(x) on working sets, by products and solves with their Gram matrix.
+
+On each set FISTA finds the support roughly, and Newton's method on that support ends the work.
+Where the columns are too nearly dependent for that, proximal point steps take over, each solved by
+the semismooth Newton method of Li, Sun and Toh (2018).
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.progress import checkpoint
+from feasible_bpdn.feasibility.projection.curvature import Curvature
+from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.feasibility.projection.line_search import nearly_least
+from feasible_bpdn.penalties import GroupNorm
+
+_ROUNDS = 60
+_BATCH = 100  # at least this many columns may join the working set in a round
+_NEAR = 0.1  # groups this close to their bounds may join it too
+_LOOK = 10  # gradient steps between two tests of optimality
+_ROUGH = 1e-4  # the miss from which Newton's method is the quicker
+_TURNS = 8  # of gradient steps and Newton steps
+_DROPS = 5  # Newton steps in a turn, each without the groups that the last turned over
+_FIRST_STIFFNESS, _GROWTH, _LAST_STIFFNESS = 10.0, 8.0, 1e10
+_NEWTON_STEPS = 30
+_CG_STEPS = 500
+
+
+def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float) -> Array:
+    """Return an x with exact zeros whose w = Bᵀ(c − Bx) misses ∂R(x) by this share of a weight.
+
+    It starts from x, and returns the best point that it found if the miss stops falling.
+    """
+    groups, x, stalls, last = norm.groups, x - norm.negative(x), 0, np.inf
+    noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
+    batch = -(-_BATCH * matrix.tasks * groups.count // groups.length)
+    entries, memory = groups.entries(groups.touched(x)), _Memory()
+    for _ in range(_ROUNDS):
+        w = matrix.tdot(c - matrix.products(entries)[0](x[entries]) if x.any() else c)
+        C = norm.subdifferential(x)
+        excess = C.excess(w, 1.0)
+        miss = ((C.distances(w) - noise) / C.units).max()
+        stalls += excess.max() <= tolerance and miss > last / 2
+        if not miss > tolerance or stalls > 1:
+            break
+        near = np.flatnonzero(excess > -_NEAR)
+        room = max(batch, C.held.size)
+        working = np.union1d(C.held, near[np.argsort(-(excess * C.units)[near])[:room]])
+        # Accuracy is wasted while more groups are likely to join.
+        crowded = np.count_nonzero(excess > tolerance) > C.held.size / 10
+        goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
+        entries, last = groups.entries(working), miss
+        part = _Restricted(matrix, norm.part(working), entries, x[entries], w[entries], memory)
+        if not np.isfinite(found := part.solved(max(goal, tolerance / 2), noise)).all():
+            break
+        x = matrix.scatter(entries, found)
+    return x
+
+
+class _Memory:
+    """What one working set tells the next: FISTA's curvature, and the last stiffness."""
+
+    curvature, stiffness = 1.0, 0.0
+
+
+class _Restricted:
+    """The problem on a working set, at the point x, where w = Bᵀ(c − Bx)."""
+
+    def __init__(
+        self,
+        matrix: GramMatrix,
+        norm: GroupNorm,
+        entries: Indices,
+        x: Array,
+        w: Array,
+        memory: _Memory,
+    ) -> None:
+        self.matrix, self.norm, self.entries, self.memory = matrix, norm, entries, memory
+        self.x, self.w, self.product = x, w, matrix.gram_product(entries)
+
+    def solved(self, goal: float, noise: float) -> Array:
+        """Return a point whose miss is within the goal, beyond the noise in w, or else the best."""
+        self.goal, self.noise = goal, noise
+        columns = self.entries.size // self.matrix.tasks
+        direct = self.matrix.has_newton_system(self.entries)
+        with suppress(np.linalg.LinAlgError):
+            for _ in range(0 if self.memory.stiffness else _TURNS):
+                # About as much work as two factorisations.
+                self._descend(max(goal, _ROUGH), 10 + columns // 10 if direct else 200)
+                if self._miss() <= goal:
+                    return self.x
+                if not self._newton():
+                    break
+                if self._miss() <= goal:
+                    return self.x
+        with suppress(np.linalg.LinAlgError):
+            self._proximal_steps()
+        return self.x
+
+    def _miss(self) -> float:
+        C = self.norm.subdifferential(self.x)
+        return float(((C.distances(self.w) - self.noise) / C.units).max())
+
+    def _descend(self, goal: float, steps: int) -> None:
+        """Run FISTA with restarts, and a step that follows the curvature that it meets."""
+        memory, prox, t = self.memory, self.norm.prox, 1.0
+        ahead, w_ahead = self.x, self.w
+        for count in range(steps):
+            checkpoint()
+            if count % _LOOK == 2 and self._miss() <= goal:
+                return
+            memory.curvature *= 0.95
+            while True:
+                x = prox(ahead + w_ahead / memory.curvature, 1 / memory.curvature)
+                change = self.product(move := x - ahead)
+                met = float(move @ change / (move @ move or np.inf))
+                if not met > memory.curvature:
+                    break
+                memory.curvature = 1.3 * met
+            w, progress = w_ahead - change, x - self.x
+            t = 1.0 if move @ progress < 0 else t
+            t, last = (1 + (1 + 4 * t * t) ** 0.5) / 2, t
+            ahead, w_ahead = x + (last - 1) / t * progress, w + (last - 1) / t * (w - self.w)
+            self.x, self.w = x, w
+
+    def _step(self, x: Array, w: Array, damping: float, accuracy: float) -> Array:
+        """Return the Newton step on x's support, where the smooth part has the gradient −w."""
+        C = self.norm.subdifferential(x)
+        step, fixed, g = np.zeros_like(x), C.fixed, w[C.fixed] - C.values
+        if not fixed.size:
+            return step
+        curvature = Curvature.of(self.norm.part(C.held), x[fixed], damping)
+        if self.matrix.has_newton_system(entries := self.entries[fixed]):
+            step[fixed] = self.matrix.newton_system(entries, curvature)(g)
+            return step
+        checkpoint()
+        product, shape = self.matrix.gram_product(entries), (fixed.size, fixed.size)
+        scaling = curvature._replace(
+            along=1 / (1 + curvature.along), across=1 / (1 + curvature.across)
+        )
+        H = LinearOperator(shape, lambda v: product(v) + curvature.dot(v), dtype=np.float64)
+        M = LinearOperator(shape, scaling.dot, dtype=np.float64)
+        step[fixed] = cg(H, g, rtol=accuracy, maxiter=_CG_STEPS, M=M)[0]
+        return step
+
+    def _newton(self) -> bool:
+        """Step to the minimiser on the support, or on a part of it; tell whether that helped."""
+        norm, groups, x, w = self.norm, self.norm.groups, self.x, self.w
+        for _ in range(_DROPS):
+            new = x + self._step(x, w, 0.0, 1e-4)
+            turned = groups.sums(new * x) < 0
+            turned[norm.free] = False
+            new[groups.spread(turned)] = 0
+            x, w = new, w - self.product(new - x)
+            # The change of the objective, without the terms that would cancel.
+            terms = norm.terms(x), norm.terms(self.x)
+            rise = (terms[0] - terms[1]).sum() - (x - self.x) @ (w + self.w) / 2
+            doubt = tolerances.rounding(x.size) * (x - self.x) @ (x - self.x)
+            if better := bool(rise + doubt <= tolerances.EPS * terms[1].sum()):
+                self.x, self.w = x, w
+            if not turned.any():
+                break
+        return better
+
+    def _proximal_steps(self) -> None:
+        """Minimise the objective plus ‖· − x‖²/(2σ) again and again, for a growing stiffness σ."""
+        sigma = max(self.memory.stiffness / _GROWTH**2, _FIRST_STIFFNESS)
+        z, w = self.x, self.w
+        while sigma < _LAST_STIFFNESS:
+            self.memory.stiffness, centre = sigma, self.x
+            for _ in range(_NEWTON_STEPS):
+                # The dual point is c − Bz, with the gradient w, and it is right once x = z.
+                x = self.norm.prox(centre + sigma * w, sigma)
+                error = self.product(x - z)
+                if (x - z) @ error <= 0.1 * (x - centre) @ (x - centre) / sigma:
+                    break
+                move = x + self._step(x, w - error - (x - centre) / sigma, 1 / sigma, 1e-2) - z
+                change = self.product(move)
+                share = self._line_search(centre + sigma * w, sigma, z, move, change)
+                z, w = z + share * move, w - share * change
+            else:
+                return
+            self.x, self.w = x, w - error
+            if self._miss() <= self.goal:
+                return
+            sigma *= _GROWTH
+
+    def _line_search(self, v: Array, sigma: float, z: Array, move: Array, change: Array) -> float:
+        """Return a share of the move at which the dual objective is nearly least."""
+
+        def slope(t: float) -> float:
+            return float(change @ (z + t * move - self.norm.prox(v - t * sigma * change, sigma)))
+
+        return nearly_least(slope, 1.0)

@@ -1,0 +1,148 @@
+"""Solving one A and b for one level after another, by the quickest means that removes all doubt."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.feasibility.framing import CENTRE, OVERFLOW
+from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.instances.best_fit import at_lambda_max
+from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.refinement import refined
+from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.solving.centring import Centred
+from feasible_bpdn.solving.certification import (
+    Solved,
+    by_checker,
+    by_refinement,
+    require_constraint,
+)
+from feasible_bpdn.solving.continuation import Continuation, Unsolved
+from feasible_bpdn.solving.synthesis import Synthesis
+
+
+class Solver:
+    """Solves for a separable penalty. Each solve starts from the last.
+
+    There are three attempts. The first scales only the columns, and shares one Gram matrix. That
+    can show uniqueness, but a tiny row can hide it, so the second balances the rows too. The third
+    refines x in twice the precision, on the caller's own A. It needs `exact` entries, and not
+    those that were computed from an operator.
+
+    Attributes
+    ----------
+    best : ndarray
+        The latest x, in the caller's shape.
+    """
+
+    def __init__(
+        self, form: RealForm, b: Array, start: np.ndarray | None, exact: bool = True
+    ) -> None:
+        self.form, self._b = form, b
+        self._exact = exact and form.given.entries is form.given.source
+        self.best = form.shaped_x(np.zeros(form.length)) if start is None else start
+        self._quick = Centred(form, b, quick=True)
+        self._found: Problem | None = None  # the latest point, before it was certified
+
+    @cached_property
+    def _balanced(self) -> Centred:
+        return Centred(self.form, self._b, quick=False)
+
+    def lambda_max(self) -> float:
+        """Return the least λ that leaves no penalised nonzero; 0 if none gives one."""
+        return at_lambda_max(self._quick.form, self._quick.b).lam
+
+    def solve(self, name: str, level: float) -> Solved:
+        """Return the solution for this "lam", "sigma" or "tau"; raises Unsolved."""
+        self._found = None
+        try:
+            solved = self._in_double_precision(name, level)
+        except Unsolved as failure:
+            lam = level if name == "lam" else None
+            if (solved_exactly := self._refined(lam)) is None:
+                stored = isinstance(self.form.given.entries, np.ndarray)
+                raise Unsolved(
+                    f"{failure}{CENTRE * (self.form.intercept and not stored)}"
+                ) from None
+            solved = solved_exactly
+            require_constraint(solved.problem, name, level, self._b)
+        self.best = self.form.shaped_x(solved.problem.x)
+        return solved.require_last_check()
+
+    def _in_double_precision(self, name: str, level: float) -> Solved:
+        if isinstance(self._quick.form.normalised, GramMatrix):
+            with suppress(Unsolved):
+                if (solved := self._attempt(self._quick, name, level)).origin["unique"]:
+                    return solved
+        elif self._quick.form.intercept == self.form.intercept:  # then the two forms are one
+            return self._attempt(self._quick, name, level)
+        return self._attempt(self._balanced, name, level)
+
+    def _attempt(self, centred: Centred, name: str, level: float) -> Solved:
+        search = Continuation(centred.form, centred.b, self.best)
+        with _overflow_as_unsolved():
+            try:
+                found = search.at(name, level)
+            finally:
+                self.best = centred.form.shaped_x(search.best)
+            self._found = centred.outward(found)
+            problem, y, origin = by_checker(found)
+            require_constraint(problem, name, level, centred.b)
+        if self.form.intercept and not centred.form.intercept:
+            y = self.form.centred(y)
+        return Solved(centred.outward(problem), y, origin)
+
+    def _refined(self, lam: float | None) -> Solved | None:
+        """Refine the point found, or else the best one if λ is known."""
+        form, problem = self.form, self._found
+        if problem is None and lam is not None:
+            x = form.with_best_intercept(form.real_x(self.best), self._b)
+            problem = Problem(form, self._b, x, lam)
+        if problem is None or not self._exact:
+            return None
+        with _overflow_as_unsolved():
+            found = refined(form.matrix, form.norm, problem.b, problem.lam, problem.x)
+            return found and by_refinement(problem, found)
+
+
+class SynthesisSolver:
+    """The same for a penalty on Dx, in the coordinates where it is separable."""
+
+    def __init__(self, form: RealForm, b: Array, start: np.ndarray | None) -> None:
+        self.form, self._synthesis = form, Synthesis(form)
+        z = None if start is None else self._synthesis.z_of(start)
+        self._solver = Solver(self._synthesis.form, b, z, exact=False)
+
+    @property
+    def best(self) -> np.ndarray:
+        """The latest x."""
+        return self._synthesis.x_of(self._solver.best)
+
+    def lambda_max(self) -> float:
+        """Return the least λ at which N(Dx) is zero."""
+        return self._solver.lambda_max()
+
+    def solve(self, name: str, level: float) -> Solved:
+        """Return the solution with its u."""
+        found, y, origin = self._solver.solve(name, level)
+        z, constant = found.form.parts(found.x)
+        x = self.form.real_x(self._synthesis.x_of(z), constant)
+        problem = Problem(self.form, found.b, x, found.lam, self._synthesis.u_of(y, z))
+        return Solved(problem, y, origin).require_last_check()
+
+
+def solver_for(form: RealForm, b: Array, start: Any = None) -> Solver | SynthesisSolver:
+    """Return the solver for this penalty, or refuse it."""
+    return (Solver if form.R.is_separable else SynthesisSolver)(form, b, start)
+
+
+@contextmanager
+def _overflow_as_unsolved() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise Unsolved(OVERFLOW) from None

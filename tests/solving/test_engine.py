@@ -1,0 +1,57 @@
+"""The Newton systems against dense algebra, and every route of the search against known x."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+import feasible_bpdn as fb
+from feasible_bpdn.feasibility.projection.curvature import Curvature
+from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.feasibility.projection.gram_lasso import minimise
+from feasible_bpdn.linear import as_matrix
+
+
+@pytest.mark.parametrize("k", [7, 30])
+@pytest.mark.parametrize(
+    "penalty", [fb.L1(ridge=0.3), fb.Groups(4), fb.Groups(4, [0, 1, 2]), fb.Joint(3)]
+)
+def test_a_newton_system_inverts_the_hessian(penalty, k):
+    rng, tasks = np.random.default_rng(0), penalty.tasks or 1
+    A, norm = rng.standard_normal((k, 12)) * np.arange(1, 13), penalty.norm(12, tasks)
+    matrix, (x, g) = GramMatrix(as_matrix(A), norm, tasks), rng.standard_normal((2, 12 * tasks))
+    B, root = np.kron(A, np.eye(tasks)) * matrix.columns, norm.hessian_root(x).toarray()
+    step = matrix.newton_system(np.arange(x.size), Curvature.of(norm, x))(g)
+    np.testing.assert_allclose(step, np.linalg.solve(B.T @ B + root @ root, g), rtol=1e-8)
+
+
+def design(kind, rng):
+    if kind == "sparse":  # with a support too large to factorise
+        A = scipy.sparse.random_array((3000, 2000), density=0.003, rng=rng, format="csc")
+        return A + scipy.sparse.eye_array(3000, 2000)
+    shape = (400, 60) if kind == "tall" else (60, 400)
+    return np.cumsum(A := rng.standard_normal(shape), axis=1) * (kind == "correlated") + A
+
+
+@pytest.mark.parametrize("kind", ["tall", "wide", "correlated", "sparse"])
+@pytest.mark.parametrize("penalty", [fb.L1(), fb.Groups(5), fb.Joint(2)])
+def test_the_search_alone_meets_the_conditions(penalty, kind):
+    rng, tasks = np.random.default_rng(0), penalty.tasks or 1
+    A = design(kind, rng)
+    norm, c = penalty.norm(A.shape[1], tasks), rng.standard_normal(A.shape[0] * tasks)
+    matrix, c = GramMatrix(as_matrix(A), norm, tasks), c / np.linalg.norm(c)
+    size = norm.groups.norms(matrix.tdot(c)).max() / 200
+    x = minimise(matrix, norm.scaled(1.0, size), c, np.zeros(matrix.shape[1]), 1e-8)
+    B = scipy.sparse.kron(A, np.eye(tasks)) @ scipy.sparse.diags_array(matrix.columns)
+    assert norm.subdifferential(x).distances(B.T @ (c - B @ x) / size).max() < 1e-7
+
+
+def test_many_tasks_take_memory_in_proportion():
+    tracemalloc.start()
+    made = fb.generate("gaussian", (10, 20), 2, 0.1, penalty=fb.Joint(3000), seed=0)
+    found = fb.solve(made.A, made.b, made.lam, penalty=made.penalty)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    np.testing.assert_allclose(found.x, made.x, atol=1e-12)
+    assert peak < 8 * 3000**2  # the entries of one row's curvature
