@@ -6,7 +6,7 @@ residual are each a sum of two floats, and w errs by ε² in place of ε. Only t
 solved in double precision, and each gains the digits that the condition number leaves.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -84,7 +84,9 @@ class _Point:
         self.matrix, self.norm, self.b, self.lam = matrix, norm, b, lam
         self.high, self.low, self.C = high, low, norm.subdifferential(high)
         C, count = self.C, self.C.fixed.size
-        self.is_tractable = (b.size + count) * count <= DENSE_ENTRIES and np.isfinite(high).all()
+        self.is_tractable = (b.size + count) * count <= DENSE_ENTRIES and bool(
+            np.isfinite(high).all()
+        )
         if not self.is_tractable:
             return
         M, bend = matrix.columns(C.fixed), norm.part(C.held).hessian_root(high[C.fixed])
@@ -109,7 +111,7 @@ class _Point:
         noise += gamma * lam * np.abs(C.values) * (bend is not None)
         self.pull_noise = np.abs(self.root.T) @ noise
 
-    def _gradient(self, A: object, values: Array) -> Array:
+    def _gradient(self, A: Any, values: Array) -> Array:
         """Return Aᵀ(b − Ax) − λ·values for some columns."""
         At, slopes = scipy.sparse.coo_array(A).T, scipy.sparse.diags_array(values)
         parts = [(At, part) for part in self.residual]
@@ -146,8 +148,8 @@ class _Point:
             return self._at(*(v * groups.spread(~lost) for v in (self.high, self.low)))
 
         # Columns that are dependent to rounding may disagree by as much as the checker allows.
-        rounding = tolerances.rounding(self.b.size) * length(self.residual[0]) / self.lam
-        rounding = groups.norms(rounding * matrix.lengths)
+        y_error = tolerances.rounding(self.b.size) * length(self.residual[0]) / self.lam
+        rounding = groups.norms(y_error * matrix.lengths)
         allowed = np.minimum(rounding, tolerances.MOST_DOUBT * C.units)
         self.doubt = groups.norms((length(pull) + self.floor) / self.lam * matrix.lengths)
         misses = groups.norms(matrix.scatter(C.fixed, self.gradient / self.lam))

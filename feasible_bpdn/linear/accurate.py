@@ -39,7 +39,7 @@ def accurate_sum(parts: Sequence[tuple[Any, Array]]) -> tuple[Array, Array]:
     row's terms, and taking it away, leaves leading parts whose sum is exact (Rump, Ogita and
     Oishi, 2008). No product may overflow or underflow.
     """
-    count, owners, pieces = parts[0][0].shape[0], [], []
+    count, owners, pieces = parts[0][0].shape[0], [], list[Array]()
     for M, v in parts:
         M = scipy.sparse.coo_array(M)
         owners += [M.row, M.row]

@@ -55,11 +55,12 @@ def by_checker(problem: Problem) -> Solved:
     if finding.y is None:
         raise Unsolved(VETO if finding.reason == VETO else SWAMPED)
     y, problem = framing.outward(finding.y), first if problem is first else problem.at(problem.x)
-    is_residual = (problem is first and finding.y is balanced_y) or _has_residual(problem, y)
+    is_unchanged = problem is first and finding.y is balanced_y
+    is_residual = is_unchanged or _has_residual(problem, y)
     if not (is_residual and problem.meets_conditions and not problem.is_swamped):
         raise Unsolved(SWAMPED)
-    w = problem.w if problem is first and finding.y is balanced_y else None
-    _require_stability(problem, y, active_groups(problem, y, w), finding.unique)
+    active = active_groups(problem, y, problem.w if is_unchanged else None)
+    _require_stability(problem, y, active, finding.unique)
     return Solved(problem, y, _origin(finding.margin, finding.unique))
 
 

@@ -42,15 +42,17 @@ class Continuation:
         The latest x.
     """
 
-    def __init__(self, form: RealForm, b: Array, start: np.ndarray) -> None:
-        self.form, self.b, self.best = form, b, form.real_x(start)
-        self._rough = True  # whether the support of `best` may be far from the next solution's
+    def __init__(self, form: RealForm, b: Array, start: np.ndarray, rough: bool = True) -> None:
+        self.form, self.b, self.best = form, b, form.with_best_intercept(form.real_x(start), b)
+        self._rough = rough  # whether the support of `best` may be far from the next solution's
 
     def at(self, name: str, level: float) -> Problem:
         """Return the solution for this "lam", "sigma" or "tau"."""
         if name == "sigma" and level == 0:
             return self.at_zero_misfit()
-        return {"lam": self.at_lambda, "sigma": self.at_sigma, "tau": self.at_tau}[name](level)
+        if name == "lam":
+            return self.at_lambda(level)
+        return self.at_sigma(level) if name == "sigma" else self.at_tau(level)
 
     def at_lambda(self, lam: float, b: Array | None = None) -> Problem:
         """Return the solution of QP_λ, for another b if one is given."""

@@ -47,6 +47,7 @@ class Solver:
         self.best = form.shaped_x(np.zeros(form.length)) if start is None else start
         self._quick = Centred(form, b, quick=True)
         self._found: Problem | None = None  # the latest point, before it was certified
+        self._recent: list[tuple[float, np.ndarray]] = []  # the last two λ and x
 
     @cached_property
     def _balanced(self) -> Centred:
@@ -59,6 +60,8 @@ class Solver:
     def solve(self, name: str, level: float) -> Solved:
         """Return the solution for this "lam", "sigma" or "tau"; raises Unsolved."""
         self._found = None
+        if name == "lam" and len(self._recent) == 2:
+            self.best = self._predicted(level)
         try:
             solved = self._in_double_precision(name, level)
         except Unsolved as failure:
@@ -71,7 +74,17 @@ class Solver:
             solved = solved_exactly
             require_constraint(solved.problem, name, level, self._b)
         self.best = self.form.shaped_x(solved.problem.x)
+        self._recent = [*self._recent[-1:], (solved.problem.lam, self.best)]
         return solved.require_last_check()
+
+    def _predicted(self, lam: float) -> np.ndarray:
+        """Extend the line through the last two solutions, without the groups that it turns over."""
+        (before, old), (last, x) = self._recent
+        if not 0 < last - lam <= 2 * (before - last):
+            return self.best
+        form, groups = self.form, self.form.R.outer.groups
+        now, ahead = form.real(x), form.real(x + (x - old) * ((last - lam) / (before - last)))
+        return form.shaped_x(ahead * groups.spread(groups.sums(ahead * now) > 0))
 
     def _in_double_precision(self, name: str, level: float) -> Solved:
         if isinstance(self._quick.form.normalised, GramMatrix):
@@ -83,7 +96,7 @@ class Solver:
         return self._attempt(self._balanced, name, level)
 
     def _attempt(self, centred: Centred, name: str, level: float) -> Solved:
-        search = Continuation(centred.form, centred.b, self.best)
+        search = Continuation(centred.form, centred.b, self.best, rough=not self._recent)
         with _overflow_as_unsolved():
             try:
                 found = search.at(name, level)

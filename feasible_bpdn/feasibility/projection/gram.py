@@ -139,7 +139,9 @@ class GramMatrix(Balanced):
 
         return product
 
-    def products(self, entries: Indices) -> tuple[Callable[[Array], Array], ...]:
+    def products(
+        self, entries: Indices
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """Return the products with B_T and with its transpose."""
         columns, tasks = self._own(entries), self.tasks
         shape, places = (-1, tasks) if tasks > 1 else (-1,), self._places[columns]

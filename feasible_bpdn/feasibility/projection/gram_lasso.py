@@ -51,7 +51,7 @@ def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance:
         room = max(batch, C.held.size)
         working = np.union1d(C.held, near[np.argsort(-(excess * C.units)[near])[:room]])
         # Accuracy is wasted while more groups are likely to join.
-        crowded = np.count_nonzero(excess > tolerance) > C.held.size / 10
+        crowded = np.count_nonzero(excess > tolerance) > max(C.held.size, batch) / 10
         goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
         entries, last = groups.entries(working), miss
         part = _Restricted(matrix, norm.part(working), entries, x[entries], w[entries], memory)
