@@ -23,6 +23,7 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/real.py
+	$(BIN)/python benchmarks/solving.py
 	$(BIN)/python benchmarks/conditioned.py
 	$(BIN)/python benchmarks/imaging.py
 

@@ -3,7 +3,6 @@
 import statistics
 import sys
 import time
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -79,28 +78,7 @@ def noisy(A, sparsity, noise, share, rng):
 
 
 def solving():
-    """Solve against celer at tol=1e-14, and count the products on operators."""
-    import celer
-
-    warnings.simplefilter("ignore")  # celer's own
-    head("Matrix", "λ", "Nonzeros", "solve", "celer", "Ratio", "celer's error")
-    for name, make, share in (
-        (*correlated(500, 5000, 0.99), 100),
-        (*correlated(1000, 5000, 0.9), 20),
-        ("Zipf, 20,000×50,000", text, 1000),
-    ):
-        A = make(rng := np.random.default_rng(0))
-        b, lam = noisy(A, 100, 0.3, share, rng)
-        ours, found = best_time(lambda: fb.solve(A, b, lam))
-        data = np.asfortranarray(A) if isinstance(A, np.ndarray) else A.astype(float)
-        if not isinstance(A, np.ndarray):
-            data.indices, data.indptr = data.indices.astype(np.int32), data.indptr.astype(np.int32)
-        model = celer.Lasso(lam / len(b), tol=1e-14, fit_intercept=False)
-        theirs, x = best_time(lambda: model.fit(data, b).coef_)
-        row(
-            name, f"λ_max/{share:,}", np.count_nonzero(found.x), f"{ours:.2f} s", f"{theirs:.2f} s",
-            f"{ours / theirs:.2f}", f"{fb.score(found, x).relative_error:.0e}",
-        )  # fmt: skip
+    """Count the products that `solve` takes on operators."""
     head("Operator", "Nonzeros", "Products", "Time")
     for name, make, sparsity in OPERATORS:
         A = make(rng := np.random.default_rng(0))

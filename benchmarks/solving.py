@@ -27,7 +27,7 @@ import feasible_bpdn as fb
 ACCURACY = 1e-8
 TOLERANCES = 1e-6, 1e-8, 1e-10, 1e-12, 1e-14
 LEAST_SECONDS = 0.05  # a problem that a peer solves sooner is left out
-PATIENCE = 3  # a peer is stopped at this many times our time, which is then taken as its own
+PATIENCE = 2  # a peer is stopped at this many times our time, which is then taken as its own
 MOST_STEPS = 10**6
 
 
@@ -60,7 +60,7 @@ def made(k, n, storage, rho, share, kind, size, intercept, active, rng):
     if storage == "sparse":
         A = scipy.sparse.random_array(
             (k, n),
-            density=500_000 / (k * n),
+            density=max(1e5 / (k * n), 1e-3),
             format="csc",
             rng=rng,
             data_sampler=rng.standard_normal,
@@ -91,7 +91,7 @@ def drawn(seed):
     storage = str(rng.choice(["C", "F"] if kind == "joint" else ["C", "F", "sparse"]))
     aspect = (between(4, 200), between(0.7, 1.4), 1 / between(4, 20))[rng.integers(3)]
     entries = (
-        between(5e7, 4e8) if storage == "sparse" else between(1e6, 6e6) / (1 + (kind == "joint"))
+        between(1e7, 4e7) if storage == "sparse" else between(1e6, 6e6) / (1 + (kind == "joint"))
     )
     k, n = (20 * round(np.sqrt(entries * ratio) / 20) for ratio in (aspect, 1 / aspect))
     size = round(between(3, 30)) if kind == "joint" else int(rng.choice([5, 10, 20]))

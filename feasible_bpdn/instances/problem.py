@@ -12,7 +12,8 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.framing import has_the_matrix, last_check
 from feasible_bpdn.feasibility.projection.curvature import Curvature
-from feasible_bpdn.feasibility.projection.gram import GramMatrix, stacked
+from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.feasibility.projection.hessian_spans import stacked
 from feasible_bpdn.instances.refinement import refined
 from feasible_bpdn.linear import DENSE_ENTRIES, Balanced, Matrix, Span
 from feasible_bpdn.linear.products import length

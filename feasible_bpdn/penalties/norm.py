@@ -148,7 +148,11 @@ class GroupNorm:
     def subdifferential(self, x: Array) -> SignSet:
         """Return C = ∂R(x)."""
         held = self.groups.touched(x)
-        held = np.union1d(held, self.free) if self.free.size else held
+        held = (
+            np.flatnonzero(np.bincount(np.concatenate([held, self.free])))
+            if self.free.size
+            else held
+        )
         return SignSet(self, held, self.part(held).gradient(x[self.groups.entries(held)]))
 
     def at(self, x: Array) -> Subdifferential:

@@ -36,6 +36,11 @@ class Curvature(NamedTuple):
         """The symmetric square root."""
         return self._replace(along=np.sqrt(self.along), across=np.sqrt(self.across))
 
+    @property
+    def preconditioner(self) -> "Curvature":
+        """(Id + this)⁻¹, which is near the inverse of the Hessian if the columns have norm 1."""
+        return self._replace(along=1 / (1 + self.along), across=1 / (1 + self.across))
+
     def dot(self, v: Array) -> Array:
         """Return the product with v."""
         groups = self.groups

@@ -13,15 +13,21 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.feasibility.projection.curvature import Cholesky, Curvature, NewtonSystem
+from feasible_bpdn.feasibility.projection.hessian_spans import (
+    NewtonSpan,
+    PreconditionedSpan,
+    extremes_of,
+    is_tame,
+    root_of_norm,
+    stacked,
+)
 from feasible_bpdn.linear import Balanced, Matrix, Span, dense
 from feasible_bpdn.linear.balance import Balance
 from feasible_bpdn.linear.balanced import combined
 from feasible_bpdn.linear.lifting import for_tasks
-from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import IterativeSpan
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
@@ -29,7 +35,6 @@ from feasible_bpdn.penalties.partition import Partition
 _WIDE = 1.3  # with more columns for each row, work with the rows
 _MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
-_POWERS = 3
 _SMALL = 2**16  # entries of a block that is quick to factorise in any way
 
 
@@ -184,15 +189,20 @@ class GramMatrix(Balanced):
         return self._latest.setdefault(kind, _Factorised(entries, system))
 
     def stacked_span(self, entries: Indices, curvature: Curvature) -> Span | None:
-        """Return least squares with [B_T; √curvature], if that is well-conditioned."""
+        """Return least squares with [B_T; √curvature], or None to leave it to `span`."""
+        if not self.has_newton_system(entries) and curvature.across.any():
+            M = stacked(self.shape[0], *self.products(entries), curvature)
+            return PreconditionedSpan(
+                M, curvature, root_of_norm(self.gram_product(entries), entries.size)
+            )
         if entries.size and self.has_newton_system(entries):
             with suppress(np.linalg.LinAlgError):
                 one = self._factorised(entries, curvature)
                 if one.extremes is None:
-                    one.extremes = _extremes(self.gram_product(entries), one.system, entries.size)
-                if _is_tame(one.extremes):
+                    one.extremes = extremes_of(self.gram_product(entries), one.system, entries.size)
+                if is_tame(one.extremes):
                     B = stacked(self.shape[0], *self.products(entries), curvature)
-                    return _NewtonSpan(B, one.system, *one.extremes)
+                    return NewtonSpan(B, one.system, *one.extremes)
         return None
 
     def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
@@ -204,7 +214,7 @@ class GramMatrix(Balanced):
         if shaped is None and self.shape[0] < indices.size > _SMALL / self.shape[0]:
             # Groups may have more columns than rows. Of these, only that fact is usually asked.
             product = self.gram_product(indices)
-            return IterativeSpan(self.operator(indices), _root_of_norm(product, indices.size))
+            return IterativeSpan(self.operator(indices), root_of_norm(product, indices.size))
         return super()._span(indices, shaped, below)
 
     def span(self, indices: Indices, directions: Any = None, below: Any = None) -> Span:
@@ -221,9 +231,9 @@ class GramMatrix(Balanced):
             gram = self.gram(indices)[owners][:, owners] * (vectors @ vectors.T)
             with suppress(np.linalg.LinAlgError):
                 system = Cholesky(gram)
-                if _is_tame(extremes := _extremes(gram.__matmul__, system, m)):
+                if is_tame(extremes := extremes_of(gram.__matmul__, system, m)):
                     B = combined(self.operator(indices), directions)
-                    return _NewtonSpan(B, system, *extremes)
+                    return NewtonSpan(B, system, *extremes)
         return super().span(indices, directions, below)
 
     def operator(self, indices: Indices) -> LinearOperator:
@@ -242,63 +252,3 @@ class _Factorised:
         own = self.system.curvature
         flat = not (own.across.any() or curvature.across.any())
         return np.array_equal(self.entries, entries) and (flat or own.is_near(curvature, _SAME))
-
-
-def stacked(k: int, forward: Any, back: Any, curvature: Curvature) -> LinearOperator:
-    """Return [B; √curvature] from the products with a B of k rows; B alone if that is zero."""
-    m, root = curvature.groups.length, curvature.root
-    if not curvature.across.any():
-        return LinearOperator(
-            (k, m), lambda x: forward(x.ravel()), lambda y: back(y.ravel()), dtype=float
-        )
-    return LinearOperator(
-        (k + m, m),
-        lambda x: np.concatenate([forward(x.ravel()), root.dot(x.ravel())]),
-        lambda y: back(y.ravel()[:k]) + root.dot(y.ravel()[k:]),
-        dtype=np.float64,
-    )
-
-
-@np.errstate(all="ignore")
-def _extremes(
-    product: Callable[[Array], Array], system: Callable[[Array], Array], m: int
-) -> list[float]:
-    """Bound the extreme singular values, roughly, by the power method on BᵀB and H⁻¹.
-
-    A singular H shows in the first step, since its computed inverse has a norm near 1/ε. A large
-    curvature is left out, since it costs Cholesky's method no accuracy.
-    """
-    smallest = 1 / _root_of_norm(system, m)
-    return [max(_root_of_norm(product, m), smallest), smallest]
-
-
-def _root_of_norm(product: Callable[[Array], Array], m: int) -> np.float64:
-    """Return the root of four times the norm that a few steps of the power method find."""
-    v = np.random.default_rng(0).standard_normal(m)
-    for _ in range(_POWERS):
-        v = product(v / length(v))
-    return np.sqrt(4 * np.float64(length(v)))
-
-
-def _is_tame(extremes: list[float]) -> bool:
-    return extremes[0] < tolerances.GRAM_CONDITION**0.5 * extremes[1]
-
-
-class _NewtonSpan(Span):
-    """Least squares by the normal equations, for a well-conditioned operator."""
-
-    def __init__(
-        self, B: Any, system: Callable[[Array], Array], largest: float, smallest: float
-    ) -> None:
-        super().__init__(B)
-        self._system, self.largest, self.smallest = system, largest, smallest
-
-    @property
-    def independent(self) -> bool:
-        return True
-
-    def solve(self, w: Array, accuracy: float = tolerances.EPS) -> Array:
-        return self.B @ self._system(w)
-
-    def fit(self, b: Array, accuracy: float = tolerances.EPS) -> Array:
-        return self._system(self.B.T @ b)

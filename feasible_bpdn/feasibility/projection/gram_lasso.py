@@ -16,6 +16,7 @@ from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.feasibility.projection.curvature import Curvature
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.feasibility.projection.line_search import nearly_least
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
 
 _ROUNDS = 60
@@ -25,6 +26,7 @@ _LOOK = 10  # gradient steps between two tests of optimality
 _ROUGH = 1e-4  # the miss from which Newton's method is the quicker
 _TURNS = 8  # of gradient steps and Newton steps
 _DROPS = 5  # Newton steps in a turn, each without the groups that the last turned over
+_LONGEST = 1e4  # beside ‖c‖ = 1, a longer step shows that its columns are nearly dependent
 _FIRST_STIFFNESS, _GROWTH, _LAST_STIFFNESS = 10.0, 8.0, 1e10
 _NEWTON_STEPS = 30
 _CG_STEPS = 500
@@ -33,7 +35,7 @@ _CG_STEPS = 500
 def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float) -> Array:
     """Return an x with exact zeros whose w = Bᵀ(c − Bx) misses ∂R(x) by this share of a weight.
 
-    It starts from x, and returns the best point that it found if the miss stops falling.
+    c has norm 1. If the miss stops falling, the result is the best point found from the start x.
     """
     groups, x, stalls, last = norm.groups, x - norm.negative(x), 0, np.inf
     noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
@@ -49,7 +51,7 @@ def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance:
             break
         near = np.flatnonzero(excess > -_NEAR)
         room = max(batch, C.held.size)
-        working = np.union1d(C.held, near[np.argsort(-(excess * C.units)[near])[:room]])
+        working = np.sort(np.r_[C.held, near[np.argsort(-(excess * C.units)[near])[:room]]])
         # Accuracy is wasted while more groups are likely to join.
         crowded = np.count_nonzero(excess > tolerance) > max(C.held.size, batch) / 10
         goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
@@ -139,11 +141,8 @@ class _Restricted:
             return step
         checkpoint()
         product, shape = self.matrix.gram_product(entries), (fixed.size, fixed.size)
-        scaling = curvature._replace(
-            along=1 / (1 + curvature.along), across=1 / (1 + curvature.across)
-        )
         H = LinearOperator(shape, lambda v: product(v) + curvature.dot(v), dtype=np.float64)
-        M = LinearOperator(shape, scaling.dot, dtype=np.float64)
+        M = LinearOperator(shape, curvature.preconditioner.dot, dtype=np.float64)
         step[fixed] = cg(H, g, rtol=accuracy, maxiter=_CG_STEPS, M=M)[0]
         return step
 
@@ -152,6 +151,8 @@ class _Restricted:
         norm, groups, x, w = self.norm, self.norm.groups, self.x, self.w
         for _ in range(_DROPS):
             new = x + self._step(x, w, 0.0, 1e-4)
+            if not length(new - x) < _LONGEST:
+                return False
             turned = groups.sums(new * x) < 0
             turned[norm.free] = False
             new[groups.spread(turned)] = 0

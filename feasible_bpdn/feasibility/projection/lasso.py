@@ -60,7 +60,7 @@ class Lasso:
                 self.x = self.norm.prox(ahead[0] + ahead[2] / self._curvature, 1 / self._curvature)
                 new_image, move = matrix.dot(self.x), self.x - ahead[0]
                 met = float(np.sum((new_image - ahead[1]) ** 2) / (move @ move or np.inf))
-                if met <= self._curvature or self._curvature > 2 * x.size:
+                if not met > self._curvature or self._curvature > 2 * x.size:
                     break
                 self._curvature = min(1.5 * met, 2 * self._curvature)
             self.w = matrix.tdot(self.c - new_image)
