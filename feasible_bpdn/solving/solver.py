@@ -22,7 +22,7 @@ from feasible_bpdn.solving.certification import (
     require_constraint,
 )
 from feasible_bpdn.solving.continuation import Continuation, Unsolved
-from feasible_bpdn.solving.synthesis import Synthesis
+from feasible_bpdn.solving.synthesis import Synthesis, require_stable
 
 
 class Solver:
@@ -145,7 +145,9 @@ class SynthesisSolver:
         z, constant = found.form.parts(found.x)
         x = self.form.real_x(self._synthesis.x_of(z), constant)
         problem = Problem(self.form, found.b, x, found.lam, self._synthesis.u_of(y, z))
-        return Solved(problem, y, origin).require_last_check()
+        solved = Solved(problem, y, origin).require_last_check()
+        require_stable(problem, y)
+        return solved
 
 
 def solver_for(form: RealForm, b: Array, start: Any = None) -> Solver | SynthesisSolver:

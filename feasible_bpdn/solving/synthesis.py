@@ -12,8 +12,7 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.errors import InputError, TooLargeError, UndecidedError
-from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.stability import shift_in_standard_form
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
@@ -21,6 +20,7 @@ from feasible_bpdn.linear.balance import column_norms, reciprocal
 from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.solving.continuation import Unsolved
 
 _MOST_ENTRIES = 8 * DENSE_ENTRIES  # of AE⁻¹ as an array, which is seldom sparse
 _PROBES = 8
@@ -107,11 +107,10 @@ class Synthesis:
 def require_stable(solved: Problem, y: Array) -> None:
     """Refuse an x that rounding moves. The problem in z cannot tell, if AE⁻¹ has lost digits."""
     if not shift_in_standard_form(solved, y) <= tolerances.SOLUTION_SHIFT:
-        reason = (
+        raise Unsolved(
             "x is optimal to rounding, but rounding moves the minimiser: A hardly sees a direction "
             "in which x is free to move; add rows to A, or penalise that direction"
         )
-        raise UndecidedError(undecided(solved.form, solved.form.shaped_x(solved.x), reason))
 
 
 class _Norm(Penalty):

@@ -10,9 +10,10 @@ import scipy.sparse
 from conic import optimality_error
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import lars_path
+from typer.testing import CliRunner
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli import main
+from feasible_bpdn.cli import app
 
 
 def data(shape, tasks=None):
@@ -69,7 +70,7 @@ def test_bad_input(options, message):
         fb.solve_path(*data((4, 6)), **options)
 
 
-def test_the_table_and_the_plot_name_the_columns(tmp_path, capsys):
+def test_the_table_and_the_plot_name_the_columns(tmp_path):
     A, b = data((30, 3))
     frame = pd.DataFrame(A, columns=["_dose", "age", "$a$"])
     path = fb.solve_path(frame, b, 5, intercept=True)
@@ -79,10 +80,9 @@ def test_the_table_and_the_plot_name_the_columns(tmp_path, capsys):
 
     frame.assign(y=b).to_csv(source := tmp_path / "data.csv", index=False)
     words = f"solve {source} y --path --count 5 --intercept --json -o {tmp_path / 'path.csv'}"
-    with pytest.raises(SystemExit) as end:
-        main(words.split())
-    assert end.value.code == 0
-    np.testing.assert_allclose(json.loads(capsys.readouterr().out)["x"], path.x, atol=1e-12)
+    result = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert result.exit_code == 0
+    np.testing.assert_allclose(json.loads(result.stdout)["x"], path.x, atol=1e-12)
     saved = pd.read_csv(tmp_path / "path.csv")
     assert list(saved) == ["lambda", "intercept", *frame]
     np.testing.assert_allclose(saved, np.c_[path.lams, path.intercepts, path.x], atol=1e-12)

@@ -114,7 +114,7 @@ def test_one_temperature_on_two_scales(storage):
     found = fb.solve(storage(np.c_[Z, Z[:, 0] + 273.15]), b, 5, intercept=True)
     single = fb.solve(Z, b, 5, intercept=True)
     assert found.origin["unique"] is False
-    np.testing.assert_allclose(found.x[:3] + [found.x[3], 0, 0], single.x, rtol=1e-10)
+    np.testing.assert_allclose(found.x @ np.eye(3)[[0, 1, 2, 0]], single.x, rtol=1e-10)
     for answer in (np.r_[single.x, 0], np.r_[0, single.x[1:], single.x[0]]):
         score = fb.score(found, answer)
         assert score.fit_error < 1e-11
