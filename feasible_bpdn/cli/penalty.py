@@ -10,6 +10,7 @@ import numpy as np
 import typer
 
 from feasible_bpdn import files
+from feasible_bpdn.base.labels import reordered
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
 from feasible_bpdn.errors import InputError
@@ -125,7 +126,9 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             penalty = Nuclear(_parse_shape(self.nuclear, "--nuclear", (2,), "50x40"))
         elif self.analysis is not None:
             with reading_as("analysis", self) as options:
-                D, _ = files.read_named_matrix(self.analysis, name="D", **options)
+                D, own = files.read_named_matrix(self.analysis, name="D", **options)
+            if own and names:
+                D = D[:, reordered(np.arange(D.shape[1]), tuple(own), tuple(names), "D")]
             penalty = Analysis(D, self._separable(D.shape[0], None, positive=False))
         else:
             return self._separable(n, names, self.positive)

@@ -1,5 +1,7 @@
 """From a point that has nearly the right support to the minimiser on it, by Newton's method."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from feasible_bpdn import tolerances
@@ -8,6 +10,7 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.refinement import reaches
 from feasible_bpdn.linear.products import length
 
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
 _STEPS = 40
 _HALVINGS = 20
 _SETTLED = 1e-2  # the share of the rounding allowance at which the steps stop
@@ -29,7 +32,7 @@ def polished(problem: Problem) -> Problem:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # on a wrong support a step may be huge
-def minimise_on_support(problem: Problem) -> Problem:
+def minimise_on_support(problem: AnyProblem) -> AnyProblem:
     """Descend until the conditions on the support hold, or stop improving within rounding."""
     last = np.inf
     for _ in range(_STEPS):
@@ -44,7 +47,7 @@ def minimise_on_support(problem: Problem) -> Problem:
     return problem
 
 
-def _descended(problem: Problem, step: Array) -> Problem | None:
+def _descended(problem: AnyProblem, step: Array) -> AnyProblem | None:
     """Return a point along the step that is no worse, without the groups that it turns over.
 
     The whole step is tried first, then that to the first such group, then ever shorter ones.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg
@@ -49,7 +49,7 @@ class Problem:
         """R."""
         return self.form.norm
 
-    def at(self, x: Array) -> "Problem":
+    def at(self, x: Array) -> Self:
         """Return the same problem with another point."""
         return replace(self, x=x)
 
@@ -63,6 +63,16 @@ class Problem:
     def residual(self) -> Array:
         """The vector b − Ax."""
         return self.b - self.matrix.dot(self.x)
+
+    @property
+    def sigma(self) -> float:
+        """‖b − Ax‖."""
+        return length(self.residual)
+
+    @property
+    def model(self) -> "Problem":
+        """The least-squares problem with the same gradient and Hessian at x, which is this one."""
+        return self
 
     @cached_property
     def objective(self) -> float:

@@ -1,6 +1,6 @@
 """A `Problem` with another loss, or with sample weights. Near x it is a least-squares problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.feasibility.framing import last_check
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import scaled
+from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.products import forward_terms, length
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
@@ -54,6 +55,43 @@ class Regression(Problem):
     def residual(self) -> Array:
         """The vector s·(b − μ(z))."""
         return self.misfit.residual(self.z, self.b)
+
+    def moved(self, step: Array) -> "Regression":
+        """Return the point x + step, with a residual that keeps the rounding of this one."""
+        moved, change = self.at(self.x + step), self.matrix.dot(step)
+        vars(moved)["residual"] = self.residual - self.misfit.curvature(self.z) * change
+        return moved
+
+    def restricted(self, groups: Indices) -> tuple["Regression", Indices]:
+        """Return the problem on groups that hold the support, and their entries.
+
+        An operator keeps all its columns if these are too many to hold.
+        """
+        entries, A = self.norm.groups.entries(groups), self.matrix
+        if entries.size == self.x.size:
+            return self, entries
+        try:
+            columns = extract(A, entries) if A.entries is None else A.entries[:, entries]
+        except TooLargeError:
+            return self, np.arange(self.x.size)
+        form = RealForm(Matrix(columns), _InRealCoordinates(self.norm.part(groups)), False)
+        return replace(self, form=form, x=self.x[entries]), entries
+
+    def unpenalised(self) -> "Regression":
+        """Return the problem in which R keeps only its positivity."""
+        return replace(
+            self, form=RealForm(self.matrix, _InRealCoordinates(self.norm.scaled(0.0)), False)
+        )
+
+    @property
+    def sigma(self) -> float:
+        """The root of the deviance."""
+        return float(np.sqrt(2 * self.misfit.excess(self.z, self.b)))
+
+    @cached_property
+    def holds(self) -> bool | None:
+        """Whether x is optimal to rounding; None if rounding swamps w and empties the test."""
+        return None if self.meets_conditions and self.is_swamped else self.meets_conditions
 
     @cached_property
     def objective(self) -> float:
@@ -104,6 +142,10 @@ class Regression(Problem):
         vars(model).update(residual=residual, w=self.w, errors=self.errors)
         return model
 
+    def newton_step(self, groups: Indices, follow_null: bool = False) -> Array:
+        """Return that of the `model`."""
+        return self.model.newton_step(groups, follow_null)
+
     @cached_property
     def _terms(self) -> Array:
         """|A|·|x|, or for an operator the size of an entry of z."""
@@ -112,20 +154,26 @@ class Regression(Problem):
         return forward_terms(self.matrix.entries, self.x)
 
 
-def regression_shift(problem: Regression) -> float:
+def regression_shift(problem: Regression, unique: bool = False) -> float:
     """Estimate how far rounding moves the minimiser, as a share of its size.
 
     With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). One rounding typically errs
     by ε/4 of what it rounds: here the residual's terms, and those of the sums in g = Aᵀr.
     """
-    form, C, model, rng = problem.form, problem.C, problem.model, np.random.default_rng(0)
+    form, C, rng = problem.form, problem.C, np.random.default_rng(0)
     size, lengths = length(problem.x[: form.length]), form.given.lengths
     if not size and problem.norm.weights[: -1 if form.intercept else None].all():
         return 0.0
     active = np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
-    hessian, entries = Hessian(model, active), C.groups.entries(active)
-    if not hessian.span.independent and model.has_faint_ridge(active):
-        return np.inf
+    if not active.size:
+        return 0.0
+    part, entries = problem.restricted(active)[0], C.groups.entries(active)
+    within = active if part is problem else np.arange(active.size)
+    hessian = Hessian(part.model, within)
+    if not hessian.span.independent:
+        support = Hessian(part.model, part.C.held, balanced=True).span
+        if part.model.has_faint_ridge(within) or (unique and not support.independent):
+            return np.inf
     accuracy = _ROUGH if hessian.span.is_tame else _ROUGH**3
     sums = problem.matrix.lengths * length(problem.residual) / np.sqrt(problem.b.size)
     sums = np.maximum(sums, problem.lam * C.groups.spread(C.magnitudes * (C.weights > 0)))[entries]
@@ -143,14 +191,12 @@ def regression_shift(problem: Regression) -> float:
 
 def regression_trouble(problem: Regression, unique: bool) -> str | None:
     """Describe why rounding spoils this instance, if it does."""
-    weights, C = problem.misfit.weighted(np.ones(problem.b.size)), problem.C
+    weights = problem.misfit.weighted(np.ones(problem.b.size))
     if not (np.isfinite(problem.b).all() and np.isfinite(weights).all()):
         return "b or the sample weights overflow; scale A or x down"
     if not problem.holds:
         return "λy is so small beside Ax* that rounding swamps it; use a larger lam, or a smaller x"
-    share = regression_shift(problem)
-    if unique and Hessian(problem.model, C.held, balanced=True).span.independent is False:
-        share = np.inf
+    share = regression_shift(problem, unique)
     moved, least = (
         share * length(problem.x[: problem.form.length]),
         problem.norm.least_size(problem.x),
@@ -187,6 +233,8 @@ def on_rows(form: RealForm, kept: np.ndarray) -> RealForm:
 def rows_scaled(matrix: Matrix, factors: Array) -> Matrix:
     """Return diag(factors)·A for a real A."""
     if matrix.entries is not None:
+        if isinstance(matrix.entries, np.ndarray):
+            return Matrix(matrix.entries * factors[:, None])
         return Matrix(scaled(matrix.entries, factors, np.ones(matrix.shape[1])))
     products = lambda x: factors * matrix.dot(x), lambda y: matrix.tdot(factors * y)
     return Matrix(LinearOperator(matrix.shape, *products, dtype=np.float64))

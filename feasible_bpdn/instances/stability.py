@@ -115,7 +115,7 @@ def constraint_shift(problem: Problem, name: str, bound: float) -> float:
     With M as in `Hessian` and q = M⁺ᵀ∇R, one unit of λ moves x by M⁺q, R(x) by ‖q‖², and
     σ = ‖b − Ax‖ by λ‖q‖²/σ. The bound is missed by what is computed, and by one rounding.
     """
-    hessian, C, sigma = Hessian(problem, problem.C.held), problem.C, length(problem.residual)
+    hessian, C, sigma = Hessian(problem.model, problem.C.held), problem.C, problem.sigma
     if not (speed := length(q := hessian.solve(C.values, _ROUGH))):
         return np.inf
     met, rate = (

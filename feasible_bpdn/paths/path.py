@@ -110,6 +110,8 @@ def solve_path(
     ratio: float = 0.01,
     penalty: Penalty | None = None,
     intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> SolutionPath:
     """Solve QP_λ for many λ, and certify each solution as `solve` does.
@@ -122,7 +124,7 @@ def solve_path(
         How many values to take, in equal ratios from λ_max down; or the values, in any order.
     ratio : float
         With a count, the last λ over λ_max.
-    penalty, intercept
+    penalty, intercept, loss, sample_weight
         As in `solve`.
     time_limit : float, optional
         Seconds for the whole path, which is solved from its largest λ down.
@@ -149,7 +151,7 @@ def solve_path(
         wanted.extend(chosen(lambda_max))
         return sorted(set(wanted), reverse=True)
 
-    posed = Posed(A, b, penalty, intercept)
+    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
     outcomes = posed.solve("lam", levels, None, seconds)
     undecided = {lam: one for lam, one in outcomes.items() if isinstance(one, UndecidedError)}
     if undecided:

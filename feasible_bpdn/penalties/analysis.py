@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import as_real
+from feasible_bpdn.base.labels import Labels, matrix_labels, reordered
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.products import is_operator
 from feasible_bpdn.penalties.l1 import as_penalty
@@ -19,7 +20,8 @@ class Analysis(Penalty):
     Parameters
     ----------
     D : array_like or sparse matrix, shape (m, n)
-        Real. It is copied, and the attribute `D` is a sparse array.
+        Real. It is copied, and the attribute `D` is a sparse array. The columns of a DataFrame are
+        matched to A's by label.
     penalty : Penalty, optional
         N, for vectors of length m. By default the ℓ1 norm.
 
@@ -32,10 +34,12 @@ class Analysis(Penalty):
     kind, part = "analysis", "row of D"
     D: Any
     penalty: Penalty
+    _labels: Labels = None
 
     def __init__(self, D: Any, penalty: Penalty | None = None) -> None:
         if is_operator(D):
             raise InputError("D is an operator; pass its entries, as an array or a sparse matrix")
+        vars(self).update(_labels=matrix_labels(D)[1])
         D = D if scipy.sparse.issparse(D) else as_real(D, "D")
         if D.ndim != 2 or 0 in D.shape:
             raise InputError(f"D has shape {D.shape}; pass a matrix with a column for each of x")
@@ -66,6 +70,15 @@ class Analysis(Penalty):
     def parameters(self) -> dict[str, Any]:
         """Return `D`, and `penalty` unless it is the ℓ1 norm."""
         return {"D": self.D} | ({} if self.penalty.is_plain else {"penalty": self.penalty})
+
+    def labelled(self, labels: Labels) -> "Analysis":
+        """Return the penalty with D's columns in the order of A's."""
+        own = np.arange(self.D.shape[1])
+        if np.array_equal(order := reordered(own, self._labels, labels, "D"), own):
+            return self
+        ordered = Analysis(self.D[:, order], self.penalty)
+        vars(ordered).update(_labels=labels)
+        return ordered
 
     def terms(self, n: int, width: int) -> list[Term]:
         """Return the terms of N, each after D."""

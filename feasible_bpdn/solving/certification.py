@@ -12,6 +12,7 @@ from feasible_bpdn.feasibility.framing import VETO, Framing, last_check
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.instances.refinement import Refined
+from feasible_bpdn.instances.regression import Regression, regression_shift
 from feasible_bpdn.instances.stability import active_groups, constraint_shift, rounding_shift
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import L1
@@ -108,7 +109,10 @@ def _require_stability(problem: Problem, y: Array, active: Indices, unique: bool
             "x is optimal to rounding, but rounding hides whether other points are too: its "
             "columns are nearly dependent; drop such columns, or add a ridge"
         )
-    shift = rounding_shift(problem, y, active, unique, enough=tolerances.SOLUTION_SHIFT / 10)
+    if isinstance(problem, Regression):
+        shift = regression_shift(problem, unique)
+    else:
+        shift = rounding_shift(problem, y, active, unique, enough=tolerances.SOLUTION_SHIFT / 10)
     if not shift <= tolerances.SOLUTION_SHIFT:
         raise Unsolved(
             f"x is optimal to rounding, but rounding moves the minimiser by about {shift:.0e} "
@@ -127,7 +131,7 @@ def require_constraint(problem: Problem, name: str, bound: float, posed: Array) 
             raise Unsolved("Ax = b holds to rounding, but that leaves x in doubt; pass a sigma > 0")
         return
     if not problem.norm.value(problem.x):  # then the constraint need not bind
-        slack = bound * (1 + tolerances.rounding(problem.b.size)) - length(problem.residual)
+        slack = bound * (1 + tolerances.rounding(problem.b.size)) - problem.sigma
         if (bound == 0 or not problem.norm.weights.any()) if name == "tau" else slack >= 0:
             return
     if not (shift := constraint_shift(problem, name, bound)) <= tolerances.SOLUTION_SHIFT:
@@ -139,4 +143,5 @@ def require_constraint(problem: Problem, name: str, bound: float, posed: Array) 
 
 def _has_residual(problem: Problem, y: Array) -> bool:
     form, (x, c) = problem.form, problem.form.parts(problem.x)
-    return last_check(form, x).has_residual(form.shaped(problem.b), c, form.shaped(problem.lam * y))
+    b, residual = form.shaped(problem.b), form.shaped(problem.lam * y)
+    return last_check(form, x).has_residual(b, c, residual, problem.misfit)

@@ -96,13 +96,12 @@ class Continuation:
         """Return the solution of BP_σ."""
 
         def excess(problem: Problem) -> float:
-            return length(problem.residual) - sigma
+            return problem.sigma - sigma
 
         def refuse(low: Problem) -> None:
             if (fit := self._least_squares) and excess(fit) >= 0:
                 raise InputError(
-                    f"sigma is {sigma:.9g}, but no x has a misfit below "
-                    f"{length(fit.residual):.9g}; pass more"
+                    f"sigma is {sigma:.9g}, but no x has a misfit below {fit.sigma:.9g}; pass more"
                 )
 
         return self._root(excess, refuse)
@@ -115,7 +114,7 @@ class Continuation:
 
         def refuse(low: Problem) -> None:
             # The least R of any best fit lies between the R of `low` and that of this one.
-            if (fit := _confirmed_best_fit(low)) and excess(fit) >= 0:
+            if (fit := self.confirmed_best_fit(low.x)) and excess(fit) >= 0:
                 least, most = (self.form.norm.value(one.x) for one in (low, fit))
                 if most - least <= tolerances.LIMIT_DIGITS * most:
                     raise InputError(
@@ -129,8 +128,7 @@ class Continuation:
         self, excess: Callable[[Problem], float], refuse: Callable[[Problem], None]
     ) -> Problem:
         """Return the solution whose `excess`, which grows with λ, is zero; or that at λ_max."""
-        top = at_lambda_max(self.form, self.b)
-        if excess(top := replace(top, lam=top.lam or 1.0)) <= 0:
+        if excess(top := replace(self.top, lam=self.top.lam or 1.0)) <= 0:
             return top
         low, high = self._bracket(top, excess, refuse)
         known = {low.lam: low, high.lam: high}
@@ -162,7 +160,20 @@ class Continuation:
 
     @cached_property
     def _least_squares(self) -> Problem | None:
-        return _confirmed_best_fit(Problem(self.form, self.b, np.zeros_like(self.best), 1.0))
+        return self.confirmed_best_fit(None)
+
+    @cached_property
+    def top(self) -> Problem:
+        """The best fit without a penalised nonzero, at λ_max."""
+        return at_lambda_max(self.form, self.b)
+
+    def confirmed_best_fit(self, start: Array | None) -> Problem | None:
+        """Return a least-squares fit near the start, if its gradient vanishes to rounding."""
+        fit = best_fit(
+            Problem(self.form, self.b, np.zeros_like(self.best) if start is None else start, 1.0)
+        )
+        flat = fit.norm.scaled(0.0).subdifferential(fit.x)
+        return None if flat.outside(fit.w, fit.errors).size else fit
 
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""
@@ -194,14 +205,6 @@ class Continuation:
             f"the best x found misses the optimality conditions by {miss:.0e}, more than "
             "rounding explains; drop nearly dependent columns, or add a ridge"
         )
-
-
-def _confirmed_best_fit(start: Problem) -> Problem | None:
-    """Return a least-squares fit near the start, if its gradient vanishes to rounding."""
-    fit = best_fit(start)
-    return (
-        None if fit.norm.scaled(0.0).subdifferential(fit.x).outside(fit.w, fit.errors).size else fit
-    )
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -11,10 +11,13 @@ from feasible_bpdn.base.progress import OutOfTime, checkpoint, deadline, progres
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.framing import undecided
 from feasible_bpdn.instances.instance import Instance
+from feasible_bpdn.instances.regression import observed, require_regression
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
 from feasible_bpdn.solving.certification import Solved
 from feasible_bpdn.solving.continuation import Unsolved
+from feasible_bpdn.solving.regression import RegressionSolver
 from feasible_bpdn.solving.solver import solver_for
 
 
@@ -28,6 +31,8 @@ def solve(
     start: ArrayLike | None = None,
     penalty: Penalty | None = None,
     intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> Instance:
     """Solve QP_λ, BP_σ or LS_τ to rounding, and return it as an instance with its certificate.
@@ -45,6 +50,11 @@ def solve(
         R, by default the ℓ1 norm. `TV` and `Analysis` need a D with independent rows.
     intercept : bool
         Whether to fit an unpenalised constant too. Its value is the instance's `intercept`.
+    loss : {"squared", "logistic", "poisson"}
+        ℓ. The problem is then to minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax + c, and σ² is the
+        deviance. For "logistic", b holds two labels, of which the larger is positive, or shares.
+    sample_weight : array_like, shape (k,), optional
+        s ≥ 0, by default ones. A whole number counts as so many copies of its row.
     time_limit : float, optional
         Seconds.
 
@@ -70,7 +80,7 @@ def solve(
     name = given[0]
     level = as_lambda(lam) if name == "lam" else as_nonnegative(levels[name], name)
     seconds = None if time_limit is None else as_positive(time_limit, "time_limit")
-    posed = Posed(A, b, penalty, intercept)
+    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
     first = None if start is None else posed.form.check_x(start, "start")
     (outcome,) = posed.solve(name, lambda _: [level], first, seconds).values()
     if isinstance(outcome, UndecidedError):
@@ -80,7 +90,13 @@ def solve(
 
 @np.errstate(over="ignore", invalid="ignore")
 def lambda_max(
-    A: Any, b: ArrayLike, *, penalty: Penalty | None = None, intercept: bool = False
+    A: Any,
+    b: ArrayLike,
+    *,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """Return the least λ at which the solution of QP_λ has no penalised nonzero.
 
@@ -90,15 +106,15 @@ def lambda_max(
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
     b : array_like, shape (k,), or (k, tasks) with `Joint`
-    penalty, intercept
+    penalty, intercept, loss, sample_weight
         As in `solve`.
 
     Returns
     -------
     float
     """
-    posed = Posed(A, b, penalty, intercept)
-    return solver_for(posed.form, posed.b).lambda_max()
+    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
+    return posed.solver(None).lambda_max()
 
 
 def as_lambda(value: Any, name: str = "lam") -> float:
@@ -115,11 +131,27 @@ def as_lambda(value: Any, name: str = "lam") -> float:
 class Posed:
     """The caller's problem, checked. `form` and `b` are in real coordinates."""
 
-    def __init__(self, A: Any, b: ArrayLike, penalty: Penalty | None, intercept: bool) -> None:
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike,
+        penalty: Penalty | None,
+        intercept: bool,
+        loss: str,
+        sample_weight: ArrayLike | None,
+    ) -> None:
         matrix, self._is_prepared = as_matrix(A), isinstance(A, Matrix)
-        data = matrix.per_row(b, "b", as_penalty(penalty).tasks)
+        self.misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
+        data = observed(matrix, b, as_penalty(penalty).tasks, self.misfit)
         self.form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), data)
+        require_regression(self.form, self.misfit)
         self.b = self.form.real(data)
+
+    def solver(self, start: np.ndarray | None) -> Any:
+        """Return the solver for this loss and this penalty."""
+        if self.misfit.is_plain:
+            return solver_for(self.form, self.b, start)
+        return RegressionSolver(self.form, self.b, self.misfit, start)
 
     @np.errstate(over="ignore", invalid="ignore")  # what overflows fails the checks
     def solve(
@@ -143,7 +175,7 @@ class Posed:
     def _outcomes(
         self, name: str, levels: Any, start: np.ndarray | None, seconds: float | None
     ) -> dict[float, Solved | UndecidedError]:
-        solver, outcomes = solver_for(self.form, self.b, start), dict[float, Any]()
+        solver, outcomes = self.solver(start), dict[float, Any]()
         wanted = levels(solver.lambda_max)
         with (
             deadline(seconds),
@@ -167,4 +199,16 @@ class Posed:
         form, (problem, y, origin) = self.form, solved
         b, x, c = form.shaped(problem.b), form.shaped_x(problem.x), form.intercept_of(problem.x)
         origin = origin if problem.b is self.b else origin | {"formulation": "bp0"}
-        return Instance(A, b, x, form.shaped(y), problem.lam, origin, form.penalty, c, problem.u)
+        return Instance(
+            A,
+            b,
+            x,
+            form.shaped(y),
+            problem.lam,
+            origin,
+            form.penalty,
+            c,
+            problem.u,
+            self.misfit.loss.name,
+            self.misfit.weights,
+        )

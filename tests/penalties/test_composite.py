@@ -199,6 +199,16 @@ def test_weights_in_a_sum_go_by_label():
     assert fb.certify(A, [1, 1, 0], penalty=fb.L1(weights) + fb.L1()).status == "feasible"
 
 
+def test_the_columns_of_d_go_by_label():
+    A, D = (
+        pd.DataFrame(np.eye(3), columns=list("abc")),
+        pd.DataFrame([[1, -1, 0]], columns=list("cba")),
+    )
+    np.testing.assert_allclose(
+        fb.solve(A, [0, 5, 10], 1, penalty=fb.Analysis(D)).x, [0, 6, 9], atol=1e-12
+    )
+
+
 def test_the_algebra():
     tv = fb.TV(3)
     assert sum([tv, np.float64(2) * (fb.L1() + tv / 2)]) == tv + 2 * fb.L1() + tv
