@@ -74,8 +74,20 @@ def by_refinement(problem: Problem, found: Refined) -> Solved:
     unique: bool | None = True
     if found.ties.size or not found.independent:
         unique = _unique(problem, found)
+        _require_small_terms(problem)
         _require_stability(problem, y, np.union1d(problem.C.held, found.ties), unique)
     return Solved(problem, y, _origin(max(problem.C.margin(found.w), 0.0), unique))
+
+
+def _require_small_terms(problem: Problem) -> None:
+    """Refuse an x whose terms cancel so far that rounding A would change the fit.
+
+    Columns that are dependent to rounding count as dependent, so x is exact only for a nearby A.
+    """
+    form, x = problem.form, problem.form.real_x(problem.form.shaped_x(problem.x))
+    change = tolerances.rounding(problem.b.size) * length(x * problem.matrix.lengths)
+    if change > tolerances.SOLUTION_SHIFT * length(form.centred(problem.matrix.dot(x))):
+        raise Unsolved("x rests on the last digits of nearly dependent columns; drop such columns")
 
 
 def _origin(margin: float | None, unique: bool | None) -> dict[str, Any]:

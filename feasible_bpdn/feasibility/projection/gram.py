@@ -34,6 +34,7 @@ from feasible_bpdn.penalties.partition import Partition
 
 _WIDE = 1.3  # with more columns for each row, work with the rows
 _MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
+_FEW = 1_000  # columns whose whole Gram matrix is cheap
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
 _SMALL = 2**16  # entries of a block that is quick to factorise in any way
 
@@ -89,7 +90,8 @@ class GramMatrix(Balanced):
         if not new.size:
             return self._places[columns]
         checkpoint()
-        if n <= k and 4 * (self._count + new.size) > n:  # no column need be copied
+        is_tall = n <= k and (n <= _FEW or 3 * n <= k)
+        if is_tall and 4 * (self._count + new.size) > n:  # then no column need be copied
             self._forget()
             self._places, self._count, self._rows = np.arange(n), n, None
             self._gram = self._A.T @ self._A
