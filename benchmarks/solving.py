@@ -97,7 +97,8 @@ def drawn(seed):
     size = round(between(3, 30)) if kind == "joint" else int(rng.choice([5, 10, 20]))
     rho, share = float(rng.choice([0, 0.5, 0.9])), round(between(5, 1000))
     active = round(min(k, n) * between(0.02, 0.3))
-    return made(k, n, storage, rho, share, kind, size, bool(rng.integers(2)), active, rng)
+    case = made(k, n, storage, rho, share, kind, size, bool(rng.integers(2)), active, rng)
+    return case._replace(name=f"{seed}: {case.name}")
 
 
 def peers(case, lam):

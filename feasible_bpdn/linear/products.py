@@ -42,14 +42,14 @@ def forward_terms(A: Any, x: np.ndarray) -> Array:
     if is_operator(A):
         return _estimated(lambda v: forward(A, v), x)
     used = np.flatnonzero(x if x.ndim == 1 else x.any(axis=1))
-    return _terms(A, np.abs(x)) if 4 * used.size > len(x) else _terms(A[:, used], np.abs(x[used]))
+    return _terms(A, np.abs(x)) if 10 * used.size > len(x) else _terms(A[:, used], np.abs(x[used]))
 
 
 def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
     """Return |A|ᵀ·|y| for these columns."""
     if is_operator(A):
         return _estimated(lambda v: adjoint(A, v), y)[columns]
-    many = 4 * columns.size > A.shape[1]
+    many = 10 * columns.size > A.shape[1]
     return _terms(A.T, np.abs(y))[columns] if many else _terms(A[:, columns].T, np.abs(y))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -101,7 +101,7 @@ class NewtonSystem:
             F = block() / np.sqrt(d)
             rows = Cholesky(_plus_diagonal(F @ F.T, 1.0))
             F /= np.sqrt(d)
-            self._K = lambda V: (V.T / d).T - F.T @ rows(F @ V)
+            self._K = lambda V: (V.T / d).T - times(F.T, rows(times(F, V)))
             if self._bent.size:
                 F_along = F[:, self._bent] if tasks > 1 else F @ self._U
                 self._couple(F_along.T @ rows(F_along))
@@ -114,10 +114,9 @@ class NewtonSystem:
             self._K, self._bent = Cholesky(H), self._bent[:0]
         else:
             G, bent = gram(), self._bent
-            inverse = np.linalg.inv(_plus_diagonal(G.copy(), d))
-            self._K = inverse.__matmul__
-            if bent.size:  # D⁻¹ − K = D⁻¹·BᵀB·K, which does not cancel
-                self._couple(G[bent] @ inverse[:, bent] / d[bent, None])
+            self._K = Cholesky(_plus_diagonal(G.copy(), d))
+            if bent.size:  # D⁻¹ − K = K·BᵀB·D⁻¹, which does not cancel
+                self._couple(self._K(G[bent].T)[bent] / d[bent])
 
     @cached_property
     def _U(self) -> scipy.sparse.csc_array:
@@ -146,6 +145,11 @@ class NewtonSystem:
         if self._tasks == 1:
             return self._K(v)
         return self._K(v.reshape(len(v) // self._tasks, -1)).reshape(v.shape)
+
+
+def times(M: Any, V: Array) -> Array:
+    """Return MV. For a few columns, BLAS is twice as quick with the transposes."""
+    return (V.T @ M.T).T if V.ndim == 2 and isinstance(M, np.ndarray) else M @ V
 
 
 def _plus_diagonal(M: Array, diagonal: Array | float) -> Array:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.feasibility.projection.curvature import Cholesky, Curvature, NewtonSystem
+from feasible_bpdn.feasibility.projection.curvature import Cholesky, Curvature, NewtonSystem, times
 from feasible_bpdn.feasibility.projection.hessian_spans import (
     NewtonSpan,
     PreconditionedSpan,
@@ -133,16 +133,16 @@ class GramMatrix(Balanced):
         if not self._is_dense or self._is_wide(columns):
             rows = self._transposed(columns)
             back = rows.T
-            return lambda v: (rows @ (back @ v.reshape(shape))).ravel()
+            return lambda v: times(rows, times(back, v.reshape(shape))).ravel()
         places = self._learn(columns)
         if 4 * places.size < 3 * self._count:
             part = self.gram(entries)
-            return lambda v: (part @ v.reshape(shape)).ravel()
+            return lambda v: times(part, v.reshape(shape)).ravel()
         gram, padded = self._gram[: self._count, : self._count], np.zeros((self._count, *shape[1:]))
 
         def product(v: Array) -> Array:
             padded[places] = v.reshape(shape)
-            return (gram @ padded)[places].ravel()
+            return times(gram, padded)[places].ravel()
 
         return product
 
@@ -162,9 +162,9 @@ class GramMatrix(Balanced):
         def forward(x: Array) -> Array:
             padded = np.zeros((rows.shape[0], *shape[1:]))
             padded[places] = x.reshape(shape)
-            return (rows.T @ padded).ravel()
+            return times(rows.T, padded).ravel()
 
-        return forward, lambda y: (rows @ y.reshape(shape))[places].ravel()
+        return forward, lambda y: times(rows, y.reshape(shape))[places].ravel()
 
     def _is_wide(self, columns: Indices) -> bool:
         return columns.size > _WIDE * self._A.shape[0]
