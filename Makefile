@@ -26,6 +26,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/solving.py
 	$(BIN)/python benchmarks/conditioned.py
 	$(BIN)/python benchmarks/imaging.py
+	$(BIN)/python benchmarks/logistic.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

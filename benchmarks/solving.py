@@ -137,7 +137,7 @@ def timed(work):
     return time.process_time() - start, result
 
 
-def peer_time(fit, x, limit):
+def peer_time(fit, x, limit, accuracy=ACCURACY):
     """Return the seconds that a peer needs to come near x; None if that is over the limit."""
     answer = multiprocessing.RawValue("d", 0.0)
 
@@ -145,7 +145,7 @@ def peer_time(fit, x, limit):
         for tol in TOLERANCES:
             signal.setitimer(signal.ITIMER_PROF, limit)  # whose signal ends this process
             seconds, found = timed(lambda: fit(tol))
-            if np.linalg.norm(found - x) <= ACCURACY * np.linalg.norm(x):
+            if np.linalg.norm(found - x) <= accuracy * np.linalg.norm(x):
                 answer.value = seconds
                 return
 

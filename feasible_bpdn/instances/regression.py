@@ -1,5 +1,6 @@
 """A `Problem` with another loss, or with sample weights. Near x it is a least-squares problem."""
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.feasibility.framing import last_check
+from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import scaled
@@ -75,7 +77,7 @@ class Regression(Problem):
         except TooLargeError:
             return self, np.arange(self.x.size)
         form = RealForm(Matrix(columns), _InRealCoordinates(self.norm.part(groups)), False)
-        return replace(self, form=form, x=self.x[entries]), entries
+        return replace(self, form=with_gram_matrix(form), x=self.x[entries]), entries
 
     def unpenalised(self) -> "Regression":
         """Return the problem in which R keeps only its positivity."""
@@ -137,6 +139,8 @@ class Regression(Problem):
         """
         roots = self.roots
         form = RealForm(rows_scaled(self.matrix, roots), _InRealCoordinates(self.norm), False)
+        if isinstance(vars(self.form).get("normalised"), GramMatrix):
+            vars(form).update(normalised=with_gram_matrix(form).normalised)
         residual = self.residual / np.where(roots > 0, roots, 1)
         model = Problem(form, roots * self.z + residual, self.x, self.lam)
         vars(model).update(residual=residual, w=self.w, errors=self.errors)
@@ -171,8 +175,9 @@ def regression_shift(problem: Regression, unique: bool = False) -> float:
     within = active if part is problem else np.arange(active.size)
     hessian = Hessian(part.model, within)
     if not hessian.span.independent:
-        support = Hessian(part.model, part.C.held, balanced=True).span
-        if part.model.has_faint_ridge(within) or (unique and not support.independent):
+        hessian = Hessian(problem.model, active, balanced=unique)
+        support = Hessian(problem.model, C.held, balanced=True).span
+        if problem.model.has_faint_ridge(active) or (unique and not support.independent):
             return np.inf
     accuracy = _ROUGH if hessian.span.is_tame else _ROUGH**3
     sums = problem.matrix.lengths * length(problem.residual) / np.sqrt(problem.b.size)
@@ -228,6 +233,18 @@ def on_rows(form: RealForm, kept: np.ndarray) -> RealForm:
         )
         part = LinearOperator(shape, *products, dtype=np.float64)
     return RealForm(Matrix(part, None, A.column_labels), form.penalty, form.intercept)
+
+
+def with_gram_matrix(form: RealForm) -> RealForm:
+    """Return the form whose solves share one Gram matrix, where A has entries of a moderate size.
+
+    That is quicker, but leaves the rows unbalanced, so a tiny row adds nothing to the rank.
+    """
+    if (A := form.matrix).entries is None or not fits_gram_matrix(A):
+        return form
+    quick, matrix = copy.copy(form), GramMatrix(Matrix(A.entries), form.norm)
+    vars(quick).update(matrix=matrix.original, balanced=matrix, normalised=matrix)
+    return quick
 
 
 def rows_scaled(matrix: Matrix, factors: Array) -> Matrix:

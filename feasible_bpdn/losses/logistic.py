@@ -29,7 +29,7 @@ class Logistic(Loss):
 
     def value(self, z: Array, b: Array) -> Array:
         """Return ℓ as a sum of two terms that are never negative."""
-        return b * np.logaddexp(0, -z) + (1 - b) * np.logaddexp(0, z)
+        return np.log1p(np.exp(-np.abs(z))) + np.where(z > 0, 1 - b, -b) * z
 
     def least(self, b: Array) -> Array:
         """Return the entropy of b."""

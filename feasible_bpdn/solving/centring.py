@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
+from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.lifting import lifted
 from feasible_bpdn.penalties import RealForm
-
-_RANGE = 1e50  # columns longer or shorter than this do not go into a Gram matrix
 
 
 class Centred:
@@ -71,9 +69,6 @@ def _gram_matrix(form: RealForm) -> GramMatrix | None:
         )
     else:
         tasks, A = 1, form.matrix
-    if (
-        A.entries is None
-        or ((A.lengths > _RANGE) | ((A.lengths > 0) & (A.lengths < 1 / _RANGE))).any()
-    ):
+    if A.entries is None or not fits_gram_matrix(A):
         return None
     return GramMatrix(A, form.norm, tasks)

@@ -1,5 +1,6 @@
 """Solving for the logistic and Poisson losses, and for sample weights."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.framing import OVERFLOW
 from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import Regression, on_rows
+from feasible_bpdn.instances.regression import Regression, on_rows, with_gram_matrix
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import scaled
 from feasible_bpdn.losses import Misfit
@@ -42,7 +43,10 @@ class RegressionSolver(Continuation):
             weights = self.misfit.weighted(np.ones(len(A)))
             self._means = weights @ A / weights.sum()
             inner = RealForm(Matrix(A - self._means), form.penalty, True)
-        super().__init__(inner, b[kept], np.zeros(form.length) if start is None else start)
+        self._balanced = inner
+        super().__init__(
+            with_gram_matrix(inner), b[kept], np.zeros(form.length) if start is None else start
+        )
         _require_minimiser(self._at(self.best, 1.0))
         self._latest, self.best = self._start(self.best), inner.shaped_x(self.best)
 
@@ -55,7 +59,7 @@ class RegressionSolver(Continuation):
         if name == "sigma" and level == 0:
             raise InputError(f"sigma is 0, which {self.misfit} does not take; pass more")
         try:
-            problem, y, origin = by_checker(self.at(name, level))
+            problem, y, origin = self._certified(self.at(name, level))
             require_constraint(problem, name, level, self.b)
         except np.linalg.LinAlgError:
             raise Unsolved(OVERFLOW) from None
@@ -65,6 +69,13 @@ class RegressionSolver(Continuation):
         return Solved(
             replace(self._outer, x=real, lam=problem.lam), whole, origin
         ).require_last_check()
+
+    def _certified(self, problem: Problem) -> Solved:
+        """Balance the rows only if that might show what the quick form did not."""
+        with suppress(Unsolved):
+            if (solved := by_checker(problem)).origin["unique"]:
+                return solved
+        return by_checker(replace(problem, form=self._balanced))
 
     def at_lambda(self, lam: float, b: Array | None = None) -> Problem:
         """Return the solution of QP_λ."""

@@ -32,11 +32,17 @@ from feasible_bpdn.linear.span import IterativeSpan
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 
+_RANGE = 1e50
 _WIDE = 1.3  # with more columns for each row, work with the rows
 _MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
 _FEW = 1_000  # columns whose whole Gram matrix is cheap
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
 _SMALL = 2**16  # entries of a block that is quick to factorise in any way
+
+
+def fits_gram_matrix(A: Matrix) -> bool:
+    """Tell whether A's columns are so moderate that their inner products are ordinary floats."""
+    return not ((A.lengths > _RANGE) | ((A.lengths > 0) & (A.lengths < 1 / _RANGE))).any()
 
 
 class GramMatrix(Balanced):
