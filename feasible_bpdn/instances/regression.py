@@ -150,6 +150,12 @@ class Regression(Problem):
         """Return that of the `model`."""
         return self.model.newton_step(groups, follow_null)
 
+    def without_dust(self) -> Problem:
+        """Do as least squares does. For labels and counts, a z of ±1 takes the place of b."""
+        signs = np.resize([1.0, -1.0], self.b.size)
+        like = self.model if self.misfit.is_squared else Problem(self.form, signs, self.x, self.lam)
+        return self if (clean := like.without_dust()) is like else self.at(clean.x)
+
     @cached_property
     def _terms(self) -> Array:
         """|A|·|x|, or for an operator the size of an entry of z."""

@@ -1,7 +1,7 @@
 """Other libraries' solvers, with each one's parameter converted from λ, σ or τ.
 
 Options go to the library unchanged, so without any it runs at its own defaults. `named.py` says
-which penalties each takes.
+which penalties each takes. Those in the style of scikit-learn are in `estimators.py`.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base import backends
@@ -18,41 +17,8 @@ from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab.reference import adjoint
-from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.linear.matrix import dense
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
-
-
-def estimator(
-    module: str,
-    lasso: str,
-    A: Any,
-    b: Array,
-    lam: float,
-    *,
-    penalty: Penalty | None = None,
-    intercept: bool = False,
-    **options: Any,
-) -> Array:
-    """Fit a scikit-learn style estimator, which minimises ‖Ax − b‖²/(2k) + alpha·R(x)."""
-    library, A = import_extra(module, "adapters"), _entries(A)
-    name, alpha = lasso, lam / A.shape[0]
-    settings = as_penalty(penalty).parameters()  # the libraries use the same names
-    if "weights" in settings:
-        name = "WeightedLasso" if module == "skglm" else lasso
-        settings["weights"] = settings["weights"].copy()  # compiled code wants to be able to write
-    if ridge := settings.pop("ridge", 0):  # alpha·l1_ratio·‖x‖₁ + alpha·(1 − l1_ratio)·‖x‖²/2
-        name, alpha, settings["l1_ratio"] = "ElasticNet", alpha * (1 + ridge), 1 / (1 + ridge)
-    if "groups" in settings:
-        name = "GroupLasso"
-    if settings.pop("tasks", None):
-        name = "MultiTaskLasso"
-        if module == "celer":
-            return _celer_joint(dense(A), b, alpha, intercept, **options)
-    if scipy.sparse.issparse(A):  # some take no sparse input, and the others only this kind
-        A = A.toarray() if name in ("LassoLars", "MultiTaskLasso") else _compact(A)
-    model = getattr(library, name)(alpha=alpha, fit_intercept=intercept, **settings, **options)
-    return model.fit(A, b).coef_.T
 
 
 def pylops_fista(
@@ -92,27 +58,17 @@ def cvxpy_model(
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: Array | None = None,
     **options: Any,
 ) -> Array:
     """Solve the formulation's cvxpy model; the options are those of ``Problem.solve``."""
-    problem = FORMULATIONS[formulation].model_for(A, b, parameter, penalty, intercept)
+    misfit = Misfit.of(loss, sample_weight, len(b))
+    problem = FORMULATIONS[formulation].model_for(A, b, parameter, penalty, intercept, misfit)
     backends.solve_with(problem, **options)
     if (x := problem.var_dict["x"].value) is None:
         raise BPDNError(f"cvxpy ended with the status {problem.status}; try other settings")
     return x
-
-
-def _celer_joint(A: Array, b: Array, alpha: float, intercept: bool, **options: Any) -> Array:
-    """Call what celer's MultiTaskLasso calls, since in 0.7.4 its fit fails on scikit-learn 1.9."""
-    celer = import_extra("celer", "adapters")
-    if intercept:
-        A, b = A - A.mean(axis=0), b - b.mean(axis=0)
-    settings = celer.MultiTaskLasso(**options).get_params()  # its defaults are not the path's
-    shared = {key: settings[key] for key in ("max_iter", "max_epochs", "p0", "tol", "prune")}
-    path = celer.homotopy.mtl_path(
-        np.asfortranarray(A), np.asfortranarray(b), alphas=[alpha], **shared
-    )
-    return path[1][..., 0].T
 
 
 def _spgl1(A: Any, b: Array, penalty: Penalty | None = None, **options: Any) -> Array:
@@ -155,12 +111,3 @@ def _spgl1_operator(
     operator = LinearOperator(shape, matvec, rmatvec, dtype=dtype)
     operator.imag = np.zeros(1)  # else its np.isreal(operator).all() fails on NumPy 2.5
     return operator
-
-
-def _entries(A: Any) -> Any:
-    return as_matrix(A).tabulated().entries
-
-
-def _compact(A: Any) -> Any:
-    indices = (A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32))
-    return scipy.sparse.csc_matrix(indices, shape=A.shape)

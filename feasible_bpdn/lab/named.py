@@ -10,10 +10,21 @@ from feasible_bpdn.base.arguments import Array, as_choice, as_flag, as_nonnegati
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
-from feasible_bpdn.lab import adapters, reference
-from feasible_bpdn.lab.options import EVERYTHING, PROXIMAL, WEIGHTS, keywords, lacking
+from feasible_bpdn.instances.regression import observed, require_regression
+from feasible_bpdn.lab import adapters, estimators, reference
+from feasible_bpdn.lab.options import (
+    EVERYTHING,
+    KEYWORDS,
+    MISFITS,
+    PROXIMAL,
+    SAMPLE_WEIGHTS,
+    WEIGHTS,
+    keywords,
+    lacking,
+)
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import RealForm, as_penalty
 
 
@@ -22,19 +33,24 @@ class _Named(Solver):
     """A solver of ours, which checks its arguments as every public function does."""
 
     offers: tuple[frozenset[str], ...] = field(kw_only=True)  # the options it takes together
-    _remedy = "use cvxpy, or loris-verhoeven for QP_λ: they take every option"
+    _remedy = "use cvxpy, which takes every option; or for QP_λ fista or loris-verhoeven"
 
     def __call__(self, A: Any, b: Array, parameter: float | None = None, **options: Any) -> Any:
         matrix, penalty = as_matrix(A), as_penalty(options.pop("penalty", None))
-        b = matrix.per_row(b, "b", penalty.tasks)
+        loss, weights = options.pop("loss", "squared"), options.pop("sample_weight", None)
+        misfit = Misfit.of(loss, weights, matrix.shape[0], matrix.row_labels)
+        b = observed(matrix, b, penalty.tasks, misfit)
         form = RealForm(matrix, penalty, as_flag(options.pop("intercept", False), "intercept"), b)
         if parameter is not None:
             parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
-        self._require(form)
-        return super().__call__(handed(form), b, parameter, **options, **keywords(form))
+        require_regression(form, misfit)
+        if self.formulation == "bp0" and not misfit.is_plain:
+            raise InputError("basis pursuit has no loss; leave loss and sample_weight out")
+        self._require(form, misfit)
+        return super().__call__(handed(form), b, parameter, **options, **keywords(form, misfit))
 
-    def lacks(self, form: RealForm) -> str:
-        return lacking(form, self.offers)
+    def lacks(self, form: RealForm, misfit: Misfit | None = None) -> str:
+        return lacking(form, misfit or Misfit(), self.offers)
 
 
 class _Known:
@@ -51,28 +67,43 @@ class _Known:
         self.offers = tuple(map(frozenset, offers or [set()]))
 
 
-def _estimator(module: str, lasso: str, *offers: Set[str]) -> _Known:
-    functions: dict[str, Callable[..., Any]] = {"qp": partial(adapters.estimator, module, lasso)}
+def _estimator(module: str, lasso: str, *offers: Set[str], bare: Set[str] = frozenset()) -> _Known:
+    """Describe an estimator. It fits an intercept with each of its offers but the `bare` one."""
+    functions: dict[str, Callable[..., Any]] = {"qp": partial(estimators.estimator, module, lasso)}
     with_intercept = ({"intercept", *offer} for offer in offers)
-    return _Known(functions, *with_intercept, module=module, operator=False)
+    return _Known(functions, *with_intercept, bare, module=module, operator=False)
 
 
 _KNOWN = {
-    "fista": _Known({"qp": reference.fista}, PROXIMAL),
+    "fista": _Known({"qp": reference.fista}, PROXIMAL | MISFITS),
     "fpc": _Known({"qp": reference.fpc}),
     "gpsr": _Known({"qp": reference.gpsr}),
     "yall1": _Known({"qp": reference.yall1, "bp0": reference.yall1}, PROXIMAL),
     "loris-verhoeven": _Known({"qp": reference.loris_verhoeven}, EVERYTHING),
-    "sklearn": _estimator("sklearn.linear_model", "Lasso", {"positive", "ridge"}, {"joint"}),
+    "sklearn": _estimator(
+        "sklearn.linear_model",
+        "Lasso",
+        {"positive", "ridge", SAMPLE_WEIGHTS},
+        {"logistic", "ridge", SAMPLE_WEIGHTS},
+        {"joint"},
+    ),
     "sklearn-lars": _estimator("sklearn.linear_model", "LassoLars", {"positive"}),
     "celer": _estimator(
-        "celer", "Lasso", {"weights", "positive", "ridge"}, {"weights", "groups"}, {"joint"}
+        "celer",
+        "Lasso",
+        {"weights", "positive", "ridge"},
+        {"weights", "groups"},
+        {"joint"},
+        bare={"logistic"},
     ),
     "skglm": _estimator(
         "skglm",
         "Lasso",
-        WEIGHTS | {"positive"},
-        {"positive", "ridge"},
+        *(
+            {misfit, "positive", *penalty}
+            for misfit in sorted(MISFITS)
+            for penalty in (WEIGHTS, {"ridge"})
+        ),
         WEIGHTS | {"groups"},
         {"joint"},
     ),
@@ -86,7 +117,7 @@ _KNOWN = {
     ),
     "cvxpy": _Known(
         {name: partial(adapters.cvxpy_model, name) for name in FORMULATIONS},
-        EVERYTHING,
+        EVERYTHING | MISFITS,
         operator=False,
     ),
 }
@@ -110,7 +141,7 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
     -------
     Solver
     """
-    if given := sorted({"penalty", "intercept"} & set(options)):
+    if given := sorted(set(KEYWORDS) & set(options)):
         raise InputError(f"{given[0]} belongs to the problem; pass it in the call, with A and b")
     key = name
     if isinstance(name, str) and name.startswith("cvxpy-"):
@@ -130,12 +161,12 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
     )
 
 
-def suited(names: Iterable[str], form: RealForm, formulation: str) -> list[str]:
+def suited(names: Iterable[str], form: RealForm, misfit: Misfit, formulation: str) -> list[str]:
     """Return those of the named solvers that solve this problem."""
     return [
         name
         for name in names
-        if formulation in _KNOWN[name].functions and not lacking(form, _KNOWN[name].offers)
+        if formulation in _KNOWN[name].functions and not lacking(form, misfit, _KNOWN[name].offers)
     ]
 
 

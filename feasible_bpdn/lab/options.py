@@ -6,25 +6,37 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, RealForm, Sum
 
+KEYWORDS = ("penalty", "intercept", "loss", "sample_weight")  # they belong to the problem
 WEIGHTS = frozenset({"weights", "zero weights"})
 _SEPARABLE = WEIGHTS | {"positive", "ridge", "intercept", "groups", "joint", "complex"}
 PROXIMAL = _SEPARABLE | {"multiple", "nuclear norm", "sparse group"}  # R's prox has a formula
 EVERYTHING = PROXIMAL | {"total variation", "analysis", "sum"}
+SAMPLE_WEIGHTS = "sample weights"
+MISFITS = frozenset({"logistic", "poisson", SAMPLE_WEIGHTS})
 _KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm"}
 _NAMES = {"tasks": "joint"}  # for a penalty's parameter; the others keep their own
 
 
-def keywords(form: RealForm) -> dict[str, Any]:
-    """Return those of `penalty` and `intercept` that a solver of this problem must be told."""
-    penalty = {} if form.penalty == L1() else {"penalty": form.penalty}
-    return penalty | ({"intercept": True} if form.intercept else {})
+def keywords(form: RealForm, misfit: Misfit) -> dict[str, Any]:
+    """Return those of the `KEYWORDS` that a solver of this problem must be told."""
+    told: dict[str, Any] = {} if form.penalty == L1() else {"penalty": form.penalty}
+    if form.intercept:
+        told["intercept"] = True
+    if not misfit.is_squared:
+        told["loss"] = misfit.loss.name
+    if misfit.weights is not None and (misfit.weights != 1).any():
+        told["sample_weight"] = misfit.weights.copy()
+    return told
 
 
-def options_in(form: RealForm) -> set[str]:
+def options_in(form: RealForm, misfit: Misfit) -> set[str]:
     """Return the names of the problem's options."""
     others = {"intercept": form.intercept, "complex": form.dtype is complex}
+    told = keywords(form, misfit)
+    others |= {misfit.loss.name: "loss" in told, SAMPLE_WEIGHTS: "sample_weight" in told}
     return _of_penalty(form) | {name for name, used in others.items() if used}
 
 
@@ -49,9 +61,9 @@ def _has_prox(form: RealForm) -> bool:
     return True
 
 
-def lacking(form: RealForm, offers: Sequence[frozenset[str]]) -> str:
+def lacking(form: RealForm, misfit: Misfit, offers: Sequence[frozenset[str]]) -> str:
     """Return the words for what a solver lacks, or "". It takes the options of any one offer."""
-    used = options_in(form)
+    used = options_in(form, misfit)
     if any(used <= offer for offer in offers):
         return ""
     if missing := used.difference(*offers):

@@ -112,8 +112,8 @@ def race(
     solvers : list of str, callable or Solver
         Names as in `solver`, or functions ``f(A, b, lam)`` as in `Solver`. By default those
         of the paper's four that solve the problem: fista and yall1 if it has an option, and yall1
-        for basis pursuit. If none does, as for `TV`, it is loris-verhoeven. Each gets its own
-        copies of the arrays.
+        for basis pursuit, and fista for another loss or sample weights. If none does, as for `TV`,
+        it is loris-verhoeven. Each gets its own copies of the arrays.
     tol : float
         A solver that shows its iterates is stopped once ‖x − x*‖/‖x*‖ is this small. If x* is
         not unique, the relative errors in Ax and R(x) count instead.
@@ -158,9 +158,10 @@ def race(
 
 def _defaults(instance: Instance, formulation: str) -> list[str]:
     title = FORMULATIONS[as_choice(formulation, "formulation", FORMULATIONS)].title
-    form = as_problem(instance).form
+    form = as_problem(instance, any_loss=True).form
+    misfit = instance.formulation(formulation).problem.misfit
     for choice in (REFERENCE, ["loris-verhoeven"]):
-        if names := suited(choice, form, formulation):
+        if names := suited(choice, form, misfit, formulation):
             return names
     title += "" if form.R.D is None else f" with {form.penalty}"
     raise InputError(f'no default solver solves {title}; pass solvers, such as "cvxpy"')

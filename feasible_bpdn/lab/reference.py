@@ -2,7 +2,7 @@
 
 Each takes A as an array, a sparse matrix or an operator, and yields iterates without end. As in
 the paper, the caller stops them by their distance from x*. FISTA and YALL1 need only R's proximal
-map, and so take any penalty that has one, an intercept and complex data.
+map, and so take any penalty that has one, an intercept and complex data. FISTA takes any loss.
 """
 
 import math
@@ -17,13 +17,24 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.lifting import from_real, to_real
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
 
 
 def fista(
-    A: Any, b: Array, lam: float, *, penalty: Penalty | None = None, intercept: bool = False
+    A: Any,
+    b: Array,
+    lam: float,
+    *,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: Array | None = None,
 ) -> Iterator[Array]:
     """FISTA (Beck and Teboulle, 2009): shrinkage with momentum and the step 1/‖A‖²."""
+    if not (misfit := Misfit.of(loss, sample_weight, len(b))).is_plain:
+        yield from _backtracking_fista(A, b, lam, penalty, intercept, misfit)
+        return
     A, b = centred(A, b) if intercept else (A, b)
     step, AH = 1 / squared_norm(A), adjoint(A)
     x = z = np.zeros((A.shape[1], *b.shape[1:]), np.result_type(A.dtype, b, float))
@@ -32,6 +43,38 @@ def fista(
         previous, x = x, prox(z - step * (AH @ (A @ z - b)), step * lam)
         t_previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
         z = x + (t_previous - 1) / t * (x - previous)
+        yield x
+
+
+def _backtracking_fista(
+    A: Any, b: Array, lam: float, penalty: Penalty | None, intercept: bool, misfit: Misfit
+) -> Iterator[Array]:
+    """FISTA for a misfit of unknown curvature. Each x has its best intercept.
+
+    The step is halved until the misfit lies below its quadratic bound. It grows a little in each
+    iteration, since the curvature may fall; the momentum restarts whenever it points uphill.
+    """
+
+    def fitted(image: Array) -> Array:
+        return image + misfit.best_intercept(image, b) if intercept else image
+
+    x = v = np.zeros(A.shape[1])
+    step = 1 / squared_norm(A) / misfit.curvature(fitted(np.zeros(b.size))).mean()
+    prox, t = proximal_map(penalty, x), 1.0
+    while True:
+        z, previous = fitted(A @ v), x
+        descent = A.T @ misfit.residual(z, b)
+        while True:
+            x = prox(v + step * descent, step * lam)
+            # A NaN ends the search, and the caller sees it.
+            if not 2 * step * misfit.divergence(fitted(z + A @ (x - v)), z) > norm(x - v) ** 2:
+                break
+            if not (step := step / 2):
+                return
+        t = 1.0 if (x - v) @ (x - previous) < 0 else t
+        t_previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
+        step *= 1.1 if (x != v).any() else 1
+        v = x + (t_previous - 1) / t * (x - previous)
         yield x
 
 

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
-from feasible_bpdn.lab.options import keywords
+from feasible_bpdn.lab.options import KEYWORDS, keywords
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import RealForm
 
 
@@ -24,7 +25,8 @@ class Solver:
         ``function(A, b, parameter)`` returns x, shape (n,). To show its iterates it yields them
         instead, or passes them to a keyword argument named ``callback``. Where the problem has
         a penalty other than ``L1()``, or an intercept, it also gets ``penalty=`` or
-        ``intercept=True``, and still returns x alone.
+        ``intercept=True``, and still returns x alone. It gets ``loss=`` unless that is the squared
+        one, and ``sample_weight=`` unless all are 1.
     name : str
         By default the function's.
     formulation : {"qp", "bp", "ls", "bp0"}
@@ -57,22 +59,22 @@ class Solver:
         return self.function(A, b, *self._third(parameter), **options)
 
     def attempt(self, A: Any, problem: Formulation, **options: Any) -> Any:
-        """Call it on a copy of the problem's b, with its penalty and intercept unless plain."""
-        self._require(problem.form)
-        options |= keywords(problem.form)
+        """Call it on a copy of the problem's b, with the keywords that are in use."""
+        self._require(problem.form, problem.problem.misfit)
+        options |= keywords(problem.form, problem.problem.misfit)
         return self.function(A, problem.b.copy(), *self._third(problem.parameter), **options)
 
-    def lacks(self, form: RealForm) -> str:
+    def lacks(self, form: RealForm, misfit: Misfit | None = None) -> str:
         """Return the words for what it would need to solve this problem, or ""."""
         refused = [
-            f"{name}={value!r}"
-            for name, value in keywords(form).items()
+            name if name == "sample_weight" else f"{name}={value!r}"
+            for name, value in keywords(form, misfit or Misfit()).items()
             if not _takes_keyword(self.function, name)
         ]
         return f"a keyword argument for {' and for '.join(refused)}" if refused else ""
 
-    def _require(self, form: RealForm) -> None:
-        if missing := self.lacks(form):
+    def _require(self, form: RealForm, misfit: Misfit) -> None:
+        if missing := self.lacks(form, misfit):
             raise InputError(f"{self.name} lacks {missing}; {self._remedy}")
 
     def _third(self, parameter: float | None) -> tuple[float, ...]:
@@ -115,7 +117,7 @@ def _wants_sigma(function: Callable[..., Any]) -> bool:
     if len(places) < 3:
         return any(one.kind is one.VAR_POSITIONAL for one in places)
     third = places[2]
-    needed = third.default is third.empty and third.name not in ("penalty", "intercept", "callback")
+    needed = third.default is third.empty and third.name not in (*KEYWORDS, "callback")
     return needed or third.name == "sigma"
 
 

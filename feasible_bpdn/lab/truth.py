@@ -1,6 +1,7 @@
 """What a solver's answers are measured against."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique
 from feasible_bpdn.verification.optimality import as_reference, composite_reference
+from feasible_bpdn.verification.rows import counted
 from feasible_bpdn.verification.solution import Solution, find_solution
 
 
@@ -22,10 +24,11 @@ class Truth(Solution):
     """The solution of an instance whose own x was found good enough to judge by at `tol`."""
 
     def __init__(self, instance: Instance, tol: float, formulations: Collection[str]) -> None:
-        problem, holds, found = _examined(instance, formulations)
+        whole = as_problem(instance, any_loss=True)
+        problem, holds, found = _examined(instance, whole, formulations)
         if found is None:
             # Where λy is lost in b, x* is the solution exactly if its pattern is feasible.
-            swamped = holds is None and problem.form.R.is_separable
+            swamped = holds is None and problem.form.R.is_separable and problem.misfit.is_squared
             if not swamped or _verdict(problem).status != "feasible":
                 raise InputError(
                     "the instance's x could not be confirmed as the solution, so it cannot judge "
@@ -36,6 +39,7 @@ class Truth(Solution):
         else:
             # A tolerance below rounding is a way to let a solver run on, not a bad reference.
             allowed = max(tol, tolerances.AGREE) if holds else tol
+            loss = "½‖Ax − b‖₂²" if whole.misfit.is_plain else "the summed loss"
             if (
                 not (doubt := max(found.error(problem.form.shaped_x(problem.x)), found.doubt()))
                 <= allowed
@@ -43,7 +47,7 @@ class Truth(Solution):
                 raise InputError(
                     f"the instance's own x may be {doubt:.1e} from the solution (relative), so "
                     f"it cannot judge a solver at tol = {tol:g}; use a larger tol, store a more "
-                    "accurate x, or check that λ is that of ½‖Ax − b‖₂² + λ·R(x)"
+                    f"accurate x, or check that λ is that of {loss} + λ·R(x)"
                 )
             if not holds:  # even a small error in x would decide the answers near the tolerance
                 problem = found.problem
@@ -51,7 +55,8 @@ class Truth(Solution):
         if unique is None:
             unique = (found and found.unique) or _verdict(problem).unique
         super().__init__(problem, bool(unique))
-        self.instance = from_problem(problem, None, instance.origin)
+        whole = replace(whole, x=problem.x, lam=problem.lam, u=problem.u)
+        self.instance = from_problem(whole, None, instance.origin)
 
     def answer(self, value: Any) -> np.ndarray:
         """Return a copy, in x*'s shape, of what a solver returned, or say why it is no answer."""
@@ -70,13 +75,12 @@ class Truth(Solution):
 
 
 def _examined(
-    instance: Instance, formulations: Collection[str]
+    instance: Instance, problem: Problem, formulations: Collection[str]
 ) -> tuple[Problem, bool | None, Solution | None]:
     """Return the QP_λ that x* has to solve, whether it does, and that problem's solution."""
-    problem = as_problem(instance)
     if problem.form.R.is_separable:
-        problem = as_reference(problem, formulations)
-        return problem, problem.holds, find_solution(problem)
+        posed = as_reference(counted(problem), formulations)
+        return posed, posed.holds, find_solution(replace(problem, x=posed.x, lam=posed.lam))
     known = composite_reference(Conditions(problem), formulations)
     if (solved := known.solved) is None:
         return known.problem, known.holds, None

@@ -39,6 +39,7 @@ def assert_solves(
         ``solver(A, b, lam)`` returns x, shape (n,). It gets copies of the arrays. One that yields
         iterates is followed until one passes, for at most 100,000. If a case has another penalty
         or an intercept, it also gets ``penalty=`` or ``intercept=True``, and returns x alone.
+        It gets ``loss=`` and ``sample_weight=`` in the same way.
     suite : str, Case, Instance, or a list of them
         Names are those of `cases`. Any correct solver at a tight tolerance passes the default.
     formulation : {"qp", "bp", "ls", "bp0"}, optional

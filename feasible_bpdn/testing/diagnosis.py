@@ -27,7 +27,10 @@ class Hypothesis(NamedTuple):
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
     """Return a line for each slip that the answer x clearly shows."""
-    if not isinstance(problem.form.penalty, L1 | Groups | Joint):  # the slips are theirs alone
+    # The slips are those of least squares with these penalties.
+    if not (
+        isinstance(problem.form.penalty, L1 | Groups | Joint) and problem.problem.misfit.is_plain
+    ):
         return [] if x.any() else ["it is zero"]
     if not x.any():
         return [_zero(problem)]

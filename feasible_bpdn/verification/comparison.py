@@ -141,25 +141,33 @@ def _rounding_effects(found: Problem, lam: float) -> _Effects:
     Mx moves with λ at the speed p = ‖M⁺ᵀ∇R‖. So τ = R(x) changes by p² for each unit of λ, and
     σ = ‖r‖ by λp²/σ; errors of p·δ in τ and of δ in σ give δλ = δ/p·max(1, σ/(λp)). That moves the
     fit by p·δλ more, and x by the whole of it over M's least singular value.
+
+    For another loss these are the matrix and r of the local model. A flat row makes that r huge, so
+    δ is at most ‖e‖ over M's least singular value, for the gradient's error e. The error of σ²/2
+    is then the objective's, and not σ·δ.
     """
-    norm, x, C = found.norm, found.x, found.C
+    norm, x, C, model = found.norm, found.x, found.C, found.model
     slack = C.weights - C.balls.sizes(found.w) - found.rounding
     # More than k columns are dependent, and a few more show that as well as all of them.
     tight = np.flatnonzero(slack <= tolerances.TIE * C.weights)[: C.held.size + found.b.size + 1]
 
     def hessian(groups: Indices) -> DenseHessian:
         entries = norm.groups.entries(groups)
-        return DenseHessian(found.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
+        return DenseHessian(model.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
 
-    whole, misfit = hessian(active := np.union1d(C.held, tight)), length(found.residual)
-    terms = length(found.b) + float(
-        np.abs(x[C.fixed]) @ column_norms(found.matrix.columns(C.fixed))
+    whole, misfit = hessian(active := np.union1d(C.held, tight)), length(model.residual)
+    terms = length(model.b) + float(
+        np.abs(x[C.fixed]) @ column_norms(model.matrix.columns(C.fixed))
     )
     fit = tolerances.rounding(found.b.size) * (terms + whole.span.condition * misfit)
-    lam_effect = 0.0
+    lam_effect, sigma_effect = 0.0, misfit / lam * fit  # that of σ²/2, over λ
+    if not found.misfit.is_squared:
+        errors = found.lam * found.errors[norm.groups.entries(active)]
+        fit = min(fit, length(whole.weights * errors) / whole.span.smallest)
+        sigma_effect = found.objective_rounding / lam
     if speed := length(hessian(C.held).solve(C.values)):
-        lam_effect = fit / speed * max(1, misfit / lam / speed)
+        lam_effect = max(fit, sigma_effect / speed) / speed
         fit += lam_effect * speed
     x_effect = fit / whole.span.smallest * whole.weights.max(initial=0)
     unique = bool(whole.span.independent)
-    return _Effects(unique, not unique and found.has_faint_ridge(active), fit, x_effect, lam_effect)
+    return _Effects(unique, not unique and model.has_faint_ridge(active), fit, x_effect, lam_effect)

@@ -22,9 +22,10 @@ from feasible_bpdn.verification.composite.comparison import compare_composite
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import size_limit
 from feasible_bpdn.verification.composite.resolve import Resolver
-from feasible_bpdn.verification.optimality import relative
+from feasible_bpdn.verification.optimality import objective_scale, relative
 from feasible_bpdn.verification.resolve import most_columns, resolve
 from feasible_bpdn.verification.restricted import Answer
+from feasible_bpdn.verification.rows import counted, passes_on_all_rows
 
 
 @dataclass(frozen=True)
@@ -127,9 +128,10 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
     been refined (on its own support, or for a penalty that is not separable by an augmented
     Lagrangian method) and meets the optimality conditions on all columns. It must
     then give back x*, the intercept and the other two parameters. Where solutions need not be
-    unique, Ax and R(x) are compared instead of x.
+    unique, Ax and R(x) are compared instead of x. The loss and the sample weights are the
+    instance's, and σ² is then the deviance.
     """
-    problem = as_problem(instance)
+    problem = as_problem(instance, any_loss=True)
     return cross_checked(problem if problem.form.R.is_separable else Conditions(problem), solver)
 
 
@@ -137,7 +139,7 @@ def cross_checked(known: Problem | Conditions, solver: str | None) -> CrossCheck
     """Cross-check a separable problem, or any other with what is known of its conditions."""
     solvers, rows = backends.solvers_to_try(solver := backends.solver_name(solver)), []
     if isinstance(known, Problem):
-        row = partial(_row, known.without_dust(), solvers=solvers)
+        row = partial(_row, known, counted(known).without_dust(), solvers=solvers)
     else:
         row = partial(_composite_row, known, solver=solver)
     with progress_bar("Cross-checking", len(NOISY)) as advance:
@@ -147,31 +149,31 @@ def cross_checked(known: Problem | Conditions, solver: str | None) -> CrossCheck
     return CrossCheck(tuple(rows))
 
 
-def _row(known: Problem, name: str, solvers: list[str]) -> Row:
+def _row(whole: Problem, known: Problem, name: str, solvers: list[str]) -> Row:
     """Solve one formulation. Large means make columns nearly equal to the intercept's.
 
     So a row that stays open is tried again without them, which changes only the intercept.
     """
-    row, form = _solved_row(known, name, solvers), known.form
+    row, form = _solved_row(whole, known, name, solvers), known.form
     if row.status is Agreement.INCONCLUSIVE and form.intercept and form.given.size <= DENSE_ENTRIES:
         A, (x, c) = form.given.toarray(), form.parts(known.x)
         means = A.mean(axis=0)
         centred = RealForm(Matrix(A - means), form.penalty, True, x)
-        shifted = Problem(centred, known.b, centred.real_x(x, c + means @ x), known.lam)
-        second = _solved_row(shifted, name, solvers)
-        if second.status is Agreement.AGREE and known.passes_last_check():
+        shifted = replace(known, form=centred, x=centred.real_x(x, c + means @ x))
+        second = _solved_row(shifted, shifted, name, solvers)
+        if second.status is Agreement.AGREE and passes_on_all_rows(whole, known):
             return second
     return row
 
 
-def _solved_row(known: Problem, name: str, solvers: list[str]) -> Row:
-    form, limit = known.form, most_columns(known.matrix)
+def _solved_row(whole: Problem, known: Problem, name: str, solvers: list[str]) -> Row:
+    form, limit = known.form, most_columns(known)
     posed, answers = NOISY[name](known), [Answer(None, "too_large")]
-    b, offset = form.split(known.b)
+    b, offset = form.split(known.b) if known.misfit.is_squared else (known.b, 0.0)
     if np.count_nonzero(known.x) < limit:
         answers = []
         for solver in solvers:
-            answers.append(resolve(name, known.matrix, b, known.norm, posed.parameter, solver))
+            answers.append(resolve(name, replace(known, b=b), posed.parameter, solver))
             if answers[-1].x is not None or answers[-1].status == "too_large":
                 break
     answer = answers[-1] if answers[-1].x is not None else answers[0]
@@ -186,8 +188,8 @@ def _solved_row(known: Problem, name: str, solvers: list[str]) -> Row:
         return replace(row, note="no solver's answer could be refined to a solution")
     # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
     lam = answer.lam or tolerances.EPS * known.lam
-    found = Problem(form, known.b, answer.x + offset, lam)
-    if not (found.has_the_matrix() and found.passes_last_check()):
+    found = replace(known, x=answer.x + offset, lam=lam)
+    if not (found.has_the_matrix() and passes_on_all_rows(whole, found)):
         return replace(row, note="the solver's refined answer failed the last check")
     status, note = compare(known, found)
     if status is Agreement.DISAGREE and known.holds is not False:
@@ -216,11 +218,11 @@ def _measured(row: Row, known: Problem, x: Array, lam: float) -> Row:
     """Return the row with the figures of a refined answer."""
     instance, shaped = from_problem(known, None, {}), known.form.shaped_x(x)
     posed = instance.formulation(row.formulation)
-    optimum = posed.optimal_value
+    difference = abs(posed.objective(shaped) - posed.optimal_value)
     return replace(
         row,
         distance=_distance(x, known),
-        objective_difference=relative(abs(posed.objective(shaped) - optimum), optimum),
+        objective_difference=relative(difference, objective_scale(posed)),
         lam=lam if instance.tau or row.formulation == "qp" else None,
         sigma=instance.ls.objective(shaped),
         tau=instance.bp.objective(shaped),

@@ -8,10 +8,13 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.regression import Regression
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.verification.composite.conditions import Conditions, implied_lambda
+from feasible_bpdn.verification.rows import counted, passes_on_all_rows
 
 _CONE_ROUNDS = 5
 
@@ -19,6 +22,8 @@ _CONE_ROUNDS = 5
 @dataclass(frozen=True, repr=False)
 class Optimality:
     """How well w = Aᵀ(b − Ax*)/λ lies in C = ∂R(x*). Errors are shares of each group's weight.
+
+    For another loss or sample weights, s·(b − μ(Ax*)) takes the place of b − Ax*.
 
     Attributes
     ----------
@@ -33,7 +38,7 @@ class Optimality:
     rounding : float
         The largest error in w that rounding explains.
     duality_gap : float
-        Relative to the objective at x*.
+        Relative to the objective at x*, less the infimum of the loss.
     lacks_evidence : bool
         Whether `holds` is None for want of a u, and not because of rounding.
     """
@@ -60,10 +65,10 @@ def optimality(problem: Problem | Conditions) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
     if isinstance(problem, Conditions):
         return _composite_optimality(problem)
-    problem = problem.without_dust()
-    C = problem.C
+    whole, problem = problem, counted(problem).without_dust()
+    C, holds = problem.C, problem.is_optimal
     return Optimality(
-        holds=problem.is_optimal,
+        holds=holds and (problem.form is whole.form or passes_on_all_rows(whole, problem)),
         support_error=float((problem.miss / C.units)[C.held].max(initial=0)),
         margin=C.margin(problem.w),
         rounding=float((problem.rounding / C.units).max()),
@@ -105,7 +110,8 @@ def composite_gap(known: Conditions, x: Array) -> float:
     else:
         theta, u = np.zeros_like(residual), np.zeros_like(z)
     share = _share_inside(R.outer, u)
-    gap = _gap(R.outer, problem.lam, residual - share * theta, z, share * u)
+    gap = _misfit_gap(problem, residual - share * theta)
+    gap += problem.lam * _penalty_gap(R.outer, z, share * u)
     return relative(gap, problem.objective)
 
 
@@ -132,29 +138,58 @@ def duality_gap(problem: Problem, x: Array) -> float:
     For any θ and w = Aᵀθ/λ, the gap is ½‖b − Ax − θ‖² + λ·Σ (R_g(x) + R*_g(w) − w_gᵀx_g), a sum of
     terms that are never negative. The conjugate R*_g is dist(w_g, ∂R_g(0))²/(2ρ_g), which without a
     ridge is 0 or inf. θ is the residual, changed just enough to make it finite.
+
+    For another loss the first term is the misfit's excess for the data b − θ/s. If the loss takes
+    no such data, θ is zero.
     """
     norm, lam = problem.norm, problem.lam
     point = problem.at(x - norm.negative(x))
+    if not (point.misfit.is_plain or np.isfinite(point.objective + length(point.w))):
+        return np.inf
     theta, w = _dual_point(point)
-    return relative(_gap(norm, lam, point.residual - theta, point.x, w), problem.objective)
+    gap = _misfit_gap(point, point.residual - theta) + lam * _penalty_gap(norm, point.x, w)
+    return relative(gap if gap < np.inf else point.objective, problem.objective)
 
 
-def _gap(norm: GroupNorm, lam: float, change: Array, x: Array, w: Array) -> float:
+def objective_scale(posed: Formulation) -> float:
+    """Return the optimal value, less the loss's infimum: Poisson's value may have either sign."""
+    if posed.name == "qp" and not posed.problem.misfit.is_squared:
+        return posed.problem.objective
+    return posed.optimal_value
+
+
+def _misfit_gap(point: Problem, change: Array) -> float:
+    """Return the misfit's part of the gap, where θ falls short of the residual by this change."""
+    if not isinstance(point, Regression):
+        return np.square(length(change)) / 2
+    misfit = point.misfit
+    with np.errstate(all="ignore"):
+        data = misfit.loss.mean(point.z) + change / misfit.weighted(np.ones(change.size))
+        return np.inf if np.isnan(misfit.loss.link(data)).any() else misfit.excess(point.z, data)
+
+
+def _penalty_gap(norm: GroupNorm, x: Array, w: Array) -> float:
     terms = norm.terms(x) - norm.groups.sums(w * x) + _conjugate(norm, w)
-    return np.square(length(change)) / 2 + lam * np.maximum(terms, 0).sum()
+    return np.maximum(terms, 0).sum()
 
 
 def _dual_point(point: Problem) -> tuple[Array, Array]:
-    """Return θ and w = Aᵀθ/λ: orthogonal to the unpenalised columns that need it, then shrunk."""
+    """Return θ and w = Aᵀθ/λ: orthogonal to the unpenalised columns that need it, then shrunk.
+
+    Each row changes in proportion to its curvature, which keeps b − θ/s among the loss's data.
+    """
+    roots = point.roots if isinstance(point, Regression) else np.ones(point.b.size)
     norm, theta, w = point.norm, point.residual, point.w
     unweighted, flat = norm.weights == 0, norm.free
     for _ in range(_CONE_ROUNDS if unweighted.any() else 0):
         flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.balls.sizes(w) > 0)))
-        span = point.form.normalised.span(norm.groups.entries(flat))
+        span = point.model.form.normalised.span(entries := norm.groups.entries(flat))
         for _ in range(2):
-            theta = theta - span.solve(span.B.T @ theta)
+            theta = theta - roots * span.solve(span.B.T @ (theta / np.where(roots, roots, 1)))
         w = point.matrix.tdot(theta) / point.lam
-        w[norm.groups.entries(flat)] = 0
+        if not point.misfit.is_plain and (np.abs(w) > point.errors)[entries].any():
+            return np.zeros_like(theta), np.zeros_like(w)  # the loss is too flat to move θ
+        w[entries] = 0
         if not (unweighted & (norm.balls.sizes(w) > 0)).any():
             break
     share = _share_inside(norm, w)

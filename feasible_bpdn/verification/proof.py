@@ -71,6 +71,11 @@ def prove(subject: Instance | Verdict) -> Proof:
         Not proved for any penalty but `L1`, complex numbers, ties, operators,
         undecided verdicts and very large supports.
 
+    Raises
+    ------
+    InputError
+        For an instance with another loss than the squared one, or with sample weights.
+
     Notes
     -----
     With the signs s assumed, the minimiser is x*_S + e with

@@ -83,7 +83,7 @@ class Restricted:
         import cvxpy as cp
 
         if self.name == "bp":
-            fit = self._best_fit()
+            fit = self.best_fit() / self.x_unit
             if length(self.R @ fit - self.c) > self.parameter + self.rounding(fit):
                 # These columns cannot reach σ. Their best fit shows which others would help.
                 return Answer(solver, "infeasible", None, fit * self.x_unit, 0.0)
@@ -93,12 +93,17 @@ class Restricted:
         status, raw = backends.solve(model, solver), variable.value
         if status not in backends.SOLVED or raw is None:
             return Answer(solver, status)
-        if (refined := _ActiveSet(self, raw).refine()) is None:
-            return Answer(solver, status, raw * self.x_unit)
-        x, lam = refined
-        return Answer(solver, status, raw * self.x_unit, x * self.x_unit, lam * self.lam_unit)
+        if (refined := self.refine(raw := raw * self.x_unit)) is None:
+            return Answer(solver, status, raw)
+        return Answer(solver, status, raw, *refined)
 
-    def _best_fit(self) -> Array:
+    def refine(self, rough: Array) -> tuple[Array, float] | None:
+        """Return the solution and its λ, from a point near it; None if that fails."""
+        refined = _ActiveSet(self, rough / self.x_unit).refine()
+        return refined and (refined[0] * self.x_unit, refined[1] * self.lam_unit)
+
+    def best_fit(self) -> Array:
+        """Return a permitted x with the least misfit."""
         x, signed = np.zeros(self.R.shape[1]), ~self.groups.spread(self.norm.positive)
         if not signed.all():  # an entry of either sign is a difference of two that are positive
             both = scipy.optimize.nnls(
@@ -108,7 +113,7 @@ class Restricted:
         norms = np.linalg.norm(self.R[:, signed], axis=0)
         weights = 1 / np.where(norms > 0, norms, 1)
         x[signed] = weights * SvdSpan(self.R[:, signed] * weights).fit(self.c)
-        return x - self.norm.negative(x)
+        return (x - self.norm.negative(x)) * self.x_unit
 
     def rounding(self, x: Array) -> float:
         """Return the error that rounding may leave in ‖Rx − c‖: γ·(‖c‖ + Σ ‖R_g‖·‖x_g‖)."""

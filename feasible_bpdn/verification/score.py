@@ -20,8 +20,10 @@ from feasible_bpdn.verification.optimality import (
     composite_gap,
     composite_reference,
     duality_gap,
+    objective_scale,
     relative,
 )
+from feasible_bpdn.verification.rows import counted
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,9 +35,10 @@ class Score:
     relative_error : float
         ‖x̂ − x*‖₂/‖x*‖₂. It can be large for a true solution if x* is not unique.
     fit_error : float
-        ‖Ax̂ − Ax*‖₂/‖Ax*‖₂, which is zero for every solution.
+        ‖Ax̂ − Ax*‖₂/‖Ax*‖₂, which is zero for every solution. Rows of weight zero are left out.
     objective_gap : float
-        (F(x̂) − F(x*))/F(x*) for the formulation's objective F.
+        (F(x̂) − F(x*))/F(x*) for the formulation's objective F. QP_λ's F counts from the infimum
+        of the loss.
     violation : float
         The excess over the constraint of BP_σ or LS_τ, as a share of σ or τ; ‖Ax̂ − b‖₂/‖b‖₂ for
         "bp0"; or the most negative entry under `positive`, as a share of max|x*| (of Dx, if
@@ -111,13 +114,14 @@ def score(
     -----
     Subtracting two objective values loses everything below 1e-16 of them. With d = x̂ − x*,
     QP_λ's gap is instead summed from terms that are never negative:
-    ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm.
+    ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm. For another loss, the first term is its height
+    above its tangent at x*.
     """
-    known = as_problem(instance)
+    known = counted(as_problem(instance, any_loss=True))
     form, posed = known.form, instance.formulation(formulation)
     x_hat = form.check_x(x_hat, "x_hat")
     threshold = None if threshold is None else as_nonnegative(threshold, "threshold")
-    x = form.with_best_intercept(form.real_x(x_hat), known.b)
+    x = _with_best_intercept(known, x_hat)
     difference = form.real_x(x_hat - posed.solution)
     change = length(form.centred(form.dot(difference)))
     against = (_against_separable if form.R.is_separable else _against_composite)(
@@ -132,7 +136,11 @@ def score(
 
     misfit_rise, size_rise = posed.rises(x_hat)
     if formulation == "qp":
-        gap, excess = change * change / 2 + known.lam * against.bregman, 0.0
+        gap, excess = known.lam * against.bregman, 0.0
+        if known.misfit.is_plain:
+            gap += change * change / 2
+        else:
+            gap += _divergence(known, x)
     else:
         gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
     bound = length(posed.b) if formulation == "bp0" else posed.parameter
@@ -146,7 +154,7 @@ def score(
     return Score(
         relative_error=relative(length(difference), length(posed.solution)),
         fit_error=relative(change, length(form.centred(form.dot(form.real_x(posed.solution))))),
-        objective_gap=relative(gap, posed.optimal_value),
+        objective_gap=relative(gap, objective_scale(posed)),
         violation=max(relative(max(excess, 0.0), bound), below) + 0.0,
         duality_gap=against.duality_gap,
         false_positives=false_positives,
@@ -154,6 +162,20 @@ def score(
         wrong_signs=wrong_signs,
         unique=instance.origin.get("unique"),
     )
+
+
+def _with_best_intercept(known: Problem, x: np.ndarray) -> Array:
+    """Return x in real coordinates, with the intercept that fits it best if there is one."""
+    form, real = known.form, known.form.real_x(x)
+    if known.misfit.is_plain or not form.intercept:
+        return form.with_best_intercept(real, known.b)
+    return form.real_x(x, known.misfit.best_intercept(form.dot(real), known.b))
+
+
+def _divergence(known: Problem, x: Array) -> float:
+    """Return how far the misfit at x lies above its tangent at x*."""
+    z = known.form.dot(known.x)
+    return known.misfit.divergence(z + known.form.dot(x - known.x), z)
 
 
 class _Against(NamedTuple):

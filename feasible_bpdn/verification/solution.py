@@ -4,15 +4,17 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.newton import minimise_on_support
 from feasible_bpdn.instances.problem import Hessian, Problem
+from feasible_bpdn.instances.regression import Regression, regression_shift
 from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
+from feasible_bpdn.verification.rows import counted, passes_on_all_rows
 
 _GUESSES = 10
 
@@ -22,10 +24,11 @@ class Solution:
 
     If x* is unique it is the paper's ‖x − x*‖/‖x*‖. Otherwise the solutions of all formulations
     are the permitted x with Ax = Ax* and R(x) = R(x*), and it is the largest relative miss. An
-    intercept follows from x, and takes no part.
+    intercept follows from x, and takes no part. Nor do rows of weight zero.
     """
 
     def __init__(self, problem: Problem, unique: bool) -> None:
+        problem = counted(problem)
         self.problem, self.unique, form = problem, unique, problem.form
         self._x = form.real_x(form.shaped_x(problem.x))
         self._size = length(self._x if unique else form.centred(form.dot(self._x)))
@@ -67,10 +70,12 @@ class Solution:
         if not problem.form.R.is_separable:
             remaining = self.error(problem.form.shaped_x(problem.x + newton_step(problem)))
             return max(shift_in_standard_form(problem, y), remaining, tolerances.EPS / 2)
-        active = active_groups(problem, y)
+        active = _active(problem)
         remaining = self.error(problem.form.shaped_x(problem.x + problem.newton_step(active)))
         if not self._x.any() and problem.norm.weights.all():
             return remaining
+        if isinstance(problem, Regression):
+            return max(regression_shift(problem), remaining, tolerances.EPS / 2)
         return max(rounding_shift(problem, y, active, self.unique), remaining, tolerances.EPS / 2)
 
 
@@ -79,30 +84,48 @@ def find_solution(problem: Problem | Conditions, solver: str | None = None) -> S
     if isinstance(problem, Conditions):
         solved = problem.solved
         return None if solved is None else Solution(solved.problem, bool(is_unique(solved.problem)))
+    whole, problem = problem, counted(problem)
     if (holds := problem.without_dust().holds) is None:
         return None
     found = _by_newton(problem) or (problem if holds else _by_cvxpy(problem, solver))
     if found is None or (found := found.without_dust()).holds is None:
         return None
-    if not (found.has_the_matrix() and found.passes_last_check()):
+    if not (found.has_the_matrix() and passes_on_all_rows(whole, found)):
         return None
-    active = active_groups(found, found.residual / found.lam)
+    active, model = _active(found), found.model
     few = found.norm.strongly_convex or active.size <= found.b.size
-    independent = few and Hessian(found, active, balanced=True).span.independent
-    if not independent and found.has_faint_ridge(active):
+    independent = few and Hessian(model, active, balanced=True).span.independent
+    if not independent and model.has_faint_ridge(active):
         return None
     return Solution(found, bool(independent or (found.norm.weights.all() and not found.x.any())))
+
+
+def _active(problem: Problem) -> Indices:
+    """Return the support, and the groups that rounding can bring into it."""
+    if problem.misfit.is_plain:
+        return active_groups(problem, problem.residual / problem.lam)
+    C = problem.C
+    return np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # far from the solution the steps may diverge
 def _by_newton(problem: Problem) -> Problem | None:
     """Guess the support and minimise on it, until x is optimal."""
     for _ in range(_GUESSES):
-        if not np.isfinite(x := _with_likely_support(problem)).all():
+        if _overflows(problem):
+            return None
+        if not np.isfinite(x := _with_likely_support(problem.model)).all() or _overflows(
+            problem.at(x)
+        ):
             return None
         if (problem := minimise_on_support(problem.at(x))).without_dust().holds:
             return problem
     return None
+
+
+def _overflows(problem: Problem) -> bool:
+    """Tell whether the mean is too large at x to have a local model, as eᶻ may be."""
+    return not (problem.misfit.is_squared or np.isfinite(problem.objective * problem.objective))
 
 
 def _with_likely_support(problem: Problem) -> Array:
@@ -119,7 +142,7 @@ def _with_likely_support(problem: Problem) -> Array:
 
 def _by_cvxpy(problem: Problem, solver: str | None) -> Problem | None:
     for name in backends.solvers_to_try(backends.solver_name(solver)):
-        answer = resolve("qp", problem.matrix, problem.b, problem.norm, problem.lam, name)
+        answer = resolve("qp", problem, problem.lam, name)
         if answer.x is not None:
             return _by_newton(found := problem.at(answer.x)) or found
         if answer.status == "too_large":

@@ -1,0 +1,130 @@
+"""The adapters for scikit-learn, celer and skglm. Options go to the library unchanged."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.resources import import_extra
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear.matrix import dense
+from feasible_bpdn.penalties import Penalty, as_penalty
+
+
+def estimator(
+    module: str,
+    lasso: str,
+    A: Any,
+    b: Array,
+    lam: float,
+    *,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: Array | None = None,
+    **options: Any,
+) -> Array:
+    """Fit a scikit-learn style estimator, which minimises the mean loss plus alpha·R(x)."""
+    library, A = import_extra(module, "adapters"), _entries(A)
+    name, alpha = lasso, lam / (A.shape[0] if sample_weight is None else sample_weight.sum())
+    settings = as_penalty(penalty).parameters()  # the libraries use the same names
+    if "weights" in settings:
+        name = "WeightedLasso" if module == "skglm" else lasso
+        settings["weights"] = settings["weights"].copy()  # compiled code wants to be able to write
+    if ridge := settings.pop("ridge", 0):  # alpha·l1_ratio·‖x‖₁ + alpha·(1 − l1_ratio)·‖x‖²/2
+        name, alpha, settings["l1_ratio"] = "ElasticNet", alpha * (1 + ridge), 1 / (1 + ridge)
+    if "groups" in settings:
+        name = "GroupLasso"
+    if settings.pop("tasks", None):
+        name = "MultiTaskLasso"
+        if module == "celer":
+            return _celer_joint(dense(A), b, alpha, intercept, **options)
+    if scipy.sparse.issparse(A):  # some take no sparse input, and the others only this kind
+        A = A.toarray() if name in ("LassoLars", "MultiTaskLasso") else _compact(A)
+    if module == "skglm" and (loss != "squared" or sample_weight is not None):
+        return _skglm(
+            A, b, alpha, loss, sample_weight, settings, fit_intercept=intercept, **options
+        )
+    if loss == "logistic":
+        C = 1 / (lam * (1 + ridge)) if lam else np.inf  # it multiplies the summed loss
+        if module == "celer":
+            return library.LogisticRegression(C=C, **options).fit(A, _signs(b, module)).coef_[0]
+        return _sklearn_logistic(A, b, C, sample_weight, intercept, 1 / (1 + ridge), **options)
+    weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
+    model = getattr(library, name)(alpha=alpha, fit_intercept=intercept, **settings, **options)
+    return model.fit(A, b, **weighted).coef_.T
+
+
+def _sklearn_logistic(
+    A: Any, b: Array, C: float, s: Array | None, intercept: bool, l1_ratio: float, **options: Any
+) -> Array:
+    """Fit LogisticRegression: with liblinear if that solves our problem, and else with SAGA."""
+    model = import_extra("sklearn.linear_model", "adapters").LogisticRegression()
+    solver = options.setdefault("solver", "saga" if intercept or l1_ratio < 1 else "liblinear")
+    if solver == "liblinear" and intercept and "intercept_scaling" not in options:
+        raise InputError(
+            'liblinear penalises its intercept, so it solves another problem; use solver="saga", '
+            "or come near with a large intercept_scaling"
+        )
+    if model.get_params().get("penalty") == "l2":  # before 1.8, l1_ratio alone does not choose it
+        options["penalty"] = "l1" if l1_ratio == 1 else "elasticnet"
+    if options.get("penalty") != "l1":
+        options["l1_ratio"] = l1_ratio
+    if not np.isin(b, (0, 1)).all():  # a share is a row of each class
+        A = scipy.sparse.vstack([A, A]) if scipy.sparse.issparse(A) else np.vstack([A, A])
+        b, s = np.repeat([1, 0], b.size), (np.array([b, 1 - b]) * (1 if s is None else s)).ravel()
+    model.set_params(C=C, fit_intercept=intercept, **options)
+    return model.fit(A, b, sample_weight=s).coef_[0]
+
+
+def _skglm(
+    A: Any,
+    b: Array,
+    alpha: float,
+    loss: str,
+    s: Array | None,
+    settings: dict[str, Any],
+    **options: Any,
+) -> Array:
+    """Put together a datafit, a penalty and a solver, to which the options go."""
+    skglm = import_extra("skglm", "adapters")
+    kind = (
+        "WeightedL1" if "weights" in settings else "L1_plus_L2" if "l1_ratio" in settings else "L1"
+    )
+    if s is not None:
+        datafit, solver = skglm.datafits.WeightedQuadratic(s), skglm.solvers.AndersonCD
+    else:
+        datafit, solver = getattr(skglm.datafits, loss.title())(), skglm.solvers.ProxNewton
+    penalty = getattr(skglm.penalties, kind)(alpha, **settings)
+    model = skglm.GeneralizedLinearEstimator(datafit, penalty, solver(**options))
+    return model.fit(A, _signs(b, "skglm") if loss == "logistic" else b).coef_.ravel()
+
+
+def _signs(b: Array, module: str) -> Array:
+    if not (np.isin(b, (0, 1)).all() and b.min() < b.max()):
+        raise InputError(f"{module} needs labels of both classes, and takes no shares; use fista")
+    return 2 * b - 1
+
+
+def _celer_joint(A: Array, b: Array, alpha: float, intercept: bool, **options: Any) -> Array:
+    """Call what celer's MultiTaskLasso calls, since in 0.7.4 its fit fails on scikit-learn 1.9."""
+    celer = import_extra("celer", "adapters")
+    if intercept:
+        A, b = A - A.mean(axis=0), b - b.mean(axis=0)
+    settings = celer.MultiTaskLasso(**options).get_params()  # its defaults are not the path's
+    shared = {key: settings[key] for key in ("max_iter", "max_epochs", "p0", "tol", "prune")}
+    path = celer.homotopy.mtl_path(
+        np.asfortranarray(A), np.asfortranarray(b), alphas=[alpha], **shared
+    )
+    return path[1][..., 0].T
+
+
+def _entries(A: Any) -> Any:
+    return as_matrix(A).tabulated().entries
+
+
+def _compact(A: Any) -> Any:
+    indices = (A.data, A.indices.astype(np.int32), A.indptr.astype(np.int32))
+    return scipy.sparse.csc_matrix(indices, shape=A.shape)
