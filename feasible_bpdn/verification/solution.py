@@ -85,7 +85,7 @@ def find_solution(problem: Problem | Conditions, solver: str | None = None) -> S
         solved = problem.solved
         return None if solved is None else Solution(solved.problem, bool(is_unique(solved.problem)))
     whole, problem = problem, counted(problem)
-    if (holds := problem.without_dust().holds) is None:
+    if (holds := not _overflows(problem) and problem.without_dust().holds) is None:
         return None
     found = _by_newton(problem) or (problem if holds else _by_cvxpy(problem, solver))
     if found is None or (found := found.without_dust()).holds is None:

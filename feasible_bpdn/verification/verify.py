@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.instances import Instance
@@ -95,6 +97,7 @@ class Verification:
         }[self.status]
 
 
+@np.errstate(over="ignore", invalid="ignore")  # far from the solution, a mean may overflow
 def verify(
     instance: Instance, solver: str | None = None, *, tol: float | None = None
 ) -> Verification:

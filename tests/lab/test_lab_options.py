@@ -66,6 +66,16 @@ weights = np.linspace(0.5, 2, 60) * (np.arange(60) % 20 > 0)
 made = fb.generate("gaussian", (30, 60), 3, 0.3, seed=0, penalty=fb.L1(weights))
 names = ["positive/tall", "elastic-net/wide", "intercept/tall", "groups/weighted", "joint/wide"]
 testing.assert_solves(lab.solver("skglm", tol=1e-11), [made, "default/wide", *names], tol=1e-8)
+rng = np.random.default_rng(0)
+A, x, s = rng.standard_normal((20, 5)) / 2, [1, -0.7, 0, 0, 0], rng.uniform(0.5, 2, 20)
+others = [
+    fb.construct(A, x, 0.2, loss="poisson", sample_weight=np.ones(20)),
+    fb.construct(A, x, 0.2, sample_weight=s, intercept=1, penalty=fb.L1(s[:5])),
+    fb.solve(A, rng.poisson(2, 20), 0.5, loss="poisson", penalty=fb.L1(positive=True)),
+    fb.solve(A, s > 1, 0.2, loss="logistic", intercept=True, penalty=fb.L1(ridge=0.5)),
+]
+assert all(one.x.any() for one in others)
+testing.assert_solves(lab.solver("skglm", tol=1e-12), others, tol=1e-7)
 """
     # Compiling these five estimators takes a minute, and interpreting them a second.
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
