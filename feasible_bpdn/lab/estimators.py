@@ -89,17 +89,25 @@ def _skglm(
     **options: Any,
 ) -> Array:
     """Put together a datafit, a penalty and a solver, to which the options go."""
-    skglm = import_extra("skglm", "adapters")
-    kind = (
-        "WeightedL1" if "weights" in settings else "L1_plus_L2" if "l1_ratio" in settings else "L1"
-    )
-    if s is not None:
-        datafit, solver = skglm.datafits.WeightedQuadratic(s), skglm.solvers.AndersonCD
+    skglm, n = import_extra("skglm", "adapters"), A.shape[1]
+    if "groups" in settings:
+        columns, starts = skglm.utils.data.grp_converter(settings["groups"], n)
+        weights = settings.get("weights", np.ones(starts.size - 1))
+        penalty = skglm.penalties.WeightedGroupL2(alpha, weights, starts, columns)
+        datafit = getattr(skglm.datafits, f"{loss.title()}Group")(starts, columns)
+        # In 0.5 its line search drops the last coefficient even without an intercept: add a spare.
+        A, solver = np.pad(dense(A), [(0, 0), (0, 1)]), skglm.solvers.GroupProxNewton
     else:
-        datafit, solver = getattr(skglm.datafits, loss.title())(), skglm.solvers.ProxNewton
-    penalty = getattr(skglm.penalties, kind)(alpha, **settings)
+        kind = "L1_plus_L2" if "l1_ratio" in settings else "L1"
+        penalty = getattr(skglm.penalties, "WeightedL1" if "weights" in settings else kind)(
+            alpha, **settings
+        )
+        if s is not None:
+            datafit, solver = skglm.datafits.WeightedQuadratic(s), skglm.solvers.AndersonCD
+        else:
+            datafit, solver = getattr(skglm.datafits, loss.title())(), skglm.solvers.ProxNewton
     model = skglm.GeneralizedLinearEstimator(datafit, penalty, solver(**options))
-    return model.fit(A, _signs(b, "skglm") if loss == "logistic" else b).coef_.ravel()
+    return model.fit(A, _signs(b, "skglm") if loss == "logistic" else b).coef_.ravel()[:n]
 
 
 def _signs(b: Array, module: str) -> Array:

@@ -67,11 +67,11 @@ class _Known:
         self.offers = tuple(map(frozenset, offers or [set()]))
 
 
-def _estimator(module: str, lasso: str, *offers: Set[str], bare: Set[str] = frozenset()) -> _Known:
-    """Describe an estimator. It fits an intercept with each of its offers but the `bare` one."""
+def _estimator(module: str, lasso: str, *offers: Set[str], bare: Iterable[Set[str]] = ()) -> _Known:
+    """Describe an estimator. It fits an intercept with each of its offers but the `bare` ones."""
     functions: dict[str, Callable[..., Any]] = {"qp": partial(estimators.estimator, module, lasso)}
     with_intercept = ({"intercept", *offer} for offer in offers)
-    return _Known(functions, *with_intercept, bare, module=module, operator=False)
+    return _Known(functions, *with_intercept, *bare, module=module, operator=False)
 
 
 _KNOWN = {
@@ -94,18 +94,17 @@ _KNOWN = {
         {"weights", "positive", "ridge"},
         {"weights", "groups"},
         {"joint"},
-        bare={"logistic"},
+        bare=[{"logistic"}],
     ),
     "skglm": _estimator(
         "skglm",
         "Lasso",
-        *(
-            {misfit, "positive", *penalty}
-            for misfit in sorted(MISFITS)
-            for penalty in (WEIGHTS, {"ridge"})
-        ),
-        WEIGHTS | {"groups"},
+        WEIGHTS | {"positive", SAMPLE_WEIGHTS},
+        {"positive", "ridge", SAMPLE_WEIGHTS},
+        {"positive", "ridge", "logistic", "poisson"},
+        WEIGHTS | {"groups", "logistic", "poisson"},
         {"joint"},
+        bare=[WEIGHTS | {"positive", "logistic", "poisson"}],  # 0.5's ProxNewton would raise
     ),
     "pylops": _Known({"qp": adapters.pylops_fista}, {"complex"}, module="pylops"),
     "spgl1": _Known(

@@ -1,7 +1,6 @@
 """What a solver's answers are measured against."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique
 from feasible_bpdn.verification.optimality import as_reference, composite_reference
-from feasible_bpdn.verification.rows import counted
+from feasible_bpdn.verification.rows import at_point_of, counted
 from feasible_bpdn.verification.solution import Solution, find_solution
 
 
@@ -55,8 +54,7 @@ class Truth(Solution):
         if unique is None:
             unique = (found and found.unique) or _verdict(problem).unique
         super().__init__(problem, bool(unique))
-        whole = replace(whole, x=problem.x, lam=problem.lam, u=problem.u)
-        self.instance = from_problem(whole, None, instance.origin)
+        self.instance = from_problem(at_point_of(whole, problem), None, instance.origin)
 
     def answer(self, value: Any) -> np.ndarray:
         """Return a copy, in x*'s shape, of what a solver returned, or say why it is no answer."""
@@ -80,7 +78,7 @@ def _examined(
     """Return the QP_λ that x* has to solve, whether it does, and that problem's solution."""
     if problem.form.R.is_separable:
         posed = as_reference(counted(problem), formulations)
-        return posed, posed.holds, find_solution(replace(problem, x=posed.x, lam=posed.lam))
+        return posed, posed.holds, find_solution(at_point_of(problem, posed))
     known = composite_reference(Conditions(problem), formulations)
     if (solved := known.solved) is None:
         return known.problem, known.holds, None

@@ -73,22 +73,16 @@ def test_scikit_learn():
 
 
 def test_celer():
-    testing.assert_solves(lab.solver("celer", tol=1e-14), solved("logistic"), tol=1e-6)
+    testing.assert_solves(lab.solver("celer", tol=1e-14), solved("logistic"), tol=1e-7)
     with pytest.raises(fb.InputError, match="takes no shares"):
         lab.solver("celer")(A, np.linspace(0, 1, 40), 1, loss="logistic")
 
 
-@pytest.mark.filterwarnings("ignore:Regularized fitting did not converge")
 @pytest.mark.parametrize("loss", ["logistic", "poisson"])
 def test_statsmodels(loss):
-    def restarted(A, b, lam, loss, sample_weight=None):
-        """Each restart lets it revisit the coefficients that are zero."""
+    def glm(A, b, lam, loss, sample_weight=None):
         family = {"logistic": sm.families.Binomial, "poisson": sm.families.Poisson}[loss]()
-        model, x = sm.GLM(b, A, family, var_weights=sample_weight), None
-        for _ in range(60):
-            x = model.fit_regularized(
-                alpha=lam / len(b), start_params=x, maxiter=1, zero_tol=0
-            ).params
-            yield x
+        model = sm.GLM(b, A, family, var_weights=sample_weight)
+        return model.fit_regularized(alpha=lam / len(b), zero_tol=0).params
 
-    testing.assert_solves(restarted, [constructed(loss), solved(loss)], tol=1e-7)
+    testing.assert_solves(glm, [constructed(loss), solved(loss)], tol=1e-7)

@@ -73,6 +73,7 @@ others = [
     fb.construct(A, x, 0.2, sample_weight=s, intercept=1, penalty=fb.L1(s[:5])),
     fb.solve(A, rng.poisson(2, 20), 0.5, loss="poisson", penalty=fb.L1(positive=True)),
     fb.solve(A, s > 1, 0.2, loss="logistic", intercept=True, penalty=fb.L1(ridge=0.5)),
+    fb.solve(A, s > 1, 0.2, loss="logistic", penalty=fb.Groups([[0, 3], [1, 2, 4]], [1, 2])),
 ]
 assert all(one.x.any() for one in others)
 testing.assert_solves(lab.solver("skglm", tol=1e-12), others, tol=1e-7)

@@ -100,6 +100,15 @@ def test_rows_of_weight_zero_neither_settle_x_nor_swamp_it():
     assert fb.verify(replace(instance, x=[0.808, 0])).status == "disagree"
 
 
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_intercept_survives_the_removal_of_rows(loss):
+    given, kept = built(loss, intercept=0.5), np.arange(30) % 3 > 0
+    A = given.A * np.where(kept, 1, 100)[:, None]
+    instance = fb.solve(A, given.b, 0.8, loss=loss, sample_weight=kept, intercept=True)
+    assert fb.verify(instance).status == fb.verify(instance, tol=1e-10).status == "agree"
+    assert Truth(instance, 1e-8, ["qp"]).instance.intercept == pytest.approx(instance.intercept)
+
+
 def exact_objective(instance, x):
     """Return the objective above the loss's infimum, in decimal arithmetic."""
     total = Decimal(instance.lam) * sum(abs(Decimal(one)) for one in x)
