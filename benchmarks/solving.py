@@ -90,11 +90,10 @@ def drawn(seed):
     kind = str(rng.choice(["l1", "l1", "l1", "positive", "ridge", "groups", "joint"]))
     storage = str(rng.choice(["C", "F"] if kind == "joint" else ["C", "F", "sparse"]))
     aspect = (between(4, 200), between(0.7, 1.4), 1 / between(4, 20))[rng.integers(3)]
-    entries = (
-        between(1e7, 4e7) if storage == "sparse" else between(1e6, 6e6) / (1 + (kind == "joint"))
-    )
-    k, n = (20 * round(np.sqrt(entries * ratio) / 20) for ratio in (aspect, 1 / aspect))
+    entries = between(1e7, 4e7) if storage == "sparse" else between(1e6, 6e6)
     size = round(between(3, 30)) if kind == "joint" else int(rng.choice([5, 10, 20]))
+    entries /= max(2, size / 2) if kind == "joint" else 1  # so that no problem takes minutes
+    k, n = (20 * round(np.sqrt(entries * ratio) / 20) for ratio in (aspect, 1 / aspect))
     rho, share = float(rng.choice([0, 0.5, 0.9])), round(between(5, 1000))
     active = round(min(k, n) * between(0.02, 0.3))
     case = made(k, n, storage, rho, share, kind, size, bool(rng.integers(2)), active, rng)
@@ -160,11 +159,12 @@ def compare(case):
     """Print a row, and return the ratio of the times and the memory; None for a quick problem."""
     A, lam = case.A, fb.lambda_max(case.A, case.b, **case.options) / case.share
     tracemalloc.start()
-    found = fb.solve(A, case.b, lam, **case.options)
+    ours, found = timed(lambda: fb.solve(A, case.b, lam, **case.options))
     own = A.nbytes if isinstance(A, np.ndarray) else A.data.nbytes + A.indices.nbytes
     memory = tracemalloc.get_traced_memory()[1] / own
     tracemalloc.stop()
-    ours = timed(lambda: fb.solve(A, case.b, lam, **case.options))[0]
+    if ours < 1:  # then tracing the memory has cost a share that matters
+        ours = timed(lambda: fb.solve(A, case.b, lam, **case.options))[0]
     best, theirs = "all stopped", max(PATIENCE * ours, LEAST_SECONDS)
     for name, fit in peers(case, lam):
         if (seconds := peer_time(fit, found.x, theirs)) and seconds < theirs:
