@@ -40,7 +40,7 @@ for name, values in errors.items():
     print(f"{name}: the error is {values[3]:.0e} at the default tol = {tols[3]:.0e}")
 
 # %%
-# The error falls in step with the tolerance, but stays 3 to 30 times above it.
+# The error falls in step with the tolerance, but stays about 3 to 30 times above it.
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for (name, values), marker in zip(errors.items(), "os", strict=True):
     ax.loglog(tols, values, marker=marker, label=name)
