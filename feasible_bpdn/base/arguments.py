@@ -40,12 +40,19 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
         raise InputError(f"{name} has masked entries; fill them first")
     array = as_array(value, name)
     if array.dtype.kind not in "biufc":
-        texts = (entry for entry in np.asarray(value, object).flat if isinstance(entry, str))
+        entries = np.asarray(value, object)
+        texts = (entry for entry in entries.flat if isinstance(entry, str))
         if array.ndim and (text := next(texts, None)) is not None:
             raise InputError(
                 f"{name} must hold real numbers, but has the text {str(text)!r:.60}; "
                 "convert it to a number, or leave it out"
             )
+        for where, entry in np.ndenumerate(entries):
+            if where and type(entry).__name__ in ("NoneType", "NAType"):  # the second is pandas'
+                raise InputError(
+                    f"{name} has a missing value ({entry}) at {list(where)}; "
+                    "fill it in, or leave its row out"
+                )
         remedy = (
             "read_matrix and read_vector read files"
             if isinstance(value, str | PathLike)
@@ -112,7 +119,7 @@ def as_flag(value: Any, name: str) -> bool:
 
 def as_number(value: Any, name: str) -> float:
     """Return a finite real number as a float."""
-    if isinstance(value, np.ndarray) and value.size == 1:
+    if hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1:  # any library's
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite real number, got {value!r:.60}")

@@ -46,27 +46,35 @@ def aligned(
 
 
 def reordered(
-    vector: np.ndarray, own: Labels, labels: Labels, name: str, per: str = "column"
+    vector: np.ndarray,
+    own: Labels,
+    labels: Labels,
+    name: str,
+    per: str = "column",
+    remedy: str | None = None,
 ) -> np.ndarray:
     """Return a vector that has its `own` labels in the order of the other `labels`."""
     if own is None or labels is None or len(own) != len(labels):
         return vector
-    shared = set(own) & set(labels)
-    moved = [pair for pair in zip(own, labels, strict=True) if pair[0] != pair[1]]
-    if not any(shared.intersection(pair) for pair in moved):
+    # Labels are compared by their codes, since pandas' NA is neither equal nor unequal to any.
+    codes: dict[Hashable, int] = {position: position for position in range(len(own))}
+    ours, theirs = ([codes.setdefault(one, len(codes)) for one in axis] for axis in (own, labels))
+    shared = set(ours) & set(theirs)
+    moved = [i for i in range(len(own)) if ours[i] != theirs[i]]
+    if not any(ours[i] in shared or theirs[i] in shared for i in moved):
         return vector
 
-    permuted, numbered = len(shared) == len(own), tuple(range(len(own))) in (own, labels)
+    permuted, numbered = len(shared) == len(own), list(range(len(own))) in (ours, theirs)
     if permuted and not numbered:
-        place = {label: index for index, label in enumerate(own)}
-        return vector[[place[label] for label in labels]]
+        place = {code: index for index, code in enumerate(ours)}
+        return vector[[place[code] for code in theirs]]
     if numbered and not permuted:
         return vector
     cause = "0, 1, 2, … may be labels or only positions" if numbered else "some differ or repeat"
     raise InputError(
-        f"{name} has the label {moved[0][0]!r} where A's {per}s have {moved[0][1]!r}, and they "
-        f"cannot be matched, since {cause}; put {name} in the order of A's {per}s, "
-        f"and pass {name}.to_numpy()"
+        f"{name} has the label {own[moved[0]]!r} where A's {per}s have {labels[moved[0]]!r}, and "
+        f"they cannot be matched, since {cause}; put {name} in the order of A's {per}s, "
+        f"and {remedy or f'pass {name}.to_numpy()'}"
     )
 
 

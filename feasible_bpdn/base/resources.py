@@ -66,7 +66,9 @@ def require_memory(size: float, what: str, remedy: str, *, held: float | None = 
     For something that is still growing, `held` says how much of it is allocated already.
     """
     if size > _ALWAYS_FITS and size > (room := memory_room() + (held or 0)):
-        need = f"about {size / 1e9:,.1f} GB of memory" if held is None else "more memory"
+        digits = next((d for d in range(1, 9) if round(size / 1e9, d) > round(room / 1e9, d)), 9)
+        need = f"about {size / 1e9:,.{digits}f} GB of memory" if held is None else "more memory"
         raise TooLargeError(
-            f"{what} needs {need}, and this process has room for {room / 1e9:,.1f} GB; {remedy}"
+            f"{what} needs {need}, and this process has room for "
+            f"{room / 1e9:,.{digits if held is None else 1}f} GB; {remedy}"
         )

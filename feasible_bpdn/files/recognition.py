@@ -91,14 +91,13 @@ def read_content(kind: str, request: Request) -> Any:
     request.ignore("sheet")
     binary = {
         "folder": folder_variables,
-        "hdf5": hdf5_variables,
         "npy": read_npy,
         "npz": npz_variables,
     }
     if kind in binary:
         return binary[kind](request.path)
-    if kind == "matlab":
-        return matlab_variables(request)
+    if kind in ("matlab", "hdf5"):
+        return (matlab_variables if kind == "matlab" else hdf5_variables)(request)
     text = {
         "libsvm": libsvm_variables,
         "literal": read_literal,

@@ -18,11 +18,15 @@ _WORKING_VECTORS = 16  # as long as A's sides, which any work on A needs however
 
 
 class Variable(NamedTuple):
-    """An array whose shape is known before it is read. Text has the shape ()."""
+    """An array whose shape is known before it is read. Text has the shape ().
+
+    The `main` one is what the file's own layout marks as its matrix.
+    """
 
     shape: tuple[int, ...]
     read: Callable[[], Any]
     fault: str = ""
+    main: bool = False
 
     @classmethod
     def holding(cls, value: Any) -> "Variable":
@@ -62,6 +66,7 @@ def choose_variable(variables: Variables, request: Request) -> str:
     if request.variable is None and not found:
         found = [name for name, variable in variables.items() if variable.rank == rank]
         found = [name for name, one in variables.items() if one.shape == request.shape] or found
+        found = [name for name, one in variables.items() if one.main and rank == 2] or found
         if not found and len(variables) == 1:
             found = list(variables)
     if len(found) == 1:

@@ -18,6 +18,10 @@ from feasible_bpdn.linear.products import adjoint, forward, is_operator, kind_of
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
 _TINY_ENTRIES = 2**18  # an operator this small is cheaper to tabulate than to iterate with
+_REAL_LINEAR = (
+    "A is linear over the reals only, as a PyLops operator with clinear=False is; pass a real "
+    "operator that stacks the real and imaginary parts of Ax, or one that is complex-linear"
+)
 
 
 class Matrix:
@@ -188,11 +192,15 @@ class Matrix:
         image, back = as_numbers(image, "A·x").ravel(), as_numbers(back, "Aᵀ·y").ravel()
         if (image.size, back.size) != self.shape:
             raise InputError(f"A's products do not have the lengths {self.shape}; mend its shape")
+        if not getattr(self.source, "clinear", True) and "c" in image.dtype.kind + back.dtype.kind:
+            raise InputError(_REAL_LINEAR)
         if self.dtype is float and "c" in (image.dtype.kind, back.dtype.kind):
             raise InputError("A's products are complex but its dtype is real; make it complex")
         size = scipy.linalg.norm(image) + scipy.linalg.norm(back)
-        mismatch = abs(np.vdot(y, image) - np.vdot(back, x))
-        if mismatch > tolerances.ADJOINT * size:
+        difference = np.vdot(y, image) - np.vdot(back, x)
+        if (mismatch := abs(difference)) > tolerances.ADJOINT * size:
+            if abs(difference.real) <= tolerances.ADJOINT * size:
+                raise InputError(_REAL_LINEAR)
             adjoint = "transpose" if self.dtype is float else "conjugate transpose"
             raise InputError(
                 f"A fails the adjoint test: ⟨Ax, y⟩ and ⟨x, Aᵀy⟩ differ by {mismatch / size:.0e} "

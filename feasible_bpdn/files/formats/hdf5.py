@@ -1,8 +1,7 @@
-"""HDF5 files: plain ones, MATLAB's version 7.3 and Julia's .jld2."""
+"""HDF5 files: plain ones, anndata's, MATLAB's version 7.3 and Julia's .jld2."""
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,13 @@ import scipy.sparse
 
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.streams import read_head
 from feasible_bpdn.files.variables import DEEPEST, TOO_DEEP, Variable, Variables, require_room
 
 _BY_COLUMNS = (b"MATLAB", b"HDF5-based Julia", b"Julia data file")  # these store Aᵀ
 _COMPLEX = (("real", "imag"), ("re", "im"), ("r", "i"))
+_COMPRESSED = ("data", "indices", "indptr")  # the datasets of a sparse group
 # Attributes of programs that spread one value over several datasets.
 _PRIVATE_LAYOUTS = {
     "OCTAVE_NEW_FORMAT": "Octave's own HDF5 layout is not read; save it with 'save -v7'",
@@ -22,8 +23,9 @@ _PRIVATE_LAYOUTS = {
 }
 
 
-def hdf5_variables(path: Path) -> Variables:
-    """Return the numeric datasets, those in groups and structs as ``group.name``."""
+def hdf5_variables(request: Request) -> Variables:
+    """Return the arrays and strings, those in groups and structs as ``group.name``."""
+    path = request.path
     h5py, transposed = import_extra("h5py", "files"), read_head(path).startswith(_BY_COLUMNS)
     seen = set()
 
@@ -38,10 +40,15 @@ def hdf5_variables(path: Path) -> Variables:
             name = f"{group.name}/{key}".strip("/").replace("/", ".")
             try:
                 node = group[key]
+                read = partial(_read, request, node.name, transposed)
                 if isinstance(node, h5py.Dataset) or "MATLAB_sparse" in node.attrs:
-                    if _is_numeric(node):
-                        read = partial(_read, path, node.name, transposed)
-                        yield name, Variable(_shape(node, transposed), read)
+                    if _is_text(node):
+                        yield name, Variable((), read)
+                    elif _is_numeric(node):
+                        main = name == "X" and "obs" in group  # as anndata writes
+                        yield name, Variable(_shape(node, transposed), read, main=main)
+                elif isinstance(node, h5py.Group) and all(part in node for part in _COMPRESSED):
+                    yield name, Variable(_shape(node, transposed), read, main=not depth)
                 elif depth == DEEPEST:
                     raise RecursionError(TOO_DEEP)
                 elif isinstance(node, h5py.Group) and node.id not in seen:
@@ -57,9 +64,20 @@ def hdf5_variables(path: Path) -> Variables:
         return dict(walk(file, 0))
 
 
+def _attribute(node: Any, *names: str) -> str:
+    """Return the text of the first of these attributes that the node has."""
+    found = (np.asarray(node.attrs[name], dtype=str).item() for name in names if name in node.attrs)
+    return next(found, "")
+
+
+def _is_text(node: Any) -> bool:
+    if kind := _attribute(node, "MATLAB_class"):
+        return kind == "char" and 1 in node.shape
+    return node.shape == () and bool(import_extra("h5py", "files").check_string_dtype(node.dtype))
+
+
 def _is_numeric(node: Any) -> bool:
-    if "MATLAB_class" in node.attrs:
-        kind = np.asarray(node.attrs["MATLAB_class"], dtype=str).item()
+    if kind := _attribute(node, "MATLAB_class"):
         return kind.startswith(("double", "single", "logical", "int", "uint"))
     if node.dtype.names not in (None, *_COMPLEX):
         raise TypeError(
@@ -71,24 +89,61 @@ def _is_numeric(node: Any) -> bool:
 def _shape(node: Any, transposed: bool) -> tuple[int, ...]:
     if "MATLAB_sparse" in node.attrs:
         return int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1
+    if not hasattr(node, "shape"):  # a sparse group, which may not say
+        stated = node.attrs.get("shape", node.attrs.get("h5sparse_shape", node.get("shape", ())))
+        return tuple(map(int, stated))
     if node.attrs.get("MATLAB_empty"):
         return 0, 0
     return node.shape[::-1] if transposed else node.shape
 
 
-def _read(path: Path, key: str, transposed: bool) -> Any:
-    with import_extra("h5py", "files").File(path, "r") as file:
+def _read(request: Request, key: str, transposed: bool) -> Any:
+    with import_extra("h5py", "files").File(request.path, "r") as file:
         node = file[key]
         shape = _shape(node, transposed)
-        if "MATLAB_sparse" not in node.attrs:
+        if hasattr(node, "dtype"):
             require_room(shape, None, node.dtype.itemsize)
+            if _is_text(node):
+                is_matlab = "MATLAB_class" in node.attrs
+                return "".join(map(chr, node[()].flat)) if is_matlab else node.asstr()[()]
             values = _values(node) if all(shape) else np.empty(shape)
+            _warn_of_packing(node, values, request)
             return values.T if transposed else values
+        if "MATLAB_sparse" not in node.attrs:
+            return _compressed(node, shape)
         require_room(shape, node["data"].size if "data" in node else 0)
         if "data" not in node:
             return scipy.sparse.csc_array(shape)
         rows, starts = (node[part][()].astype(np.intp) for part in ("ir", "jc"))
         return scipy.sparse.csc_array((_values(node["data"]), rows, starts), shape=shape)
+
+
+def _compressed(group: Any, shape: tuple[int, ...]) -> Any:
+    """Return the sparse matrix in a group that holds compressed rows or columns."""
+    stated = _attribute(group, "encoding-type", "h5sparse_format", "format")[:3]
+    kinds = zip(("csr", "csc"), shape, strict=False)
+    fitting = [kind for kind, length in kinds if length == group["indptr"].size - 1]
+    if stated not in fitting and (stated or len(fitting) != 1):
+        raise InputError(
+            f"the sparse group {group.name} does not show its shape, or whether indptr runs over "
+            'rows or columns; give it the attributes shape and encoding-type ("csr_matrix" or '
+            '"csc_matrix"), or save it as .mtx'
+        )
+    require_room(shape, group["data"].size)
+    parts = tuple(_values(group[part]) for part in _COMPRESSED)
+    return getattr(scipy.sparse, f"{stated or fitting[0]}_array")(parts, shape=shape)
+
+
+def _warn_of_packing(dataset: Any, values: Any, request: Request) -> None:
+    """Point out the attributes by which netCDF gives the stored numbers another meaning."""
+    marks = dataset.attrs
+    found = [name for name in ("scale_factor", "add_offset") if name in marks]
+    found += [n for n in ("_FillValue", "missing_value") if n in marks and marks[n] in values]
+    if found:
+        request.warn(
+            f"read {dataset.name} as it is stored, without applying its {' and '.join(found)}; "
+            "to apply netCDF's attributes, open the file with xarray and save the array as .npy"
+        )
 
 
 def _values(dataset: Any) -> Any:

@@ -24,6 +24,7 @@ from feasible_bpdn.files.variables import DEEPEST, TOO_DEEP, Variable, Variables
 # Codes from the MAT-file format: two types of element, and the classes of array that hold others.
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE = 1, 2, 3, 16, 17
+_SPARSE, _LOGICAL = 5, 0x209  # a class; and the class uint8 with the flag for logical
 _HEADER = 128  # bytes
 
 
@@ -92,9 +93,9 @@ def _read(path: Path, place: range | None, name: str, shape: tuple[int, ...], ki
     # "logical" may be sparse too, so only its shape is known to take room.
     require_room(shape, 0 if kind in ("sparse", "logical") else None)
     file = _excerpt(path, place)
-    if kind in ("cell", "struct"):
+    if kind in ("cell", "struct", "logical"):
         file = _inflated(file)
-        _check_nesting(file)
+        _prepare(file)
     # Not mat_dtype=True: it would restore doubles stored as uint8, but drop imaginary parts.
     value = loadmat(file, spmatrix=False, variable_names=[name])[name]
     return np.ascontiguousarray(value) if type(value) is np.ndarray else value
@@ -112,8 +113,12 @@ def _inflated(file: io.BytesIO) -> io.BytesIO:
     return whole
 
 
-def _check_nesting(file: io.BytesIO) -> None:
-    """Refuse what would overflow the stack: SciPy follows nested arrays by recursion in C."""
+def _prepare(file: io.BytesIO) -> None:
+    """Make a variable safe for SciPy.
+
+    Deep nesting is refused, since SciPy follows it by recursion in C. A sparse logical array, which
+    Octave marks as dense, gets its right class.
+    """
     file.seek(0)
     order = _byte_order(file.read(_HEADER))
 
@@ -131,9 +136,17 @@ def _check_nesting(file: io.BytesIO) -> None:
     def integers() -> list[int]:
         return np.frombuffer(element()[2], f"{order}u4").tolist()
 
-    def members() -> int:
+    def members(size: int) -> int:
         """Read the start of an array, and return how many arrays lie directly in it."""
-        category = integers()[0] & 0xFF
+        start, flags = file.tell(), integers()[0]
+        if flags & 0x2FF == _LOGICAL:
+            for _ in range(3):  # a dense one has a shape, a name and entries, and no more
+                element()
+            if file.tell() < start + size:
+                file.seek(start + 8)
+                file.write(struct.pack(f"{order}I", flags & ~0xFF | _SPARSE))
+            file.seek(start + size)
+        category = flags & 0xFF
         if category not in (_CELL, _STRUCT, _OBJECT):
             return int(category in (_FUNCTION, _OPAQUE))
         count = math.prod(integers())
@@ -151,7 +164,7 @@ def _check_nesting(file: io.BytesIO) -> None:
             while not waiting[-1]:
                 waiting.pop()
             waiting[-1] -= 1
-            waiting.append(members() if size else 0)
+            waiting.append(members(size) if size else 0)
             if len(waiting) > DEEPEST + 2:
                 raise RecursionError(TOO_DEEP)
 

@@ -106,6 +106,8 @@ def octave_variables(stream: TextIO, request: Request) -> Variables:
             parents.append(
                 _Parent(section, name if len(parents) < DEEPEST else None, own * is_field)
             )
+        elif name and "string" in section.kind and section.sizes("elements") == (1,):
+            found[name] = Variable((), partial(_text, request, section))
         elif name and not re.search("struct|cell|string|function", section.kind):
             found[name] = Variable(section.shape, partial(_read, request, section, name))
     return {name: variable for found in tops.values() for name, variable in found.items()}
@@ -130,6 +132,12 @@ def _sections(stream: TextIO) -> Iterator[_Section]:
                 left -= len(next(lines)[1].encode()) + 1
         section.start = number + 1
     yield section
+
+
+def _text(request: Request, section: _Section) -> str:
+    with open_text(request) as stream:
+        chunks = read_chunks(stream, section.start, section.stop)
+        return "\n".join(line for _, lines in chunks for line in lines).rstrip("\n")
 
 
 def _read(request: Request, section: _Section, name: str) -> Any:

@@ -16,8 +16,8 @@ def load(path: PathLike) -> Instance:
     ----------
     path : str or path
         What `save` wrote, or a .mat, .npz or HDF5 file with A, b, x and λ under their usual names.
-        Such a foreign file gets y = (b − Ax)/λ, and ``origin["foreign"]`` is True. Its `weights`,
-        `positive` and `intercept` are read too.
+        Such a foreign file gets y = (b − Ax)/λ, and ``origin["foreign"]`` is True. Variables
+        such as `weights` and `intercept` are not read; ``origin["ignored"]`` names them.
 
     Returns
     -------

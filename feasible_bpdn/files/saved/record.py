@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import as_numbers, as_positive, as_real, as_vector
-from feasible_bpdn.base.labels import aligned
+from feasible_bpdn.base.labels import Labels, aligned
 from feasible_bpdn.base.version import __version__
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.saved.penalty import (
@@ -20,6 +20,7 @@ from feasible_bpdn.files.saved.penalty import (
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.transforms import Transform, rebuild
+from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import LOSSES, Misfit
 from feasible_bpdn.penalties import L1, Penalty
 from feasible_bpdn.penalties.real_form import as_intercept
@@ -59,6 +60,9 @@ def to_record(instance: Instance) -> Record:
         "matrix": matrix,
         "origin": origin,
     }
+    names = instance.matrix.column_labels
+    if names and all(isinstance(name, str) for name in names):  # a key that older readers ignore
+        description["column_names"] = names
     if not _fits_version_1(instance):
         penalty, its_arrays = penalty_record(instance.penalty)
         fitted = instance.intercept is not None
@@ -170,6 +174,16 @@ def saved_matrix(description: dict[str, Any], variables: Variables) -> Any:
     return as_stored_matrix(_part(variables, "A", shape), "A")
 
 
+def saved_names(description: dict[str, Any]) -> Labels:
+    """Return the names of the columns of a saved instance's A, if it has any."""
+    if (names := description.get("column_names")) is None:
+        return None
+    is_text = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    if not is_text or len(names) != description["matrix"]["shape"][1]:
+        raise InputError("column_names must list one name for each column of A; mend or remove it")
+    return tuple(names)
+
+
 def saved_differences(description: dict[str, Any], variables: Variables) -> Any:
     """Return the D of a saved instance whose penalty is `Analysis` or `TV`."""
     if description.get("penalty", {}).get("kind") not in ("analysis", "tv"):
@@ -204,8 +218,9 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
                 raise InputError(
                     f"u has {u.size} entries but D has {R.D.shape[0]} rows; save the instance again"
                 )
+    names = saved_names(description)
     return Instance(
-        A=A,
+        A=A if names is None else as_matrix(A, labels=(None, names)),
         b=aligned(part("b"), "b", k, None, "row", penalty.tasks),
         x=aligned(part("x"), "x", n, None, "column", penalty.tasks),
         y=aligned(part("y"), "y", k, None, "row", penalty.tasks),

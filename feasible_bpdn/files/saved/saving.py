@@ -100,5 +100,7 @@ def _write_mat(record: Record, path: Path) -> None:
         if (numbers.itemsize + index_size) * value.size >= _MAT_LIMIT:
             raise TooLargeError(f"{name} exceeds the 2 GB that .mat allows; save as .npz")
         content[name] = value.astype(numbers, copy=False)
+    if "intercept" in content:  # a row, so that MATLAB adds each task's to its column of Ax
+        content["intercept"] = content["intercept"].reshape(1, -1)
     with path.open("wb") as file:
         savemat(file, content, oned_as="column")
