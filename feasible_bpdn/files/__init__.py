@@ -1,14 +1,17 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
 from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.files.table import Table
+from feasible_bpdn.files.saved.coefficients import write_coefficients
 from feasible_bpdn.files.groups import read_groups
 from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
 from feasible_bpdn.files.reading import (
     read_matrix,
-    read_named_matrix,
+    read_entries,
     read_problem,
     read_vector,
     read_vector_for,
+    vector_request,
 )
 from feasible_bpdn.files.saved.loading import load
 from feasible_bpdn.files.saved.saving import check_target, save
@@ -25,9 +28,12 @@ __all__ = [
     "parse_signs",
     "read_groups",
     "read_matrix",
-    "read_named_matrix",
+    "read_entries",
     "read_problem",
     "read_vector",
     "read_vector_for",
     "save",
+    "vector_request",
+    "Table",
+    "write_coefficients",
 ]

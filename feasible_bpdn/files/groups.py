@@ -4,17 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 
 from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, advice, places
-from feasible_bpdn.files.reading import as_request, read_entries
+from feasible_bpdn.files.reading import as_request, read_vector_for
 from feasible_bpdn.files.recognition import identify
 from feasible_bpdn.files.streams import blaming, open_text, read_text
 from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_number
+
+LabelledGroups: TypeAlias = dict[Hashable, list[int]]
 
 _BASE = re.compile(r"\s*base([01]):", re.IGNORECASE)
 _EXCEL = re.compile(r"sep=.")  # its hint at the delimiter
@@ -30,17 +32,20 @@ def read_groups(
     names: Sequence[str] | None = None,
     variable: str | None = None,
     **options: Unpack[ReadOptions],
-) -> list[list[int]]:
-    """Return the columns of each group, from 0, for an A with `n` columns that may have `names`."""
+) -> LabelledGroups:
+    """Return the columns of each group, from 0, for an A with `n` columns that may have `names`.
+
+    Groups without labels are numbered from 0.
+    """
     request = replace(as_request(path, variable, options), name="groups")
     with blaming(request.path):
         selects = variable or request.columns or request.drop or request.rows or request.index
         is_text = identify(request) in ("table", "literal") and not selects
         groups = _from_text(request, n, names or ()) if is_text else None
-        return groups or _from_numbers(request, n)
+    return groups or _from_numbers(request, n, names)
 
 
-def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]] | None:
+def _from_text(request: Request, n: int, names: Sequence[str]) -> LabelledGroups | None:
     """Return the groups, unless the text is a table of numeric labels or nothing known."""
     with open_text(request) as stream:
         lines = read_text(stream).split("\n")
@@ -49,6 +54,10 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]
     if stated := _BASE.match(text):
         text = text[stated.end() :]
     rows = _rows(text, request.delimiter, names)[bool(request.header) :]
+    top = next((i for i, row in enumerate(rows) if row[0] in names), 0)
+    if top > 1 and _are_named_labels(rows[top - 1 :], names):
+        request.warn(f"skipped the text above {rows[top][0]!r} as a title and a header")
+        rows = rows[top - 1 :]
     cells = [cell for row in rows for cell in row]
     is_flat, has_words = len(rows) in (1, len(cells)), not any(map(is_value, cells))
     are_indices = bool(cells) and all(map(_is_whole, cells))
@@ -65,7 +74,7 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> list[list[int]
     elif _are_named_labels(rows, names):
         groups = _from_named_labels(rows[rows[0][0] not in names :], names, request)
     elif not is_flat and has_words and set(cells) & set(names):
-        groups = _partition(rows, names)
+        groups = dict(enumerate(_partition(rows, names)))
     elif cells and has_words:
         header = f"; for a header, pass {advice('header', True)}" * (len(cells) == n + 1)
         raise InputError(f"there are {len(cells)} words but A has {n} columns; {_FORMS}{header}")
@@ -109,7 +118,7 @@ def _are_named_labels(rows: list[list[str]], names: Sequence[str]) -> bool:
 
 def _from_named_labels(
     rows: list[list[str]], names: Sequence[str], request: Request
-) -> list[list[int]]:
+) -> LabelledGroups:
     columns = [j for (j,) in _partition([row[:1] for row in rows], names)]
     cells = ["".join(row[1:]) for row in rows]
     if all(_is_whole(cell) and _as_index(cell) >= 0 for cell in cells):
@@ -125,14 +134,14 @@ def _from_named_labels(
 
 def _from_indices(
     rows: list[list[str]], n: int, base: int | None, request: Request
-) -> list[list[int]]:
+) -> LabelledGroups:
     if wrong := [cell for row in rows for cell in row if not _is_whole(cell)]:
         raise InputError(f"{wrong[0][:40]!r} is not the number of a column; {_FORMS}")
     indices = [list(map(_as_index, row)) for row in rows]
     if base is None:  # every column must occur, so only one base can pass the check below
         base = int(all(0 not in row for row in indices))
         request.warn(f"read a group from each line, with A's columns counted from {base}")
-    return _partition(indices, range(base, n + base))
+    return dict(enumerate(_partition(indices, range(base, n + base))))
 
 
 def _partition(rows: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]) -> list[list[int]]:
@@ -154,26 +163,26 @@ def _partition(rows: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]) 
     return [[place[cell] for cell in row] for row in rows]
 
 
-def _from_numbers(request: Request, n: int) -> list[list[int]]:
+def _from_numbers(request: Request, n: int, names: Sequence[str] | None) -> LabelledGroups:
     try:
-        values = read_entries(request)
+        values = read_vector_for(replace(request, vector=True), tuple(names) if names else None)
     except InputError as error:
         raise type(error)(f"{error}. For groups, {_FORMS}") from None
     if values.size != n:
-        raise InputError(f"there are {values.size} labels but A has {n} columns; {_FORMS}")
+        raise InputError(f"{request.path}: there are {values.size} labels but A has {n} columns; {_FORMS}")
     # To some programs a negative label means "in no group".
     if np.iscomplexobj(values) or (values % 1).any() or (values < 0).any():
-        raise InputError(f"numbers that label groups must be whole, and not negative; {_FORMS}")
+        raise InputError(f"{request.path}: numbers that label groups must be whole, and not negative; {_FORMS}")
     labels = list(map(int, values))
     return _from_labels(labels, sorted(set(labels)), request)
 
 
 def _from_labels(
     labels: Sequence[Hashable], order: Sequence[Hashable], request: Request
-) -> list[list[int]]:
+) -> LabelledGroups:
     groups: dict[Hashable, list[int]] = {label: [] for label in order}
     for column, label in enumerate(labels):
         groups[label].append(column)
     shown = one_line(", ".join(map(str, order[:8]))) + ", …" * (len(order) > 8)
     request.warn(f"read a label for each column; the groups, in order, are {shown}")
-    return list(groups.values())
+    return groups

@@ -4,8 +4,8 @@ import codecs
 import logging
 import os
 import shlex
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias, TypedDict
 
@@ -40,6 +40,10 @@ class ReadOptions(TypedDict, total=False):
         The text encoding.
     header, index : bool
         Whether the first row holds column names, and the first column row labels.
+    drop_incomplete : bool
+        Whether to leave out the rows of a table that have a missing cell.
+    one_hot : str or sequence
+        Columns of a table, listed as for `columns`, to replace with an indicator for each level.
     """
 
     sheet: str | int | None
@@ -51,16 +55,19 @@ class ReadOptions(TypedDict, total=False):
     encoding: str | None
     header: bool | None
     index: bool | None
+    drop_incomplete: bool | None
+    one_hot: Selection | None
 
 
 @dataclass(frozen=True)
 class Request:
     """A file, what is wanted from it, and the `ReadOptions`.
 
-    Wanted is a `vector`, perhaps of a known `length`; or a matrix, perhaps with a `response`,
-    which is the column or variable that holds b. With `tasks`, a vector or a response has that many
-    columns. A vector may also come as an image of this `shape`.
-    `name` is the variable to look for first.
+    Wanted is a matrix, perhaps with the columns or variables `beside` it that hold b and the sample
+    weights; or a `vector`, perhaps of a known `length`, which may come as an image of this `shape`.
+    With `tasks`, a vector or b has that many columns. `name` is the variable to look for first.
+    A `fitted` vector holds a solver's coefficients, and a `labelled` b may hold text. The names of
+    the rows are collected only if the result is to be `matched` by them.
     """
 
     path: Path
@@ -70,7 +77,10 @@ class Request:
     name: str = "A"
     tasks: int | None = None
     shape: tuple[int, ...] | None = None
-    response: str | int | None = None
+    beside: Mapping[str, str | int] = field(default_factory=dict)
+    fitted: bool = False
+    labelled: bool = False
+    matched: bool = True
     sheet: str | int | None = None
     columns: Selection | None = None
     drop: Selection | None = None
@@ -80,6 +90,8 @@ class Request:
     encoding: str | None = None
     header: bool | None = None
     index: bool | None = None
+    drop_incomplete: bool | None = None
+    one_hot: Selection | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -87,7 +99,7 @@ class Request:
         if self.delimiter is not None and len(str(self.delimiter)) != 1:
             word = as_choice(self.delimiter, "delimiter", _DELIMITERS)
             object.__setattr__(self, "delimiter", _DELIMITERS[word])
-        for name in ("header", "index"):
+        for name in ("header", "index", "drop_incomplete"):
             if not isinstance(value := getattr(self, name), bool | None):
                 raise InputError(f"{name} must be True, False or None, got {value!r:.60}")
         try:
@@ -101,17 +113,26 @@ class Request:
         """Tell the user of a decision made on their behalf."""
         logging.getLogger("feasible_bpdn").warning("%s: %s", self.path, message)
 
+    def doubt(self, place: str, role: str, option: str) -> None:
+        """Point out something that was read as data, and may be none."""
+        self.warn(f"read {place} as data, though it looks like {role}; if it is one, pass {option}")
+
+    def width(self, role: str) -> int:
+        """Return the number of columns of something `beside` the matrix."""
+        return (self.tasks or 1) if role == "b" else 1
+
     def ignore(self, *options: str) -> None:
         """Report those of `options` that were given, though this kind of file has no such thing."""
         for name in options:
             if getattr(self, name) is not None:
-                self.warn(f"ignored {name} (--{name}), which does not apply to this kind of file")
+                flag = name.replace("_", "-")
+                self.warn(f"ignored {name} (--{flag}), which does not apply to this kind of file")
 
-    def dropping(self, position: int) -> str:
+    def dropping(self, column: int | str) -> str:
         """Return the option that leaves out this column too."""
         given = [] if self.drop is None else self.drop
         items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-        return advice("drop", ",".join(map(str, [*items, position])) if items else position)
+        return advice("drop", ",".join(map(str, [*items, column])) if items else column)
 
 
 def advice(option: str, value: str | int) -> str:
@@ -119,7 +140,7 @@ def advice(option: str, value: str | int) -> str:
     if isinstance(value, bool):
         return f"{option}={value} (--{'' if value else 'no-'}{option})"
     python = f'"{value}"' if isinstance(value, str) else value
-    return f"{option}={python} (--{option} {shlex.quote(str(value))})"
+    return f"{option}={python} (--{option.replace('_', '-')} {shlex.quote(str(value))})"
 
 
 def places(unit: str, numbers: Sequence[int], most: int = 20) -> str:

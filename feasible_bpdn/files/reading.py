@@ -1,7 +1,9 @@
 """Reading one matrix or one vector from any supported file."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,19 +11,23 @@ import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.base.resources import require_memory
+from feasible_bpdn.files.content import read_requested
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.libsvm import LABELS
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
-from feasible_bpdn.files.recognition import identify, read_content
+from feasible_bpdn.files.recognition import TABLES, identify, read_content
 from feasible_bpdn.files.saved.record import (
     find_description,
     has_more_than_l1,
     saved_differences,
     saved_matrix,
+    saved_names,
 )
 from feasible_bpdn.files.selection import choose_columns, resolve
 from feasible_bpdn.files.streams import blaming
-from feasible_bpdn.files.tables.text import Table
+from feasible_bpdn.files.table import Table, as_coefficients, order
+from feasible_bpdn.files.completion import completed
+from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.files.variables import (
     Variables,
     as_stored_matrix,
@@ -32,13 +38,12 @@ from feasible_bpdn.files.variables import (
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear.matrix import dense
 
-_POSITIONS = re.compile(r"\d[-\d\s,:]*")
 
 
 def read_matrix(
     path: PathLike, variable: str | None = None, **options: Unpack[ReadOptions]
 ) -> Array | scipy.sparse.csc_array:
-    """Read a matrix from a text table, or an Excel, Matrix Market, MATLAB, NumPy or other file.
+    """Read a matrix from a text table, or an Excel, Parquet, MATLAB, NumPy or other file.
 
     The format is recognised from the content. Titles, headers, index columns and notes are
     skipped, and reported to the ``feasible_bpdn`` logger.
@@ -50,8 +55,8 @@ def read_matrix(
     variable : str, optional
         Which array of several, such as ``"Problem.A"``. By default A, or the only matrix.
     **options
-        `sheet`, `columns`, `drop`, `rows`, `delimiter`, `decimal`, `encoding`, `header` and
-        `index`; see `ReadOptions`.
+        `sheet`, `columns`, `drop`, `rows`, `delimiter`, `decimal`, `encoding`, `header`, `index`,
+        `drop_incomplete` and `one_hot`; see `ReadOptions`.
 
     Returns
     -------
@@ -63,9 +68,9 @@ def read_matrix(
     InputError
         If the file is unusable, or ambiguous: the message names the option that settles it.
     """
-    request = as_request(path, variable, options)
+    request = replace(as_request(path, variable, options), matched=False)
     with blaming(request.path):
-        return _read(request)[0]
+        return completed(*read_requested(request), request)[0].values
 
 
 def read_vector(
@@ -87,91 +92,94 @@ def read_vector(
     ndarray of shape (n,)
         Finite float64 entries, or complex128 if the file is complex.
     """
-    return read_vector_for(None, path, variable, **options)
-
-
-def read_named_matrix(
-    path: PathLike, variable: str | None = None, *, name: str = "A", **options: Unpack[ReadOptions]
-) -> tuple[Any, list[str] | None]:
-    """Return what `read_matrix` does, and the names of its n columns if the file has any.
-
-    `name` is the default variable.
-    """
-    request = replace(as_request(path, variable, options), name=name)
-    with blaming(request.path):
-        A, _, names = _read(request)
-        return A, names
+    request = as_request(path, variable, options)
+    return read_vector_for(replace(request, vector=True, name="x", matched=False))
 
 
 def read_problem(
     path: PathLike,
-    response: str | int,
+    beside: Mapping[str, str | int | Table],
     variable: str | None = None,
-    *,
-    tasks: int | None = None,
-    **options: Unpack[ReadOptions],
-) -> tuple[Any, Array, list[str] | None]:
-    """Return A, b and the names of A's columns, if any, from one file.
+    **options: Any,
+) -> tuple[Table, dict[str, np.ndarray]]:
+    """Return A with its names, and the vectors that have an entry for each of its rows.
 
     Parameters
     ----------
     path, variable, **options
-        As for `read_matrix`. `rows` applies to both A and b.
-    response : str or int
-        What holds b: a column, by name or by position from 1, which A then leaves out; or a
-        variable. LIBSVM's labels are called b, y or labels.
-    tasks : int, optional
-        The number of columns of b, which then has shape (k, tasks). `response` may list them.
+        As for `read_matrix`, or other fields of a `Request`. `rows` applies to all that this file
+        holds, and `drop_incomplete` to everything.
+    beside : dict
+        What holds "b" and "sample_weight", if they are wanted: a column, by name or by position
+        from 1, which A then leaves out; a variable; or what `read_entries` found in another file.
+        LIBSVM's labels are called b, y or labels.
     """
-    request = replace(as_request(path, variable, options), response=response, tasks=tasks)
+    own = {role: what for role, what in beside.items() if not isinstance(what, Table)}
+    request = Request(as_path(path), variable, beside=own, **options)
     with blaming(request.path):
-        A, b, names = _read(request)
-        return A, _as_flat(b) if tasks is None else dense(b), names
+        A, found = read_requested(request)
+    k = A.values.shape[0]
+    for role, table in beside.items():
+        if isinstance(table, Table):
+            if (size := len(table.values)) != k:
+                raise InputError(f"{role} has {size} entries but A has {k} rows; give one for each")
+            with blaming(role):
+                places = order(table.rows, A.rows, k, "row", replace(request, path=Path(role)))
+            gaps = {position: f"{role}'s {gap}" for position, gap in table.gaps.items()}
+            found[role] = replace(table.with_rows(places), gaps=gaps)
+    with blaming(request.path):
+        A, found = completed(A, found, request)
+    return A, {role: _cells(table, role == "b" and request.tasks) for role, table in found.items()}
 
 
-def read_vector_for(
-    n: int | None,
-    path: PathLike,
-    variable: str | None = None,
-    *,
-    name: str = "x",
-    tasks: int | None = None,
-    shape: tuple[int, ...] | None = None,
-    **options: Unpack[ReadOptions],
-) -> Array:
-    """Return what `read_vector` does, or with several `tasks` a dense matrix.
+def read_vector_for(request: Request, labels: Labels = None, per: str = "column") -> Array:
+    """Return what `read_vector` does, in the order of these `labels` of A's columns or rows.
 
-    `name` is the default variable. A file of signed indices needs A's `n` columns too. An image or
-    a volume of this `shape` is returned as a vector, in C order.
+    With several tasks the result is a dense matrix. An image or a volume becomes a vector, in C
+    order.
     """
-    request = replace(as_request(path, variable, options), length=n, name=name, tasks=tasks)
-    if shape is not None and len(shape) > 1:
-        request = replace(request, shape=shape)
+    table = read_entries(request)
     with blaming(request.path):
-        return read_entries(request)
+        table = completed(table, {}, request)[0]
+        if request.fitted:
+            table = as_coefficients(table, labels, request)
+        if request.matched:
+            table = table.with_rows(order(table.rows, labels, len(table.values), per, request))
+    return _cells(table, (request.tasks or 1) > 1)
 
 
-def read_entries(request: Request) -> Array:
-    """Return the requested vector, or the matrix with a column for each of several tasks."""
-    tasks = request.tasks or 1
-    values = _read(replace(request, vector=tasks == 1))[0]
-    found = f"this is a {values.shape[0]}×{values.shape[1]} matrix"
-    if tasks > 1 and values.shape[1] != tasks:
-        remedy = "transpose it" if values.shape[0] == tasks else "give it a column for each"
-        raise InputError(f"{found}, and there are {tasks} tasks; {remedy}")
-    if request.shape is not None and min(values.shape) > 1:
-        if values.shape != request.shape:
-            remedy = "transpose it" if values.shape[::-1] == request.shape else "give it that shape"
+def vector_request(path: PathLike, variable: str | None = None, **options: Any) -> Request:
+    """Return the request for a vector, by default x. The `options` are its other fields."""
+    shape = options.pop("shape", None)
+    options = {"name": "x", "shape": shape if len(shape or ()) > 1 else None} | options
+    return Request(as_path(path), variable, vector=True, **options)
+
+
+def read_entries(request: Request) -> Table:
+    """Return a vector as one dense column, or one for each task. Its cells may be incomplete."""
+    with blaming(request.path):
+        table, tasks = read_requested(request)[0], request.tasks or 1
+        k, n = shape = table.values.shape
+        found = f"this is a {k}×{n} matrix"
+        if tasks > 1 and n != tasks:
+            remedy = "transpose it" if k == tasks else "give it a column for each"
+            raise InputError(f"{found}, and there are {tasks} tasks; {remedy}")
+        if request.shape is not None and min(shape) > 1:
+            if shape != request.shape:
+                remedy = "transpose it" if shape[::-1] == request.shape else "give it that shape"
+                raise InputError(
+                    f"{found}, and the penalty is for {'×'.join(map(str, request.shape))}; "
+                    f"{remedy}, or pass a vector"
+                )
+        elif tasks == 1 and min(shape) > 1:
             raise InputError(
-                f"{found}, and the penalty is for {'×'.join(map(str, request.shape))}; "
-                f"{remedy}, or pass a vector"
+                f"{found}, not a vector; "
+                "choose one column with columns= (--columns), or one row with rows= (--rows)"
             )
-    elif tasks == 1 and min(values.shape) > 1:
-        raise InputError(
-            f"{found}, not a vector; "
-            "choose one column with columns= (--columns), or one row with rows= (--rows)"
-        )
-    return _as_flat(values) if tasks == 1 else dense(values)
+        if n == tasks:
+            return replace(table, values=dense(table.values))
+        table = completed(table, {}, replace(request, labelled=False))[0]
+        return Table(dense(table.values).reshape(-1, 1), table.columns if k == 1 else None)
 
 
 def as_request(path: PathLike, variable: str | None, options: ReadOptions) -> Request:
@@ -181,89 +189,11 @@ def as_request(path: PathLike, variable: str | None, options: ReadOptions) -> Re
     return Request(as_path(path), variable, **options)
 
 
-def _as_flat(values: Any) -> Array:
-    return dense(values).flatten()
+def _cells(table: Table, is_matrix: Any) -> np.ndarray:
+    """Return a table's numbers, or its text if it is one column of that."""
+    values = dense(table.values)
+    if len(table.positions) == 1 and (levels := table.levels.get(table.positions[0])):
+        values = np.array(levels)[values.astype(int)]
+    return values if is_matrix else values.flatten()
 
 
-def _read(request: Request) -> tuple[Any, Any, list[str] | None]:
-    """Return the requested array with two dimensions, the response or None, and the names."""
-    kind = identify(request)
-    name, value, b = "the array", read_content(kind, request), None
-    if isinstance(value, Table):
-        A = as_stored_matrix(value.values, "the table")
-        if request.response is None:
-            return A, None, value.names
-        n = A.shape[1] - (request.tasks or 1)
-        return A[:, :n].copy(), A[:, n:].copy(), value.names
-    if isinstance(value, dict):
-        variables = value
-        name, value = _pick(variables, request)
-        if request.response is not None and not _POSITIONS.fullmatch(str(request.response)):
-            wanted = "b" if kind == "libsvm" and request.response in LABELS else request.response
-            b = _response(variables, str(wanted), name, np.shape(value), request.tasks or 1)
-            request = replace(request, response=None)
-    if request.shape is not None and np.ndim(value) > 2:
-        value = _flat_volume(value, request.shape, name)
-    A = as_stored_matrix(_with_two_dimensions(value) if request.vector else value, name)
-    if any(part is not None for part in (request.columns, request.drop, request.response)):
-        keep, response = choose_columns(request, range(A.shape[1]))
-        A, b = A[:, keep], A[:, response] if response else b
-    if request.rows is not None:
-        rows = resolve(request.rows, range(A.shape[0]), unit="row")
-        A, b = as_stored_matrix(A[rows], name), None if b is None else b[rows]
-    return A, b, None
-
-
-def _flat_volume(value: Any, shape: tuple[int, ...], name: str) -> Any:
-    if np.shape(value) != shape:
-        raise InputError(
-            f"{name} has shape {np.shape(value)}, and the penalty is for {shape}; "
-            "give it that shape, or pass a vector"
-        )
-    return np.ravel(value)
-
-
-def _with_two_dimensions(value: Any) -> Any:
-    if np.ndim(value) > 1 or isinstance(value, str):
-        return value
-    return value.reshape(-1, 1) if hasattr(value, "reshape") else [[value]]
-
-
-def _response(
-    variables: Variables, wanted: str, matrix: str, shape: tuple[int, ...], tasks: int
-) -> Array:
-    """Return `wanted`, shape (k, tasks): the one in the struct of the `matrix`, if it has one."""
-    beside = f"{matrix.rpartition('.')[0]}.{wanted}"
-    found = [beside] if beside in variables else named(variables, wanted)
-    if len(found) != 1:
-        fault = "several variables are" if found else "no variable is"
-        raise InputError(f"{fault} named {wanted!r}; choose b from: {listing(variables)}")
-    b = as_stored_matrix(_with_two_dimensions(variables[found[0]].read()), found[0])
-    b = dense(b.T if tasks == b.shape[0] == 1 else b)
-    if b.shape != (*shape[:1], tasks):
-        pair = listing({name: variables[name] for name in (matrix, found[0]) if name in variables})
-        raise InputError(
-            f"b needs one entry for each row of A, in one column or as many as --tasks says; "
-            f"these do not match: {pair}"
-        )
-    return b
-
-
-def _pick(variables: Variables, request: Request) -> tuple[str, Any]:
-    description, wanted = find_description(variables), request.variable or request.name
-    if description and wanted == "A":
-        if has_more_than_l1(description):
-            request.warn("read A without the instance's penalty and intercept")
-        A = saved_matrix(description, variables)
-        return "A", _entries(A) if isinstance(A, Transform) else A
-    if description and wanted == "D":
-        return "D", saved_differences(description, variables)
-    name = choose_variable(variables, request)
-    return name, variables[name].read()
-
-
-def _entries(A: Transform) -> Array:
-    k, n = A.shape
-    size = A.dtype.itemsize * k * n
-    require_memory(size, f"the {k}×{n} transform as an array", "use load(path).A instead")
-    return A.toarray()

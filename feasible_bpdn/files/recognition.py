@@ -1,11 +1,13 @@
 """Recognising a file by its content, since extensions often lie."""
 
+import io
 import re
 import zipfile
 from dataclasses import replace
-from typing import Any
+from typing import Any, TextIO
 
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.formats.arrow import SIGNATURES, read_arrow
 from feasible_bpdn.files.formats.hdf5 import hdf5_variables
 from feasible_bpdn.files.formats.libsvm import LIBSVM_LINE, libsvm_variables
 from feasible_bpdn.files.formats.literal import LITERAL, read_literal
@@ -13,17 +15,20 @@ from feasible_bpdn.files.formats.matlab import matlab_variables
 from feasible_bpdn.files.formats.matrix_market import read_market
 from feasible_bpdn.files.formats.npy import npz_variables, read_npy
 from feasible_bpdn.files.formats.octave import octave_variables
+from feasible_bpdn.files.formats.printed import R_SPARSE, R_VECTOR, read_r_sparse, read_r_vector
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.saved.folder import folder_variables
-from feasible_bpdn.files.signs import is_sign_file, read_signs
-from feasible_bpdn.files.streams import HEAD, open_text, read_head
+from feasible_bpdn.files.signs import LAST_SYMBOL, is_sign_column, is_sign_file, read_signs
+from feasible_bpdn.files.streams import HEAD, open_text, read_head, read_text
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables.excel import read_excel
-from feasible_bpdn.files.tables.text import read_table
+from feasible_bpdn.files.tables.text import read_table, read_words
 
-TABLES = ("table", "excel")
+TABLES = ("table", "sign column", "excel", "arrow")
 
 _OCTAVE = re.compile(r"^# name: .*\n# type: ", re.MULTILINE)
 _MARKET = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)
+_DOT = re.compile(r'(?<![^\s,;"])\.(?![^\s,;"])')
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -37,6 +42,8 @@ def identify(request: Request) -> str:
         raise InputError("the file is empty; save it again")
     if head.startswith(b"\x93NUMPY"):
         return "npy"
+    if head.startswith(SIGNATURES) and b"\0" in head:
+        return "arrow"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with zipfile.ZipFile(path) as archive:
             return "excel" if "xl/workbook.xml" in archive.namelist() else "npz"
@@ -53,7 +60,7 @@ def identify(request: Request) -> str:
     if _BINARY.search(text):
         raise InputError(
             "this is neither text nor a known binary format; save it as .csv, .xlsx, .mtx, .mat, "
-            ".npy, .npz or .h5, or name its encoding= (--encoding)"
+            ".npy, .npz, .h5 or .parquet, or name its encoding= (--encoding)"
         )
     if _MARKET.match(text):
         return "market"
@@ -68,6 +75,12 @@ def identify(request: Request) -> str:
         return "table"
     if request.vector and is_sign_file(text):
         return "signs"
+    if R_SPARSE.search(text):
+        return "r sparse"
+    if R_VECTOR.match(text):
+        return "r vector"
+    if request.vector and request.name == "x" and is_sign_column(text):
+        return "sign column"
     if LITERAL.match(text) and not request.header:
         return "literal"
     return "libsvm" if LIBSVM_LINE.search(text) else "table"
@@ -82,13 +95,16 @@ def read_content(kind: str, request: Request) -> Any:
     """Return the file's one array, its `Table`, or a dict of its `Variable` objects."""
     if kind in TABLES and request.columns is None:  # a table's variables are its columns
         request = replace(request, columns=request.variable, variable=None)
-    if kind in (*TABLES, "npy", "market", "literal", "signs"):
+    if kind in (*TABLES, "npy", "market", "literal", "signs", "r sparse", "r vector"):
         request.ignore("variable")
     if kind not in TABLES:
-        request.ignore("delimiter", "decimal", "header", "index")
+        request.ignore("delimiter", "decimal", "header", "index", "one_hot")
     if kind == "excel":
         return read_excel(request)
     request.ignore("sheet")
+    if kind == "arrow":
+        request.ignore("delimiter", "decimal", "header")
+        return read_arrow(request)
     binary = {
         "folder": folder_variables,
         "npy": read_npy,
@@ -103,8 +119,27 @@ def read_content(kind: str, request: Request) -> Any:
         "literal": read_literal,
         "market": read_market,
         "octave": octave_variables,
+        "r sparse": read_r_sparse,
+        "r vector": read_r_vector,
         "signs": read_signs,
-        "table": read_table,
+        "sign column": _read_sign_column,
+        "table": _read_text_table,
     }
     with open_text(request) as stream:
         return text[kind](stream, request)
+
+
+def _read_sign_column(stream: TextIO, request: Request) -> Table:
+    request.warn("read as a sign pattern, whose nonzeros are ±1")
+    return read_table(io.StringIO(LAST_SYMBOL.sub(r"\g<1>1", read_text(stream))), request)
+
+
+def _read_text_table(stream: TextIO, request: Request) -> Table:
+    if request.fitted:
+        text, dots = _DOT.subn("0", read_text(stream))
+        if dots:
+            request.warn("read the dots as zeros")
+        stream = io.StringIO(text)
+    elif request.labelled and request.vector and (labels := read_words(stream, request)):
+        return labels
+    return read_table(stream, request)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, Selection
@@ -10,28 +10,52 @@ from feasible_bpdn.files.options import Request, Selection
 Names: TypeAlias = Sequence[tuple[str, int]]
 
 
-def choose_columns(
-    request: Request, span: range, names: Names = (), index: bool = False
-) -> tuple[list[int], list[int]]:
-    """Return the columns of the matrix, and that of the response if any, counted from 0.
+class Chosen(NamedTuple):
+    """The columns of the matrix, those to be read beside it, and those that `one_hot` lists."""
 
-    The `index`, which is the first column of `span`, is read only if asked for.
-    """
-    keep = list(span[1:] if index else span)
+    keep: list[int]
+    beside: list[int]
+    factors: list[int]
+
+    @property
+    def read(self) -> list[int]:
+        """All that are read, in order."""
+        return self.keep + self.beside
+
+
+def choose_columns(
+    request: Request, span: range, names: Names = (), index: Sequence[int] = ()
+) -> Chosen:
+    """Return the chosen columns, counted from 0. Those of the `index` are read only if asked for."""
+
+    def listed(selection: Selection | None) -> list[int]:
+        return [] if selection is None else resolve(selection, span, names)
+
+    keep = [j for j in span if j not in index]
     if request.columns is not None:
-        keep = resolve(request.columns, span, names)
-    response = [] if request.response is None else resolve(request.response, span, names)
-    if response and len(response) != (request.tasks or 1):
-        wanted = f"{request.tasks}, with commas," if request.tasks else "one"
-        raise InputError(
-            f"b is {request.response!r}, which makes {len(response)} of the columns; name {wanted} "
-            f"or pass --tasks {len(response)}"
-        )
-    dropped = {*response, *([] if request.drop is None else resolve(request.drop, span, names))}
+        keep = listed(request.columns)
+    elif request.fitted and {"term", "estimate"} <= dict(names).keys():  # as broom's tidy writes
+        keep = listed("estimate")
+    beside = []
+    for role, selection in request.beside.items():
+        if len(found := listed(selection)) != request.width(role):
+            wanted = f"{request.tasks}, with commas," if request.width(role) > 1 else "one"
+            raise InputError(
+                f"{role} is {selection!r}, which makes {len(found)} of the columns; name {wanted}"
+                + f" or pass --tasks {len(found)}" * (role == "b")
+            )
+        beside += found
+    dropped = {*beside, *listed(request.drop)}
     keep = [column for column in keep if column not in dropped]
     if not keep:
         raise InputError("no column is left; change columns, drop or index (--columns, --drop)")
-    return keep, response
+    factors = listed(request.one_hot)
+    if stray := set(factors) - set(keep):
+        raise InputError(
+            f"one_hot (--one-hot) lists column {min(stray) + 1}, which is not in the matrix; "
+            "list only columns that are kept as predictors"
+        )
+    return Chosen(keep, beside, factors)
 
 
 def resolve(

@@ -1,6 +1,7 @@
 """Sign patterns typed inline or kept in a file."""
 
 import re
+from itertools import dropwhile
 from typing import TextIO
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from feasible_bpdn.base.arguments import Array, as_count
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, places
-from feasible_bpdn.files.streams import read_text
-from feasible_bpdn.files.tables.grammar import is_comment
+from feasible_bpdn.files.streams import HEAD, read_text
+from feasible_bpdn.files.tables.grammar import is_comment, is_number
 
 _SYMBOLS = re.compile(r"[-+0]+|[-+0]([\s,;]+[-+0])+")
 # "+0" is left out: it would be an index.
@@ -19,6 +20,8 @@ _INLINE = re.compile(
     r"base\d*:.*|[-+0\s,;]+|(?=.*[-+,;\s])[-+]?\d[\d.]*[-+]?([\s,;]+[-+]?\d[\d.]*[-+]?)*",
     re.IGNORECASE | re.DOTALL,
 )
+_ENTRY = re.compile(r'([\w"][^,;\t]*[,;\t ] *)?"?[-+0]"?')  # a symbol, perhaps after its name
+LAST_SYMBOL = re.compile(r'(?m)(?<![^\s,;"])([-+])(?="?[ \t]*$)')
 _SYNTAX = (
     "write one symbol per column, as in +0-0 or 1,0,-1,0, or signed indices after their base, "
     "as in base1:+1,-3 or base0:+0,-2"
@@ -76,6 +79,14 @@ def is_sign_file(start: str) -> bool:
         return bool(re.search(r"[-+]|00", text))
     quoted = start.startswith(("'", '"')) and _NUMBERS.fullmatch(text)
     return bool(quoted or re.match(r"(?i)base\d*:", text))
+
+
+def is_sign_column(start: str) -> bool:
+    """Tell whether a file that starts so is a table whose rows end in a symbol, below any header."""
+    lines = filter(None, map(str.strip, _without_comments(start)[0].split("\n")))
+    rows = list(dropwhile(lambda line: not (is_number(line) or _ENTRY.fullmatch(line)), lines))
+    whole = rows[:-1] if len(start) >= HEAD else rows
+    return bool(LAST_SYMBOL.search("\n".join(rows))) and all(map(_ENTRY.fullmatch, whole))
 
 
 def read_signs(stream: TextIO, request: Request) -> Array:

@@ -1,10 +1,12 @@
 """Turning rows of text into numbers: NumPy where they are clean, cell by cell where not."""
 
 import math
+import re
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from feasible_bpdn.files.tables import grammar
 from feasible_bpdn.files.tables.grammar import Row, is_number, is_value, to_number
 
 _MOST_NOTES = 10_000  # lines of text below a table
+_COMPLEX = re.compile(r"\d\s*[-+]\s*[\d.]+(e[-+]?\d+)?(i|j|im)\b")
 
 
 @dataclass
@@ -39,6 +42,14 @@ class Body:
         The last line of the titles and headers.
     labelled : bool
         Whether rows start with a label, which may look like a comment.
+    levels : dict
+        For each column that is read as text, the code of each distinct cell.
+    index : int or None
+        The one of those that names the rows, where no cell counts as missing.
+    predictors : collection of int
+        The columns that a message may advise to leave out.
+    gaps : dict
+        Where each column first lacks a cell, in words. In a table that people write it is NaN.
     others : dict
         The numbers of the lines that are no plain data, by kind: "blank", "empty" (delimiters
         alone), "comment", "note", and "marked" for data that start like a comment.
@@ -55,9 +66,14 @@ class Body:
     unit: str = "line"
     top: int = 0
     labelled: bool = False
+    levels: dict[int, dict[str, int]] = field(default_factory=dict)
+    index: int | None = None
+    predictors: Collection[int] = ()
+    gaps: dict[int, str] = field(default_factory=dict)
     others: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("q")))
     last: Row | None = None
     _if_more_follows: InputError | None = None  # text is a note only below the last row
+    _doubtful: list[int] = field(default_factory=list)  # incomplete rows that may be such notes
 
     def read(self, chunks: Iterable[Chunk], most: float = math.inf) -> Array:
         """Return the numbers, shape (rows, len(keep)). Stop soon after `most` rows."""
@@ -77,12 +93,30 @@ class Body:
                 break
             held = 8 * (len(numbers) + sum(map(len, self.others.values())))
             require_memory(1.25 * held, "the table", "save it as a sparse matrix", held=held)
-        return np.frombuffer(numbers).reshape(-1, len(self.keep))
+        self.others["note"] = array("q", sorted([*self.others["note"], *self._doubtful]))
+        values = np.frombuffer(numbers).reshape(-1, len(self.keep))
+        return values[: len(values) - len(self._doubtful)]
 
     def _accept(self, row: Row) -> None:
         if self._if_more_follows:
             raise self._if_more_follows
         self.last = row
+        self._doubtful.clear()
+
+    def _code(self, column: int, cell: str) -> float:
+        """Return the number that stands for a cell of text."""
+        cell, levels = cell.strip().strip('"').strip(), self.levels[column]
+        if cell in grammar.MISSING and not (cell and column == self.index):
+            return math.nan
+        return levels.setdefault(cell, len(levels))
+
+    def _number(self, column: int, cell: str) -> float | None:
+        """Return what a cell holds: NaN if it is missing, and None if it is faulty."""
+        if column in self.levels:
+            return self._code(column, cell or "(blank)" * (column == self.index))
+        if self.request and cell in grammar.MISSING_NUMBERS:
+            return math.nan
+        return to_number(cell, self.decimal)
 
     def _read_clean(self, lines: list[str]) -> Array | None:
         """Return what `_read_line` would, or None if the lines need its care."""
@@ -97,6 +131,9 @@ class Body:
             lines = [line.replace(",", ".") for line in lines]
         delimiter = None if self.delimiter == " " else self.delimiter
         unread = np.delete(np.arange(self.width), self.keep).tolist()
+        coders: dict[int, Any] = {  # which undo that replacement
+            j: lambda cell, j=j: self._code(j, cell.replace(".", self.decimal)) for j in self.levels
+        }
         try:
             # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
             block = np.loadtxt(
@@ -104,7 +141,7 @@ class Body:
                 delimiter=delimiter,
                 comments=None,
                 quotechar='"',
-                converters=dict.fromkeys(unread, len),
+                converters=dict.fromkeys(unread, len) | coders,
                 ndmin=2,
             )
         except ValueError:
@@ -136,7 +173,15 @@ class Body:
             self._if_more_follows = self._if_more_follows or error
             self.others["note"].append(row.number)
             return []
-        self._accept(row)
+        missing = [j for j, v in zip(self.keep.tolist(), values, strict=True) if math.isnan(v)]
+        for j in set(missing) - self.gaps.keys():
+            found = f"holds {row.cells[j]!r}" if row.cells[j] else "is empty"
+            hint = self._tabs + ("" if self.last else self._way_round(row))
+            self.gaps[j] = f"{self.unit} {row.number}, column {j + 1} {found}{hint}"
+        if missing and self._is_note(row):
+            self._doubtful.append(row.number)
+        else:
+            self._accept(row)
         return values
 
     def _is_note(self, row: Row) -> bool:
@@ -153,8 +198,7 @@ class Body:
 
     def _convert(self, row: Row) -> list[float]:
         if row.fits(self.span):
-            cells = [row.cells[column] for column in self.keep.tolist()]
-            values = [to_number(cell, self.decimal) for cell in cells]
+            values = [self._number(j, row.cells[j]) for j in self.keep.tolist()]
             if None not in values:
                 return values  # type: ignore[return-value]
             column = int(self.keep[values.index(None)])
@@ -164,9 +208,12 @@ class Body:
                 f" has {len(row.filled)} entries where {len(self.span)} are expected: "
                 f"{row.text.strip()[:40]!r}; give every row the same length"
                 + self._hint("or name the delimiter= (--delimiter) or decimal= (--decimal)")
+                + self._tabs
             )
         if grammar.ELLIPSES.intersection(row.cells):
             fault = f" {grammar.ELIDED}"
+        elif _COMPLEX.search(row.text):
+            fault = " holds complex numbers, and tables are real; save it as .npy, .mat or .mtx"
         elif self.request and self.request.rows is None:
             fault += self._way_round(row)
         raise InputError(f"{self.unit} {row.number}{fault}")
@@ -186,12 +233,10 @@ class Body:
 
     def _fault(self, cell: str, position: int) -> str:
         drop = ""
-        if self.request and len(self.keep) > 1:
+        if self.request and len(self.predictors) > 1 and position - 1 in self.predictors:
             drop = f", or leave the column out with {self.request.dropping(position)}"
-        if not cell and self.delimiter == "\t" and self.unit == "line":
-            drop += f"; if tabs only align the columns, pass {advice('delimiter', 'space')}"
         if not cell:
-            return f"is empty; fill in a number{drop}"
+            return "is empty; fill in a number"
         if grammar.is_grouped(cell):
             return f"holds {cell!r}; save the file without thousands separators"
         if is_number(cell):
@@ -206,7 +251,14 @@ class Body:
                 f"holds {cell[:40]!r}, which is not a finite real number; "
                 f"write one like -1234.5, without units{drop}"
             )
-        return f"holds the text {cell[:40]!r}; replace it with a number{drop}"
+        if self.request and position - 1 in self.predictors and not self.request.vector:
+            drop += "; if its cells are categories, add it to one_hot= (--one-hot)"
+        return f"holds the text {cell[:40]!r} among numbers; correct it{drop}"
+
+    @property
+    def _tabs(self) -> str:
+        aligned = self.delimiter == "\t" and self.unit == "line"
+        return f"; if tabs only align the columns, pass {advice('delimiter', 'space')}" * aligned
 
     def _hint(self, option: str) -> str:
         return f", {option}" if self.request else ""

@@ -9,6 +9,8 @@ GLANCE = 2000  # characters of a line that show what it is
 TRUTHS = dict.fromkeys(("True", "TRUE", "true"), 1.0) | dict.fromkeys(
     ("False", "FALSE", "false"), 0.0
 )
+MISSING = {"", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NaN", "nan"}
+MISSING_NUMBERS = {*MISSING, "null", "NULL", "None", "?", "."}  # among words these may be levels
 ELLIPSES = {"..", "...", "…", "⋮"}
 ELIDED = "is elided (...), so entries are missing; save the matrix, as with numpy.savetxt"
 SCALE = re.compile(r"\s*(1\.0*e[-+]\d{1,3})\s*\*\s*")  # above a matrix that MATLAB displays
@@ -24,6 +26,7 @@ _VALUE = re.compile(
     rf"|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|true|false|\*+|{_SHEET_ERROR}"
 )
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.'’\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_MEASURE = re.compile(r"[-+−]?[\d.,]+\s*[^\W\d]{1,3}")  # a number with its unit
 _CAPTION = re.compile(r".*[^\W\d][^,;\t]*[=:]\s*")
 _GAPS = {"", "-", "+", "?", ".", *ELLIPSES}
 
@@ -117,6 +120,15 @@ def is_number(cell: str) -> bool:
 def is_grouped(cell: str) -> bool:
     """Tell whether a cell can be read as a number with thousands separators."""
     return bool(_GROUPED.fullmatch(cell))
+
+
+def is_text(cells: list[str]) -> bool:
+    """Tell whether a column holds mostly words, rather than numbers of which some are damaged."""
+    cells = [cell for cell in cells if cell not in MISSING_NUMBERS]
+    if all(cell[-1].isdigit() and cell.lstrip("+-")[:1].isdigit() for cell in cells):  # the usual
+        return False
+    others = sum(is_value(c) or c in _GAPS or bool(_MEASURE.fullmatch(c)) for c in cells)
+    return 2 * others < len(cells)
 
 
 def is_value(cell: str) -> bool:

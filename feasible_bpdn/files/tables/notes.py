@@ -6,18 +6,19 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.files.options import Request, advice, places
+from feasible_bpdn.files.selection import Chosen
 from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.grammar import SCALE, is_number
-from feasible_bpdn.files.tables.layout import UNNAMED, Layout, counts
+from feasible_bpdn.files.tables.layout import UNNAMED, Layout
 
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?\b.*|(sum|summe|gesamt|all|mean|average):?")
 
 
 def on_layout(
-    layout: Layout, keep: list[int], read: list[int], request: Request, unit: str
+    layout: Layout, chosen: Chosen, request: Request, unit: str
 ) -> None:
     """Report titles, headers, and the columns that are skipped or doubtful."""
-    span = layout.span
+    span, keep = layout.span, chosen.keep
     for row in sorted(layout.titles + layout.headers, key=lambda row: row.number):
         role, undo = "a title", ""
         if row in layout.headers:
@@ -31,14 +32,15 @@ def on_layout(
             request.warn(f"skipped {unit} {row.number} as {role}: {text!r}{undo}")
     if margins := [*range(1, span.start + 1), *range(span.stop + 1, len(layout.data[0].cells) + 1)]:
         request.warn(f"skipped {places('column', margins)} as empty")
-    if layout.index and span.start not in read:
+    if layout.index and span.start not in chosen.read:
         undo = "" if request.index else f"; if it is data, pass {advice('index', False)}"
         request.warn(f"skipped column {span.start + 1} as an index{undo}")
     if request.columns is None and len(keep) > 1:
-        if request.index is not False and _looks_like_index(layout, keep[0]):
-            _doubt(request, f"column {keep[0] + 1}", "an index", request.dropping(keep[0] + 1))
+        names = {name for name, position in layout.names() if position == keep[0]}
+        if layout.index and layout.headers and names.issubset(UNNAMED):  # saved twice by pandas
+            request.doubt(f"column {keep[0] + 1}", "an index", request.dropping(keep[0] + 1))
         if any(j == keep[-1] and _SUMMARY.fullmatch(name) for name, j in layout.names()):
-            _doubt(request, f"column {keep[-1] + 1}", "a total", request.dropping(keep[-1] + 1))
+            request.doubt(f"column {keep[-1] + 1}", "a total", request.dropping(keep[-1] + 1))
 
 
 def on_body(body: Body, layout: Layout, values: Array, request: Request) -> None:
@@ -54,27 +56,16 @@ def on_body(body: Body, layout: Layout, values: Array, request: Request) -> None
             request.warn(f"skipped {places(unit, lines)} as {role}")
     if others["marked"]:
         request.warn(f"read {places(unit, others['marked'])} as data, and not as a comment")
-    is_total = _SUMMARY.fullmatch(body.last.filled[0]) or _ends_in_sums(values)
+    is_total = _SUMMARY.fullmatch(body.last.filled[0]) or _ends_in_sums(values, body)
     if is_total and request.rows is None and len(values) > 1:
-        _doubt(request, f"{unit} {end}", "a total", advice("rows", f"1-{end - 1}"))
+        request.doubt(f"{unit} {end}", "a total", advice("rows", f"1-{end - 1}"))
 
 
-def _doubt(request: Request, place: str, role: str, option: str) -> None:
-    request.warn(f"read {place} as data, though it looks like {role}; if it is one, pass {option}")
-
-
-def _looks_like_index(layout: Layout, column: int) -> bool:
-    """Tell whether a column counts the rows, or is a second one with no name."""
-    labels = [row.cells[column] for row in layout.data if len(row.cells) > column]
-    names = {name for name, position in layout.names() if position == column}
-    unnamed = layout.index and bool(layout.headers) and names.issubset(UNNAMED)
-    return unnamed or (len(labels) > 2 and counts(labels))
-
-
-def _ends_in_sums(values: Array) -> bool:
+def _ends_in_sums(values: Array, body: Body) -> bool:
     """Tell whether the last row adds up the others, beyond the coincidences of tiny patterns."""
     above, last = values[:-1], values[-1]
+    numeric = ~np.isin(body.keep, list(body.levels))
     with np.errstate(over="ignore", invalid="ignore"):
-        if len(above) < 3 or not np.allclose(above.sum(axis=0), last, rtol=1e-6, atol=0):
+        if len(above) < 3 or not np.isclose(above.sum(axis=0), last, 1e-6, 0)[numeric].all():
             return False
-    return bool(((np.count_nonzero(above, axis=0) > 1) & ~np.isin(last, (-1, 0, 1))).any())
+    return bool(((np.count_nonzero(above, axis=0) > 1) & ~np.isin(last, (-1, 0, 1)))[numeric].any())

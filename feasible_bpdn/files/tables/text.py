@@ -4,31 +4,24 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import compress
-from typing import NamedTuple, TextIO
+from typing import TextIO
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.selection import choose_columns, resolve
-from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines, require_room_unpacked
+from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines, read_text, require_room_unpacked
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables import notes
 from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.tables.grammar import GLANCE, SCALE, Row, is_comment, split
+from feasible_bpdn.files.tables.grammar import GLANCE, MISSING, SCALE, Row, is_comment, is_text, split
 from feasible_bpdn.files.tables.layout import Layout, counts, find_layout
 
 _SAMPLE_ROWS = 200
 _SAMPLE_SIZE = 2**16  # characters
 _COLUMN_BLOCK = re.compile(r"\s*Columns \d+ (through|and) \d+:?\s*")
-
-
-class Table(NamedTuple):
-    """A table's numbers, with the response last if one was asked for, and the others' names."""
-
-    values: Array
-    names: list[str] | None
 
 
 def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
@@ -39,10 +32,13 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
     delimiter = _delimiter([line for i, line in lines.items() if wanted(i)], request)
     rows = _without_comments([Row.of(i, line, delimiter) for i, line in lines.items()], request)
     layout = find_layout(rows, request, wanted, sheet=unit == "row")
-    keep, response = choose_columns(request, layout.span, layout.names(), layout.index)
-    read = keep + response
-    data = [row for row in layout.data if row.has_values]
-    cells = [row.cells[j] for row in data for j in read if j < len(row.cells)]
+    index = [layout.span.start] * layout.index
+    chosen = choose_columns(request, layout.span, layout.names(), index)
+    data = [row.cells for row in layout.data if row.has_values]
+    sample = {j: [cells[j] for cells in data if j < len(cells)] for j in chosen.read}
+    text = {j for j, cells in sample.items() if is_text(cells)}.union(chosen.factors)
+    index = [j for j in index if request.matched and j not in sample]
+    read, cells = chosen.read + index, [c for j in sample if j not in text for c in sample[j]]
     heading = {row.number for row in layout.titles + layout.headers}
     body = Body(
         layout.span,
@@ -54,21 +50,45 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
         unit,
         max(heading, default=0),
         layout.labelled,
+        {j: {} for j in (*text, *index)},
+        next(iter(index), None),
+        set(chosen.keep),
     )
     if order is None:
         require_room_unpacked(request.path, b"\n", 10 * len(read))
     factor = _scale_factor(layout, request)
-    notes.on_layout(layout, keep, read, request, unit)
+    notes.on_layout(layout, chosen, request, unit)
 
     values = body.read(_chunks(stream, heading, None if order is None else wanted))
     notes.on_body(body, layout, values, request)
     if factor != 1:
-        values *= factor
+        values *= np.where(np.isin(read, list(body.levels)), 1, factor)
     if order is not None:
         skipped = heading.union(*(v for kind, v in body.others.items() if kind != "marked"))
         order = [line for line in order if line not in skipped]
         values = values[np.unique(order, return_inverse=True)[1]]
-    return Table(values, _column_names(layout, keep))
+    levels, labels = {j + 1: list(found) for j, found in body.levels.items()}, None
+    if index:
+        labels = tuple(map(levels.pop(index[0] + 1).__getitem__, values[:, -1].astype(int)))
+        values = values[:, :-1].copy()
+    names, positions = _column_names(layout, chosen.read), tuple(j + 1 for j in chosen.read)
+    table = Table(values, labels, names, positions, levels, {j + 1: t for j, t in body.gaps.items()})
+    return replace(table, factors={j + 1: table.name(read.index(j)) for j in chosen.factors})
+
+
+def read_words(stream: TextIO, request: Request) -> Table | None:
+    """Return the labels in a file with one word on each line, which has no numbers to go by."""
+    lines = [split(line, ",") for line in read_text(stream).strip().split("\n")]
+    cells = [line[0] for line in lines]
+    if request.rows is not None or any(line[1:] for line in lines) or not is_text(cells[1:]):
+        return None
+    header = len(set(cells[1:])) > 1 and cells[0] not in cells[1:]
+    if header := header if request.header is None else request.header:
+        request.warn(f"skipped line 1 as a header: {cells[0]!r:.40}")
+    codes = {cell: code for code, cell in enumerate(sorted(set(cells[header:]) - MISSING))}
+    values = np.array([[codes.get(cell, np.nan)] for cell in cells[header:]], float)
+    gaps = {1: f"line {np.isnan(values).argmax() + header + 1} has no label"}
+    return Table(values, positions=(1,), levels={1: list(codes)}, gaps=gaps)
 
 
 def _chosen_lines(stream: TextIO, request: Request, unit: str) -> list[int] | None:
@@ -146,9 +166,9 @@ def _scale_factor(layout: Layout, request: Request) -> float:
     return 1.0
 
 
-def _column_names(layout: Layout, keep: list[int]) -> list[str] | None:
+def _column_names(layout: Layout, keep: list[int]) -> tuple[str, ...] | None:
     """Return the names in the first header, unless they only count the columns."""
     names = {column: name for name, column in reversed(layout.names())}
     if counts([names[column] for column in sorted(names)], (0,)):
         return None
-    return [names.get(column, f"column {column + 1}") for column in keep]
+    return tuple(names.get(column, f"column {column + 1}") for column in keep)

@@ -1,0 +1,113 @@
+"""What every file is read as: a table, whose rows and columns may have names."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from feasible_bpdn.base.labels import Labels, reordered
+from feasible_bpdn.base.spelling import no_formula
+from feasible_bpdn.files.options import Request
+
+INTERCEPT = "(Intercept)"
+_INTERCEPTS = (INTERCEPT, "Intercept", "intercept", "const", "_cons")  # R, statsmodels, Stata
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers with names. Until it is `completed`, it may have missing cells and text.
+
+    Attributes
+    ----------
+    values : ndarray or csc_array, shape (k, n)
+        A missing cell is NaN, and a cell of text is its place in the column's `levels`.
+    rows, columns : tuple or None
+        The names.
+    positions : tuple of int
+        Where each column stands in the file, from 1. Empty for a format that holds plain arrays.
+    levels : dict
+        The distinct cells of each column of text, by position.
+    gaps : dict
+        Where each incomplete column first lacks a cell, in words, by position.
+    factors : dict
+        The names of the columns that `one_hot` lists, by position.
+    """
+
+    values: Any
+    rows: Labels = None
+    columns: Labels = None
+    positions: tuple[int, ...] = ()
+    levels: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    gaps: Mapping[int, str] = field(default_factory=dict)
+    factors: Mapping[int, str] = field(default_factory=dict)
+
+    def name(self, j: int) -> str:
+        """Return what to call a column."""
+        return str(self.columns[j]) if self.columns else f"column {self.positions[j]}"
+
+    def with_rows(self, places: Any) -> "Table":
+        """Return these rows, counted from 0."""
+        return replace(self, values=self.values[places], rows=_pick(self.rows, places))
+
+    def with_columns(self, places: Sequence[int]) -> "Table":
+        """Return these columns, counted from 0."""
+        values, positions = self.values[:, list(places)], _pick(self.positions, places)
+        if isinstance(values, np.ndarray):
+            values = np.ascontiguousarray(values)
+        return replace(self, values=values, columns=_pick(self.columns, places), positions=positions)
+
+    def by_factor(self) -> dict[Hashable, list[int]]:
+        """Return the columns, from 0, that each column of the file has become."""
+        groups: dict[int, list[int]] = {}
+        for j, position in enumerate(self.positions):
+            groups.setdefault(position, []).append(j)
+        return {self.factors.get(p) or self.name(js[0]): js for p, js in groups.items()}
+
+
+def order(own: Labels, labels: Labels, size: int, per: str, request: Request) -> np.ndarray:
+    """Return the places that put `size` entries with their `own` names in the order of `labels`.
+
+    The rules are those for a Series.
+    """
+    own, labels = _comparable(own), _comparable(labels)
+    remedy = "give it the same names or none"
+    places = reordered(np.arange(size), own, labels, "the file", per, remedy)
+    if own and len(labels or own) == size:
+        known = set(labels or ())
+        if odd := [name for name in own if isinstance(name, str) and name not in known]:
+            request.warn(f"went by position, since no {per} of A is named {odd[0]!r}")
+    return places
+
+
+def as_coefficients(table: Table, labels: Labels, request: Request) -> Table:
+    """Return a fit's coefficients without its intercept, and with the zeros that it left out."""
+    own, known = _comparable(table.rows) or (), _comparable(labels) or ()
+    if constant := [name for name in _INTERCEPTS if own.count(name) > known.count(name)]:
+        request.warn(f"skipped {constant[0]}; if the problem has an intercept, x gets the best one")
+        table = table.with_rows(np.delete(np.arange(len(own)), own.index(constant[0])))
+        own = _comparable(table.rows) or ()
+    is_named = table.rows is not None and not any(isinstance(name, int) for name in own)
+    if is_named and len(set(own)) == len(own) and set(own) < set(known):
+        absent = tuple(sorted(set(known) - set(own), key=str))
+        request.warn(f"took 0 for {len(absent)} of A's columns that it lacks, such as {absent[0]!r}")
+        zeros = np.zeros((len(absent), table.values.shape[1]))
+        return replace(table, values=np.vstack([table.values, zeros]), rows=own + absent)
+    return table
+
+
+def _comparable(names: Labels) -> Labels:
+    """Return names as pandas would hold them, and without the apostrophe of `no_formula`."""
+
+    def plain(name: Hashable) -> Hashable:
+        if not isinstance(name, str):
+            return name
+        if name.isdecimal() and str(int(name[:18])) == name:
+            return int(name)
+        return name[1:] if name[1:] and no_formula(name[1:]) == name else name
+
+    return None if names is None else tuple(map(plain, names))
+
+
+def _pick(names: Any, places: Any) -> Any:
+    return names and tuple(names[place] for place in places)
