@@ -10,9 +10,8 @@ import typer
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish, note
 from feasible_bpdn.cli.options import Picture
-from feasible_bpdn.cli.reading import Reading
-from feasible_bpdn.files import read_vector_for
-from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.cli.reading import FileReading
+from feasible_bpdn.files import read_vector_for, vector_request
 
 
 def verify(
@@ -69,7 +68,7 @@ def score(
     x: Annotated[Path, typer.Argument(metavar="X", help="A file with your solver's answer.")],
     *,
     formulation: Annotated[str, typer.Option(help="qp, bp, ls or bp0.")] = "qp",
-    reading: Reading,
+    reading: FileReading,
     as_json: Json = False,
 ) -> None:
     """Measure an answer against the known solution.
@@ -78,8 +77,9 @@ def score(
     """
     instance = fb.load(file)
     tasks, shape = instance.penalty.tasks, instance.penalty.shape
-    answer = read_vector_for(None, x, tasks=tasks, shape=shape, **asdict(reading))
-    answer = as_matrix(instance.A).per_column(answer, str(x), tasks)
+    request = vector_request(x, tasks=tasks, shape=shape, fitted=True, **asdict(reading))
+    A = instance.matrix
+    answer = A.per_column(read_vector_for(request, A.column_labels), str(x), tasks)
     with warnings.catch_warnings(record=True) as caught:  # to print them without a source line
         result = fb.score(instance, answer, formulation)
     for warning in caught:

@@ -11,6 +11,7 @@ import typer
 
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import Json, finish, note
+from feasible_bpdn.cli.data import LossOptions, read_data
 from feasible_bpdn.cli.options import (
     Level,
     Output,
@@ -32,7 +33,8 @@ from feasible_bpdn.cli.reading import (
     Reading,
     VectorReading,
     is_inline,
-    read_named,
+    named,
+    read_prefixed,
     read_second,
 )
 from feasible_bpdn.cli.results import keep, report_verdict
@@ -68,9 +70,13 @@ def certify(
     With complex data, or a penalty beyond --weights and --positive, SIGNS is x itself, and its
     values matter too. With --tv or --nuclear it may have that shape.
     """
-    A = read_named(matrix, reading)
-    penalty = chosen.build(A.shape[1], A.column_labels)
-    x, options = read_second(signs, A.shape[1], second, penalty), searching.keywords(chosen.tasks)
+    table, _ = read_data(matrix, reading)
+    A = named(table)
+    penalty = chosen.build(A.shape[1], table)
+    x, options = (
+        read_second(signs, A, second, penalty),
+        searching.keywords(chosen.tasks, table.rows),
+    )
     if is_inline(signs) and (chosen.ridge or chosen.groups or not chosen.is_separable):
         note("with this penalty the verdict depends on x's values, which are taken to be ±1")
     verdict = fb.certify(A, x, lam=lam, penalty=penalty, intercept=intercept, **options)
@@ -96,6 +102,7 @@ def construct(
     ] = False,
     chosen: PenaltyOptions,
     intercept: InterceptValue = None,
+    fit: LossOptions,
     searching: Searching,
     reading: Reading,
     second: VectorReading,
@@ -106,10 +113,12 @@ def construct(
 
     It finds a certificate for the signs of X, and makes b from it.
     """
-    A, value = read_named(matrix, reading), parse_intercept(intercept)
-    penalty = chosen.build(A.shape[1], A.column_labels)
-    wanted = A.per_column(read_second(x, A.shape[1], second, penalty), "X", chosen.tasks)
-    options = asdict(level) | searching.keywords(chosen.tasks)
+    table, beside = read_data(matrix, reading, fit)
+    A, value = named(table), parse_intercept(intercept)
+    penalty = chosen.build(A.shape[1], table)
+    wanted = A.per_column(read_second(x, A, second, penalty), "X", chosen.tasks)
+    options = asdict(level) | searching.keywords(chosen.tasks, table.rows)
+    options |= {"loss": fit.loss, **beside}
     if is_inline(x):
         note("X is a sign pattern, so its nonzeros are ±1")
     kept = fb.repair(A, wanted, penalty=penalty, intercept=value is not None) if repair else wanted
@@ -173,6 +182,7 @@ def generate(
     level: Level,
     chosen: PenaltyOptions,
     intercept: InterceptValue = None,
+    fit: LossOptions,
     family: _Family,
     searching: Searching,
     reading: Reading,
@@ -186,15 +196,21 @@ def generate(
     is_file = source not in FAMILIES and (
         Path(source).exists() or bool(re.search(r"[./\\]", source))
     )
-    matrix = read_named(source, reading) if is_file else None
-    if not is_file and reading != Reading():
-        note(f"ignored the options for reading files: {source} is a built-in family")
-    size = _shape(shape)
-    options = asdict(solution) | asdict(level) | asdict(family) | searching.keywords(chosen.tasks)
-    if matrix is not None:
-        penalty = chosen.build(matrix.shape[1], matrix.column_labels)
+    size, matrix, rows = _shape(shape), None, None
+    options = asdict(solution) | asdict(level) | asdict(family)
+    options["loss"] = fit.loss
+    if is_file:
+        table, beside = read_data(source, reading, fit)
+        matrix, rows, options = named(table), table.rows, options | beside
+        penalty = chosen.build(matrix.shape[1], table)
     else:
+        if reading != Reading():
+            note(f"ignored the options for reading files: {source} is a built-in family")
+        if (path := fit.sample_weight) is not None:
+            role = "sample_weight"
+            options[role] = read_prefixed(path, fit, role, None, "row", name=role)
         penalty = chosen.build(None if size is None else size[1])
+    options |= searching.keywords(chosen.tasks, rows)
     if source in FAMILIES and size is None and penalty.columns is None:
         raise InputError(NEEDS_SHAPE)
     options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from feasible_bpdn import files
+from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.cli.common import Force
 from feasible_bpdn.cli.reading import NoiseReading, read_prefixed
 from feasible_bpdn.errors import InputError
@@ -37,10 +38,11 @@ class Searching(NoiseReading):
     noise: Annotated[Path | None, _search("A file with e: minimise ‖λy − e‖. Needs --lam.")] = None
     time_limit: Annotated[float | None, _search("Seconds until the answer is undecided.")] = None
 
-    def keywords(self, tasks: int | None) -> dict[str, Any]:
-        """Return the keywords for `certify`, with the noise read from its file."""
+    def keywords(self, tasks: int | None, rows: Labels) -> dict[str, Any]:
+        """Return the keywords for `certify`, with the noise read from its file for A's `rows`."""
         own = {name: value for name, value in asdict(self).items() if not name.startswith("noise_")}
-        return own | {"noise": self.noise and read_prefixed(self.noise, self, "noise", tasks=tasks)}
+        noise = self.noise and read_prefixed(self.noise, self, "noise", rows, "row", tasks=tasks)
+        return own | {"noise": noise}
 
 
 @dataclass(frozen=True)
@@ -92,3 +94,7 @@ class Output(Picture):
         if self.output is not None:
             files.check_target(self.output, overwrite=self.force)
             check_writable(self.output)
+
+    def save(self, instance: Instance) -> None:
+        """Write the instance."""
+        files.save(instance, str(self.output), overwrite=self.force)

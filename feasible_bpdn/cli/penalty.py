@@ -10,10 +10,12 @@ import numpy as np
 import typer
 
 from feasible_bpdn import files
-from feasible_bpdn.base.labels import reordered
+from feasible_bpdn.base.labels import Labels, reordered
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.deviations import deviations
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, Penalty
 
 _WeightsReading: Any = prefixed("weights")
@@ -64,9 +66,9 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
     groups: Annotated[
         str | None,
         _option(
-            "The size of consecutive groups; or a file with a label for each column, "
-            "or with the columns of one group on each line.",
-            metavar="SIZE|FILE",
+            "The size of consecutive groups; a file with a label for each column, or with the "
+            "columns of one group on each line; or factors, for a group of each --one-hot column.",
+            metavar="SIZE|FILE|factors",
         ),
     ] = None
     tasks: Annotated[
@@ -114,9 +116,10 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
     def _has(self, name: str) -> bool:
         return bool(getattr(self, name) != getattr(PenaltyOptions, name))
 
-    def build(self, n: int | None, names: Any = None) -> Penalty:
-        """Return the penalty for an A with `n` columns, if known, which may have `names`."""
+    def build(self, n: int | None, table: files.Table | None = None) -> Penalty:
+        """Return the penalty for an A with `n` columns, if known, which may come from a `table`."""
         penalty: Penalty
+        table = table or files.Table(None)
         if self.tasks is not None:
             return Joint(self.tasks)
         if self.tv is not None:
@@ -126,12 +129,13 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             penalty = Nuclear(_parse_shape(self.nuclear, "--nuclear", (2,), "50x40"))
         elif self.analysis is not None:
             with reading_as("analysis", self) as options:
-                D, own = files.read_named_matrix(self.analysis, name="D", **options)
-            if own and names:
-                D = D[:, reordered(np.arange(D.shape[1]), tuple(own), tuple(names), "D")]
-            penalty = Analysis(D, self._separable(D.shape[0], None, positive=False))
+                D, _ = files.read_problem(self.analysis, {}, name="D", **options)
+            m, size = D.values.shape
+            places = reordered(np.arange(size), D.columns, table.columns, "D")
+            rows = files.Table(None, columns=D.rows)
+            penalty = Analysis(D.values[:, places], self._separable(m, rows, positive=False))
         else:
-            return self._separable(n, names, self.positive)
+            return self._separable(n, table, self.positive)
         if n is not None and n != penalty.columns:
             raise InputError(
                 f"{penalty} takes {penalty.columns} entries, but A has {n} columns; make them equal"
@@ -140,21 +144,54 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             penalty += L1(np.zeros(penalty.columns or 0), positive=True)
         return penalty
 
-    def _separable(self, n: int | None, names: Any, positive: bool) -> Penalty:
-        weights = None
-        if self.weights is not None:
-            weights = read_prefixed(self.weights, self, "weights", name="weights")
+    def standardized(self, penalty: Penalty, A: Matrix, weights: Any, intercept: bool) -> L1:
+        """Return the ℓ1 norm of the coefficients that A's columns would have at unit variance."""
+        others = ("ridge", "groups", "tasks", "tv", "analysis", "nuclear")
+        if clash := [f"--{name}" for name in others if self._has(name)]:
+            raise InputError(
+                f"--standardize cannot be combined with {' or '.join(clash)}: weights put only the "
+                "ℓ1 norm in the original units; scale the columns yourself, or leave one out"
+            )
+        assert isinstance(penalty, L1)
+        own = 1 if penalty.weights is None else A.per_column(penalty.weights, "--weights")
+        spread = deviations(A.entries, weights)
+        # An intercept does all that a constant column can, so any weight above 0 keeps that at 0.
+        constant = np.flatnonzero(spread == 0)
+        if (stuck := constant[A.lengths[constant] > 0]).size and not intercept:
+            name = A.column_labels[stuck[0]] if A.column_labels else f"{stuck[0]} (from 0)"
+            raise InputError(
+                f"column {name} is constant, and cannot be standardized; "
+                "pass --intercept, or leave it out with --drop"
+            )
+        return L1(np.where(spread > 0, spread * own, 1 + A.lengths), positive=self.positive)
+
+    def _separable(self, n: int | None, table: files.Table, positive: bool) -> Penalty:
         if self.groups is None:
-            return L1(weights, positive=positive, ridge=self.ridge)
+            return L1(self._weights(table.columns, "column"), positive=positive, ridge=self.ridge)
         if re.fullmatch(r"[-+]?\d+", self.groups):
-            return Groups(int(self.groups), weights)
-        if re.fullmatch(r"[][\d\s,;.]+", self.groups) and not Path(self.groups).is_file():
-            raise InputError(f"--groups is {self.groups}; pass one whole size, or a file")
+            size = int(self.groups)
+            return Groups(size, self._weights(table.columns if size == 1 else None, "group"))
+        groups = self._listed_groups(self.groups, n, table)
+        return Groups(list(groups.values()), self._weights(tuple(groups), "group"))
+
+    def _weights(self, labels: Labels, per: str) -> np.ndarray | None:
+        if self.weights is None:
+            return None
+        return read_prefixed(self.weights, self, "weights", labels, per, name="weights")
+
+    def _listed_groups(self, text: str, n: int | None, table: files.Table) -> dict[Any, list[int]]:
+        if text == "factors" and table.factors:
+            return table.by_factor()
+        if text == "factors" and not Path(text).is_file():
+            raise InputError("--groups factors groups the indicators of --one-hot; pass that too")
+        if re.fullmatch(r"[][\d\s,;.]+", text) and not Path(text).is_file():
+            raise InputError(f"--groups is {text}; pass one whole size, or a file")
         if n is None:
             raise InputError(NEEDS_SHAPE)
         try:
             with reading_as("groups", self) as options:
-                return Groups(files.read_groups(self.groups, n, names, **options), weights)
+                names: Any = table.columns
+                return files.read_groups(text, n, names, **options)
         except InputError as error:
             if self.analysis is None:
                 raise

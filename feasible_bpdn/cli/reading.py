@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields, make_dataclass
+from dataclasses import dataclass, fields, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -13,22 +13,26 @@ import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty
 
 MatrixFile = Annotated[
-    Path, typer.Argument(metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz.")
+    Path,
+    typer.Argument(
+        metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz, .parquet."
+    ),
 ]
 
 
-def _reading(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Reading files")
+def _reading(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading files")
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The options of `read_matrix`."""
+class FileReading:
+    """The options that every file has."""
 
     variable: Annotated[str | None, _reading("Which array of a .mat, .npz or HDF5 file.")] = None
     sheet: Annotated[str | None, _reading("Excel sheet: a name, or a position from 1.")] = None
@@ -44,12 +48,24 @@ class Reading:
     index: Annotated[bool | None, _reading("Whether the first column holds labels.")] = None
 
 
+@dataclass(frozen=True)
+class Reading(FileReading):
+    """The options of `read_matrix`."""
+
+    drop_incomplete: Annotated[
+        bool | None, _reading("Leave out the rows with a missing cell.", "--drop-incomplete")
+    ] = None
+    one_hot: Annotated[
+        str | None, _reading("Columns of text or codes, to become an indicator for each level.")
+    ] = None
+
+
 def prefixed(prefix: str) -> Any:
     """Return the same options for another file of a command, as --x-variable for the prefix x."""
     hidden = typer.Option(hidden=True)
     options = [
         (f"{prefix}_{field.name}", Annotated[get_args(field.type)[0], hidden], None)
-        for field in fields(Reading)
+        for field in fields(FileReading)
     ]
     return make_dataclass(f"Reading_{prefix}", options, frozen=True)
 
@@ -59,24 +75,21 @@ NoiseReading: Any = prefixed("noise")
 VECTOR_HELP = "The reading options apply to it with the prefix x-, as in --x-variable."
 
 
-def named(A: Any, names: list[str] | None) -> Matrix:
+def named(table: files.Table) -> Matrix:
     """Return a matrix that knows the names of its columns, if it has any."""
-    return as_matrix(A, labels=(None, tuple(names) if names else None))
-
-
-def read_named(path: files.PathLike, reading: Reading) -> Matrix:
-    """Return the matrix in a file, with the names of its columns."""
-    return named(*files.read_named_matrix(path, **asdict(reading)))
+    return as_matrix(table.values, labels=(None, table.columns))
 
 
 @contextmanager
 def reading_as(prefix: str, group: Any) -> Iterator[dict[str, Any]]:
     """Yield a file's `prefixed` options under their plain names. Messages name the flags."""
-    options = {field.name: getattr(group, f"{prefix}_{field.name}") for field in fields(Reading)}
+    options = {
+        field.name: getattr(group, f"{prefix}_{field.name}") for field in fields(FileReading)
+    }
     flag = re.compile(rf"(?<=[(\s])--(no-)?({'|'.join(options)})\b")
 
     def reworded(message: object) -> str:
-        return flag.sub(rf"--\1{prefix}-\2", str(message))
+        return flag.sub(rf"--\1{prefix.replace('_', '-')}-\2", str(message))
 
     def reword(record: logging.LogRecord) -> bool:
         record.msg, record.args = reworded(record.getMessage()), ()
@@ -93,11 +106,16 @@ def reading_as(prefix: str, group: Any) -> Iterator[dict[str, Any]]:
 
 
 def read_prefixed(
-    path: files.PathLike, group: Any, prefix: str, n: int | None = None, **wanted: Any
+    path: files.PathLike,
+    group: Any,
+    prefix: str,
+    labels: Labels,
+    per: str = "column",
+    **wanted: Any,
 ) -> Array:
-    """Return what `read_vector_for` finds in a file that has `prefixed` options."""
+    """Return the vector in a file that has `prefixed` options, in the order of A's `labels`."""
     with reading_as(prefix, group) as options:
-        return files.read_vector_for(n, path, **wanted, **options)
+        return files.read_vector_for(files.vector_request(path, **wanted, **options), labels, per)
 
 
 def is_inline(text: str) -> bool:
@@ -105,11 +123,12 @@ def is_inline(text: str) -> bool:
     return files.is_inline_signs(text) and not os.path.exists(text)
 
 
-def read_second(text: str, n: int, reading: Any, penalty: Penalty) -> Array:
+def read_second(text: str, A: Matrix, reading: Any, penalty: Penalty) -> Array:
     """Return the x in the file `text`, or else the sign pattern that `text` spells."""
-    tasks = penalty.tasks
+    tasks, n = penalty.tasks, A.shape[1]
     if not is_inline(text):
-        return read_prefixed(text, reading, "x", n, tasks=tasks, shape=penalty.shape)
+        wanted: dict[str, Any] = {"length": n, "tasks": tasks, "shape": penalty.shape}
+        return read_prefixed(text, reading, "x", A.column_labels, **wanted)
     if (tasks or 1) > 1:
         raise InputError(f"with --tasks {tasks}, x is {n}×{tasks}; pass a file, not inline signs")
     return files.parse_signs(text, n)

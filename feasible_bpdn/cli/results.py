@@ -19,7 +19,7 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
         seed = f" (its seed is {instance.origin['seed']})" if "seed" in instance.origin else ""
         note(f"not saved; pass -o FILE to keep the instance{seed}")
     else:
-        fb.save(instance, out.output, overwrite=out.force)
+        out.save(instance)
     out.draw(instance)
     return f"\nsaved to {out.output}" if out.output else "", {
         "status": "feasible",
@@ -33,6 +33,7 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
         "penalty": instance.penalty,
         "intercept": instance.intercept,
         "u": instance.u,
+        "loss": instance.loss,
         **instance.origin,
     }
 

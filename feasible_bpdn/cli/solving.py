@@ -1,6 +1,5 @@
 """The command that solves the user's own problem."""
 
-import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
@@ -13,25 +12,19 @@ from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_count, as_positive
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note
+from feasible_bpdn.cli.data import BReading, LossOptions, read_data
 from feasible_bpdn.cli.options import Output, Picture, panel
 from feasible_bpdn.cli.penalty import FitsIntercept, PenaltyOptions
-from feasible_bpdn.cli.reading import (
-    MatrixFile,
-    Reading,
-    named,
-    prefixed,
-    read_named,
-    read_prefixed,
-)
+from feasible_bpdn.cli.reading import MatrixFile, Reading, named, prefixed, read_prefixed
 from feasible_bpdn.cli.results import keep
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.lab.reports import check_output, save_figure
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.losses import Misfit
 from feasible_bpdn.paths import SolutionPath
 from feasible_bpdn.penalties import Penalty
 
 _MOST_SHOWN = 30  # nonzeros
-_BReading: Any = prefixed("b")
 _StartReading: Any = prefixed("start")
 _AnswerReading: Any = prefixed("answer")
 _level, _path = panel("Formulation (give one)"), panel("Path (in place of a formulation)")
@@ -40,16 +33,27 @@ _level, _path = panel("Formulation (give one)"), panel("Path (in place of a form
 @dataclass(frozen=True)
 class _Level:
     lam: Annotated[float | None, _level("λ, the weight of the penalty.")] = None
-    alpha: Annotated[float | None, _level("scikit-learn's alpha: λ = k·alpha.")] = None
+    alpha: Annotated[
+        float | None,
+        _level(
+            "scikit-learn's alpha and glmnet's lambda: λ = k·alpha, with the sum of any sample "
+            "weights for k. glmnet's own alpha is something else: its share of ℓ1."
+        ),
+    ] = None
+    c: Annotated[float | None, _level("LogisticRegression's C: λ = 1/C.", "--C")] = None
     sigma: Annotated[float | None, _level("σ, the bound on ‖Ax − b‖₂.")] = None
     tau: Annotated[float | None, _level("τ, the bound on the penalty.")] = None
 
-    def require(self, is_path: bool) -> None:
+    def require(self, is_path: bool, loss: str) -> None:
         """Refuse anything but one level, or none for a path."""
         if (count := sum(value is not None for value in asdict(self).values())) and is_path:
-            raise InputError("--path chooses λ itself; leave out --lam, --alpha, --sigma and --tau")
+            raise InputError("--path chooses λ itself; leave out the level, such as --lam")
         if count != 1 and not is_path:
-            raise InputError("pass exactly one of --lam, --alpha, --sigma and --tau, or --path")
+            raise InputError(
+                "pass exactly one of --lam, --alpha, --C, --sigma and --tau, or --path"
+            )
+        if self.c is not None and loss != "logistic":
+            raise InputError("--C is LogisticRegression's; add --loss logistic, or pass --lam")
 
     @property
     def formulation(self) -> str:
@@ -58,14 +62,23 @@ class _Level:
             return "bp" if self.sigma else "bp0"
         return "qp" if self.tau is None else "ls"
 
-    def keywords(self, k: int) -> dict[str, Any]:
-        """Return the keywords for `solve`, for an A with `k` rows."""
-        lam = self.lam if self.alpha is None else k * as_positive(self.alpha, "--alpha")
+    def keywords(self, total: float) -> dict[str, Any]:
+        """Return the keywords for `solve`, for rows whose weights have this `total`."""
+        lam = self.lam if self.alpha is None else total * as_positive(self.alpha, "--alpha")
+        lam = lam if self.c is None else 1 / as_positive(self.c, "--C")
         return {"lam": lam, "sigma": self.sigma, "tau": self.tau}
 
 
 @dataclass(frozen=True)
 class _Output(Output):
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="Save to this .npz or .mat file or folder/; to a .csv, only the coefficients.",
+        ),
+    ] = None
     path: Annotated[
         bool,
         _path("Solve for many λ. Then -o is a .csv file, and --plot draws the path.", "--path"),
@@ -74,14 +87,26 @@ class _Output(Output):
     ratio: Annotated[float | None, _path("The last λ over λ_max; 0.01 by default.")] = None
 
     def __post_init__(self) -> None:
-        if self.path:
-            Picture.__post_init__(self)
-            if self.output is not None:
-                check_output(self.output, self.force, [".csv"])
-        elif self.count is not None or self.ratio is not None:
+        if not self.path and (self.count is not None or self.ratio is not None):
             raise InputError("--count and --ratio belong to a path; pass --path too")
-        else:
+        if not (self.path or self.is_table):
             super().__post_init__()
+            return
+        Picture.__post_init__(self)
+        if self.output is not None:
+            check_output(self.output, self.force, [".csv"])
+
+    @property
+    def is_table(self) -> bool:
+        """Whether only the coefficients are to be saved."""
+        return (self.output or "").lower().endswith(".csv")
+
+    def save(self, instance: fb.Instance) -> None:
+        """Write the instance, or its coefficients."""
+        if self.is_table:
+            files.write_coefficients(instance, str(self.output))
+        else:
+            super().save(instance)
 
 
 @dataclass(frozen=True)
@@ -97,7 +122,8 @@ class _Points(_StartReading, _AnswerReading):
         """Return the x in the file of this option, if it was given."""
         if (path := getattr(self, name)) is None:
             return None
-        x = read_prefixed(path, self, name, tasks=penalty.tasks, shape=penalty.shape)
+        wanted: dict[str, Any] = {"tasks": penalty.tasks, "shape": penalty.shape, "fitted": True}
+        x = read_prefixed(path, self, name, A.column_labels, **wanted)
         return A.per_column(x, f"--{name}", penalty.tasks)
 
 
@@ -119,8 +145,17 @@ def solve(
     ] = None,
     chosen: PenaltyOptions,
     intercept: FitsIntercept = False,
+    standardize: Annotated[
+        bool,
+        panel("Penalty")(
+            "Weigh each |x_j| by its column's standard deviation, as glmnet does by default. "
+            "x stays in the original units.",
+            "--standardize",
+        ),
+    ] = False,
+    fit: LossOptions,
     reading: Reading,
-    second: _BReading,
+    second: BReading,
     out: _Output,
     as_json: Json = False,
 ) -> None:
@@ -128,28 +163,36 @@ def solve(
 
     The solution has exact zeros and a checked certificate; otherwise the answer is undecided.
     """
-    level.require(out.path)
+    level.require(out.path, fit.loss)
     if out.path and (points.start or points.answer):
         raise InputError("--start and --answer belong to one λ; leave them out, or --path")
-    A, data = _read_problem(matrix, b, reading, second, chosen.tasks)
+    read, beside = read_data(matrix, reading, fit, (b, second), chosen.tasks)
+    A, data = named(read), beside["b"]
     (k, n), names = A.shape, A.column_labels
-    penalty = chosen.build(n, names)
+    if out.is_table and not out.path and (A.dtype is complex or np.iscomplexobj(data)):
+        raise InputError("x is complex, and tables are real; save it as .npz or .mat")
+    weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
+    total = k if weights is None else float(weights.sum())
+    penalty = chosen.build(n, read)
+    if standardize:
+        penalty = chosen.standardized(penalty, A, weights, intercept)
     start, answer = (points.read(name, A, penalty) for name in ("start", "answer"))
     options: dict[str, Any] = {"penalty": penalty, "intercept": intercept, "time_limit": time_limit}
-    if level.alpha is not None and not intercept:
-        note("no intercept is fitted; for scikit-learn's default, pass --intercept")
+    options |= {"loss": fit.loss, "sample_weight": weights}
+    if (level.alpha or level.c or standardize) and not intercept:
+        note("no intercept is fitted; for scikit-learn's and glmnet's default, pass --intercept")
     try:
         if out.path:
             count = 100 if out.count is None else as_count(out.count, "--count", 1)
             options |= {} if out.ratio is None else {"ratio": out.ratio}
             _report_path(fb.solve_path(A, data, count, **options), out, as_json)
-        instance = fb.solve(A, data, start=start, **level.keywords(k), **options)
+        instance = fb.solve(A, data, start=start, **level.keywords(total), **options)
     except UndecidedError as error:
         keys = {"status": "undecided", "reason": error.verdict.reason, "x": error.x, "names": names}
         finish(error, keys, as_json, UNDECIDED)
 
     where, keys = keep(instance, out)
-    keys |= {"status": "optimal", "alpha": instance.lam / k, "x": instance.x, "names": names}
+    keys |= {"status": "optimal", "alpha": instance.lam / total, "x": instance.x, "names": names}
     text = f"{instance}{_nonzeros(instance.x, names)}"
     if answer is not None:
         keys["score"] = score = fb.score(instance, answer, level.formulation)
@@ -184,35 +227,6 @@ def _report_path(path: SolutionPath, out: _Output, as_json: bool) -> NoReturn:
     }
     text += f"\nsaved to {out.output}" * bool(out.output)
     finish(text, keys, as_json, UNDECIDED if path.undecided else YES)
-
-
-def _read_problem(
-    matrix: Path, b: str, reading: Reading, second: Any, tasks: int | None
-) -> tuple[Matrix, np.ndarray]:
-    """Return A and b. If `b` is no other file, it comes from A's, and A leaves its column out."""
-    path, unused = files.as_path(b), {name for name, v in asdict(second).items() if v is not None}
-    is_own = path.exists() and matrix.exists() and path.samefile(matrix)
-    if path.exists() and not is_own:
-        if not path.suffix and not os.path.dirname(b):
-            note(f"B is the file {b}; for a column of that name, pass {matrix} --b-variable {b}")
-        return read_named(matrix, reading), read_prefixed(path, second, "b", name="b", tasks=tasks)
-    if is_own:
-        b, unused = (
-            second.b_variable or second.b_columns or "b",
-            unused - {"b_variable", "b_columns"},
-        )
-    if unused:
-        raise InputError(
-            f"--{min(unused).replace('_', '-')} is for a B in a file of its own, and there is "
-            f"no other file named {path}; leave it out, or check the name"
-        )
-    try:
-        A, data, names = files.read_problem(matrix, b, tasks=tasks, **asdict(reading))
-    except InputError as error:
-        if not is_own and f"named {b!r}" in str(error):
-            raise InputError(f"there is no file {b}, and in {error}") from None
-        raise
-    return named(A, names), data
 
 
 def _nonzeros(x: np.ndarray, names: Any) -> str:

@@ -1,39 +1,39 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
 from feasible_bpdn.files.atomic import atomic_write
-from feasible_bpdn.files.table import Table
-from feasible_bpdn.files.saved.coefficients import write_coefficients
 from feasible_bpdn.files.groups import read_groups
 from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
 from feasible_bpdn.files.reading import (
-    read_matrix,
     read_entries,
+    read_matrix,
     read_problem,
     read_vector,
     read_vector_for,
     vector_request,
 )
+from feasible_bpdn.files.saved.coefficients import write_coefficients
 from feasible_bpdn.files.saved.loading import load
 from feasible_bpdn.files.saved.saving import check_target, save
 from feasible_bpdn.files.signs import is_inline_signs, parse_signs
+from feasible_bpdn.files.table import Table
 
 __all__ = [
     "PathLike",
     "ReadOptions",
+    "Table",
     "as_path",
     "atomic_write",
     "check_target",
     "is_inline_signs",
     "load",
     "parse_signs",
+    "read_entries",
     "read_groups",
     "read_matrix",
-    "read_entries",
     "read_problem",
     "read_vector",
     "read_vector_for",
     "save",
     "vector_request",
-    "Table",
     "write_coefficients",
 ]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from feasible_bpdn.files.options import Request, advice
 from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables.grammar import to_number
 
+_FEW_ROWS = 10
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|idx|index|key|row|rownames)|id[\W_].*)|.*[a-z]I[Dd]")
 
 
@@ -56,14 +58,16 @@ def _for_gaps(parts: list[Table], incomplete: np.ndarray, request: Request) -> l
     if not incomplete.any() or (request.drop_incomplete and not incomplete.all()):
         return []
     first, table = incomplete.argmax(), parts[0]
-    gaps = ((part, j) for part in parts if part.gaps for j in np.isnan(part.values[first]).nonzero()[0])
+    gaps = (
+        (part, j) for part in parts if part.gaps for j in np.isnan(part.values[first]).nonzero()[0]
+    )
     part, j = next(gaps)
     place, _, hint = part.gaps[part.positions[j]].partition("; ")
-    count = incomplete.sum()
-    fault = f"{place}, and {count:,} of {incomplete.size:,} rows {'are' if count > 1 else 'is'} incomplete"
+    verb = "are" if (count := incomplete.sum()) > 1 else "is"
+    fault = f"{place}, and {count:,} of {incomplete.size:,} rows {verb} incomplete"
     if request.vector:
         return [(fault, "", hint)]
-    sparse = np.flatnonzero(np.isnan(table.values).mean(axis=0) > 0.5) if table.gaps else []
+    sparse: Any = np.flatnonzero(np.isnan(table.values).mean(axis=0) > 0.5) if table.gaps else []
     if 0 < len(sparse) < len(table.positions):
         drop = request.dropping(_listed(table, sparse))
         hint = "; ".join(filter(None, [f"columns that are mostly empty go with {drop}", hint]))
@@ -73,22 +77,29 @@ def _for_gaps(parts: list[Table], incomplete: np.ndarray, request: Request) -> l
 
 def _for_text(table: Table, request: Request) -> list[tuple]:
     """Return likewise for the columns of text that `one_hot` does not list."""
-    text = [j for j, p in enumerate(table.positions) if p in table.levels and p not in table.factors]
+    text = [
+        j for j, p in enumerate(table.positions) if p in table.levels and p not in table.factors
+    ]
     if not text or request.vector:
         return []
     example = table.levels[table.positions[text[0]]][0]
-    holds = f"columns {_listed(table, text, ', ')} hold" if text[1:] else f"column {_listed(table, text)} holds"
+    holds = (
+        f"columns {_listed(table, text, ', ')} hold"
+        if text[1:]
+        else f"column {_listed(table, text)} holds"
+    )
     fault = f"{holds} text, such as {example!r:.40}"
-    # A column in which no two cells agree names the rows, and has nothing to predict with.
+    # A long column in which no two cells agree names the rows, and has nothing to predict with.
     k = table.values.shape[0]
-    names = [j for j in text if len(table.levels[table.positions[j]]) == k]
+    names = [j for j in text if len(table.levels[table.positions[j]]) == k > _FEW_ROWS]
     factors = [j for j in text if j not in names]
     options = [request.dropping(_listed(table, names))] if names else []
     if not factors:
         return [(fault, options[0], "")]
     asked = [j for j, position in enumerate(table.positions) if position in table.factors]
     options.append(advice("one_hot", _listed(table, sorted(asked + factors))))
-    other = "one_hot makes an indicator column for each level, and drop leaves a column out"
+    drop = request.dropping(_listed(table, text))
+    other = f"one_hot makes an indicator for each level, or leave the text out with {drop}"
     return [(fault, " and ".join(options), other)]
 
 
@@ -97,14 +108,20 @@ def _listed(table: Table, columns: list[int] | np.ndarray, comma: str = ",") -> 
     names = [str(name).casefold() for name in table.columns or ()]
 
     def spelled(j: int) -> str:
-        is_safe = names and names.count(names[j]) == 1 and names[j] != f"column {table.positions[j]}"
-        return table.name(j) if is_safe and re.fullmatch(r"[^\W\d][^,\"]*", names[j]) else str(table.positions[j])
+        is_safe = (
+            names and names.count(names[j]) == 1 and names[j] != f"column {table.positions[j]}"
+        )
+        return (
+            table.name(j)
+            if is_safe and re.fullmatch(r"[^\W\d][^,\"]*", names[j])
+            else str(table.positions[j])
+        )
 
     return comma.join(map(spelled, columns))
 
 
 def _doubt_identifiers(table: Table, request: Request) -> None:
-    """Point out columns that count the rows, or hold distinct whole numbers under a name like id."""
+    """Point out columns that count the rows, or hold distinct whole numbers and are called id."""
     k, n = table.values.shape
     if request.columns is not None or n < 2 or k < 3:
         return
@@ -123,7 +140,8 @@ def _with_indicators(table: Table) -> Table:
     """Return the table with a column of zeros and ones for each level of each factor."""
     if not table.factors.keys() & table.positions:
         return table
-    blocks, names, positions = [], [], []
+    names: list[str] = []
+    blocks, positions = [], []
     for j, position in enumerate(table.positions):
         block, own = table.values[:, [j]], [table.name(j)]
         if position in table.factors:
@@ -145,7 +163,9 @@ def _levels(table: Table, j: int) -> dict[str, list[float]]:
     texts = [repr(code) if cells is None else cells[int(code)] for code in codes]
     numbers = [to_number(text) for text in texts]
     # Numbers go by value, so that 2 and 2.0 are one level.
-    keys: list = texts if None in numbers or {"true", "false"} & set(map(str.lower, texts)) else numbers
+    keys: list = (
+        texts if None in numbers or {"true", "false"} & set(map(str.lower, texts)) else numbers
+    )
     levels: dict[str, list[float]] = {}
     for key, code in sorted(zip(keys, codes, strict=True)):
         levels.setdefault(key if keys is texts else repr(key).removesuffix(".0"), []).append(code)

@@ -1,19 +1,17 @@
 """Taking the requested rows and columns from a file of any format, as a table."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from feasible_bpdn.base.arguments import Array, as_choice
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.libsvm import LABELS
-from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
+from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.recognition import TABLES, identify, read_content
 from feasible_bpdn.files.saved.record import (
     find_description,
@@ -23,10 +21,7 @@ from feasible_bpdn.files.saved.record import (
     saved_names,
 )
 from feasible_bpdn.files.selection import choose_columns, resolve
-from feasible_bpdn.files.streams import blaming
-from feasible_bpdn.files.table import Table, as_coefficients, order
-from feasible_bpdn.files.completion import completed
-from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.variables import (
     Variables,
     as_stored_matrix,
@@ -50,7 +45,9 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
         for role, wanted in request.beside.items():
             if not _POSITIONS.fullmatch(str(wanted)) and wanted not in (names or ()):
                 wanted = "b" if kind == "libsvm" and wanted in LABELS else str(wanted)
-                beside[role] = Table(_beside(variables, wanted, name, np.shape(value), role, request))
+                beside[role] = Table(
+                    _beside(variables, wanted, name, np.shape(value), role, request)
+                )
         left = {role: what for role, what in request.beside.items() if role not in beside}
         request = replace(request, beside=left)
     if isinstance(value, Table):
@@ -59,7 +56,7 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
         if request.shape is not None and np.ndim(value) > 2:
             value = _flat_volume(value, request.shape, name)
         value = as_stored_matrix(_with_two_dimensions(value) if request.vector else value, name)
-        table = Table(value, names) if request.vector else Table(value, None, names)
+        table = Table(value, names) if request.is_for_entries else Table(value, None, names)
 
     if kind not in TABLES:  # whose readers choose for themselves, and convert no other cell
         k, n = table.values.shape
@@ -72,7 +69,9 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
             table = replace(table, values=as_stored_matrix(table.values, name))
             beside = {role: part.with_rows(rows) for role, part in beside.items()}
     if not table.values.shape[0]:
-        raise InputError("the table has no rows of numbers; check the file, or change rows (--rows)")
+        raise InputError(
+            "the table has no rows of numbers; check the file, or change rows (--rows)"
+        )
     end = table.values.shape[1]
     for role in reversed(list(request.beside)):
         start = end - request.width(role)
@@ -102,7 +101,7 @@ def _with_two_dimensions(value: Any) -> Any:
 def _beside(
     variables: Variables, wanted: str, matrix: str, shape: Any, role: str, request: Request
 ) -> Array:
-    """Return `wanted`, with a row for each of the `matrix`: the one in its struct, if it has one."""
+    """Return `wanted`, with the rows of the `matrix`: the one in its struct, if it has one."""
     tasks = request.width(role)
     beside = f"{matrix.rpartition('.')[0]}.{wanted}"
     found = [beside] if beside in variables else named(variables, wanted)
@@ -128,11 +127,15 @@ def _pick(variables: Variables, request: Request) -> tuple[str, Any, Labels]:
         if has_more_than_l1(description):
             request.warn("read A without the instance's penalty and intercept")
         A = saved_matrix(description, variables)
-        return "A", _entries(A) if isinstance(A, Transform) else A, None if request.vector else names
+        return (
+            "A",
+            _entries(A) if isinstance(A, Transform) else A,
+            None if request.is_for_entries else names,
+        )
     if description and wanted == "D":
         return "D", saved_differences(description, variables), None
     name = choose_variable(variables, request)
-    return name, variables[name].read(), names if name == "x" and request.vector else None
+    return name, variables[name].read(), names if name == "x" and request.is_for_entries else None
 
 
 def _entries(A: Transform) -> Array:

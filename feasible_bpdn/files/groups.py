@@ -169,10 +169,14 @@ def _from_numbers(request: Request, n: int, names: Sequence[str] | None) -> Labe
     except InputError as error:
         raise type(error)(f"{error}. For groups, {_FORMS}") from None
     if values.size != n:
-        raise InputError(f"{request.path}: there are {values.size} labels but A has {n} columns; {_FORMS}")
+        raise InputError(
+            f"{request.path}: there are {values.size} labels but A has {n} columns; {_FORMS}"
+        )
     # To some programs a negative label means "in no group".
     if np.iscomplexobj(values) or (values % 1).any() or (values < 0).any():
-        raise InputError(f"{request.path}: numbers that label groups must be whole, and not negative; {_FORMS}")
+        raise InputError(
+            f"{request.path}: numbers that label groups must be whole, and not negative; {_FORMS}"
+        )
     labels = list(map(int, values))
     return _from_labels(labels, sorted(set(labels)), request)
 

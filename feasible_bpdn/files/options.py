@@ -109,6 +109,11 @@ class Request:
                 f"unknown encoding {self.encoding!r}; pass one such as utf-8, utf-16 or cp1252"
             ) from None
 
+    @property
+    def is_for_entries(self) -> bool:
+        """Whether the file holds a vector, or one for each task, and so no predictors."""
+        return self.name not in ("A", "D")
+
     def warn(self, message: str) -> None:
         """Tell the user of a decision made on their behalf."""
         logging.getLogger("feasible_bpdn").warning("%s: %s", self.path, message)

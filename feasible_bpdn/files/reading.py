@@ -1,6 +1,5 @@
 """Reading one matrix or one vector from any supported file."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,34 +9,14 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, as_choice
-from feasible_bpdn.base.resources import require_memory
-from feasible_bpdn.files.content import read_requested
+from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.formats.libsvm import LABELS
+from feasible_bpdn.files.completion import completed
+from feasible_bpdn.files.content import read_requested
 from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
-from feasible_bpdn.files.recognition import TABLES, identify, read_content
-from feasible_bpdn.files.saved.record import (
-    find_description,
-    has_more_than_l1,
-    saved_differences,
-    saved_matrix,
-    saved_names,
-)
-from feasible_bpdn.files.selection import choose_columns, resolve
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.table import Table, as_coefficients, order
-from feasible_bpdn.files.completion import completed
-from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.files.variables import (
-    Variables,
-    as_stored_matrix,
-    choose_variable,
-    listing,
-    named,
-)
-from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear.matrix import dense
-
 
 
 def read_matrix(
@@ -158,7 +137,8 @@ def vector_request(path: PathLike, variable: str | None = None, **options: Any) 
 def read_entries(request: Request) -> Table:
     """Return a vector as one dense column, or one for each task. Its cells may be incomplete."""
     with blaming(request.path):
-        table, tasks = read_requested(request)[0], request.tasks or 1
+        tasks = request.tasks or 1
+        table = read_requested(replace(request, vector=tasks == 1))[0]
         k, n = shape = table.values.shape
         found = f"this is a {k}×{n} matrix"
         if tasks > 1 and n != tasks:
@@ -195,5 +175,3 @@ def _cells(table: Table, is_matrix: Any) -> np.ndarray:
     if len(table.positions) == 1 and (levels := table.levels.get(table.positions[0])):
         values = np.array(levels)[values.astype(int)]
     return values if is_matrix else values.flatten()
-
-

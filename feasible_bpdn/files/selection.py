@@ -26,7 +26,7 @@ class Chosen(NamedTuple):
 def choose_columns(
     request: Request, span: range, names: Names = (), index: Sequence[int] = ()
 ) -> Chosen:
-    """Return the chosen columns, counted from 0. Those of the `index` are read only if asked for."""
+    """Return the chosen columns, from 0. Those of the `index` are read only if asked for."""
 
     def listed(selection: Selection | None) -> list[int]:
         return [] if selection is None else resolve(selection, span, names)

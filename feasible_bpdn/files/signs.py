@@ -82,7 +82,7 @@ def is_sign_file(start: str) -> bool:
 
 
 def is_sign_column(start: str) -> bool:
-    """Tell whether a file that starts so is a table whose rows end in a symbol, below any header."""
+    """Tell whether a file that starts so has rows that end in a symbol, below any header."""
     lines = filter(None, map(str.strip, _without_comments(start)[0].split("\n")))
     rows = list(dropwhile(lambda line: not (is_number(line) or _ENTRY.fullmatch(line)), lines))
     whole = rows[:-1] if len(start) >= HEAD else rows

@@ -55,7 +55,9 @@ class Table:
         values, positions = self.values[:, list(places)], _pick(self.positions, places)
         if isinstance(values, np.ndarray):
             values = np.ascontiguousarray(values)
-        return replace(self, values=values, columns=_pick(self.columns, places), positions=positions)
+        return replace(
+            self, values=values, columns=_pick(self.columns, places), positions=positions
+        )
 
     def by_factor(self) -> dict[Hashable, list[int]]:
         """Return the columns, from 0, that each column of the file has become."""
@@ -90,7 +92,9 @@ def as_coefficients(table: Table, labels: Labels, request: Request) -> Table:
     is_named = table.rows is not None and not any(isinstance(name, int) for name in own)
     if is_named and len(set(own)) == len(own) and set(own) < set(known):
         absent = tuple(sorted(set(known) - set(own), key=str))
-        request.warn(f"took 0 for {len(absent)} of A's columns that it lacks, such as {absent[0]!r}")
+        request.warn(
+            f"took 0 for {len(absent)} of A's columns that it lacks, such as {absent[0]!r}"
+        )
         zeros = np.zeros((len(absent), table.values.shape[1]))
         return replace(table, values=np.vstack([table.values, zeros]), rows=own + absent)
     return table

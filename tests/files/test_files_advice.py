@@ -19,7 +19,7 @@ RIGHT = {"A.csv": "2,0\n0,3\n", "x.csv": "1.5\n-2\n", "e.csv": "0.5\n0.25\n"}
     [
         ("A.csv", ",a,b\np,2,0\nq,0,3\nTotal,2,3\n", ["--rows"]),
         ("A.csv", "a,b\n2,0\n0,3\n3.10.2024,signed\n", ["--rows"]),
-        ("A.csv", "site,a,kind,b\nx,2,u,0\ny,0,v,3\n", ["--drop", "--drop"]),
+        ("A.csv", "site,a,kind,b\nx,2,u,0\ny,0,v,3\n", ["--drop"]),
         ("A.csv", ",a,b\n,-,-\np,2,0\nq,0,3\n", ["--rows"]),
         ("A.csv", "400nm,5\n2,0\n0,3\n", ["--header"]),
         ("A.csv", "a b\n5 2 0\n9 0 3\n", ["--index"]),

@@ -12,7 +12,7 @@ GROUPS = [[0, 2], [1, 3, 4]]
 
 def read(tmp_path, text, **options):
     (tmp_path / "g").write_text(text)
-    return read_groups(tmp_path / "g", 5, NAMES, **options)
+    return list(read_groups(tmp_path / "g", 5, NAMES, **options).values())
 
 
 @pytest.mark.parametrize(
@@ -26,6 +26,7 @@ def read(tmp_path, text, **options):
         "who is\nwhat for\nwho is\nwhat for\nwhat for\n",
         "a b a b b",
         "column,group\ne,10\nd,10\nc,9\nb,10\na,9\n",
+        "My groups\n\ncolumn,group\na,u\nb,v\nc,u\nd,v\ne,v\n",
         "a,c\nb,d,e\n",
         "a c\n\nb d e\n",
         "sep=;\na;c;\nb;d;e\n",
@@ -44,12 +45,12 @@ def test_forms(tmp_path, text):
 
 def test_groups_of_two_names_are_no_labels(tmp_path):
     (tmp_path / "g").write_text("a,c\nd,b\n")
-    assert read_groups(tmp_path / "g", 4, NAMES[:4]) == [[0, 2], [3, 1]]
+    assert read_groups(tmp_path / "g", 4, NAMES[:4]) == {0: [0, 2], 1: [3, 1]}
 
 
 def test_labels_in_a_binary_file(tmp_path):
     np.savez(tmp_path / "g.npz", x=np.arange(5), groups=[2, 1, 2, 1, 1])
-    assert read_groups(tmp_path / "g.npz", 5) == GROUPS[::-1]
+    assert read_groups(tmp_path / "g.npz", 5) == {1: GROUPS[1], 2: GROUPS[0]}
 
 
 @pytest.mark.parametrize(("text", "base"), [("0 2\n1 3 4", 0), ("1 3\n2 4 5", 1)])

@@ -5,11 +5,16 @@ import pandas as pd
 import pytest
 import scipy.io
 
+from feasible_bpdn import files
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files import read_named_matrix, read_problem
 
 FRAME = pd.DataFrame({"dose": [0.5, 1.5, 2.5], "y": [7.0, 8.0, 9.0], "age": [61.0, 48.0, 35.0]})
 A, B = FRAME[["dose", "age"]].to_numpy(), FRAME["y"].to_numpy()
+
+
+def read_problem(path, response, **options):
+    table, beside = files.read_problem(path, {"b": response}, **options)
+    return table.values, beside["b"], table.columns and list(table.columns)
 
 
 @pytest.mark.parametrize("response", ["y", 3, "3"])
@@ -33,8 +38,9 @@ def test_a_column_as_response(tmp_path, response, name, writer):
 )
 def test_names(tmp_path, header, names):
     (tmp_path / "a").write_text(header + "1.5,2.5\n3.5,4.5\n")
-    matrix, found = read_named_matrix(tmp_path / "a")
-    assert (matrix.tolist(), found) == ([[1.5, 2.5], [3.5, 4.5]], names)
+    table, _ = files.read_problem(tmp_path / "a", {})
+    assert table.values.tolist() == [[1.5, 2.5], [3.5, 4.5]]
+    assert table.columns == (names and tuple(names))
 
 
 @pytest.mark.parametrize("response", ["b", "y", "labels"])

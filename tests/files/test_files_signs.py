@@ -1,7 +1,13 @@
 import pytest
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files import is_inline_signs, parse_signs, read_vector, read_vector_for
+from feasible_bpdn.files import (
+    is_inline_signs,
+    parse_signs,
+    read_vector,
+    read_vector_for,
+    vector_request,
+)
 
 SPELLINGS = [
     "+0-0", "+0−0", "+ 0 - 0", "+,0,-,0", "base1:+1,-3", "base0:-2,+0", "Base1: +1 -3",
@@ -12,7 +18,7 @@ SPELLINGS = [
 @pytest.mark.parametrize("text", [*SPELLINGS, "+\n0\n-\n0", "# signs\n+0-0", '"1 0 -1 0"'])
 def test_a_file_holds_whatever_is_typed(tmp_path, text):
     (tmp_path / "signs").write_text(text + "\n", encoding="utf-8")
-    assert read_vector_for(4, tmp_path / "signs").tolist() == [1, 0, -1, 0]
+    assert read_vector_for(vector_request(tmp_path / "signs", length=4)).tolist() == [1, 0, -1, 0]
 
 
 def test_symbols_in_a_file_are_not_one_number(tmp_path):

@@ -124,6 +124,15 @@ def test_a_foreign_d_is_not_ignored_in_silence(tmp_path):
     assert fb.load(tmp_path / "a.npz").origin["ignored"] == ["D"]
 
 
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ""])
+def test_a_version_3_file_with_a_loss_still_loads(suffix):
+    loaded = fb.load(FIXTURES / f"logistic{suffix}")
+    assert (loaded.loss, loaded.sample_weight.tolist()) == ("logistic", [4, 0.5])
+    assert (loaded.b.tolist(), loaded.y.tolist(), loaded.lam) == ([1, 0], [1, -0.25], 1)
+    assert loaded.matrix.column_labels == ("dose", "age")
+    assert_allclose(loaded.x, [np.log(3), 0])  # 4·(1 − μ) = λ at μ = 3/4
+
+
 KINK = fb.Analysis([[1, -2, 1]], fb.L1([2]))
 # x, y, u and the penalty; each has the identity for A, and λ = 1/4.
 STORED = {

@@ -22,7 +22,7 @@ def read_arrow(request: Request) -> Table:
     header, span = data.column_names, range(data.num_columns)
     index = [header.index(name) for name in stored if isinstance(name, str) and name in header]
     is_text = not _is_numeric(data.schema[0].type) or header[0] in TERMS
-    if request.index or (request.vector and not index and len(span) > 1 and is_text):
+    if request.index or (request.is_for_entries and not index and len(span) > 1 and is_text):
         index = [0]
     index = index * (request.index is not False)
     chosen = choose_columns(request, span, list(zip(header, span, strict=True)), index)
@@ -80,7 +80,7 @@ def _numbers(column: Any, position: int, request: Request) -> tuple[np.ndarray, 
             raise InputError(
                 f"column {position} has the type {column.type}, which is neither a number nor "
                 f"text; leave it out with {request.dropping(position)}"
-) from None
+            ) from None
         column, levels = coded.indices, coded.dictionary.to_pylist()
     values = np.asarray(column.cast(pa.float64(), safe=False))
     if np.isinf(values).any():

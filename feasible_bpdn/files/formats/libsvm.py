@@ -54,7 +54,9 @@ def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     require_room(shape, len(values))
 
     def features() -> Any:
-        skipped = "" if request.beside.get("b") in LABELS else "skipped the LIBSVM labels (variable b); "
+        skipped = (
+            "" if request.beside.get("b") in LABELS else "skipped the LIBSVM labels (variable b); "
+        )
         request.warn(f"{skipped}the features' indices count from {base}")
         parts = np.asarray(values), indices - base, np.asarray(starts)
         return scipy.sparse.csr_array(parts, shape=shape)

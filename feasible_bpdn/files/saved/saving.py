@@ -101,6 +101,6 @@ def _write_mat(record: Record, path: Path) -> None:
             raise TooLargeError(f"{name} exceeds the 2 GB that .mat allows; save as .npz")
         content[name] = value.astype(numbers, copy=False)
     if "intercept" in content:  # a row, so that MATLAB adds each task's to its column of Ax
-        content["intercept"] = content["intercept"].reshape(1, -1)
+        content["intercept"] = np.atleast_2d(record.arrays["intercept"])
     with path.open("wb") as file:
         savemat(file, content, oned_as="column")

@@ -131,7 +131,7 @@ class Body:
             lines = [line.replace(",", ".") for line in lines]
         delimiter = None if self.delimiter == " " else self.delimiter
         unread = np.delete(np.arange(self.width), self.keep).tolist()
-        coders: dict[int, Any] = {  # which undo that replacement
+        coders: dict[Any, Any] = {  # which undo that replacement
             j: lambda cell, j=j: self._code(j, cell.replace(".", self.decimal)) for j in self.levels
         }
         try:
@@ -141,7 +141,7 @@ class Body:
                 delimiter=delimiter,
                 comments=None,
                 quotechar='"',
-                converters=dict.fromkeys(unread, len) | coders,
+                converters={**dict.fromkeys(unread, len), **coders},
                 ndmin=2,
             )
         except ValueError:
@@ -212,7 +212,7 @@ class Body:
             )
         if grammar.ELLIPSES.intersection(row.cells):
             fault = f" {grammar.ELIDED}"
-        elif _COMPLEX.search(row.text):
+        elif {"+", "-"} & set(row.cells) and _COMPLEX.search(row.text):  # as MATLAB displays them
             fault = " holds complex numbers, and tables are real; save it as .npy, .mat or .mtx"
         elif self.request and self.request.rows is None:
             fault += self._way_round(row)

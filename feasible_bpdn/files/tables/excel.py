@@ -11,8 +11,8 @@ from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.base.resources import import_extra, require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.tables.grammar import is_number
 from feasible_bpdn.files.table import Table
+from feasible_bpdn.files.tables.grammar import is_number
 from feasible_bpdn.files.tables.text import read_table
 
 _CELL = rb'<(?:\w+:)?c (?=[^>]*\br="([A-Z]+)(\d+)")'

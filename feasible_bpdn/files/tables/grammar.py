@@ -26,7 +26,7 @@ _VALUE = re.compile(
     rf"|[-+−]?(?:nan|inf|infinity|∞)|na|n/a|null|none|true|false|\*+|{_SHEET_ERROR}"
 )
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.'’\s])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_MEASURE = re.compile(r"[-+−]?[\d.,]+\s*[^\W\d]{1,3}")  # a number with its unit
+_MEASURE = re.compile(r"[-+−]?[\d.,]*\d\s*[^\W\d]{1,3}")  # a number with its unit
 _CAPTION = re.compile(r".*[^\W\d][^,;\t]*[=:]\s*")
 _GAPS = {"", "-", "+", "?", ".", *ELLIPSES}
 

@@ -64,7 +64,7 @@ def find_layout(
     if index is None:
         corners = [row.cells[span.start] for row in headers if not _is_short(row, data, span)]
         index = bool(headers) and len(span) > 1 and all(name in UNNAMED for name in corners)
-        if request.vector:
+        if request.is_for_entries:
             is_named = is_text(_labels(data, span)) or any(name in TERMS for name in corners)
             index = index or (len(span) > 1 and is_named)
     titles = [row for row in above if row not in headers]

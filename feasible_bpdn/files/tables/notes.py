@@ -14,9 +14,7 @@ from feasible_bpdn.files.tables.layout import UNNAMED, Layout
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?\b.*|(sum|summe|gesamt|all|mean|average):?")
 
 
-def on_layout(
-    layout: Layout, chosen: Chosen, request: Request, unit: str
-) -> None:
+def on_layout(layout: Layout, chosen: Chosen, request: Request, unit: str) -> None:
     """Report titles, headers, and the columns that are skipped or doubtful."""
     span, keep = layout.span, chosen.keep
     for row in sorted(layout.titles + layout.headers, key=lambda row: row.number):

@@ -11,12 +11,26 @@ import numpy as np
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.selection import choose_columns, resolve
-from feasible_bpdn.files.streams import Chunk, read_chunks, read_lines, read_text, require_room_unpacked
+from feasible_bpdn.files.streams import (
+    Chunk,
+    read_chunks,
+    read_lines,
+    read_text,
+    require_room_unpacked,
+)
 from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables import notes
 from feasible_bpdn.files.tables.conversion import Body
 from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.tables.grammar import GLANCE, MISSING, SCALE, Row, is_comment, is_text, split
+from feasible_bpdn.files.tables.grammar import (
+    GLANCE,
+    MISSING,
+    SCALE,
+    Row,
+    is_comment,
+    is_text,
+    split,
+)
 from feasible_bpdn.files.tables.layout import Layout, counts, find_layout
 
 _SAMPLE_ROWS = 200
@@ -72,7 +86,9 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
         labels = tuple(map(levels.pop(index[0] + 1).__getitem__, values[:, -1].astype(int)))
         values = values[:, :-1].copy()
     names, positions = _column_names(layout, chosen.read), tuple(j + 1 for j in chosen.read)
-    table = Table(values, labels, names, positions, levels, {j + 1: t for j, t in body.gaps.items()})
+    table = Table(
+        values, labels, names, positions, levels, {j + 1: t for j, t in body.gaps.items()}
+    )
     return replace(table, factors={j + 1: table.name(read.index(j)) for j in chosen.factors})
 
 
