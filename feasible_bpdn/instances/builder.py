@@ -93,6 +93,7 @@ class Builder:
         lam = self.level.resolve(form, x, y)
         return assemble(form, real, y, lam, _origin(origin, verdict), verdict.u)
 
+    @np.errstate(all="ignore")  # an instance that overflows is refused in the end
     def _regression(self, verdict: Verdict, x: Array, origin: dict[str, Any]) -> Instance:
         misfit, z, y = self.misfit, self.form.matrix.dot(x), np.zeros(self.kept.size)
         # With σ given, start from the λ that is of the size of the noise.

@@ -253,7 +253,7 @@ class Instance:
         real = form.real_x(x, self.intercept)
         if (misfit := before.misfit).is_plain:
             return assemble(form, real, y, lam, origin, u)
-        labels = None if misfit.is_squared else before.b
+        labels = None if misfit.is_squared or (before.b % 1).any() else before.b
         return assemble_regression(form, real, y, lam, origin, misfit, labels)
 
     def __getstate__(self) -> dict[str, Any]:

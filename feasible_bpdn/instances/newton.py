@@ -16,7 +16,7 @@ _HALVINGS = 20
 _SETTLED = 1e-2  # the share of the rounding allowance at which the steps stop
 
 
-def polished(problem: Problem) -> Problem:
+def polished(problem: AnyProblem) -> AnyProblem:
     """Return the minimiser on this x's support or a part of it; it is optimal if it `holds`.
 
     At an exact tie, rounding may leave a tiny entry where zero does as well.

@@ -167,8 +167,9 @@ class Regression(Problem):
 def regression_shift(problem: Regression, unique: bool = False) -> float:
     """Estimate how far rounding moves the minimiser, as a share of its size.
 
-    With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). One rounding typically errs
-    by ε/4 of what it rounds: here the residual's terms, and those of the sums in g = Aᵀr.
+    With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). A rounding errs by up to ε of
+    what it rounds: here the residual's terms, and those of the sums in g = Aᵀr. Twice the Newton
+    step that is left is added.
     """
     form, C, rng = problem.form, problem.C, np.random.default_rng(0)
     size, lengths = length(problem.x[: form.length]), form.given.lengths
@@ -195,9 +196,11 @@ def regression_shift(problem: Regression, unique: bool = False) -> float:
         moves.append(
             length(hessian.fit(hessian.solve(g, accuracy), accuracy)[entries < form.length])
         )
-    return (
-        tolerances.EPS / 4 * max(moves) / (size or np.sqrt(problem.b.size) / (lengths.max() or 1))
-    )
+    # Where the loss is flat, a point that meets the conditions may still be a long step away.
+    g = problem.lam * (problem.w - C.project(problem.w))[entries]
+    left = length(hessian.fit(hessian.solve(g, accuracy), accuracy)[entries < form.length])
+    size = size or np.sqrt(problem.b.size) / (lengths.max() or 1)
+    return (tolerances.EPS * max(moves) + 2 * left) / size
 
 
 def regression_trouble(problem: Regression, unique: bool) -> str | None:

@@ -48,7 +48,7 @@ class Logistic(Loss):
     def encoded(self, b: Any) -> Array:
         """Return shares as they are. Of any other two labels the larger is 1, and the other 0."""
         labels = as_array(b, "b")
-        if labels.dtype.kind in "US":
+        if labels.dtype.kind in "UST":
             if not all(isinstance(one, str | bytes) for one in np.asarray(b, object).flat):
                 raise InputError("b mixes text with numbers or missing values; use two labels")
         elif (labels := as_real(b, "b")).size == 0 or 0 <= labels.min() <= labels.max() <= 1:

@@ -106,19 +106,24 @@ class Misfit:
 
     def best_intercept(self, z: Array, b: Array) -> float:
         """Return the c that minimises the `value` at z + c, or refuse a b that has none."""
-        mean = np.average(b, weights=self.weights)
-        if not np.isfinite(centre := float(self.loss.link(np.asarray(mean)))):
+        mean, counted = np.average(b, weights=self.weights), b[self.weighted(np.ones(b.size)) > 0]
+        centre, room = float(self.loss.link(np.asarray(mean))), 1.0
+        if not np.isfinite(centre) and np.ptp(counted) == 0:
             raise InputError(
                 f"b is {mean:g} in every row that counts, so the best intercept for {self} is "
                 "infinite; use data with other values too, or leave the intercept out"
             )
+        if not np.isfinite(
+            centre
+        ):  # the other values have so little weight that the mean lost them
+            centre, room = 0.0, 745.0
         if self.is_squared:
             return centre - float(np.average(z, weights=self.weights))
 
         def slope(c: float) -> float:  # bounded, since far from the root the mean may overflow
             return float(np.arctan(self.residual(z + c, b).sum() / self.weighted(b + 1).sum()))
 
-        low, high = centre - z.max() - 1, centre - z.min() + 1
+        low, high = centre - z.max() - room, centre - z.min() + room
         if not slope(low) > 0 > slope(high):  # z has overflowed
             return centre
         return scipy.optimize.brentq(slope, low, high, xtol=tolerances.EPS, maxiter=5_000)

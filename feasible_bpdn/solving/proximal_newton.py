@@ -13,7 +13,8 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.feasibility.projection.gram_lasso import minimise
 from feasible_bpdn.feasibility.projection.lasso import Lasso
-from feasible_bpdn.instances.newton import minimise_on_support
+from feasible_bpdn.instances.newton import polished
+from feasible_bpdn.instances.refinement import reaches
 from feasible_bpdn.instances.regression import Regression, rows_scaled
 from feasible_bpdn.linear.products import length
 
@@ -30,7 +31,11 @@ def minimised(problem: Regression, only: Indices | None = None) -> Regression:
     for _ in range(_ROUNDS if only is None else 1):
         C = problem.C
         excess, miss = C.excess(problem.w, 1.0), _miss(problem)
-        if only is None and (miss <= _FINE or (excess.max() <= 0 and miss > last / 2)):
+        if (
+            only is None
+            and excess.max() <= 0
+            and (miss > last / 2 or (miss <= _FINE and problem.meets_conditions))
+        ):
             break
         near, room = np.flatnonzero(excess > -_NEAR), max(_BATCH, C.held.size)
         joining = near[np.argsort(-(excess * C.units)[near])[:room]]
@@ -40,13 +45,30 @@ def minimised(problem: Regression, only: Indices | None = None) -> Regression:
         goal = min(miss, 1) / 10 if crowded and working.size < C.groups.count else _FINE
         part, entries = problem.restricted(working)
         part = _descended(part, goal)
-        if goal == _FINE and not part.meets_conditions:
-            part = minimise_on_support(part)
+        if goal == _FINE and (_has_dust(part) or not part.meets_conditions):
+            part = polished(part)
         problem, last = problem.at(problem.matrix.scatter(entries, part.x)), miss
         vars(problem).update(z=part.z)
         if goal == _FINE and problem.meets_conditions:
             break
     return problem.at(problem.x)
+
+
+def settled(problem: Regression, groups: Indices) -> Regression:
+    """Take Newton steps on these groups for as long as they shrink, whatever the miss."""
+    last = np.inf
+    for _ in range(_STEPS):
+        if not 0 < (size := length(step := problem.newton_step(groups))) < last:
+            break
+        if (reaches(problem.norm, problem.x, step) <= 1).any():
+            break
+        problem, last = problem.at(problem.x + step), size
+    return problem
+
+
+def _has_dust(problem: Regression) -> bool:
+    sizes = problem.norm.groups.norms(problem.x * problem.matrix.lengths)
+    return bool(((sizes > 0) & (sizes < tolerances.DUST * max(sizes.max(), 1))).any())
 
 
 def _miss(problem: Regression) -> float:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -10,21 +11,26 @@ import scipy.sparse
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.errors import InputError
-from feasible_bpdn.feasibility.framing import OVERFLOW
+from feasible_bpdn.errors import InputError, UndecidedError
+from feasible_bpdn.feasibility.framing import OVERFLOW, undecided
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.regression import Regression, on_rows, with_gram_matrix
 from feasible_bpdn.linear import Matrix
-from feasible_bpdn.linear.balance import scaled
+from feasible_bpdn.linear.balance import column_norms, scaled
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.solving.certification import Solved, by_checker, require_constraint
-from feasible_bpdn.solving.continuation import Continuation, Unsolved
-from feasible_bpdn.solving.proximal_newton import minimised
+from feasible_bpdn.solving.continuation import SWAMPED, Continuation, Unsolved
+from feasible_bpdn.solving.proximal_newton import minimised, settled
+
+_SWAMPED = (
+    "rounding swamps the gradient of the loss beside λ, so x could not be confirmed; divide very "
+    "long columns and their weights by one factor, or drop nearly dependent ones"
+)
 
 
 class RegressionSolver(Continuation):
-    """Solves without the rows of weight zero, and with a dense A centred if there is an intercept.
+    """Solves without the rows of weight zero, and with A's full columns centred if there is an intercept.
 
     Attributes
     ----------
@@ -39,10 +45,9 @@ class RegressionSolver(Continuation):
             misfit, weights=None if misfit.weights is None else misfit.weights[kept]
         )
         inner, self._means = on_rows(form, kept), np.zeros(form.length)
-        if form.intercept and isinstance(A := inner.given.entries, np.ndarray):
-            weights = self.misfit.weighted(np.ones(len(A)))
-            self._means = weights @ A / weights.sum()
-            inner = RealForm(Matrix(A - self._means), form.penalty, True)
+        if form.intercept and inner.given.entries is not None:
+            centred, self._means = _centred(inner.given.entries, self.misfit)
+            inner = RealForm(Matrix(centred), form.penalty, True)
         self._balanced = inner
         super().__init__(
             with_gram_matrix(inner), b[kept], np.zeros(form.length) if start is None else start
@@ -52,7 +57,10 @@ class RegressionSolver(Continuation):
 
     def lambda_max(self) -> float:
         """Return the least λ that leaves no penalised nonzero; 0 if none gives one."""
-        return self.top.lam
+        try:
+            return self.top.lam
+        except Unsolved as failure:
+            raise UndecidedError(undecided(self._outer.form, self.best, str(failure))) from None
 
     def solve(self, name: str, level: float) -> Solved:
         """Return the solution for this "lam", "sigma" or "tau"; raises Unsolved."""
@@ -71,11 +79,15 @@ class RegressionSolver(Continuation):
         ).require_last_check()
 
     def _certified(self, problem: Problem) -> Solved:
-        """Balance the rows only if that might show what the quick form did not."""
+        """Take more steps, and balance the rows, only where the quick way leaves a doubt."""
         with suppress(Unsolved):
             if (solved := by_checker(problem)).origin["unique"]:
                 return solved
-        return by_checker(replace(problem, form=self._balanced))
+        balanced = Regression(self._balanced, self.b, problem.x, problem.lam, misfit=self.misfit)
+        try:
+            return by_checker(settled(balanced, balanced.C.held))
+        except Unsolved as failure:
+            raise Unsolved(_SWAMPED if str(failure) == SWAMPED else str(failure)) from None
 
     def at_lambda(self, lam: float, b: Array | None = None) -> Problem:
         """Return the solution of QP_λ."""
@@ -96,6 +108,14 @@ class RegressionSolver(Continuation):
         fit = self._at(self._start(np.zeros(norm.groups.length)), 1.0)
         if (free := np.flatnonzero(norm.weights == 0)).size > self.form.intercept:
             fit = minimised(fit, free)
+            moving = np.intersect1d(free, fit.C.held)
+            fit = settled(fit, moving)
+            left = np.abs(fit.matrix.dot(fit.newton_step(moving))).max()
+            if not left <= tolerances.SOLUTION_SHIFT * max(np.abs(fit.z).max(), 1):
+                raise Unsolved(
+                    "rounding leaves the fit of the unpenalised columns in doubt; centre them, "
+                    "and pass intercept=True in place of a column of ones"
+                )
         sizes = norm.balls.sizes(fit.w)
         beyond = (sizes > fit.rounding) & (norm.weights > 0)
         return replace(fit, lam=float((sizes[beyond] / norm.weights[beyond]).max(initial=0)))
@@ -123,6 +143,17 @@ class RegressionSolver(Continuation):
         return starts[-1][1] if starts[-1][0] <= starts[0][0] else starts[0][1]
 
 
+def _centred(A: Any, misfit: Misfit) -> tuple[Any, Array]:
+    """Return A without the weighted means of its columns, where that fills in little, and those."""
+    weights = misfit.weighted(np.ones(A.shape[0]))
+    means = weights @ A / weights.sum()
+    if isinstance(A, np.ndarray):
+        return A - means, means
+    means *= 2 * np.diff(A.indptr) > A.shape[0]
+    ones = scipy.sparse.csc_array(np.ones((A.shape[0], 1)))
+    return scipy.sparse.csc_array(A - ones @ scipy.sparse.csc_array(means[None])), means
+
+
 def _require_minimiser(problem: Regression) -> None:
     """Refuse data on which the loss falls for ever along the unpenalised columns."""
     free = np.flatnonzero(problem.norm.weights == 0)
@@ -142,7 +173,8 @@ def _recession(problem: Regression) -> bool:
         return False
     A, at_an_end = problem.matrix.tabulated(), signs != 0
     M = scaled(A.entries, np.where(at_an_end, signs, 1), 1 / np.where(A.lengths, A.lengths, 1))
-    M = scipy.sparse.csr_array(M)
+    sizes = column_norms(M.T)  # the size of a row does not change which side it is on
+    M = scipy.sparse.csr_array(scaled(M, 1 / np.where(sizes, sizes, 1), np.ones(M.shape[1])))
     least = np.where(problem.norm.groups.spread(problem.norm.positive), 0, -np.inf)
     rows = scipy.optimize.LinearConstraint(M, 0, 1.0 * at_an_end)
     d = scipy.optimize.milp(-M.sum(axis=0), constraints=rows, bounds=(least, np.inf)).x
@@ -150,4 +182,4 @@ def _recession(problem: Regression) -> bool:
         return False
     # The solver's tolerance would let nearly separated data through.
     wrong = np.where(at_an_end, -moves, np.abs(moves))
-    return bool((wrong <= tolerances.TIE * (abs(M) @ np.abs(d)).max()).all())
+    return bool((wrong <= tolerances.TIE * (abs(M) @ np.abs(d))).all())

@@ -1,5 +1,7 @@
 """`solve` for the logistic and Poisson losses and for sample weights, against conic models."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -112,3 +114,37 @@ def test_positivity_can_prevent_separation():
         LINE, [1, 1, 1, 0, 0, 0], 9, loss="logistic", penalty=fb.L1([0, 1], positive=True)
     )
     assert not found.x.any()
+
+
+@pytest.mark.parametrize("loss", MEANS)
+def test_at_lambda_max_itself_the_solution_is_zero(loss):
+    for seed in range(8):
+        A, b = data(loss, (60, 3), rng := np.random.default_rng(seed))
+        options = {"loss": loss, "intercept": True, "sample_weight": rng.uniform(1, 2, 60)}
+        assert not fb.solve(A, b, fb.lambda_max(A, b, **options), **options).x.any()
+
+
+def test_a_flat_loss_gives_the_right_x_or_none():
+    A, b = np.repeat(np.eye(2), 8, axis=0), np.repeat([1e-12, 3], 8)
+    with suppress(fb.UndecidedError):
+        found = fb.solve(np.cumsum(A, axis=1), b, 1, loss="poisson", penalty=fb.L1([0, 0]))
+        np.testing.assert_allclose(found.x, np.log([1e-12 / 3, 3]), atol=3e-5)
+
+
+def test_the_size_of_a_row_does_not_decide_separation():
+    options = {"lam": 1, "loss": "logistic"}
+    with pytest.raises(fb.InputError, match="separate"):
+        fb.solve(
+            [[1, 1], [1, 1], [1e-9, 0], [0, -1e-9]], [0, 1, 1, 1], penalty=fb.L1([0, 0]), **options
+        )
+    with suppress(fb.UndecidedError):
+        found = fb.solve([[1e12], [1], [1], [1]], [1, 0, 1, 1], penalty=fb.L1([0]), **options)
+        assert found.x[0] == pytest.approx(np.log(2))
+
+
+def test_an_unpenalised_time_stamp_in_a_sparse_table():
+    A, b = np.c_[np.arange(60.0), np.cos(np.arange(60))], np.arange(60) >= 30
+    b[[29, 30]] = True, False
+    options = {"loss": "logistic", "penalty": fb.L1([0, 1]), "intercept": True}
+    raw = scipy.sparse.csr_array(A + np.array([1.7e9, 0]))
+    assert fb.lambda_max(raw, b, **options) == pytest.approx(fb.lambda_max(A, b, **options))
