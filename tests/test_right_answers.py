@@ -10,6 +10,7 @@ from conic import optimality_error
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import feasible_bpdn as fb
+from feasible_bpdn import testing
 
 TRIANGLE = np.array([[1.0, 0, 1], [0, 1, 1]])
 
@@ -205,3 +206,10 @@ def test_an_instance_keeps_the_labels_of_its_weights():
     A, x = pd.DataFrame(np.eye(2), columns=["b", "a"]), pd.Series({"a": 1.0, "b": 0.0})
     instance = fb.construct(A, x, 1, penalty=fb.L1(pd.Series({"a": 1.0, "b": 10.0})))
     assert instance.penalty(x) == instance.tau == 1
+
+
+def test_a_fit_that_is_only_rounding_fails_no_right_answer():
+    G = np.random.default_rng(0).standard_normal((20, 12))
+    instance = fb.construct(G - G.mean(axis=1, keepdims=True), np.ones(12), 1, penalty=fb.TV(12))
+    assert fb.score(instance, np.zeros(12)).fit_error < 1e-14
+    testing.assert_solves(lambda A, b, lam, penalty: np.zeros(12), instance)

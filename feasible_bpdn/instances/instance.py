@@ -193,16 +193,19 @@ class Instance:
         if (misfit := whole._problem.misfit).is_plain:
             return self._with_lambdas([lambda_for(sigma, whole.y)])[0]
         ratio = lambda_for(sigma, np.array([whole.sigma]))  # σ grows as λ, or else as its root
-        return self._with_lambdas([self.lam * (ratio if misfit.is_squared else ratio**2)])[0]
+        lam = self.lam * (ratio if misfit.is_squared else ratio**2)
+        return self._with_lambdas([lam], keep_b=True)[0]
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
         """Return `with_lambda` for each of `lams`: a family that shares A, x* and y."""
         values = as_real(list(lams) if isinstance(lams, Iterable) else lams, "lams")
         return self._with_lambdas(values.ravel())
 
-    def _with_lambdas(self, lams: Iterable[float]) -> list["Instance"]:
+    def _with_lambdas(self, lams: Iterable[float], keep_b: bool = False) -> list["Instance"]:
         own = checked(self)
-        made = [own._reassembled(self.x, as_level(lam, "lam"), "with_lambda") for lam in lams]
+        made = [
+            own._reassembled(self.x, as_level(lam, "lam"), "with_lambda", keep_b) for lam in lams
+        ]
         if own.origin.get("method") == "solve" and not {"changed_by", "formulation"} & {
             *own.origin
         }:
@@ -221,7 +224,9 @@ class Instance:
         """
         return checked(self)._reassembled(x, self.lam, "with_solution")
 
-    def _reassembled(self, wanted: ArrayLike, lam: float, step: str) -> "Instance":
+    def _reassembled(
+        self, wanted: ArrayLike, lam: float, step: str, keep_b: bool = False
+    ) -> "Instance":
         form, u = (before := self._problem).form, before.u
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         y, S, old = form.real(self.y), form.R.at(form.real(x)), form.R.at(before.x)
@@ -253,7 +258,7 @@ class Instance:
         real = form.real_x(x, self.intercept)
         if (misfit := before.misfit).is_plain:
             return assemble(form, real, y, lam, origin, u)
-        labels = None if misfit.is_squared or (before.b % 1).any() else before.b
+        labels = None if misfit.is_squared or ((before.b % 1).any() and not keep_b) else before.b
         return assemble_regression(form, real, y, lam, origin, misfit, labels)
 
     def __getstate__(self) -> dict[str, Any]:

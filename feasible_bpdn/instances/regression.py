@@ -167,8 +167,8 @@ class Regression(Problem):
 def regression_shift(problem: Regression, unique: bool = False) -> float:
     """Estimate how far rounding moves the minimiser, as a share of its size.
 
-    With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). A rounding errs by up to ε of
-    what it rounds: here the residual's terms, and those of the sums in g = Aᵀr. Twice the Newton
+    With the Hessian H on the support and its ties, δx = H⁻¹(Aᵀδr + δg). A rounding errs by up to ε
+    of what it rounds: here the residual's terms, and those of the sums in g = Aᵀr. Twice the Newton
     step that is left is added.
     """
     form, C, rng = problem.form, problem.C, np.random.default_rng(0)

@@ -139,11 +139,11 @@ class SvdSpan(Span):
 
     def __init__(self, B: Array) -> None:
         super().__init__(B)
+        if not np.isfinite(B).all():  # LAPACK may never return from an infinity
+            raise np.linalg.LinAlgError
         try:
             U, values, Vt = np.linalg.svd(B, full_matrices=False)
         except np.linalg.LinAlgError:  # the slower driver converges where the default does not
-            if not np.isfinite(B).all():
-                raise
             U, values, Vt = scipy.linalg.svd(B, full_matrices=False, lapack_driver="gesvd")
         rank = np.count_nonzero(values > self.rounding * values.max(initial=0))
         self.U, self.values, self.V = U[:, :rank], values[:rank], Vt[:rank].T

@@ -13,7 +13,7 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.feasibility.projection.gram_lasso import minimise
 from feasible_bpdn.feasibility.projection.lasso import Lasso
-from feasible_bpdn.instances.newton import polished
+from feasible_bpdn.instances.newton import minimise_on_support, polished
 from feasible_bpdn.instances.refinement import reaches
 from feasible_bpdn.instances.regression import Regression, rows_scaled
 from feasible_bpdn.linear.products import length
@@ -45,13 +45,14 @@ def minimised(problem: Regression, only: Indices | None = None) -> Regression:
         goal = min(miss, 1) / 10 if crowded and working.size < C.groups.count else _FINE
         part, entries = problem.restricted(working)
         part = _descended(part, goal)
-        if goal == _FINE and (_has_dust(part) or not part.meets_conditions):
-            part = polished(part)
+        if goal == _FINE and not part.meets_conditions:
+            part = minimise_on_support(part)
         problem, last = problem.at(problem.matrix.scatter(entries, part.x)), miss
         vars(problem).update(z=part.z)
         if goal == _FINE and problem.meets_conditions:
             break
-    return problem.at(problem.x)
+    problem = problem.at(problem.x)
+    return polished(problem) if only is None and _has_dust(problem) else problem
 
 
 def settled(problem: Regression, groups: Indices) -> Regression:

@@ -30,7 +30,7 @@ _SWAMPED = (
 
 
 class RegressionSolver(Continuation):
-    """Solves without the rows of weight zero, and with A's full columns centred if there is an intercept.
+    """Solves without the rows of weight zero. For an intercept, A's full columns are centred.
 
     Attributes
     ----------

@@ -24,6 +24,7 @@ from feasible_bpdn.verification.optimality import (
     relative,
 )
 from feasible_bpdn.verification.rows import counted
+from feasible_bpdn.verification.solution import fit_size
 
 
 @dataclass(frozen=True, repr=False)
@@ -153,7 +154,7 @@ def score(
     false_positives, false_negatives, wrong_signs = map(int, np.sum(mistakes, axis=0))
     return Score(
         relative_error=relative(length(difference), length(posed.solution)),
-        fit_error=relative(change, length(form.centred(form.dot(form.real_x(posed.solution))))),
+        fit_error=relative(change, fit_size(form, form.real_x(posed.solution))),
         objective_gap=relative(gap, objective_scale(posed)),
         violation=max(relative(max(excess, 0.0), bound), below) + 0.0,
         duality_gap=against.duality_gap,

@@ -10,6 +10,7 @@ from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.instances.regression import Regression, regression_shift
 from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative
@@ -17,6 +18,12 @@ from feasible_bpdn.verification.resolve import resolve
 from feasible_bpdn.verification.rows import counted, passes_on_all_rows
 
 _GUESSES = 10
+
+
+def fit_size(form: RealForm, x: Array) -> float:
+    """Return ‖Ax‖, less any intercept; or the size of its terms if they cancel to rounding."""
+    size, terms = length(form.centred(form.dot(x))), length(x * form.matrix.lengths)
+    return size if size > tolerances.rounding(x.size) * terms else terms
 
 
 class Solution:
@@ -31,7 +38,7 @@ class Solution:
         problem = counted(problem)
         self.problem, self.unique, form = problem, unique, problem.form
         self._x = form.real_x(form.shaped_x(problem.x))
-        self._size = length(self._x if unique else form.centred(form.dot(self._x)))
+        self._size = length(self._x) if unique else fit_size(form, self._x)
 
     @property
     def measure(self) -> str:
