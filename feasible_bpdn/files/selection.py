@@ -1,7 +1,7 @@
 """Choosing rows and columns by name, position or range."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from feasible_bpdn.errors import InputError
@@ -21,6 +21,21 @@ class Chosen(NamedTuple):
     def read(self) -> list[int]:
         """All that are read, in order."""
         return self.keep + self.beside
+
+
+def naming_column(
+    request: Request, others: Sequence[int], names: Names, is_text: Callable[[int], bool]
+) -> list[int]:
+    """Return the one of the `others`, which are no index, that names a vector's entries, if any.
+
+    It is called term, or it is text and stands first or beside the only column of numbers.
+    """
+    if not request.is_for_entries or request.index is False or len(others) < 2:
+        return []
+    if terms := [j for name, j in names if name == "term" and j in others]:
+        return terms[:1]
+    is_pair = len(others) == 2 and not request.labelled
+    return [j for j in others[: 1 + is_pair] if is_text(j)][:1]
 
 
 def choose_columns(

@@ -20,8 +20,8 @@ _INLINE = re.compile(
     r"base\d*:.*|[-+0\s,;]+|(?=.*[-+,;\s])[-+]?\d[\d.]*[-+]?([\s,;]+[-+]?\d[\d.]*[-+]?)*",
     re.IGNORECASE | re.DOTALL,
 )
-_ENTRY = re.compile(r'([\w"][^,;\t]*[,;\t ] *)?"?[-+0]"?')  # a symbol, perhaps after its name
-LAST_SYMBOL = re.compile(r'(?m)(?<![^\s,;"])([-+])(?="?[ \t]*$)')
+_ENTRY = re.compile(r'([\w"][^,;\t]*[,;\t ] *)?"?[-+0]"?[,;]*')  # a symbol, perhaps after its name
+LAST_SYMBOL = re.compile(r'(?m)(?<![^\s,;"])([-+])(?="?[ \t,;]*$)')
 _SYNTAX = (
     "write one symbol per column, as in +0-0 or 1,0,-1,0, or signed indices after their base, "
     "as in base1:+1,-3 or base0:+0,-2"

@@ -1,5 +1,6 @@
 """What every file is read as: a table, whose rows and columns may have names."""
 
+import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -108,6 +109,7 @@ def _comparable(names: Labels) -> Labels:
             return name
         if name.isdecimal() and str(int(name[:18])) == name:
             return int(name)
+        name = unicodedata.normalize("NFC", name)
         return name[1:] if name[1:] and no_formula(name[1:]) == name else name
 
     return None if names is None else tuple(map(plain, names))

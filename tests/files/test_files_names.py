@@ -65,7 +65,13 @@ def test_incomplete_rows_go_wherever_they_stand(file, text, expected):
     assert fb.read_matrix(file(text), drop_incomplete=True).tolist() == expected
 
 
+def test_a_faulty_row_with_text_is_not_taken_for_the_end(file):
+    with pytest.raises(fb.InputError, match=r"without thousands separators$"):
+        fb.read_matrix(file('site,a\nu,1.5\nv,2.5\nu,"1,200.5"\n'), one_hot="site")
+
+
 def test_levels(file):
+    assert fb.read_matrix(file("a,b\n1,\u00e9\n5,e\u0301\n"), one_hot="b").shape == (2, 2)
     assert fb.read_matrix(file("a\n2\n2.0\n1\n"), one_hot="a").tolist() == [[0, 1], [0, 1], [1, 0]]
     A, _ = files.read_problem(file("a;b\n1,5;x,y\n2;None\n"), {}, one_hot="b")
     assert (A.columns, A.values.tolist()) == (("a", "b=None", "b=x,y"), [[1.5, 0, 1], [2, 1, 0]])
@@ -83,6 +89,9 @@ def test_an_identifier_is_pointed_out(file, caplog, name):
     [
         ",coef\nc,0\nb,-1\na,1\n",
         "b,-1\nc,.\na,1\n",
+        "estimate,term\n-1,b\n1,a\n0,c\n",
+        ",feature,coef\n0,b,-1\n1,a,1\n2,c,0\n",
+        '"","term","step","estimate"\n"1","b",1,-1\n"2","a",1,1\n"3","c",1,0\n',
         "c,a,b\n0,1,-1\n",
         '"","s0"\n"(Intercept)",7\n"a",1\n"b",-1\n"c",0\n',
         "term,step,estimate,lambda\n(Intercept),1,7,0.1\nb,1,-1,0.1\na,1,1,0.1\n",
@@ -96,6 +105,12 @@ def test_an_identifier_is_pointed_out(file, caplog, name):
 def test_forms_of_an_answer(file, text):
     request = files.vector_request(file(text), fitted=True)
     assert files.read_vector_for(request, ("a", "b", "c")).tolist() == [1, -1, 0]
+
+
+def test_an_answer_in_parquet(tmp_path):
+    pd.DataFrame({"estimate": [2, 1], "term": ["b", "a"]}).to_parquet(tmp_path / "x")
+    request = files.vector_request(tmp_path / "x", fitted=True)
+    assert files.read_vector_for(request, ("a", "b")).tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import numpy as np
 from feasible_bpdn.base.resources import import_extra, require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.selection import choose_columns, resolve
+from feasible_bpdn.files.selection import choose_columns, naming_column, resolve
 from feasible_bpdn.files.streams import read_head
 from feasible_bpdn.files.table import Table
-from feasible_bpdn.files.tables.layout import TERMS, counts
+from feasible_bpdn.files.tables.layout import counts
 
 SIGNATURES = (b"PAR1", b"ARROW1", b"FEA1")
 
@@ -21,11 +21,11 @@ def read_arrow(request: Request) -> Table:
     stored = (data.schema.pandas_metadata or {}).get("index_columns", ())
     header, span = data.column_names, range(data.num_columns)
     index = [header.index(name) for name in stored if isinstance(name, str) and name in header]
-    is_text = not _is_numeric(data.schema[0].type) or header[0] in TERMS
-    if request.index or (request.is_for_entries and not index and len(span) > 1 and is_text):
-        index = [0]
-    index = index * (request.index is not False)
-    chosen = choose_columns(request, span, list(zip(header, span, strict=True)), index)
+    index = [0] if request.index else index * (request.index is None)
+    known, others = list(zip(header, span, strict=True)), [j for j in span if j not in index]
+    naming = naming_column(request, others, known, lambda j: not _is_numeric(data.schema[j].type))
+    chosen = choose_columns(request, span, known, naming + index)
+    index = naming or index
     for j in set(index) - set(chosen.read):
         request.warn(f"skipped column {j + 1} as an index")
     rows = tuple(map(str, data.column(index[0]).to_pylist())) if len(index) == 1 else None

@@ -11,7 +11,7 @@ from feasible_bpdn.files.tables.conversion import read_block
 
 _ABOVE = r"(?:[ \t]*(?:[>#].*)?\n)*[ \t]*"  # prompts and comments
 R_VECTOR = re.compile(_ABOVE + r"(?=\[1\][ \t]+(?:[-−]?(?:\d|Inf)|NA|NaN|TRUE|FALSE))")
-R_SPARSE = re.compile(r'(?m)^ *(\d+) x (\d+) sparse Matrix of class "\w+" *$')
+R_SPARSE = re.compile(r"(\d+)\sx\s(\d+)\ssparse\sMatrix\sof\sclass\s.*")
 _ROUNDED = "R prints about seven digits; use write.csv for more"
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -108,7 +109,7 @@ class Body:
         cell, levels = cell.strip().strip('"').strip(), self.levels[column]
         if cell in grammar.MISSING and not (cell and column == self.index):
             return math.nan
-        return levels.setdefault(cell, len(levels))
+        return levels.setdefault(unicodedata.normalize("NFC", cell), len(levels))
 
     def _number(self, column: int, cell: str) -> float | None:
         """Return what a cell holds: NaN if it is missing, and None if it is faulty."""
@@ -220,7 +221,7 @@ class Body:
 
     def _way_round(self, row: Row) -> str:
         """Say how to leave out a faulty line, if it has the looks of something else than data."""
-        wordy = not all(map(is_value, row.filled))
+        wordy = any(c and j not in self.levels and not is_value(c) for j, c in enumerate(row.cells))
         if self.last:
             above = advice("rows", f"1-{self.last.number}")
             return f"; if the table ends above it, pass {above}" if wordy else ""

@@ -8,10 +8,9 @@ from itertools import compress, count, takewhile
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, advice
-from feasible_bpdn.files.tables.grammar import TRUTHS, Row, is_number, is_text, is_value
+from feasible_bpdn.files.tables.grammar import TRUTHS, Row, is_number, is_value
 
 UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
-TERMS = ("term",)  # and what names the entries of a vector
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,6 @@ def find_layout(
     if index is None:
         corners = [row.cells[span.start] for row in headers if not _is_short(row, data, span)]
         index = bool(headers) and len(span) > 1 and all(name in UNNAMED for name in corners)
-        if request.is_for_entries:
-            is_named = is_text(_labels(data, span)) or any(name in TERMS for name in corners)
-            index = index or (len(span) > 1 and is_named)
     titles = [row for row in above if row not in headers]
     return Layout(titles, headers, [row for row in data if wanted(row.number)], span, index)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.selection import choose_columns, resolve
+from feasible_bpdn.files.selection import choose_columns, naming_column, resolve
 from feasible_bpdn.files.streams import (
     Chunk,
     read_chunks,
@@ -46,13 +46,21 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
     delimiter = _delimiter([line for i, line in lines.items() if wanted(i)], request)
     rows = _without_comments([Row.of(i, line, delimiter) for i, line in lines.items()], request)
     layout = find_layout(rows, request, wanted, sheet=unit == "row")
-    index = [layout.span.start] * layout.index
-    chosen = choose_columns(request, layout.span, layout.names(), index)
     data = [row.cells for row in layout.data if row.has_values]
-    sample = {j: [cells[j] for cells in data if j < len(cells)] for j in chosen.read}
-    text = {j for j, cells in sample.items() if is_text(cells)}.union(chosen.factors)
-    index = [j for j in index if request.matched and j not in sample]
-    read, cells = chosen.read + index, [c for j in sample if j not in text for c in sample[j]]
+
+    def sample(j: int) -> list[str]:
+        return [cells[j] for cells in data if j < len(cells)]
+
+    header, others = layout.names(), layout.span[layout.index :]
+    naming = naming_column(request, others, header, lambda j: is_text(sample(j)))
+    index = naming + [layout.span.start] * layout.index
+    chosen = choose_columns(request, layout.span, header, index)
+    for j in set(naming) - set(chosen.read):
+        request.warn(f"read column {j + 1} as the names of the entries")
+    text = {j for j in chosen.read if is_text(sample(j))}.union(chosen.factors)
+    index = [j for j in index if request.matched and j not in chosen.read][:1]
+    read = chosen.read + index
+    cells = [cell for j in chosen.read if j not in text for cell in sample(j)]
     heading = {row.number for row in layout.titles + layout.headers}
     body = Body(
         layout.span,
