@@ -57,10 +57,12 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
     chosen = choose_columns(request, layout.span, header, index)
     for j in set(naming) - set(chosen.read):
         request.warn(f"read column {j + 1} as the names of the entries")
-    text = {j for j in chosen.read if is_text(sample(j))}.union(chosen.factors)
+    wordy = {j for row in data for j, cell in enumerate(row) if cell.lstrip("+-.0123456789")}
+    text = {j for j in wordy.intersection(chosen.read) if is_text(sample(j))}.union(chosen.factors)
     index = [j for j in index if request.matched and j not in chosen.read][:1]
     read = chosen.read + index
-    cells = [cell for j in chosen.read if j not in text for cell in sample(j)]
+    numeric = set(chosen.read) - text
+    cells = [cell for row in data for j, cell in enumerate(row) if j in numeric]
     heading = {row.number for row in layout.titles + layout.headers}
     body = Body(
         layout.span,
