@@ -20,6 +20,7 @@ LAYERS = [
     {"solving"},
     {"instances"},
     {"feasibility"},
+    {"last_check"},
     {"penalties", "losses"},
     {"linear"},
     {"base"},
@@ -91,3 +92,9 @@ def test_verification_imports_nothing_that_searches():
 )  # fmt: skip
 def test_a_search_is_recognised_under_any_name(name):
     assert searches(name)
+
+
+def test_the_last_check_imports_nothing_that_it_must_not_trust():
+    homes = {home(name) for name in imports(PACKAGE / "last_check.py")}
+    others = {one for one in homes if not one.startswith(("penalties", "losses"))}
+    assert others == {"tolerances", "base.arguments", "linear.products"}

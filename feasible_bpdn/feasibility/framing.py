@@ -9,11 +9,11 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.feasibility.checker import TOO_LARGE, check_witness, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
-from feasible_bpdn.feasibility.last_check import LastCheck
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import entrywise_null
 from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
+from feasible_bpdn.last_check import LastCheck
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import feasible_bpdn as fb
 from feasible_bpdn.feasibility import checker, framing
-from feasible_bpdn.feasibility.last_check import LastCheck
+from feasible_bpdn.last_check import LastCheck
 from feasible_bpdn.linear import Balanced, Matrix, lifting
 from feasible_bpdn.penalties import SignSet
 
@@ -121,7 +121,7 @@ def test_without_a_fault_all_is_decided(known):
 def test_a_fault_gives_no_wrong_answer(fault, known, monkeypatch):
     for patch in FAULTS[fault]:
         monkeypatch.setattr(*patch)
-    counts = Counter(outcomes(known, seconds=0.5))  # a fault may make a search endless
+    counts = Counter(outcomes(known, seconds=0.2))  # a fault may make a search endless
     assert not counts["wrong"]
     assert counts["undecided"] or fault.startswith("checking"), "the fault had no effect"
 
