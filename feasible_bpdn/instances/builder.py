@@ -15,9 +15,11 @@ from feasible_bpdn.feasibility.choice import Choice
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.projection.nearest import roughly_nearest
+from feasible_bpdn.instances.assembly import assembled
 from feasible_bpdn.instances.formulations import as_level
-from feasible_bpdn.instances.instance import Instance, assemble, assemble_regression, lambda_for
+from feasible_bpdn.instances.instance import Instance, from_problem, lambda_for
 from feasible_bpdn.instances.observations import drawn_near
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.regression import on_rows, require_regression
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
@@ -91,7 +93,8 @@ class Builder:
             return self._regression(verdict, real, origin)
         y = form.real(verdict.y)
         lam = self.level.resolve(form, x, y)
-        return assemble(form, real, y, lam, _origin(origin, verdict), verdict.u)
+        problem = assembled(Problem(form, np.empty(0), real, lam, verdict.u), y, verdict.unique)
+        return from_problem(problem, y, _origin(origin, verdict))
 
     @np.errstate(all="ignore")  # an instance that overflows is refused in the end
     def _regression(self, verdict: Verdict, x: Array, origin: dict[str, Any]) -> Instance:
@@ -106,7 +109,9 @@ class Builder:
         else:
             units = misfit.curvature(z)[self.kept]  # b may move by a share of this
             y[self.kept], verdict = self._nearest(verdict, 0 * units, units)
-        made = assemble_regression(self.form, x, y, lam, _origin(origin, verdict), misfit, labels)
+        wanted = Problem(self.form, z if labels is None else labels, x, lam, misfit=misfit)
+        problem = assembled(wanted, y, verdict.unique, labelled=labels is not None)
+        made = from_problem(problem, y, _origin(origin, verdict))
         if self.level.sigma is None:
             return made
         return replace(made.with_sigma(self.level.sigma), origin=made.origin)

@@ -10,7 +10,6 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import (
     Array,
     as_choice,
@@ -21,8 +20,8 @@ from feasible_bpdn.base.arguments import (
 )
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.base.spelling import plural
-from feasible_bpdn.errors import InputError, RoundingError
-from feasible_bpdn.feasibility.framing import VETO, last_check, undecided
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.instances.assembly import assembled, origin_for
 from feasible_bpdn.instances.formulations import (
     BP,
     BP0,
@@ -32,15 +31,12 @@ from feasible_bpdn.instances.formulations import (
     Formulation,
     as_level,
 )
-from feasible_bpdn.instances.observations import for_weights, with_weights
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.regression import (
     Regression,
     observed,
-    regression_trouble,
     require_regression,
 )
-from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
@@ -227,39 +223,12 @@ class Instance:
     def _reassembled(
         self, wanted: ArrayLike, lam: float, step: str, keep_b: bool = False
     ) -> "Instance":
-        form, u = (before := self._problem).form, before.u
+        form, misfit = (before := self._problem).form, before.misfit
         form.require_domain(x := form.check_x(wanted, "x"), "x")
-        y, S, old = form.real(self.y), form.R.at(form.real(x)), form.R.at(before.x)
-        if S.D is not None and u is None:
-            raise InputError("this instance has no u; search anew with construct(A, x, lam)")
-        w, rounding = form.matrix.tdot(y)[: form.length], 2 * form.matrix.rounding(y)[: form.length]
-        dual = S.rotated(w if u is None else u)
-        if u is None:
-            inside = S.contains(w, None, rounding)
-        else:
-            inside = not S.C.outside(
-                dual, np.full(u.size, tolerances.rounding(0) * length(u) + S.blur)
-            ).size
-        rows = form.balanced.rows[:: form.width]
-        if not (inside and last_check(form, x).certifies(self.y, u, rows=rows)):
-            worst = np.argmax((miss := S.C.distances(dual)) / S.C.units)
-            where = f": Aᵀy misses by {miss[worst]:.3g} at {form.penalty.part} {worst}"
-            raise InputError(
-                f"this instance's y is no certificate for x{where * S.is_separable}; "
-                "search anew with construct(A, x, lam)"
-            )
-        origin = {**self.origin, "changed_by": step}
-        origin.pop("noise_distance", None)
-        # Another support, or a write to A, leaves what the search found behind.
-        margin = max(S.C.margin(dual), 0.0)
-        moved = "margin" in origin and abs(margin - (origin["margin"] or 0)) > tolerances.MOST_DOUBT
-        if moved or S.sparsity != old.sparsity or not np.array_equal(S.C.held, old.C.held):
-            origin.update(margin=margin, unique=None)
-        real = form.real_x(x, self.intercept)
-        if (misfit := before.misfit).is_plain:
-            return assemble(form, real, y, lam, origin, u)
-        labels = None if misfit.is_squared or ((before.b % 1).any() and not keep_b) else before.b
-        return assemble_regression(form, real, y, lam, origin, misfit, labels)
+        origin = origin_for(before, x, y := form.real(self.y), {**self.origin, "changed_by": step})
+        labelled = not misfit.is_squared and (keep_b or not (before.b % 1).any())
+        moved = replace(before, x=form.real_x(x, self.intercept), lam=lam)
+        return from_problem(assembled(moved, y, origin.get("unique"), labelled), y, origin)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_matrix"}
@@ -350,38 +319,3 @@ def lambda_for(sigma: float, y: np.ndarray) -> float:
     if not y.any():
         raise InputError("y is zero, so no λ gives a positive sigma; pass lam instead")
     return sigma / length(y)
-
-
-def assemble(
-    form: RealForm, x: Array, y: Array, lam: float, origin: dict[str, Any], u: Array | None = None
-) -> Instance:
-    """Form b = λy + Ax* from real coordinates, unless rounding would lose one term in the other."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        problem = Problem(form, lam * y + form.matrix.dot(x), x, lam, u)
-        trouble = rounding_trouble(problem, y, origin.get("unique") is not False)
-    if trouble := trouble or VETO * (not problem.passes_last_check()):
-        raise RoundingError(undecided(form, form.shaped_x(x), trouble))
-    return from_problem(problem, y, origin)
-
-
-def assemble_regression(
-    form: RealForm,
-    x: Array,
-    y: Array,
-    lam: float,
-    origin: dict[str, Any],
-    misfit: Misfit,
-    labels: Array | None,
-) -> Instance:
-    """Make s·(b − μ) = λy: by the weights s if there are `labels` or counts, and else by b."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        z = form.matrix.dot(x)
-        if labels is None:
-            b = for_weights(misfit, z, lam * y)
-        else:
-            b, misfit = with_weights(misfit.loss, z, labels, lam * y)
-        problem = Regression(form, b, x, lam, misfit=misfit)
-        trouble = regression_trouble(problem, origin.get("unique") is not False)
-    if trouble := trouble or VETO * (not problem.passes_last_check()):
-        raise RoundingError(undecided(form, form.shaped_x(x), trouble))
-    return from_problem(problem, y, origin)
