@@ -45,6 +45,10 @@ class Logistic(Loss):
         """Return b·(1 − μ) and (1 − b)·μ. For a label, one of them is zero."""
         return b * expit(-z), (1 - b) * expit(z)
 
+    def mirror(self, z: Array) -> Array:
+        """Return −1 where z > 0, since ℓ(z, b) = ℓ(−z, 1 − b) and a mean near 1 loses digits."""
+        return np.where(z > 0, -1.0, 1.0)
+
     def encoded(self, b: Any) -> Array:
         """Return shares as they are. Of any other two labels the larger is 1, and the other 0."""
         labels = as_array(b, "b")

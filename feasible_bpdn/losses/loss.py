@@ -50,6 +50,10 @@ class Loss(ABC):
         """Return two terms, as small as can be, whose difference is b − μ(z)."""
         return b, self.mean(z)
 
+    def mirror(self, z: Array) -> Array:
+        """Return signs that keep μ′(z) when they multiply z, and give μ its most accurate side."""
+        return np.ones(z.shape)
+
     def draw(self, z: Array, rng: np.random.Generator) -> Array:
         """Return random labels or counts with the mean μ(z)."""
         raise NotImplementedError
@@ -68,7 +72,8 @@ class Loss(ABC):
 
     def divergence(self, z: Array, start: Array) -> Array:
         """Return how far ℓ(z, b) lies above its tangent at `start`. That does not depend on b."""
-        return self._above_tangent(z, start, self.mean(start))
+        signs = self.mirror(start)
+        return self._above_tangent(signs * z, signs * start, self.mean(signs * start))
 
     def _above_tangent(self, z: Array, start: Array, mean: Array) -> Array:
         """Near the start a difference would cancel, so integrate d²·∫(1 − t)·μ′(start + td) dt."""

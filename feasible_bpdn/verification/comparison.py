@@ -13,6 +13,7 @@ from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.restricted import DenseHessian
+from feasible_bpdn.verification.rows import has_faint_rows
 
 
 class Agreement(StrEnum):
@@ -58,6 +59,8 @@ def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
         return Agreement.AGREE, ""
     if noise.faint_ridge:
         return Agreement.INCONCLUSIVE, "only the ridge settles x, and rounding hides the ridge"
+    if noise.faint_rows:
+        return Agreement.INCONCLUSIVE, "only flat or light rows settle x, and rounding hides them"
     symbol = known.form.penalty.symbol
     return Agreement.AGREE, f"solutions need not be unique, so Ax and {symbol} were compared"
 
@@ -124,6 +127,7 @@ def _summed(name: str, error: float, parts: Array, known: Problem, rounding: flo
 class _Effects(NamedTuple):
     unique: bool
     faint_ridge: bool
+    faint_rows: bool
     fit: float
     x: float
     lam: float
@@ -170,4 +174,6 @@ def _rounding_effects(found: Problem, lam: float) -> _Effects:
         fit += lam_effect * speed
     x_effect = fit / whole.span.smallest * whole.weights.max(initial=0)
     unique = bool(whole.span.independent)
-    return _Effects(unique, not unique and model.has_faint_ridge(active), fit, x_effect, lam_effect)
+    faint_ridge = not unique and model.has_faint_ridge(active)
+    faint_rows = not unique and has_faint_rows(found, active)
+    return _Effects(unique, faint_ridge, faint_rows, fit, x_effect, lam_effect)

@@ -163,9 +163,10 @@ def _misfit_gap(point: Problem, change: Array) -> float:
     if not isinstance(point, Regression):
         return np.square(length(change)) / 2
     misfit = point.misfit
+    z = (signs := misfit.loss.mirror(point.z)) * point.z
     with np.errstate(all="ignore"):
-        data = misfit.loss.mean(point.z) + change / misfit.weighted(np.ones(change.size))
-        return np.inf if np.isnan(misfit.loss.link(data)).any() else misfit.excess(point.z, data)
+        data = misfit.loss.mean(z) + signs * change / misfit.weighted(np.ones(change.size))
+        return np.inf if np.isnan(misfit.loss.link(data)).any() else misfit.excess(z, data)
 
 
 def _penalty_gap(norm: GroupNorm, x: Array, w: Array) -> float:

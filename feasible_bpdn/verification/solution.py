@@ -15,7 +15,7 @@ from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
-from feasible_bpdn.verification.rows import counted, passes_on_all_rows
+from feasible_bpdn.verification.rows import counted, has_faint_rows, passes_on_all_rows
 
 _GUESSES = 10
 
@@ -102,7 +102,7 @@ def find_solution(problem: Problem | Conditions, solver: str | None = None) -> S
     active, model = _active(found), found.model
     few = found.norm.strongly_convex or active.size <= found.b.size
     independent = few and Hessian(model, active, balanced=True).span.independent
-    if not independent and model.has_faint_ridge(active):
+    if has_faint_rows(found, active) or (not independent and model.has_faint_ridge(active)):
         return None
     return Solution(found, bool(independent or (found.norm.weights.all() and not found.x.any())))
 

@@ -147,3 +147,39 @@ def test_the_duality_gap_is_a_bound_that_closes(loss, penalty):
 def test_what_is_for_least_squares_refuses(refuser):
     with pytest.raises(fb.InputError, match="logistic loss"):
         refuser(built("logistic"))
+
+
+FLAT = {"y": None, "lam": 1 / (1 + np.e), "loss": "logistic"}  # the first row asks for z = 1
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        # In the first three, the second column does better in the second row, so x*[0] is 0.
+        fb.Instance([[1, 1], [80, 120]], [1, 1], [1, 0], **FLAT),
+        fb.Instance([[1, 1, 1], [80, 120, 120]], [1, 1], [1, 0, 0], **FLAT),
+        fb.Instance([[1, 1], [0, 1]], [2, 5], [1, 0], None, 1, sample_weight=[1, 1e-40]),
+        # An unpenalised column separates the second row, so there is no minimiser.
+        fb.Instance(np.eye(2), [1, 1], [1, 800], penalty=fb.L1([1, 0]), **FLAT),
+    ],
+)
+def test_rows_that_rounding_hides_confirm_nothing(wrong):
+    report = fb.verify(wrong, "CLARABEL", tol=1e-6)
+    assert report.status == "inconclusive"
+    assert all(row.status == "inconclusive" for row in report.cross_check.rows)
+    with pytest.raises(fb.InputError, match="could not be confirmed"):
+        Truth(wrong, 1e-6, ["qp"])
+
+
+@pytest.mark.parametrize("label", [0, 1])
+@pytest.mark.parametrize("z", [36.0, 45.0])
+def test_gaps_are_right_where_the_mean_rounds_to_a_label(label, z):
+    lam = 1 / (1 + np.exp(z))
+    instance = fb.Instance([[2 * label - 1]], [label], [z], None, lam, loss="logistic")
+    points = z + np.array([0, -2, 2])
+    objectives = np.log1p(np.exp(-points)) + lam * points
+    scores = [fb.score(instance, [point]) for point in points]
+    gaps = objectives / objectives[0] - 1
+    assert [one.objective_gap for one in scores] == pytest.approx(gaps)
+    # Below x*, the shrunk residual is the dual solution, so the bound is the gap itself.
+    assert [one.duality_gap for one in scores[:2]] == pytest.approx(gaps[:2])
