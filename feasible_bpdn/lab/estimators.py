@@ -75,6 +75,8 @@ def _sklearn_logistic(
     if not np.isin(b, (0, 1)).all():  # a share is a row of each class
         A = scipy.sparse.vstack([A, A]) if scipy.sparse.issparse(A) else np.vstack([A, A])
         b, s = np.repeat([1, 0], b.size), (np.array([b, 1 - b]) * (1 if s is None else s)).ravel()
+    if np.ptp(b if s is None else b[s > 0]) == 0:  # liblinear would return −x for the class 0
+        raise InputError("sklearn needs rows of both classes with a positive weight; use fista")
     model.set_params(C=C, fit_intercept=intercept, **options)
     return model.fit(A, b, sample_weight=s).coef_[0]
 

@@ -53,8 +53,15 @@ class Truth(Solution):
         unique = instance.origin.get("unique") if holds else None
         if unique is None:
             unique = (found and found.unique) or _verdict(problem).unique
-        super().__init__(problem, bool(unique))
         self.instance = from_problem(at_point_of(whole, problem), None, instance.origin)
+        if "bp0" in formulations and not unique and problem.b.size < whole.b.size:
+            if set(formulations) != {"bp0"}:
+                raise InputError(
+                    "basis pursuit has to fit the rows of weight zero too, so it has other "
+                    "solutions than the other formulations; race its solvers by themselves"
+                )
+            problem = self.instance.bp0.problem
+        super().__init__(problem, bool(unique))
 
     def answer(self, value: Any) -> np.ndarray:
         """Return a copy, in x*'s shape, of what a solver returned, or say why it is no answer."""

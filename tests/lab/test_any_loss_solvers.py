@@ -86,3 +86,19 @@ def test_statsmodels(loss):
         return model.fit_regularized(alpha=lam / len(b), zero_tol=0).params
 
     testing.assert_solves(glm, [constructed(loss), solved(loss)], tol=1e-7)
+
+
+def test_scikit_learn_is_not_given_one_class():
+    labels = DATA["logistic"]
+    with pytest.raises(fb.InputError, match="both classes"):
+        lab.solver("sklearn")(A, labels, 0.5, loss="logistic", sample_weight=1.0 - labels)
+
+
+def test_basis_pursuit_has_to_fit_rows_of_weight_zero():
+    instance = fb.Instance([[1, 1], [1, 0]], [2, 0], [1, 0], None, 1, sample_weight=[1, 0])
+    testing.assert_solves(lambda A, b, lam, sample_weight: [0, 1], instance)
+    testing.assert_solves(np.linalg.solve, instance, formulation="bp0")
+    with pytest.raises(AssertionError, match="error in Ax"):
+        testing.assert_solves(lambda A, b: [0, 1], instance, formulation="bp0")
+    with pytest.raises(fb.InputError, match="by themselves"):
+        lab.race(instance, ["fista", lab.solver("yall1", "bp0")])
