@@ -34,7 +34,7 @@ def repair(
 
     Returns
     -------
-    ndarray, in the shape of x
+    ndarray, shape (n,), or (n, tasks) with `Joint`
         A copy of x to which nothing that was dropped could be put back. It equals x if x is
         feasible. Its entries are in the order of A's columns.
 
