@@ -137,8 +137,12 @@ class LastCheck:
 
     def _residual(self, b: np.ndarray, c: Any, misfit: Misfit) -> tuple[np.ndarray, float]:
         """Return s·(b − μ(Ax + c)), which for least squares is b − Ax − c, and its rounding."""
-        z, terms = self._image(self.x, c), self._terms(self.x, c)
+        z, terms = self._fit[0] + c, self._fit[1] + np.abs(c)
         return misfit.residual(z, b), self._gamma * length(misfit.residual_terms(z, b, terms))
+
+    @cached_property
+    def _fit(self) -> tuple[np.ndarray, Array]:
+        return forward(self.A, self.x), forward_terms(self.A, self.x)
 
     @cached_property
     def _S(self) -> Subdifferential:

@@ -141,10 +141,13 @@ class Problem:
             return (near and np.array_equal(np.sign(found.x), np.sign(x))) or None
         return None
 
-    def passes_last_check(self) -> bool:
-        """Tell whether the last check finds x optimal."""
-        x, c = self.form.parts(self.x)
-        return last_check(self.form, x).solves(self.form.shaped(self.b), c, self.lam, self.u)
+    def passes_last_check(self, y: Array | None = None) -> bool:
+        """Tell whether the last check finds x optimal, and λy to be its residual if y is given."""
+        form, (x, c) = self.form, self.form.parts(self.x)
+        check, b = last_check(form, x), form.shaped(self.b)
+        return check.solves(b, c, self.lam, self.u, self.misfit) and (
+            y is None or check.has_residual(b, c, form.shaped(self.lam * y), self.misfit)
+        )
 
     def has_the_matrix(self) -> bool:
         """Tell whether the last check finds the real matrix to be the caller's."""

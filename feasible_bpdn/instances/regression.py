@@ -11,7 +11,6 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.feasibility.framing import last_check
 from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear import Matrix
@@ -118,11 +117,6 @@ class Regression(Problem):
         return (
             2 * (self.matrix.rounding(self.residual) + passed_on * self.matrix.lengths) / self.lam
         )
-
-    def passes_last_check(self) -> bool:
-        """Tell whether the last check finds x optimal."""
-        x, c = self.form.parts(self.x)
-        return last_check(self.form, x).solves(self.b, c, self.lam, misfit=self.misfit)
 
     @cached_property
     def roots(self) -> Array:

@@ -30,7 +30,7 @@ class Solved(NamedTuple):
 
     def require_last_check(self) -> "Solved":
         """Return it if the last check finds x optimal, and λy to be its residual."""
-        if not (self.problem.passes_last_check() and _has_residual(self.problem, self.y)):
+        if not self.problem.passes_last_check(self.y):
             raise Unsolved(VETO)
         return self
 
