@@ -114,9 +114,15 @@ class NewtonSystem:
             self._K, self._bent = Cholesky(H), self._bent[:0]
         else:
             G, bent = gram(), self._bent
-            self._K = Cholesky(_plus_diagonal(G.copy(), d))
+            diagonal = G.diagonal().copy()
+            self._K = Cholesky(_plus_diagonal(G, d))
             if bent.size:  # D⁻¹ − K = K·BᵀB·D⁻¹, which does not cancel
-                self._couple(self._K(G[bent].T)[bent] / d[bent])
+                np.fill_diagonal(G, diagonal)
+                G = G[bent]  # each step frees the one before
+                G = self._K(G.T)
+                G = G[bent]
+                G /= d[bent]
+                self._couple(G)
 
     @cached_property
     def _U(self) -> scipy.sparse.csc_array:

@@ -37,6 +37,7 @@ _WIDE = 1.3  # with more columns for each row, work with the rows
 _MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
 _FEW = 1_000  # columns whose whole Gram matrix is cheap
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
+_SLICE = 64  # rows that are copied at a time
 _SMALL = 2**16  # entries of a block that is quick to factorise in any way
 
 
@@ -109,15 +110,26 @@ class GramMatrix(Balanced):
             new = columns
         old, count = self._count, self._count + new.size
         if count > len(self._gram):
-            gram, rows, room = self._gram, self._rows, min(count + count // 4, n)
-            self._gram, self._rows = np.empty((room, room)), np.empty((room, k))
-            self._gram[:old, :old], self._rows[:old] = gram[:old, :old], rows[:old]
-        self._rows[old:count] = self._gathered(new)
+            self._grow(min(count + count // 4, n))
+        self._keep(new, old)
         added = self._rows[old:count]
         self._gram[old:count, :old] = cross = added @ self._rows[:old].T
         self._gram[:old, old:count], self._gram[old:count, old:count] = cross.T, added @ added.T
         self._places[new], self._count = np.arange(old, count), count
         return self._places[columns]
+
+    def _grow(self, room: int) -> None:
+        """Make room for so many columns. The known ones are gathered again, not held twice."""
+        self._rows = None
+        self._gram = np.pad(self._gram, (0, room - len(self._gram)))
+        self._rows = np.empty((room, self._A.shape[0]))
+        self._keep(np.argsort(self._places)[self._places.size - self._count :], 0)
+
+    def _keep(self, columns: Indices, place: int) -> None:
+        """Copy these columns to the known ones from this place on, a few at a time."""
+        for start in range(0, columns.size, _SLICE):
+            rows = self._gathered(columns[start : start + _SLICE])
+            self._rows[place + start : place + start + len(rows)] = rows
 
     def gram(self, entries: Indices) -> Array:
         """Return a new Gram matrix of these columns, for one task."""
@@ -127,8 +139,8 @@ class GramMatrix(Balanced):
             return dense(rows @ rows.T)
         places = self._learn(columns)
         gram = np.empty((places.size, places.size))
-        for start in range(0, places.size, 64):  # several times quicker than np.ix_
-            part = slice(start, start + 64)
+        for start in range(0, places.size, _SLICE):  # several times quicker than np.ix_
+            part = slice(start, start + _SLICE)
             self._gram[places[part]].take(places, 1, gram[part], "clip")
         return gram
 

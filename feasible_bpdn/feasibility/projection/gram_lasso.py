@@ -57,7 +57,9 @@ def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance:
         goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
         entries, last = groups.entries(working), miss
         part = _Restricted(matrix, norm.part(working), entries, x[entries], w[entries], memory)
-        if not np.isfinite(found := part.solved(max(goal, tolerance / 2), noise)).all():
+        found = part.solved(max(goal, tolerance / 2), noise)
+        del part  # and its Gram matrix, before the next is made
+        if not np.isfinite(found).all():
             break
         x = matrix.scatter(entries, found)
     return x
