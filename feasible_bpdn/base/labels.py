@@ -52,12 +52,16 @@ def reordered(
     name: str,
     per: str = "column",
     remedy: str | None = None,
+    first: int = 0,
 ) -> np.ndarray:
-    """Return a vector that has its `own` labels in the order of the other `labels`."""
+    """Return a vector that has its `own` labels in the order of the other `labels`.
+
+    Labels that count up from `first` may be only positions.
+    """
     if own is None or labels is None or len(own) != len(labels):
         return vector
     # Labels are compared by their codes, since pandas' NA is neither equal nor unequal to any.
-    codes: dict[Hashable, int] = {position: position for position in range(len(own))}
+    codes: dict[Hashable, int] = {first + place: place for place in range(len(own))}
     ours, theirs = ([codes.setdefault(one, len(codes)) for one in axis] for axis in (own, labels))
     shared = set(ours) & set(theirs)
     moved = [i for i in range(len(own)) if ours[i] != theirs[i]]
@@ -70,7 +74,8 @@ def reordered(
         return vector[[place[code] for code in theirs]]
     if numbered and not permuted:
         return vector
-    cause = "0, 1, 2, … may be labels or only positions" if numbered else "some differ or repeat"
+    count = f"{first}, {first + 1}, {first + 2}, …"
+    cause = f"{count} may be labels or only positions" if numbered else "some differ or repeat"
     raise InputError(
         f"{name} has the label {own[moved[0]]!r} where A's {per}s have {labels[moved[0]]!r}, and "
         f"they cannot be matched, since {cause}; put {name} in the order of A's {per}s, "

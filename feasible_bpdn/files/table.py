@@ -71,15 +71,20 @@ class Table:
 def order(own: Labels, labels: Labels, size: int, per: str, request: Request) -> np.ndarray:
     """Return the places that put `size` entries with their `own` names in the order of `labels`.
 
-    The rules are those for a Series.
+    The rules are those for a Series, and hold for R's row numbers as they do for pandas'.
     """
     own, labels = _comparable(own), _comparable(labels)
+    if not own or len(labels or own) != size:
+        return np.arange(size)
+    from_0, from_1 = tuple(range(size)), tuple(range(1, size + 1))
+    known = set(labels or ())
+    if per == "column" and known.isdisjoint(own):  # then numbers out of order show a sorted file
+        labels = next((count for count in (from_0, from_1) if set(count) == set(own)), labels)
+    first = int(own == from_1 or (labels == from_1 and own != from_0 and per != "group"))
     remedy = "give it the same names or none"
-    places = reordered(np.arange(size), own, labels, "the file", per, remedy)
-    if own and len(labels or own) == size:
-        known = set(labels or ())
-        if odd := [name for name in own if isinstance(name, str) and name not in known]:
-            request.warn(f"went by position, since no {per} of A is named {odd[0]!r}")
+    places = reordered(np.arange(size), own, labels, "the file", per, remedy, first)
+    if own not in (from_0, from_1) and (odd := [name for name in own if name not in known]):
+        request.warn(f"went by position, since no {per} of A is named {odd[0]!r}")
     return places
 
 

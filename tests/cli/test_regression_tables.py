@@ -52,6 +52,33 @@ def test_vectors_go_by_name():
     assert fb.load("j.npz").x.tolist() == [2, 1]
 
 
+def test_row_numbers_of_r_are_not_taken_for_names():
+    line, b = "solve m.csv v.csv --lam 1", '"","x"\n"1",5\n"2",3\n'
+    assert "only positions" in ask(line, 2, m=",a,b\n2,1,0\n1,0,1\n", v=b)["error"]
+    assert ask(line, m=",a,b\n2,1,0\n7,0,1\n")["x"] == [4, 2]
+    groups = f"{SMALL} --groups g.csv --weights v.csv"
+    assert ask(groups, g="1\n2\n", v=",w\n2,5\n1,1\n")["x"] == [2, 0]
+
+
+def test_a_sorted_answer_with_only_numbers_for_names_is_refused():
+    line = f"{SMALL} --answer v.csv"
+    assert "in the order" in ask(line, 2, v="term,estimate\n1,1\n0,2\n")["error"]
+    assert ask(line, v="term,estimate\n0,2\n1,1\n")["score"]["relative_error"] < 1e-15
+
+
+def test_first_rows_of_mostly_words_are_no_titles():
+    Path("m.csv").write_text("s,g,a,y\nn,m,1,2\ns,f,2,3\n,,3,4\ns,m,4,5\n")
+    assert fb.read_matrix("m.csv", drop="s,g").tolist() == [[1, 2], [2, 3], [3, 4], [4, 5]]
+    Path("m.csv").write_text("s,a\nplace,mg\nn,\ns,1\nn,2\n")
+    assert fb.read_matrix("m.csv", drop="a", one_hot="s").tolist() == [[1, 0], [0, 1], [1, 0]]
+
+
+def test_a_question_mark_among_codes_is_a_missing_cell():
+    Path("m.csv").write_text("a,t\n5,3\n2,?\n4,7\n")
+    found = fb.read_matrix("m.csv", one_hot="t", drop_incomplete=True)
+    assert found.tolist() == [[5, 1, 0], [4, 0, 1]]
+
+
 def test_a_row_that_is_incomplete_in_one_file_goes_from_both():
     line = "solve m.csv v.csv --lam 1"
     error = ask(line, 2, m="a,b\n1,0\n,7\n0,1\n5,5\n", v="y\n3\n9\n2\nNA\n")["error"]

@@ -49,6 +49,8 @@ class Body:
         The one of those that names the rows, where no cell counts as missing.
     predictors : collection of int
         The columns that a message may advise to leave out.
+    coded : collection of int
+        The columns among `levels` that hold numbers, where a mark such as "?" is a missing cell.
     gaps : dict
         Where each column first lacks a cell, in words. In a table that people write it is NaN.
     others : dict
@@ -70,6 +72,7 @@ class Body:
     levels: dict[int, dict[str, int]] = field(default_factory=dict)
     index: int | None = None
     predictors: Collection[int] = ()
+    coded: Collection[int] = ()
     gaps: dict[int, str] = field(default_factory=dict)
     others: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("q")))
     last: Row | None = None
@@ -107,7 +110,8 @@ class Body:
     def _code(self, column: int, cell: str) -> float:
         """Return the number that stands for a cell of text."""
         cell, levels = cell.strip().strip('"').strip(), self.levels[column]
-        if cell in grammar.MISSING and not (cell and column == self.index):
+        missing = grammar.MISSING_NUMBERS if column in self.coded else grammar.MISSING
+        if cell in missing and not (cell and column == self.index):
             return math.nan
         return levels.setdefault(unicodedata.normalize("NFC", cell), len(levels))
 
@@ -247,13 +251,13 @@ class Body:
             )
         if is_value(cell) and cell.rstrip(")").endswith(("i", "j")):
             return f"holds {cell[:40]!r}; tables are real, so save it as .npy, .mat or .mtx"
+        if self.request and position - 1 in self.predictors and not self.request.vector:
+            drop += "; if its cells are categories, add it to one_hot= (--one-hot)"
         if is_value(cell):
             return (
                 f"holds {cell[:40]!r}, which is not a finite real number; "
                 f"write one like -1234.5, without units{drop}"
             )
-        if self.request and position - 1 in self.predictors and not self.request.vector:
-            drop += "; if its cells are categories, add it to one_hot= (--one-hot)"
         return f"holds the text {cell[:40]!r} among numbers; correct it{drop}"
 
     @property

@@ -45,7 +45,7 @@ def find_layout(
     rows = _with_truths_as_words(rows)
     span = _span([row for row in rows if wanted(row.number)])
     rows = _wanted_with_heading(rows, wanted)
-    start = _first_data_row(rows, span, request)
+    start = _first_wordy_row(rows, span, _first_data_row(rows, span, request))
     above, data = rows[:start], rows[start:]
     named = [row for row in above if _names_columns(row, span)]
     # A title may have as many words as the table has columns, or more.
@@ -135,6 +135,21 @@ def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
                 return position
             below_header = True
     return next(i for i, row in enumerate(rows) if row.has_values)
+
+
+def _first_wordy_row(rows: list[Row], span: range, start: int) -> int:
+    """Return `start`, or the place of an earlier row of data that is mostly or only words.
+
+    It lies below a header, is shaped like it, and has a number or a word that recurs in its column.
+    """
+    shaped = [i for i in range(start) if len(rows[i].cells) == len(rows[start].cells)]
+    header = next((i for i in shaped if _names_columns(rows[i], span)), start)
+    for i in (i for i in shaped if i > header):
+        words = {(j, cell) for j, cell in enumerate(rows[i].cells) if cell}
+        recurs = (not words.isdisjoint(enumerate(r.cells)) for r in rows[start:] if r.has_values)
+        if rows[i].has_values or any(recurs):
+            return i
+    return start
 
 
 def _labels(data: list[Row], span: range) -> list[str]:

@@ -25,9 +25,11 @@ from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
 from feasible_bpdn.files.tables.grammar import (
     GLANCE,
     MISSING,
+    MISSING_NUMBERS,
     SCALE,
     Row,
     is_comment,
+    is_number,
     is_text,
     split,
 )
@@ -77,6 +79,7 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
         {j: {} for j in (*text, *index)},
         next(iter(index), None),
         set(chosen.keep),
+        {j for j in chosen.factors if all(map(is_number, set(sample(j)) - MISSING_NUMBERS))},
     )
     if order is None:
         require_room_unpacked(request.path, b"\n", 10 * len(read))
