@@ -105,6 +105,7 @@ def _skglm(
             alpha, **settings
         )
         if s is not None:
+            A = dense(A)  # in 0.5 this datafit's sparse code does not compile
             datafit, solver = skglm.datafits.WeightedQuadratic(s), skglm.solvers.AndersonCD
         else:
             datafit, solver = getattr(skglm.datafits, loss.title())(), skglm.solvers.ProxNewton
