@@ -8,6 +8,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.verification.comparison import Agreement
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.cross_check import CrossCheck, cross_checked
@@ -85,7 +86,7 @@ class Verification:
     def _to_rounding(self) -> str:
         distance = self.cross_check.rows[0].distance
         unconfirmed = "x* meets the optimality conditions, but no independent solve confirmed it"
-        hidden = "rounding hides whether x* is the solution; try prove"
+        hidden = "rounding hides whether x* is the solution; for plain least squares, try prove"
         if self.optimality.lacks_evidence:
             hidden = "nothing shows or refutes that x* is the solution; store its u, or pass tol"
         return {
@@ -121,9 +122,20 @@ def verify(
     tol = None if tol is None else as_positive(tol, "tol")
     known = problem if problem.form.R.is_separable else Conditions(problem)
     report = Verification(optimality(known), cross_checked(known, solver), tol)
+    if report.optimality.holds and report.cross_check.too_large and _may_be_far(problem, solver):
+        report = replace(report, optimality=replace(report.optimality, holds=None))
     if tol is None or (solution := find_solution(known, solver)) is None:
         return report
     doubt = tolerances.SHIFT_DOUBT * solution.doubt()
     return replace(
         report, distance=solution.error(instance.qp.solution), doubt=doubt, measure=solution.measure
     )
+
+
+def _may_be_far(problem: Problem, solver: str | None) -> bool:
+    """Tell whether x may meet the conditions only because rows are flat or light."""
+    if problem.misfit.is_plain:
+        return False
+    if (solution := find_solution(problem, solver)) is None:
+        return True
+    return not solution.error(problem.form.shaped_x(problem.x)) + solution.doubt() < tolerances.BLUR

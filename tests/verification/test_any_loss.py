@@ -183,3 +183,12 @@ def test_gaps_are_right_where_the_mean_rounds_to_a_label(label, z):
     assert [one.objective_gap for one in scores] == pytest.approx(gaps)
     # Below x*, the shrunk residual is the dual solution, so the bound is the gap itself.
     assert [one.duality_gap for one in scores[:2]] == pytest.approx(gaps[:2])
+
+
+@pytest.mark.parametrize(("count", "status"), [(1, "optimal"), (0, "inconclusive")])
+def test_optimal_needs_a_minimiser(monkeypatch, count, status):
+    # A count of 0 asks for z = −∞, but the heavy row's rounding hides the slope at z = −25.
+    monkeypatch.setattr("feasible_bpdn.verification.resolve._MOST_WITH_CONES", 2)
+    x, options = [np.log(2), 0 if count else -25], {"loss": "poisson", "penalty": fb.L1([1, 0])}
+    instance = fb.Instance(np.eye(2), [3, count], x, None, 1e4, sample_weight=[1e4, 1], **options)
+    assert fb.verify(instance).status == status
