@@ -65,7 +65,9 @@ class Table:
         groups: dict[int, list[int]] = {}
         for j, position in enumerate(self.positions):
             groups.setdefault(position, []).append(j)
-        return {self.factors.get(p) or self.name(js[0]): js for p, js in groups.items()}
+        names = [self.factors.get(p) or self.name(js[0]) for p, js in groups.items()]
+        labels = names if len(set(names)) == len(names) else range(len(names))
+        return dict(zip(labels, groups.values(), strict=True))
 
 
 def order(own: Labels, labels: Labels, size: int, per: str, request: Request) -> np.ndarray:

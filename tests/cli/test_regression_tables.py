@@ -79,6 +79,41 @@ def test_a_question_mark_among_codes_is_a_missing_cell():
     assert found.tolist() == [[5, 1, 0], [4, 0, 1]]
 
 
+def test_a_table_may_hold_words_alone():
+    line = "solve m.csv y --loss logistic --lam 0.25"
+    assert "--one-hot" in ask(line, 2, m="Title\ncap,y\nflat top,yes\nbell,no\n")["error"]
+    found = ask(f"{line} --one-hot cap")
+    assert found["names"] == ["cap=bell", "cap=flat top"]
+    assert_allclose(found["x"], [-np.log(3), np.log(3)])
+    assert ask(f"{line} --one-hot cap", m="cap,y\nNone,yes\nbell,no\n")["shape"] == [2, 2]
+
+
+def test_columns_of_one_name_are_groups_of_their_own():
+    line = "solve m.csv y --lam 1 --one-hot s --groups factors"
+    assert_allclose(ask(line, m="a,a,s,y\n9,0,n,10\n0,9,s,0\n")["x"], [89 / 81, 0, 0, 0])
+
+
+def test_empty_text_in_parquet_is_a_missing_cell():
+    pytest.importorskip("pyarrow")
+    pd.DataFrame({"s": ["u", "", "v"]}).to_parquet("m.parquet")
+    found = fb.read_matrix("m.parquet", one_hot="s", drop_incomplete=True)
+    assert found.tolist() == [[1, 0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","s","g","h","a"\n"1","n","m","u",1.5\n"2","s","f","v",2.5\n',  # R's write.csv
+        '"";"s";"g";"h";"a"\n"1";"n";"m";"u";1,5\n"2";"s";"f";"v";2,5\n',
+        "s,g,h,a\n36 months,m,u,1.5\n60 months,f,v,2.5\n",
+        "s;g;h;a\nn;m;u;1,5\ns;f;v;2,5\n",
+    ],
+)
+def test_columns_of_text_do_not_hide_the_delimiter(text):
+    Path("m.csv").write_text(text)
+    assert fb.read_matrix("m.csv", drop="s,g,h").tolist() == [[1.5], [2.5]]
+
+
 def test_a_row_that_is_incomplete_in_one_file_goes_from_both():
     line = "solve m.csv v.csv --lam 1"
     error = ask(line, 2, m="a,b\n1,0\n,7\n0,1\n5,5\n", v="y\n3\n9\n2\nNA\n")["error"]

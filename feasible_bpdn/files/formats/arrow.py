@@ -83,6 +83,8 @@ def _numbers(column: Any, position: int, request: Request) -> tuple[np.ndarray, 
             ) from None
         column, levels = coded.indices, coded.dictionary.to_pylist()
     values = np.asarray(column.cast(pa.float64(), safe=False))
+    if "" in levels:  # an empty cell is missing, as it is in a text table
+        values = np.where(values == levels.index(""), np.nan, values)
     if np.isinf(values).any():
         row = np.isinf(values).argmax() + 1
         raise InputError(f"row {row}, column {position} is infinite; replace it with a number")

@@ -7,6 +7,7 @@ from feasible_bpdn.files.options import Request, advice
 from feasible_bpdn.files.tables.grammar import GLANCE, is_grouped, is_number, is_value, split
 
 _DELIMITERS = "\t;|, "  # in order of preference
+_BETWEEN_WORDS = re.compile(r'[,;|](?="|[^\W\d])|(?<=[^\W\d]|")[,;|](?=\S)')
 _ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -18,6 +19,8 @@ def find_delimiter(lines: list[str], request: Request) -> str:
     votes: dict[str, float] = {}
     for delimiter, share in filter(None, (_preferred(line[:GLANCE]) for line in reversed(lines))):
         votes[delimiter] = votes.get(delimiter, 0) + share  # so that data outvote titles and notes
+    if not votes and request.one_hot is not None:  # a table of words alone
+        return max(",\t;|", key=lambda mark: sum(mark in line for line in lines))
     delimiter = max(votes, key=votes.__getitem__, default=" ")
     if delimiter in ", ":
         _check_thousands(lines, delimiter, request)
@@ -25,14 +28,19 @@ def find_delimiter(lines: list[str], request: Request) -> str:
 
 
 def _preferred(line: str) -> tuple[str, float] | None:
-    """Return the delimiter that gives numbers and the fewest other cells, and their share."""
+    """Return the delimiter that gives numbers and the fewest other cells, and their share.
+
+    Commas and blanks also occur inside cells, so what they leave undivided counts as several.
+    """
     found = []
     for delimiter in _DELIMITERS:
         cells = split(line, delimiter)
         numbers = sum(is_number(cell) or (delimiter != "," and is_grouped(cell)) for cell in cells)
         if len(cells) > 1 and numbers:
             filled = sum(map(bool, cells))
-            found.append((filled - numbers, delimiter, numbers / filled))
+            bare = (cell for cell in cells if delimiter in ", " and f'"{cell}"' not in line)
+            hidden = sum(len(_BETWEEN_WORDS.findall(cell)) for cell in bare)
+            found.append((filled - numbers + hidden, delimiter, numbers / filled))
     return min(found, key=lambda item: item[0])[1:] if found else None
 
 

@@ -43,7 +43,7 @@ def find_layout(
 ) -> Layout:
     """Return the layout of the table that begins with `rows`, of which some may not be `wanted`."""
     rows = _with_truths_as_words(rows)
-    span = _span([row for row in rows if wanted(row.number)])
+    span = _span([row for row in rows if wanted(row.number)], request)
     rows = _wanted_with_heading(rows, wanted)
     start = _first_wordy_row(rows, span, _first_data_row(rows, span, request))
     above, data = rows[:start], rows[start:]
@@ -93,13 +93,15 @@ def _wanted_with_heading(rows: list[Row], wanted: Callable[[int], bool]) -> list
     return [row for i, row in enumerate(rows) if i in heading or wanted(row.number)]
 
 
-def _span(rows: list[Row]) -> range:
+def _span(rows: list[Row], request: Request) -> range:
     """Return the columns in which the usual row of numbers has entries."""
     numeric = [row for row in rows if row.has_values]
     if not numeric:
         found = f", only text such as {rows[-1].filled[0][:40]!r}" if rows else ""
         raise InputError(
             f"found no numbers{found}; check the file, or name its delimiter= (--delimiter)"
+            + "; list columns of categories in one_hot= (--one-hot)"
+            * (bool(rows) and not request.is_for_entries)
         )
     data = [row for row in numeric if is_value(row.filled[0]) and not row.is_prose]
     if len(data) == 1:  # perhaps a header of numbers, above rows with a label and as many numbers

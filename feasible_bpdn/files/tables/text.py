@@ -47,6 +47,8 @@ def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
     lines = _sample(stream, wanted)
     delimiter = _delimiter([line for i, line in lines.items() if wanted(i)], request)
     rows = _without_comments([Row.of(i, line, delimiter) for i, line in lines.items()], request)
+    if request.one_hot is not None:
+        rows = _with_words_as_values(rows, request)
     layout = find_layout(rows, request, wanted, sheet=unit == "row")
     data = [row.cells for row in layout.data if row.has_values]
 
@@ -168,6 +170,15 @@ def _without_comments(rows: list[Row], request: Request) -> list[Row]:
         if delimited and len(above.cells) == len(first.cells) and not above.has_values:
             return [above, *plain]
     return plain
+
+
+def _with_words_as_values(rows: list[Row], request: Request) -> list[Row]:
+    """In a table without any number, take the first full row for the header of those below."""
+    if not rows or any(is_number(cell) for row in rows for cell in row.cells):
+        return rows
+    sizes = [sum(map(bool, row.cells[1:])) for row in rows]  # an index may have no name
+    top = sizes.index(max(sizes)) + 1 if request.header is not False else 0
+    return [replace(row, has_values=i >= top) for i, row in enumerate(rows)]
 
 
 def _chunks(
