@@ -85,7 +85,7 @@ class GramMatrix(Balanced):
     def _gathered(self, columns: Indices) -> Any:
         if not self._is_dense:
             rows = self._A[:, columns].T
-            rows.data = rows.data * np.repeat(self._scale[columns], np.diff(rows.indptr))
+            rows.data *= np.repeat(self._scale[columns], np.diff(rows.indptr))
             return rows
         rows = self._A.T[columns] if self._A.flags.f_contiguous else self._A.take(columns, 1).T
         rows *= self._scale[columns, None]
@@ -98,7 +98,8 @@ class GramMatrix(Balanced):
             return self._places[columns]
         checkpoint()
         is_tall = n <= k and (n <= _FEW or 3 * n <= k)
-        if is_tall and 4 * (self._count + new.size) > n:  # then no column need be copied
+        share = 1 / 4 if is_tall else 2 / 3 if n <= _WIDE * k else np.inf
+        if self._count + new.size > share * n:  # then no column need be copied
             self._forget()
             self._places, self._count, self._rows = np.arange(n), n, None
             self._gram = self._A.T @ self._A
@@ -110,7 +111,7 @@ class GramMatrix(Balanced):
             new = columns
         old, count = self._count, self._count + new.size
         if count > len(self._gram):
-            self._grow(min(count + count // 4, n))
+            self._grow(min(count + count // 8, n))
         self._keep(new, old)
         added = self._rows[old:count]
         self._gram[old:count, :old] = cross = added @ self._rows[:old].T
@@ -134,7 +135,7 @@ class GramMatrix(Balanced):
     def gram(self, entries: Indices) -> Array:
         """Return a new Gram matrix of these columns, for one task."""
         columns = self._own(entries)
-        if not self._is_dense:
+        if not self._is_dense or self._is_wide(columns):
             rows = self._transposed(columns)
             return dense(rows @ rows.T)
         places = self._learn(columns)
@@ -248,13 +249,23 @@ class GramMatrix(Balanced):
             owners, vectors = np.zeros(m, dtype=np.intp), np.zeros((m, self.tasks))
             owners[places.col] = places.row // self.tasks
             vectors[places.col, places.row % self.tasks] = places.data
-            gram = self.gram(indices)[owners][:, owners] * (vectors @ vectors.T)
+            gram = self.gram(indices)[owners]
+            gram = gram.take(owners, 1)
+            gram *= vectors @ vectors.T
             with suppress(np.linalg.LinAlgError):
                 system = Cholesky(gram)
                 if is_tame(extremes := extremes_of(gram.__matmul__, system, m)):
                     B = combined(self.operator(indices), directions)
                     return NewtonSpan(B, system, *extremes)
+        if directions is None and below is None:  # to keep the `whole` span would make a cycle
+            return self._span(indices, None, None)
         return super().span(indices, directions, below)
+
+    def block(self, indices: Indices, factors: Array | float = 1.0) -> Any:
+        """Return B_T·diag(factors). A sparse B_T is the one that is kept, and not to be changed."""
+        if self._is_dense or self.tasks > 1 or np.any(factors != 1):
+            return super().block(indices, factors)
+        return self._transposed(indices).T
 
     def operator(self, indices: Indices) -> LinearOperator:
         """Return B_T as an operator."""
