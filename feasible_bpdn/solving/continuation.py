@@ -186,7 +186,8 @@ class Continuation:
         norm, c = problem.norm.scaled(groups.least(unit), overall), c / length(c)
         x = (_useful(problem) if self._rough else problem.x) / unit
         if isinstance(matrix, GramMatrix):
-            self.best = unit * (x := minimise(matrix, norm, c, x, tolerances.GRAM_LASSO))
+            x = minimise(matrix, norm, c, x, tolerances.GRAM_LASSO, finish=True)
+            self.best = unit * x
             if (found := polished(problem.at(self.best))).meets_conditions:
                 return found
         lasso = Lasso(matrix, norm, c, x)

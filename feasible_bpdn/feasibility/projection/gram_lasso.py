@@ -32,10 +32,13 @@ _NEWTON_STEPS = 30
 _CG_STEPS = 500
 
 
-def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float) -> Array:
+def minimise(
+    matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float, finish: bool = False
+) -> Array:
     """Return an x with exact zeros whose w = Bᵀ(c − Bx) misses ∂R(x) by this share of a weight.
 
     c has norm 1. If the miss stops falling, the result is the best point found from the start x.
+    To `finish` is to spend the last w on one more Newton step, which usually leaves only rounding.
     """
     groups, x, stalls, last = norm.groups, x - norm.negative(x), 0, np.inf
     noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
@@ -47,6 +50,9 @@ def minimise(matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance:
         excess = C.excess(w, 1.0)
         miss = ((C.distances(w) - noise) / C.units).max()
         stalls += excess.max() <= tolerance and miss > last / 2
+        if finish and miss <= tolerance and (fixed := C.fixed).size:
+            part = _Restricted(matrix, norm.part(C.held), fixed, x[fixed], w[fixed], memory)
+            return matrix.scatter(fixed, part.finished())
         if not miss > tolerance or stalls > 1:
             break
         near = np.flatnonzero(excess > -_NEAR)
@@ -103,6 +109,12 @@ class _Restricted:
                     return self.x
         with suppress(np.linalg.LinAlgError):
             self._proximal_steps()
+        return self.x
+
+    def finished(self) -> Array:
+        """Return the point after Newton's step, if that helps."""
+        with suppress(np.linalg.LinAlgError):
+            self._newton()
         return self.x
 
     def _miss(self) -> float:
