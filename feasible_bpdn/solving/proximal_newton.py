@@ -44,11 +44,13 @@ def minimised(problem: Regression, only: Indices | None = None) -> Regression:
         crowded = only is None and np.count_nonzero(excess > 0) > C.held.size / 10
         goal = min(miss, 1) / 10 if crowded and working.size < C.groups.count else _FINE
         part, entries = problem.restricted(working)
+        if only is None:  # then the working set holds the support
+            vars(part).update(z=problem.z, residual=problem.residual)
         part = _descended(part, goal)
         if goal == _FINE and not part.meets_conditions:
             part = minimise_on_support(part)
         problem, last = problem.at(problem.matrix.scatter(entries, part.x)), miss
-        vars(problem).update(z=part.z)
+        vars(problem).update(z=part.z, residual=part.residual)
         if goal == _FINE and problem.meets_conditions:
             break
     problem = problem.at(problem.x)

@@ -177,11 +177,12 @@ class GramMatrix(Balanced):
             rows, places = self._transposed(columns), np.arange(columns.size)
         else:
             rows = self._rows[: self._count]
+        block = rows.T  # a sparse matrix is slow to transpose
 
         def forward(x: Array) -> Array:
             padded = np.zeros((rows.shape[0], *shape[1:]))
             padded[places] = x.reshape(shape)
-            return times(rows.T, padded).ravel()
+            return times(block, padded).ravel()
 
         return forward, lambda y: times(rows, y.reshape(shape))[places].ravel()
 
