@@ -56,6 +56,7 @@ html_css_files = ["tables.css"]
 
 _LINK = re.compile(r"(?<=\]\()[^)#:]+(?=[)#])")  # the path in a relative link
 _FIRST_CELL, _NAME = re.compile(r"^\|[^|]*", re.MULTILINE), re.compile(r"`(\w+)`")
+_FIELD = re.compile(r"^:(ivar|vartype) [^:]*:")
 _BUILT_FROM = {"../README.md": "index.md", "../examples": "gallery/index.rst"}
 _PUBLIC = {
     name: module.__name__ for module in (feasible_bpdn, lab, testing) for name in module.__all__
@@ -90,7 +91,13 @@ def _escape_bars(app, what, name, subject, options, lines):
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
+def _join_names(app, what, name, subject, options, lines):
+    """Keep `a, b` the name of one attribute field; Sphinx would read `a,` as its type."""
+    lines[:] = [_FIELD.sub(lambda field: field[0].replace(", ", ","), line) for line in lines]
+
+
 def setup(app):
     """Connect the hooks."""
     app.connect("source-read", _adapt_page)
     app.connect("autodoc-process-docstring", _escape_bars)
+    app.connect("autodoc-process-docstring", _join_names)

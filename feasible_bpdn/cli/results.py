@@ -25,7 +25,7 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
         "status": "feasible",
         "file": out.output,
         "shape": instance.matrix.shape,
-        "sparsity": as_problem(instance, any_loss=True).form.sparsity(instance.x),
+        "sparsity": as_problem(instance).form.sparsity(instance.x),
         "lam": instance.lam,
         "sigma": instance.sigma,
         "tau": instance.tau,

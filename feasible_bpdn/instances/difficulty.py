@@ -14,7 +14,7 @@ from feasible_bpdn.base.work import Budget, OutOfWork, spend
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.question import settle
 from feasible_bpdn.instances.best_fit import at_lambda_max
-from feasible_bpdn.instances.instance import Instance, as_problem, checked
+from feasible_bpdn.instances.instance import Instance, as_least_squares, checked
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.scaling import column_coherence
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
@@ -103,7 +103,7 @@ def difficulty(instance: Instance) -> Difficulty:
         With `coherence`, `erc`, `irrepresentable`, `margin`, `condition`, `dynamic_range` and
         `lambda_ratio`, which its own docstring defines.
     """
-    problem = as_problem(instance)
+    problem = as_least_squares(instance, "difficulty")
     problem.form.require_separable("difficulty", 'its margin is in origin["margin"]')
     measures = _Measures(problem.without_dust(), problem.form.real(checked(instance).y))
     values, omitted = {}, {}

@@ -237,7 +237,7 @@ class Instance:
         vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
 
     def __repr__(self) -> str:
-        form = as_problem(self, any_loss=True).form
+        form = as_problem(self).form
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         part = form.penalty.part
@@ -265,11 +265,8 @@ class Instance:
         return "\n".join(lines)
 
 
-def as_problem(instance: Instance, *, any_loss: bool = False) -> Problem:
-    """Validate an instance, which anyone can fill in; return it in real coordinates, without y.
-
-    Unless the caller takes `any_loss`, all but plain least squares is refused.
-    """
+def as_problem(instance: Instance) -> Problem:
+    """Validate an instance, which anyone can fill in; return it in real coordinates, without y."""
     if not isinstance(instance, Instance):
         raise InputError(
             f"instance must be an Instance, got {type(instance).__name__}; "
@@ -277,11 +274,17 @@ def as_problem(instance: Instance, *, any_loss: bool = False) -> Problem:
         )
     if not isinstance(instance.origin, Mapping):
         raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
-    if not ((problem := instance._problem).misfit.is_plain or any_loss):
+    return replace(instance._problem, lam=as_level(instance.lam, "lam"))
+
+
+def as_least_squares(instance: Instance, user: str) -> Problem:
+    """Do the same for a `user` that takes neither another loss nor sample weights."""
+    if not (problem := as_problem(instance)).misfit.is_plain:
         raise InputError(
-            f"this takes plain least squares only, and the instance has {problem.misfit}"
+            f"{user} takes plain least squares only, and the instance has {problem.misfit}; "
+            "use verify to check it"
         )
-    return replace(problem, lam=as_level(instance.lam, "lam"))
+    return problem
 
 
 def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> Instance:
@@ -306,7 +309,7 @@ def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> I
 
 def checked(instance: Instance) -> Instance:
     """Return the instance with all its fields validated, and with a y."""
-    problem = as_problem(instance, any_loss=True)
+    problem = as_problem(instance)
     if instance.y is None:
         return from_problem(problem, problem.residual / problem.lam, instance.origin)
     return from_problem(

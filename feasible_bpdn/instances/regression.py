@@ -17,6 +17,7 @@ from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import scaled
 from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.products import forward_terms, length
+from feasible_bpdn.linear.span import Span, SvdSpan
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
 from feasible_bpdn.penalties.regulariser import Term
@@ -158,6 +159,25 @@ class Regression(Problem):
         return forward_terms(self.matrix.entries, self.x)
 
 
+def has_faint_rows(problem: Problem, groups: Indices) -> bool:
+    """Tell whether x on these groups is settled by rows whose curvature is lost in rounding.
+
+    A row of positive weight has a positive curvature, so curvatures leave the exact rank as it is.
+    """
+    if problem.misfit.is_plain or (span := Hessian(problem.model, groups).span).independent:
+        return False
+    kept = problem.misfit.weighted(np.ones(problem.b.size)) > 0
+    plain = Problem(on_rows(problem.form, kept), problem.b[kept], problem.x, problem.lam)
+    return _known_rank(span) < _known_rank(Hessian(plain, groups, balanced=True).span)
+
+
+def _known_rank(span: Span) -> int:
+    """Return the rank, or 0 for dependent columns that are too many to factorise."""
+    if isinstance(span, SvdSpan):
+        return span.values.size
+    return min(span.B.shape) if span.direct or span.independent else 0
+
+
 def regression_shift(problem: Regression, unique: bool = False) -> float:
     """Estimate how far rounding moves the minimiser, as a share of its size.
 
@@ -178,7 +198,8 @@ def regression_shift(problem: Regression, unique: bool = False) -> float:
     if not hessian.span.independent:
         hessian = Hessian(problem.model, active, balanced=unique)
         support = Hessian(problem.model, C.held, balanced=True).span
-        if problem.model.has_faint_ridge(active) or (unique and not support.independent):
+        faint = problem.model.has_faint_ridge(active) or has_faint_rows(problem, active)
+        if faint or (unique and not support.independent):
             return np.inf
     accuracy = _ROUGH if hessian.span.is_tame else _ROUGH**3
     sums = problem.matrix.lengths * length(problem.residual) / np.sqrt(problem.b.size)

@@ -70,7 +70,7 @@ def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
     """Return the problem, and in real coordinates x and the witness, or else u, or else w."""
     w: np.ndarray | None
     if isinstance(subject, Instance):
-        form, instance = as_problem(subject, any_loss=True).form, checked(subject)
+        form, instance = as_problem(subject).form, checked(subject)
         x, w, h = instance.x, instance.matrix.tdot(instance.y), None
     elif not isinstance(subject, Verdict):
         raise InputError(f"cannot plot a {type(subject).__name__}; pass an Instance or a Verdict")

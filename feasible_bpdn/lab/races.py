@@ -158,7 +158,7 @@ def race(
 
 def _defaults(instance: Instance, formulation: str) -> list[str]:
     title = FORMULATIONS[as_choice(formulation, "formulation", FORMULATIONS)].title
-    form = as_problem(instance, any_loss=True).form
+    form = as_problem(instance).form
     misfit = instance.formulation(formulation).problem.misfit
     for choice in (REFERENCE, ["loris-verhoeven"]):
         if names := suited(choice, form, misfit, formulation):

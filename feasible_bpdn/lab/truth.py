@@ -23,7 +23,7 @@ class Truth(Solution):
     """The solution of an instance whose own x was found good enough to judge by at `tol`."""
 
     def __init__(self, instance: Instance, tol: float, formulations: Collection[str]) -> None:
-        whole = as_problem(instance, any_loss=True)
+        whole = as_problem(instance)
         problem, holds, found = _examined(instance, whole, formulations)
         if found is None:
             # Where λy is lost in b, x* is the solution exactly if its pattern is feasible.

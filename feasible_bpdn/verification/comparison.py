@@ -9,11 +9,11 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.regression import has_faint_rows
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.restricted import DenseHessian
-from feasible_bpdn.verification.rows import has_faint_rows
 
 
 class Agreement(StrEnum):

@@ -131,7 +131,7 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
     unique, Ax and R(x) are compared instead of x. The loss and the sample weights are the
     instance's, and σ² is then the deviance.
     """
-    problem = as_problem(instance, any_loss=True)
+    problem = as_problem(instance)
     return cross_checked(problem if problem.form.R.is_separable else Conditions(problem), solver)
 
 

@@ -11,7 +11,7 @@ from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.instance import as_least_squares
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.products import is_operator
@@ -89,7 +89,7 @@ def prove(subject: Instance | Verdict) -> Proof:
     with high_precision(), progress_bar("Proving"):
         try:
             if isinstance(subject, Instance):
-                return _prove_instance(as_problem(subject))
+                return _prove_instance(as_least_squares(subject, "prove"))
             if subject.status == "feasible" and subject.y is not None:
                 return _prove_feasible(*_question(subject), subject.y)
             if subject.status == "infeasible" and subject.witness is not None:

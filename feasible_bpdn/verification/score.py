@@ -118,7 +118,7 @@ def score(
     ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm. For another loss, the first term is its height
     above its tangent at x*.
     """
-    known = counted(as_problem(instance, any_loss=True))
+    known = counted(as_problem(instance))
     form, posed = known.form, instance.formulation(formulation)
     x_hat = form.check_x(x_hat, "x_hat")
     threshold = None if threshold is None else as_nonnegative(threshold, "threshold")

@@ -7,7 +7,7 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.newton import minimise_on_support
 from feasible_bpdn.instances.problem import Hessian, Problem
-from feasible_bpdn.instances.regression import Regression, regression_shift
+from feasible_bpdn.instances.regression import Regression, has_faint_rows, regression_shift
 from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
@@ -15,7 +15,7 @@ from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative
 from feasible_bpdn.verification.resolve import resolve
-from feasible_bpdn.verification.rows import counted, has_faint_rows, passes_on_all_rows
+from feasible_bpdn.verification.rows import counted, passes_on_all_rows
 
 _GUESSES = 10
 

@@ -118,7 +118,7 @@ def verify(
     -------
     Verification
     """
-    problem = as_problem(instance, any_loss=True)
+    problem = as_problem(instance)
     tol = None if tol is None else as_positive(tol, "tol")
     known = problem if problem.form.R.is_separable else Conditions(problem)
     report = Verification(optimality(known), cross_checked(known, solver), tol)

@@ -148,3 +148,21 @@ def test_an_unpenalised_time_stamp_in_a_sparse_table():
     options = {"loss": "logistic", "penalty": fb.L1([0, 1]), "intercept": True}
     raw = scipy.sparse.csr_array(A + np.array([1.7e9, 0]))
     assert fb.lambda_max(raw, b, **options) == pytest.approx(fb.lambda_max(A, b, **options))
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_row_at_which_the_loss_is_flat_still_decides(copies):
+    # The first row asks for z = 1. The later columns do better in the second, so x*[0] is 0.
+    A = np.array([[1.0] * (1 + copies), [80] + [120] * copies])
+    with suppress(fb.UndecidedError):
+        x = fb.solve(A, [1, 1], 1 / (1 + np.e), loss="logistic").x
+        assert A @ x == pytest.approx([1, 120])
+
+
+def test_a_row_of_weight_zero_does_not_decide():
+    A = np.array([[1.0, 1], [80, 120]])
+    found = fb.solve(A, [1, 1], 1 / (1 + np.e), loss="logistic", sample_weight=[1, 0])
+    assert found.x.sum() == pytest.approx(1)
+    assert found.origin["unique"] is False
+    built = fb.construct(A, [1.0, 0], 0.1, sample_weight=[1, 0])
+    assert built.origin["unique"] is False
