@@ -25,7 +25,8 @@ class Logistic(Loss):
 
     def curvature(self, z: Array) -> Array:
         """Return μ·(1 − μ)."""
-        return expit(z) * expit(-z)
+        small = np.exp(-np.abs(z))
+        return small / np.square(1 + small)
 
     def value(self, z: Array, b: Array) -> Array:
         """Return ℓ as a sum of two terms that are never negative."""
