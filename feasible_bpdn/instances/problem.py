@@ -254,6 +254,12 @@ class Hessian:
         null = self.span.null_part(self.span.null_part(self._columns * g))
         return self._columns * null if length(null) > length(self._columns * noise) else None
 
+    def has_the_null_space_of(self, other: "Hessian") -> bool:
+        """Tell whether M takes a random null vector of the other, on the same groups, to zero."""
+        drawn = np.random.default_rng(0).standard_normal(self._columns.size)
+        h = other.span.null_part(other.span.null_part(drawn)) * other._columns / self._columns
+        return length(self.span.B @ h) <= tolerances.CLEAR_RANK * self.span.largest * length(h)
+
     def fit(self, v: Array, accuracy: float) -> Array:
         """Return M⁺v."""
         return self._columns * self.span.fit(self._rows * v, accuracy)

@@ -164,11 +164,14 @@ def has_faint_rows(problem: Problem, groups: Indices) -> bool:
 
     A row of positive weight has a positive curvature, so curvatures leave the exact rank as it is.
     """
-    if problem.misfit.is_plain or (span := Hessian(problem.model, groups).span).independent:
+    if problem.misfit.is_plain or (weighted := Hessian(problem.model, groups)).span.independent:
         return False
     kept = problem.misfit.weighted(np.ones(problem.b.size)) > 0
     plain = Problem(on_rows(problem.form, kept), problem.b[kept], problem.x, problem.lam)
-    return _known_rank(span) < _known_rank(Hessian(plain, groups, balanced=True).span)
+    unweighted = Hessian(plain, groups, balanced=True)
+    if rank := _known_rank(unweighted.span):
+        return _known_rank(weighted.span) < rank
+    return not unweighted.has_the_null_space_of(weighted)
 
 
 def _known_rank(span: Span) -> int:

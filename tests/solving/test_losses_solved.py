@@ -159,6 +159,17 @@ def test_a_row_at_which_the_loss_is_flat_still_decides(copies):
         assert A @ x == pytest.approx([1, 120])
 
 
+def test_a_flat_row_decides_among_too_many_columns_to_factorise():
+    def solved(second_row):
+        blocks = [np.array([[1.0, 1, 1], second_row]), scipy.sparse.eye_array(2_200)]
+        A = scipy.sparse.block_diag(blocks)
+        return fb.solve(A, np.ones(2_202), 1 / (1 + np.e), loss="logistic").x[:3]
+
+    assert solved([80, 80, 80]).sum() == pytest.approx(1)  # mere copies leave no doubt
+    with suppress(fb.UndecidedError):
+        assert solved([80, 120, 120])[0] == 0
+
+
 def test_a_row_of_weight_zero_does_not_decide():
     A = np.array([[1.0, 1], [80, 120]])
     found = fb.solve(A, [1, 1], 1 / (1 + np.e), loss="logistic", sample_weight=[1, 0])
