@@ -12,7 +12,7 @@ from feasible_bpdn.feasibility.framing import VETO, Framing, last_check
 from feasible_bpdn.feasibility.plan import confirm
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.instances.refinement import Refined
-from feasible_bpdn.instances.regression import Regression, regression_shift
+from feasible_bpdn.instances.regression import Regression, has_faint_rows, regression_shift
 from feasible_bpdn.instances.stability import active_groups, constraint_shift, rounding_shift
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import L1
@@ -123,6 +123,11 @@ def _require_stability(problem: Problem, y: Array, active: Indices, unique: bool
         )
     if isinstance(problem, Regression):
         shift = regression_shift(problem, unique)
+        if np.isinf(shift) and has_faint_rows(problem, active):
+            raise Unsolved(
+                "x is optimal to rounding, but it is settled by rows that rounding hides: their "
+                "weight is tiny, or the loss is flat there; drop those rows, or add a ridge"
+            )
     else:
         shift = rounding_shift(problem, y, active, unique, enough=tolerances.SOLUTION_SHIFT / 10)
     if not shift <= tolerances.SOLUTION_SHIFT:

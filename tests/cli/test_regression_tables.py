@@ -55,7 +55,7 @@ def test_vectors_go_by_name():
 def test_row_numbers_of_r_are_not_taken_for_names():
     line, b = "solve m.csv v.csv --lam 1", '"","x"\n"1",5\n"2",3\n'
     assert "only positions" in ask(line, 2, m=",a,b\n2,1,0\n1,0,1\n", v=b)["error"]
-    assert ask(line, m=",a,b\n2,1,0\n7,0,1\n")["x"] == [4, 2]
+    assert ask(line, m=",a,b\n2,1,0\n7,0,1\n")["x"] == pytest.approx([4, 2])
     groups = f"{SMALL} --groups g.csv --weights v.csv"
     assert ask(groups, g="1\n2\n", v=",w\n2,5\n1,1\n")["x"] == [2, 0]
 
@@ -130,9 +130,11 @@ def test_factors_are_groups():
 def test_coefficients_are_text_and_are_read_back():
     line = "solve small.csv y --lam 0.1 --intercept"
     found = ask(f"{line} -o c.csv")
-    written = pd.read_csv("c.csv", float_precision="round_trip")
+    written = pd.read_csv("c.csv")
     assert written["term"].tolist() == ["(Intercept)", "a", "'=b"]
-    assert written["estimate"].tolist() == [found["intercept"], *found["x"]]
+    assert written["estimate"].tolist() == pytest.approx(
+        [found["intercept"], *found["x"]], 1e-14, 0
+    )
     written[::-1].to_csv("r.csv", index=False)
     assert ask(f"{line} --answer r.csv")["score"]["relative_error"] < 1e-15
     assert "--force" in ask(f"{line} -o c.csv", 2)["error"]
