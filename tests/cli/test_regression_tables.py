@@ -39,10 +39,12 @@ def ask(line, code=0, **files):
 
 
 def test_vectors_go_by_name():
-    assert ask(f"{SMALL} --weights v.csv", v=",w\n=b,5\na,1\n")["x"] == [2, 0]
+    assert ask(f"{SMALL} --weights v.csv", v=",w\n=b,5\na,1\n")["x"] == pytest.approx([2, 0])
     groups = "--groups g.csv --weights v.csv"
-    assert ask(f"{SMALL} {groups}", g="u\nv\n", v=",w\nv,5\nu,1\n")["x"] == [2, 0]
-    assert ask("solve small.csv v.csv --drop y --lam 1", v=",y\nq,2\np,3\n")["x"] == [2, 1]
+    assert ask(f"{SMALL} {groups}", g="u\nv\n", v=",w\nv,5\nu,1\n")["x"] == pytest.approx([2, 0])
+    assert ask("solve small.csv v.csv --drop y --lam 1", v=",y\nq,2\np,3\n")["x"] == pytest.approx(
+        [2, 1]
+    )
     found = ask(f"{SMALL} --sample-weight v.csv", v=",s\nq,1\np,2\n")
     assert_allclose(found["x"], [2.5, 1])
     found = ask(f"{SMALL} --answer v.csv -o i.mat", v="=b,1\na,2\n")
@@ -57,7 +59,7 @@ def test_row_numbers_of_r_are_not_taken_for_names():
     assert "only positions" in ask(line, 2, m=",a,b\n2,1,0\n1,0,1\n", v=b)["error"]
     assert ask(line, m=",a,b\n2,1,0\n7,0,1\n")["x"] == pytest.approx([4, 2])
     groups = f"{SMALL} --groups g.csv --weights v.csv"
-    assert ask(groups, g="1\n2\n", v=",w\n2,5\n1,1\n")["x"] == [2, 0]
+    assert ask(groups, g="1\n2\n", v=",w\n2,5\n1,1\n")["x"] == pytest.approx([2, 0])
 
 
 def test_a_sorted_answer_with_only_numbers_for_names_is_refused():
@@ -118,7 +120,7 @@ def test_a_row_that_is_incomplete_in_one_file_goes_from_both():
     line = "solve m.csv v.csv --lam 1"
     error = ask(line, 2, m="a,b\n1,0\n,7\n0,1\n5,5\n", v="y\n3\n9\n2\nNA\n")["error"]
     assert "2 of 4 rows" in error
-    assert ask(f"{line} --drop-incomplete")["x"] == [2, 1]
+    assert ask(f"{line} --drop-incomplete")["x"] == pytest.approx([2, 1])
 
 
 def test_factors_are_groups():

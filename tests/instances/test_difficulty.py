@@ -121,7 +121,7 @@ def test_a_positive_erc_is_a_margin_for_any_values(penalty):
     for _ in range(3):
         x = made.x * rng.standard_normal(made.x.shape)
         verdict = fb.certify(made.A, x, penalty=penalty, intercept=True, certificate="least-norm")
-        assert verdict.margin >= erc
+        assert verdict.margin >= erc - 1e-12  # the worst signs attain the bound
 
 
 @pytest.mark.parametrize("intercept", [None, 1.0])

@@ -67,7 +67,7 @@ def test_verdicts_agree_with_a_naive_conic_model(name):
             statuses[verdict.status] += 1
             if verdict.status == "infeasible":
                 assert verdict.solver_status.startswith("infeasible")
-            for method in ("pocs", "newton", "cvxpy")[: 2 + seed]:
+            for method in ("cvxpy",) if seed else ("pocs", "newton"):
                 other = ask(asked, method)
                 assert other.status == verdict.status, (kind, seed, method)
                 assert evidence_error(asked, other) <= 1

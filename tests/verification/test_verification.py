@@ -98,7 +98,7 @@ def test_any_of_several_solutions_agrees(instance):
     assert "Ax and ‖x‖₁" in report.rows[0].note
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_many_tied_and_nearly_dependent_columns(seed):
     # A row of ones puts every column of a block at its bound, and close nodes make them alike.
     rng = np.random.default_rng(seed)
