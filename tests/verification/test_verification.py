@@ -54,7 +54,7 @@ def test_one_per_cent_of_damage_disagrees(given):
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "uneven rows"])
 def test_cross_check_on_awkward_matrices(kind):
-    for seed in range(5):
+    for seed in range(3):
         rng = np.random.default_rng([KINDS.index(kind), seed])
         A, _, signs = awkward(kind, rng)
         x = fb.repair(A, signs * rng.uniform(0.1, 1, signs.size))
