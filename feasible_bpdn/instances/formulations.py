@@ -308,12 +308,14 @@ NOISY: dict[str, type[Formulation]] = {"qp": QP, "bp": BP, "ls": LS}
 FORMULATIONS = NOISY | {"bp0": BP0}
 
 
-def as_level(value: Any, name: str) -> float:
-    """Check λ or σ, which must be positive."""
+_FOR_BP0 = (
+    "for basis pursuit with Ax = b exactly, make an instance with any positive lam and use its "
+    'bp0 (formulation="bp0"); for your own b, use solve with sigma=0'
+)
+
+
+def as_level(value: Any, name: str, remedy: str = _FOR_BP0) -> float:
+    """Check λ or σ, which must be positive. The `remedy` says what to pass instead of 0."""
     if as_number(value, name) == 0:
-        raise InputError(
-            f"{name} must be positive, got 0; for basis pursuit with Ax = b exactly, make an "
-            'instance with any positive lam and use its bp0 (formulation="bp0"); for your own b, '
-            "use solve with sigma=0"
-        )
+        raise InputError(f"{name} must be positive, got 0; {remedy}")
     return as_positive(value, name)

@@ -19,8 +19,8 @@ from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.products import forward_terms, length
 from feasible_bpdn.linear.span import Span, SvdSpan
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
-from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.penalties.real_form import NormAsPenalty
 
 _ROUGH = 1e-3  # the accuracy of iterative solves for an estimate
 
@@ -76,13 +76,13 @@ class Regression(Problem):
             columns = extract(A, entries) if A.entries is None else A.entries[:, entries]
         except TooLargeError:
             return self, np.arange(self.x.size)
-        form = RealForm(Matrix(columns), _InRealCoordinates(self.norm.part(groups)), False)
+        form = RealForm(Matrix(columns), NormAsPenalty(self.norm.part(groups)), False)
         return replace(self, form=with_gram_matrix(form), x=self.x[entries]), entries
 
     def unpenalised(self) -> "Regression":
         """Return the problem in which R keeps only its positivity."""
         return replace(
-            self, form=RealForm(self.matrix, _InRealCoordinates(self.norm.scaled(0.0)), False)
+            self, form=RealForm(self.matrix, NormAsPenalty(self.norm.scaled(0.0)), False)
         )
 
     @property
@@ -133,7 +133,7 @@ class Regression(Problem):
         Its rows are scaled by the `roots`. The intercept is an unpenalised column of its matrix.
         """
         roots = self.roots
-        form = RealForm(rows_scaled(self.matrix, roots), _InRealCoordinates(self.norm), False)
+        form = RealForm(rows_scaled(self.matrix, roots), NormAsPenalty(self.norm), False)
         if isinstance(vars(self.form).get("normalised"), GramMatrix):
             vars(form).update(normalised=with_gram_matrix(form).normalised)
         residual = self.residual / np.where(roots > 0, roots, 1)
@@ -159,6 +159,12 @@ class Regression(Problem):
         return forward_terms(self.matrix.entries, self.x)
 
 
+def within_rounding(problem: Problem) -> Indices:
+    """Return the support, and the groups whose w is at its bound to rounding."""
+    C = problem.C
+    return np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
+
+
 def has_faint_rows(problem: Problem, groups: Indices) -> bool:
     """Tell whether x on these groups is settled by rows whose curvature is lost in rounding.
 
@@ -166,7 +172,7 @@ def has_faint_rows(problem: Problem, groups: Indices) -> bool:
     """
     if problem.misfit.is_plain or (weighted := Hessian(problem.model, groups)).span.independent:
         return False
-    kept = problem.misfit.weighted(np.ones(problem.b.size)) > 0
+    kept = problem.misfit.counted(problem.b.size)
     plain = Problem(on_rows(problem.form, kept), problem.b[kept], problem.x, problem.lam)
     unweighted = Hessian(plain, groups, balanced=True)
     if rank := _known_rank(unweighted.span):
@@ -192,8 +198,7 @@ def regression_shift(problem: Regression, unique: bool = False) -> float:
     size, lengths = length(problem.x[: form.length]), form.given.lengths
     if not size and problem.norm.weights[: -1 if form.intercept else None].all():
         return 0.0
-    active = np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
-    if not active.size:
+    if not (active := within_rounding(problem)).size:
         return 0.0
     part, entries = problem.restricted(active)[0], C.groups.entries(active)
     within = active if part is problem else np.arange(active.size)
@@ -282,18 +287,3 @@ def rows_scaled(matrix: Matrix, factors: Array) -> Matrix:
         return Matrix(scaled(matrix.entries, factors, np.ones(matrix.shape[1])))
     products = lambda x: factors * matrix.dot(x), lambda y: matrix.tdot(factors * y)
     return Matrix(LinearOperator(matrix.shape, *products, dtype=np.float64))
-
-
-class _InRealCoordinates(Penalty):
-    """A norm that has been through the door already."""
-
-    kind, part = "norm", "group"
-
-    def __init__(self, norm: GroupNorm) -> None:
-        vars(self).update(_norm=norm)
-
-    def parameters(self) -> dict[str, Any]:
-        return {}
-
-    def terms(self, n: int, width: int) -> list[Term]:
-        return [Term(vars(self)["_norm"])]

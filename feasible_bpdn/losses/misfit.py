@@ -59,6 +59,10 @@ class Misfit:
         numbers = as_real(as_vector(self.loss.encoded(b), "b", k, "row"), "b")
         return reordered(numbers, row_labels(b, k), labels, "b", "row")
 
+    def counted(self, k: int) -> np.ndarray:
+        """Mark those of the k rows that are not left out."""
+        return np.ones(k, bool) if self.weights is None else self.weights > 0
+
     def weighted(self, per_row: Array) -> Array:
         """Return s_i times each value, and 0 for a row that is left out, whatever its value."""
         if self.weights is None:
@@ -106,7 +110,7 @@ class Misfit:
 
     def best_intercept(self, z: Array, b: Array) -> float:
         """Return the c that minimises the `value` at z + c, or refuse a b that has none."""
-        mean, counted = np.average(b, weights=self.weights), b[self.weighted(np.ones(b.size)) > 0]
+        mean, counted = np.average(b, weights=self.weights), b[self.counted(b.size)]
         centre, room = float(self.loss.link(np.asarray(mean))), 1.0
         if not np.isfinite(centre) and np.ptp(counted) == 0:
             raise InputError(

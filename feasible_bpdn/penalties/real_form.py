@@ -14,6 +14,8 @@ from feasible_bpdn.linear.lifting import from_real, lifted, to_real
 from feasible_bpdn.linear.products import adjoint, forward
 from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
+from feasible_bpdn.penalties.penalty import Penalty
+from feasible_bpdn.penalties.regulariser import Term
 
 
 def as_intercept(value: Any, tasks: int | None) -> Any:
@@ -231,3 +233,21 @@ def pose(
     if not outside_domain:
         form.require_domain(x, name)
     return form, x
+
+
+class NormAsPenalty(Penalty):
+    """A `GroupNorm`, which is in real coordinates already, as the penalty of another form."""
+
+    kind, part = "norm", "group"
+    _norm: GroupNorm
+
+    def __init__(self, norm: GroupNorm) -> None:
+        vars(self).update(_norm=norm)
+
+    def parameters(self) -> dict[str, Any]:
+        """Return nothing: it is never shown or saved."""
+        return {}
+
+    def terms(self, n: int, width: int) -> list[Term]:
+        """Return the norm as it is."""
+        return [Term(self._norm)]

@@ -1,6 +1,7 @@
 """The solutions of QP_λ for one A and b, as a function of λ, σ or τ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import scipy.optimize
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.feasibility.framing import OVERFLOW
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.feasibility.projection.gram_lasso import minimise
 from feasible_bpdn.feasibility.projection.lasso import Lasso
@@ -31,6 +33,15 @@ SWAMPED = (
 
 class Unsolved(Exception):
     """No solution was confirmed; the message says why."""
+
+
+@contextmanager
+def overflow_as_unsolved() -> Iterator[None]:
+    """Turn a factorisation that fails on infinite numbers into `Unsolved`."""
+    try:
+        yield
+    except np.linalg.LinAlgError:
+        raise Unsolved(OVERFLOW) from None
 
 
 class Continuation:

@@ -12,7 +12,7 @@ import scipy.sparse
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, UndecidedError
-from feasible_bpdn.feasibility.framing import OVERFLOW, undecided
+from feasible_bpdn.feasibility.framing import undecided
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.regression import Regression, on_rows, with_gram_matrix
 from feasible_bpdn.linear import Matrix
@@ -20,7 +20,7 @@ from feasible_bpdn.linear.balance import column_norms, scaled
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.solving.certification import Solved, by_checker, require_constraint
-from feasible_bpdn.solving.continuation import SWAMPED, Continuation, Unsolved
+from feasible_bpdn.solving.continuation import SWAMPED, Continuation, Unsolved, overflow_as_unsolved
 from feasible_bpdn.solving.proximal_newton import minimised, settled
 
 _SWAMPED = (
@@ -40,7 +40,7 @@ class RegressionSolver(Continuation):
 
     def __init__(self, form: RealForm, b: Array, misfit: Misfit, start: np.ndarray | None) -> None:
         self._outer = Regression(form, b, np.empty(0), 1.0, misfit=misfit)
-        self._kept = kept = misfit.weighted(np.ones(b.size)) > 0
+        self._kept = kept = misfit.counted(b.size)
         self.misfit = replace(
             misfit, weights=None if misfit.weights is None else misfit.weights[kept]
         )
@@ -66,11 +66,9 @@ class RegressionSolver(Continuation):
         """Return the solution for this "lam", "sigma" or "tau"; raises Unsolved."""
         if name == "sigma" and level == 0:
             raise InputError(f"sigma is 0, which {self.misfit} does not take; pass more")
-        try:
+        with overflow_as_unsolved():
             problem, y, origin = self._certified(self.at(name, level))
             require_constraint(problem, name, level, self.b)
-        except np.linalg.LinAlgError:
-            raise Unsolved(OVERFLOW) from None
         (x, c), whole = self.form.parts(problem.x), np.zeros(self._kept.size)
         whole[self._kept] = y
         real = self._outer.form.real_x(x, c - self._means @ x)

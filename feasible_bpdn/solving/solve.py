@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.base.arguments import as_flag, as_nonnegative, as_number, as_positive
+from feasible_bpdn.base.arguments import as_flag, as_nonnegative, as_positive
 from feasible_bpdn.base.progress import OutOfTime, checkpoint, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.regression import observed, require_regression
 from feasible_bpdn.linear import Matrix, as_matrix
@@ -119,13 +120,11 @@ def lambda_max(
 
 def as_lambda(value: Any, name: str = "lam") -> float:
     """Check λ, and say what to pass for either limit at 0."""
-    if as_number(value, name) == 0:
-        raise InputError(
-            f"{name} must be positive, got 0; for least squares, pass zero weights, as in "
-            "penalty=L1(np.zeros(n)), and any positive lam; for basis pursuit with Ax = b, pass "
-            "sigma=0 and use the instance's bp0"
-        )
-    return as_positive(value, name)
+    remedy = (
+        "for least squares, pass zero weights, as in penalty=L1(np.zeros(n)), and any positive "
+        "lam; for basis pursuit with Ax = b, pass sigma=0 and use the instance's bp0"
+    )
+    return as_level(value, name, remedy)
 
 
 class Posed:

@@ -1,14 +1,13 @@
 """Solving one A and b for one level after another, by the quickest means that removes all doubt."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.feasibility.framing import CENTRE, OVERFLOW
+from feasible_bpdn.feasibility.framing import CENTRE
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.instances.best_fit import at_lambda_max
 from feasible_bpdn.instances.problem import Problem
@@ -21,7 +20,7 @@ from feasible_bpdn.solving.certification import (
     by_refinement,
     require_constraint,
 )
-from feasible_bpdn.solving.continuation import Continuation, Unsolved
+from feasible_bpdn.solving.continuation import Continuation, Unsolved, overflow_as_unsolved
 from feasible_bpdn.solving.synthesis import Synthesis, require_stable
 
 
@@ -97,7 +96,7 @@ class Solver:
 
     def _attempt(self, centred: Centred, name: str, level: float) -> Solved:
         search = Continuation(centred.form, centred.b, self.best, rough=not self._recent)
-        with _overflow_as_unsolved():
+        with overflow_as_unsolved():
             try:
                 found = search.at(name, level)
             finally:
@@ -117,7 +116,7 @@ class Solver:
             problem = Problem(form, self._b, x, lam)
         if problem is None or not self._exact:
             return None
-        with _overflow_as_unsolved():
+        with overflow_as_unsolved():
             found = refined(form.matrix, form.norm, problem.b, problem.lam, problem.x)
             return found and by_refinement(problem, found)
 
@@ -153,11 +152,3 @@ class SynthesisSolver:
 def solver_for(form: RealForm, b: Array, start: Any = None) -> Solver | SynthesisSolver:
     """Return the solver for this penalty, or refuse it."""
     return (Solver if form.R.is_separable else SynthesisSolver)(form, b, start)
-
-
-@contextmanager
-def _overflow_as_unsolved() -> Iterator[None]:
-    try:
-        yield
-    except np.linalg.LinAlgError:
-        raise Unsolved(OVERFLOW) from None

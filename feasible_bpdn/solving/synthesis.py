@@ -17,9 +17,9 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.stability import shift_in_standard_form
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.balance import column_norms, reciprocal
-from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm
+from feasible_bpdn.penalties import GroupNorm, RealForm
 from feasible_bpdn.penalties.partition import Partition
-from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.penalties.real_form import NormAsPenalty
 from feasible_bpdn.solving.continuation import Unsolved
 
 _MOST_ENTRIES = 8 * DENSE_ENTRIES  # of AE⁻¹ as an array, which is seldom sparse
@@ -49,7 +49,7 @@ class Synthesis:
         if free.size:
             norm = GroupNorm.joined([norm, GroupNorm.of(Partition(free.size), 0.0)])
         self._seen = self._seen_columns(form)
-        self.form = RealForm(self._matrix(), _Norm(norm), form.intercept)
+        self.form = RealForm(self._matrix(), NormAsPenalty(norm), form.intercept)
 
     def z_of(self, x: Array) -> Array:
         """Return Ex, without the entries that A does not see."""
@@ -111,22 +111,6 @@ def require_stable(solved: Problem, y: Array) -> None:
             "x is optimal to rounding, but rounding moves the minimiser: A hardly sees a direction "
             "in which x is free to move; add rows to A, or penalise that direction"
         )
-
-
-class _Norm(Penalty):
-    """A `GroupNorm` as a penalty."""
-
-    kind, part = "norm", "group"
-    _norm: GroupNorm
-
-    def __init__(self, norm: GroupNorm) -> None:
-        vars(self).update(_norm=norm)
-
-    def parameters(self) -> dict[str, Any]:
-        return {}
-
-    def terms(self, n: int, width: int) -> list[Term]:
-        return [Term(self._norm)]
 
 
 def _free_columns(D: Any) -> Indices | None:

@@ -7,7 +7,12 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.newton import minimise_on_support
 from feasible_bpdn.instances.problem import Hessian, Problem
-from feasible_bpdn.instances.regression import Regression, has_faint_rows, regression_shift
+from feasible_bpdn.instances.regression import (
+    Regression,
+    has_faint_rows,
+    regression_shift,
+    within_rounding,
+)
 from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import RealForm
@@ -111,8 +116,7 @@ def _active(problem: Problem) -> Indices:
     """Return the support, and the groups that rounding can bring into it."""
     if problem.misfit.is_plain:
         return active_groups(problem, problem.residual / problem.lam)
-    C = problem.C
-    return np.flatnonzero((C.balls.sizes(problem.w) + problem.rounding >= C.weights) | C.is_held)
+    return within_rounding(problem)
 
 
 @np.errstate(over="ignore", invalid="ignore")  # far from the solution the steps may diverge
