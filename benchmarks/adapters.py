@@ -1,6 +1,6 @@
 """What well-known solvers reach on the suites, at their defaults and at tight settings.
 
-Prints the tables of docs/testing-solvers.md. Needs the adapters extra.
+Prints the tables of docs/libraries.md. Needs the adapters extra.
 """
 
 import contextlib
