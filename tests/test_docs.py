@@ -15,10 +15,22 @@ from feasible_bpdn.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 QUICK_COMMANDS = ("README.md", "command.md")  # the others take minutes, and are only parsed
+FENCE = re.compile(r"^```(\S*)\n(.*?)^```", re.S | re.M)
 
 
-def blocks(name, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[name].read_text("utf-8"), re.S | re.M)
+def fenced(name):
+    """Return the language and the text of each block of code."""
+    return FENCE.findall(PAGES[name].read_text("utf-8"))
+
+
+def blocks(name, *languages):
+    return [text for language, text in fenced(name) if language in languages]
+
+
+def anchors(page):
+    """Return the anchors that both GitHub and the built manual give to a page's headings."""
+    headings = re.findall(r"^#{1,3} (.*)", FENCE.sub("", page.read_text("utf-8")), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def commands(name):
@@ -32,20 +44,20 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python")])
-def test_python_blocks(name):
+@pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, "python", "pycon")])
+def test_the_code_runs_and_prints_what_the_page_shows(name):
     scope = {}
-    exec(compile("\n".join(blocks(name, "python")), name, "exec"), scope)
+    for language, text in fenced(name):
+        if language == "python":
+            exec(compile(text, name, "exec"), scope)
+        elif language == "pycon":
+            session = doctest.DocTestParser().get_doctest(text, {}, name, name, 0)
+            session.globs = scope  # one block goes on from another
+            runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
+            result = runner.run(session, clear_globs=False)
+            assert result.attempted
+            assert not result.failed
     assert {"fb", "lab", "testing"} & set(scope)
-
-
-def test_the_readme_shows_real_output():
-    session = doctest.DocTestParser().get_doctest(
-        "\n".join(blocks("README.md", "pycon")), {}, "", "", 0
-    )
-    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session)
-    assert result.attempted
-    assert not result.failed
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if commands(name)])
@@ -61,8 +73,11 @@ def test_commands(name, folder):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
-    for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", PAGES[name].read_text("utf-8")):
-        assert (PAGES[name].parent / target).exists(), target
+    page = PAGES[name]
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 @pytest.mark.parametrize("module", [fb, lab, testing])
