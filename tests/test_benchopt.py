@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso
 
 import feasible_bpdn as fb
@@ -93,6 +95,28 @@ def test_the_metrics_are_the_plain_formulas(objective, intercept):
     found = objective.evaluate_result(np.append(x, [c] * fit_intercept))
     assert {name: found[name] for name in wanted} == pytest.approx(wanted)
     assert found["duality_gap"] >= found["gap"]
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("X", [[[2]], [[1], [3]], [[1, 3]], [[1, 0], [0, 2]], [[0, 0], [0, 0]]])
+def test_the_solver_takes_the_smallest_problems(objective, X, form, intercept):
+    objective.set_data(fb.solve(form(np.array(X, float)), [4, 9][: len(X)], 1, intercept=intercept))
+    solver = runpy.run_path(str(FOLDER / "solvers/proximal_gradient.py"))["Solver"]
+    solver = solver.get_instance(momentum=False)
+    solver.set_objective(**objective.get_objective())
+    solver.run(iter([True] * 300 + [False]).__next__)
+    assert objective.evaluate_result(**solver.get_result())["gap"] < 1e-12
+
+
+@pytest.mark.parametrize(("X", "y"), [("0,0\n0,0", "1\n2"), ("1,2", "3"), ("1\n2", "3\n3")])
+def test_data_that_no_feature_helps_with_are_solved(tmp_path, X, y):
+    (tmp_path / "X.csv").write_text(X)
+    (tmp_path / "y.csv").write_text(y)
+    dataset = runpy.run_path(str(FOLDER / "datasets/solved.py"))["Dataset"].get_instance(
+        X=tmp_path / "X.csv", y=tmp_path / "y.csv", reg=0.1, fit_intercept=True
+    )
+    assert not dataset.get_data()["instance"].x.any()
 
 
 def test_answers_that_cannot_be_measured(objective):

@@ -16,7 +16,8 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS
-from feasible_bpdn.lab.reference import adjoint
+from feasible_bpdn.lab.options import remaining
+from feasible_bpdn.lab.reference import adjoint, squared_norm
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
 
@@ -28,23 +29,26 @@ def pylops_fista(
     pylops = import_extra("pylops", "adapters")
     AH, dtype = adjoint(A), np.result_type(A.dtype, b, float)
     operator = pylops.FunctionOperator(lambda x: A @ x, lambda y: AH @ y, *A.shape, dtype=dtype)
-    if A.shape[1] == 1:  # its estimate of ‖A‖ needs more columns, so give it the step 1/‖A‖²
-        options.setdefault("alpha", 1 / (float(np.linalg.norm(A @ np.ones(1)) ** 2) or 1.0))
-    # Its estimate of ‖A‖ would otherwise start from a random vector.
-    options.setdefault("eigsdict", {"v0": np.random.default_rng(0).standard_normal(A.shape[1])})
+    options = remaining(options, eps=2 * lam)
+    # Its step is 1/‖A‖², by ARPACK, which would otherwise start from a random vector.
+    start = np.random.default_rng(0).standard_normal(A.shape[1])
+    options.setdefault("eigsdict", {"v0": start})
+    if options.get("alpha") is None and (start.size <= 2 or not (A @ start).any()):
+        options["alpha"] = 1 / squared_norm(A)  # ARPACK needs three columns, and A ≠ 0
     fista = pylops.optimization.sparsity.fista
     return fista(operator, b, eps=2 * lam, callback=callback, **options)[0]
 
 
 def spgl1_bp(A: Any, b: Array, sigma: float, /, **options: Any) -> Array:
     """Run SPGL1 on BP_σ."""
-    return _spgl1(A, b, sigma=sigma, **options)
+    return _spgl1(A, b, sigma=sigma, **remaining(options, sigma=sigma))
 
 
 def spgl1_ls(A: Any, b: Array, tau: float, /, **options: Any) -> Array:
     """Run SPGL1 on LS_τ."""
     if as_penalty(options.get("penalty")).tasks:
         raise InputError('spgl1 lacks the option joint for LS_τ; use the formulation "bp"')
+    options = remaining(options, tau=tau)
     if tau == 0:  # SPGL1 would read this as "no τ given", and solve Ax = b
         return np.zeros(A.shape[1])
     return _spgl1(A, b, tau=tau, **options)
@@ -83,7 +87,7 @@ def _spgl1(A: Any, b: Array, penalty: Penalty | None = None, **options: Any) -> 
         settings["project"] = library.norm_l1nn_project
         settings["primal_norm"] = library.norm_l1nn_primal
         settings["dual_norm"] = library.norm_l1nn_dual
-    return library.spgl1(operator, b, **settings, **options)[0]
+    return library.spgl1(operator, b, **settings, **remaining(options, **settings))[0]
 
 
 def _spgl1_joint(A: Any, b: Array, tasks: int, **options: Any) -> Array:

@@ -8,6 +8,8 @@ import scipy.sparse
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.lab.conventions import Mixture
+from feasible_bpdn.lab.options import remaining
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.penalties import Penalty, as_penalty
@@ -19,6 +21,7 @@ def estimator(
     A: Any,
     b: Array,
     lam: float,
+    /,
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
@@ -28,19 +31,21 @@ def estimator(
 ) -> Array:
     """Fit a scikit-learn style estimator, which minimises the mean loss plus alpha·R(x)."""
     library, A = import_extra(module, "adapters"), _entries(A)
-    name, alpha = lasso, lam / (A.shape[0] if sample_weight is None else sample_weight.sum())
     settings = as_penalty(penalty).parameters()  # the libraries use the same names
+    mixture = Mixture.of_lam(lam, ridge := settings.pop("ridge", 0))
+    name, alpha = lasso, mixture.alpha(A.shape[0], sample_weight)
     if "weights" in settings:
         name = "WeightedLasso" if module == "skglm" else lasso
         settings["weights"] = settings["weights"].copy()  # compiled code wants to be able to write
-    if ridge := settings.pop("ridge", 0):  # alpha·l1_ratio·‖x‖₁ + alpha·(1 − l1_ratio)·‖x‖²/2
-        name, alpha, settings["l1_ratio"] = "ElasticNet", alpha * (1 + ridge), 1 / (1 + ridge)
+    if ridge:
+        name, settings["l1_ratio"] = "ElasticNet", mixture.l1_ratio
     if "groups" in settings:
         name = "GroupLasso"
     if settings.pop("tasks", None):
         name = "MultiTaskLasso"
-        if module == "celer":
-            return _celer_joint(dense(A), b, alpha, intercept, **options)
+    options = remaining(options, alpha=alpha, fit_intercept=intercept, **settings)
+    if (module, name) == ("celer", "MultiTaskLasso"):
+        return _celer_joint(dense(A), b, alpha, intercept, **options)
     if scipy.sparse.issparse(A):  # some take no sparse input, and the others only this kind
         A = A.toarray() if name in ("LassoLars", "MultiTaskLasso") else _compact(A)
     if module == "skglm" and (loss != "squared" or sample_weight is not None):
@@ -48,20 +53,22 @@ def estimator(
             A, b, alpha, loss, sample_weight, settings, fit_intercept=intercept, **options
         )
     if loss == "logistic":
-        C = 1 / (lam * (1 + ridge)) if lam else np.inf  # it multiplies the summed loss
+        options = remaining(options, C=mixture.C, l1_ratio=mixture.l1_ratio)
         if module == "celer":
-            return library.LogisticRegression(C=C, **options).fit(A, _signs(b, module)).coef_[0]
-        return _sklearn_logistic(A, b, C, sample_weight, intercept, 1 / (1 + ridge), **options)
+            model = library.LogisticRegression(C=mixture.C, **options)
+            return model.fit(A, _signs(b, module)).coef_[0]
+        return _sklearn_logistic(A, b, mixture, sample_weight, intercept, **options)
     weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
     model = getattr(library, name)(alpha=alpha, fit_intercept=intercept, **settings, **options)
     return model.fit(A, b, **weighted).coef_.T
 
 
 def _sklearn_logistic(
-    A: Any, b: Array, C: float, s: Array | None, intercept: bool, l1_ratio: float, **options: Any
+    A: Any, b: Array, mixture: Mixture, s: Array | None, intercept: bool, /, **options: Any
 ) -> Array:
     """Fit LogisticRegression: with liblinear if that solves our problem, and else with SAGA."""
     model = import_extra("sklearn.linear_model", "adapters").LogisticRegression()
+    l1_ratio = mixture.l1_ratio
     solver = options.setdefault("solver", "saga" if intercept or l1_ratio < 1 else "liblinear")
     if solver == "liblinear" and intercept and "intercept_scaling" not in options:
         raise InputError(
@@ -77,7 +84,7 @@ def _sklearn_logistic(
         b, s = np.repeat([1, 0], b.size), (np.array([b, 1 - b]) * (1 if s is None else s)).ravel()
     if np.ptp(b if s is None else b[s > 0]) == 0:  # liblinear would return −x for the class 0
         raise InputError("sklearn needs rows of both classes with a positive weight; use fista")
-    model.set_params(C=C, fit_intercept=intercept, **options)
+    model.set_params(C=mixture.C, fit_intercept=intercept, **options)
     return model.fit(A, b, sample_weight=s).coef_[0]
 
 
@@ -109,6 +116,8 @@ def _skglm(
             datafit, solver = skglm.datafits.WeightedQuadratic(s), skglm.solvers.AndersonCD
         else:
             datafit, solver = getattr(skglm.datafits, loss.title())(), skglm.solvers.ProxNewton
+    if loss != "squared" and "max_epochs" in options:  # as its own logistic estimator renames it
+        options.setdefault("max_pn_iter", options.pop("max_epochs"))
     model = skglm.GeneralizedLinearEstimator(datafit, penalty, solver(**options))
     return model.fit(A, _signs(b, "skglm") if loss == "logistic" else b).coef_.ravel()[:n]
 

@@ -134,17 +134,21 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
         spgl1 solves "bp" (its default), "ls" and "bp0"; cvxpy all four; yall1 "qp" and "bp0"; and
         the others "qp".
     **options
-        The library's own keywords. Without any, it runs at its defaults.
+        The library's own keywords. Without any, it runs at its defaults. One that the adapter sets
+        from the problem, such as ``fit_intercept`` or ``alpha``, must agree with the problem.
 
     Returns
     -------
     Solver
     """
-    if given := sorted(set(KEYWORDS) & set(options)):
+    if given := sorted({"A", "b", "lam", *KEYWORDS} & set(options)):
         raise InputError(f"{given[0]} belongs to the problem; pass it in the call, with A and b")
     key = name
     if isinstance(name, str) and name.startswith("cvxpy-"):
-        key, options["solver"] = "cvxpy", backends.solver_name(name.removeprefix("cvxpy-"))
+        key, backend = "cvxpy", backends.solver_name(name.removeprefix("cvxpy-"))
+        if str(other := options.get("solver") or backend).upper() != backend:
+            raise InputError(f"{name} contradicts solver={other!r}; leave solver out")
+        options["solver"] = backend
     known = _KNOWN[as_choice(key, "solver", _KNOWN)]
     formulation = formulation or next(iter(known.functions))
     if as_choice(formulation, "formulation", FORMULATIONS) not in known.functions:

@@ -1,10 +1,13 @@
 """The options that set a problem apart from the plain one, and which of them a solver lacks."""
 
+import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, RealForm, Sum
@@ -18,6 +21,10 @@ SAMPLE_WEIGHTS = "sample weights"
 MISFITS = frozenset({"logistic", "poisson", SAMPLE_WEIGHTS})
 _KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm"}
 _NAMES = {"tasks": "joint"}  # for a penalty's parameter; the others keep their own
+_REMEDIES = {
+    "fit_intercept": "the adapter fits an intercept if the call has intercept=True",
+    **dict.fromkeys(["alpha", "C", "eps"], "the adapter computes it from λ"),
+}
 
 
 def keywords(form: RealForm, misfit: Misfit) -> dict[str, Any]:
@@ -30,6 +37,26 @@ def keywords(form: RealForm, misfit: Misfit) -> dict[str, Any]:
     if misfit.weights is not None and (misfit.weights != 1).any():
         told["sample_weight"] = misfit.weights.copy()
     return told
+
+
+def remaining(options: dict[str, Any], **own: Any) -> dict[str, Any]:
+    """Return the options but for those that the adapter sets itself, which must agree."""
+    for name in own.keys() & options.keys():
+        if not _is_same(options[name], own[name]):
+            remedy = _REMEDIES.get(name, "the adapter sets it from the arguments of the call")
+            raise InputError(
+                f"{name}={options[name]!r:.40} contradicts the problem, which needs "
+                f"{name}={own[name]!r:.40}; leave it out: {remedy}"
+            )
+    return {name: value for name, value in options.items() if name not in own}
+
+
+def _is_same(given: Any, own: Any) -> bool:
+    if isinstance(own, float) and isinstance(given, Real):
+        return math.isclose(float(given), own, rel_tol=tolerances.rounding(1))
+    if isinstance(own, list):  # groups, which may differ in size
+        return isinstance(given, list) and len(given) == len(own) and all(map(_is_same, given, own))
+    return np.array_equal(given, own)
 
 
 def options_in(form: RealForm, misfit: Misfit) -> set[str]:

@@ -76,7 +76,10 @@ others = [
     fb.solve(A, s > 1, 0.2, loss="logistic", penalty=fb.Groups([[0, 3], [1, 2, 4]], [1, 2])),
 ]
 assert all(one.x.any() for one in others)
-testing.assert_solves(lab.solver("skglm", tol=1e-12), others, tol=1e-7)
+testing.assert_solves(lab.solver("skglm", tol=1e-12, max_epochs=1000), others, tol=1e-7)
+testing.assert_solves(lab.solver("skglm", tol=1e-12, fit_intercept=False), others[0], tol=1e-7)
+smallest = [[[2]], [[1], [3]], [[1, 3]], np.zeros((2, 2))]
+testing.assert_solves("skglm", [fb.solve(A, [4, 9][: len(A)], 1) for A in smallest], tol=1e-3)
 """
     # Compiling these five estimators takes a minute, and interpreting them a second.
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -104,7 +104,58 @@ print(*sys.modules)
     assert not extras & set(loaded)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (5, 1), (5, 2), (1, 5)])
-def test_pylops_takes_the_smallest_shapes(shape):
-    made = fb.generate("gaussian", shape, 1, 0.1, seed=0)
-    testing.assert_solves(lab.solver("pylops", niter=2000, tol=0), made)
+SMALLEST = [[[2]], [[1], [3]], [[1, 3]], [[1, 0], [1, 2], [0, 1]], np.zeros((3, 3))]
+
+
+@pytest.mark.parametrize(("name", "formulation", "options"), ADAPTERS)
+def test_adapters_take_the_smallest_problems(name, formulation, options):
+    solver = lab.solver(name, formulation, **options)
+    for unit in [1, 0.6 + 0.8j] if name in ("pylops", "spgl1") else [1]:
+        made = [fb.solve(unit * np.array(A), unit * np.arange(4, 4 + len(A)), 1) for A in SMALLEST]
+        testing.assert_solves(solver, made, tol=1e-3)
+
+
+RIDGE, GROUPS = fb.L1(positive=True, ridge=1), fb.Groups([[0, 2], [1]], [1, 2])
+
+
+# A has 4 rows, and the parameter is 1. Each entry is what the problem needs, and something else.
+@pytest.mark.parametrize(
+    ("name", "problem", "key", "right", "wrong"),
+    [
+        ("sklearn", {}, "fit_intercept", False, True),
+        ("sklearn", {"intercept": True}, "fit_intercept", True, False),
+        ("sklearn", {"sample_weight": [1, 2, 3, 4]}, "alpha", 0.1, 0.25),
+        ("sklearn", {"penalty": RIDGE}, "positive", True, False),
+        ("sklearn", {"penalty": RIDGE}, "l1_ratio", 0.5, 1),
+        ("sklearn", {"loss": "logistic"}, "C", 1, 2),
+        ("sklearn", {"loss": "logistic"}, "l1_ratio", 1, 0.5),
+        ("sklearn", {"loss": "logistic"}, "fit_intercept", False, True),
+        ("sklearn-lars", {}, "alpha", 0.25, 1),
+        ("celer", {"penalty": GROUPS}, "groups", [[0, 2], [1]], [[0], [1, 2]]),
+        ("celer", {"penalty": GROUPS}, "weights", [1, 2], None),
+        ("celer", {"penalty": fb.Joint(2)}, "fit_intercept", False, True),
+        ("celer", {"loss": "logistic"}, "C", 1, 2),
+        ("pylops", {}, "eps", 2, 1),
+        ("spgl1", {}, "sigma", 1, 2),
+        ("spgl1", {"penalty": fb.L1([1, 2, 3])}, "weights", [1, 2, 3], 1),
+        ("cvxpy-scs", {}, "solver", "scs", "ECOS"),
+    ],
+)
+def test_an_option_may_repeat_the_problem_but_not_contradict_it(name, problem, key, right, wrong):
+    A, b = np.array([[4.0, 1, 0], [-3, 2, 1], [2, 0, 5], [-1, -4, 1]]), np.array([1.0, 0, 1, 0])
+    b = np.c_[b, 1 - b] if problem.get("penalty") == fb.Joint(2) else b
+    seeded = {"random_state": 0} if name == "sklearn" else {}
+
+    def answer(**options):
+        return lab.solver(name, **seeded, **options)(A, b, 1, **problem)
+
+    assert answer().any()
+    np.testing.assert_allclose(answer(**{key: right}), answer(), atol=1e-12)
+    with pytest.raises(fb.InputError, match="contradicts") as refusal:
+        answer(**{key: wrong})
+    assert f"{key}=" in str(refusal.value)
+
+
+def test_lambda_is_no_option():
+    with pytest.raises(fb.InputError, match="lam belongs to the problem"):
+        lab.solver("sklearn", lam=1)

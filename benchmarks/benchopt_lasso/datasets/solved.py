@@ -17,7 +17,8 @@ class Dataset(BaseDataset):
         if (self.X is None) != (self.y is None):
             raise ValueError('name both files, as in -d "solved[X=A.csv,y=b.csv]"')
         X, y = simulated() if self.X is None else (fb.read_matrix(self.X), fb.read_vector(self.y))
-        lambda_max = np.abs(X.T @ (y - y.mean() if self.fit_intercept else y)).max()
+        # If λ_max is 0, as for X = 0, every λ has the solution 0.
+        lambda_max = fb.lambda_max(X, y, intercept=self.fit_intercept) or 1.0
         return {"instance": fb.solve(X, y, self.reg * lambda_max, intercept=self.fit_intercept)}
 
 

@@ -5,6 +5,16 @@ from benchopt import BaseSolver
 from scipy.sparse.linalg import aslinearoperator, svds
 
 
+def spectral_norm(X):
+    """Return ‖X‖₂. ARPACK needs two rows and two columns, and X ≠ 0."""
+    k, n = X.shape
+    if min(k, n) == 1:
+        return np.linalg.norm((X if n == 1 else X.T) @ np.ones(1))
+    if not (X @ np.random.default_rng(0).standard_normal(n)).any():
+        return 0.0
+    return svds(X, 1, tol=1e-3, rng=0, return_singular_vectors=False)[0]
+
+
 class Solver(BaseSolver):
     """ISTA, or with `momentum` FISTA."""
 
@@ -15,8 +25,7 @@ class Solver(BaseSolver):
     def set_objective(self, X, y, lmbd, fit_intercept):
         """Keep the problem, and find the step 1/‖X‖₂², which is not timed."""
         self.X, self.y, self.lmbd, self.fit_intercept = X, y, lmbd, fit_intercept
-        (norm,) = svds(aslinearoperator(X), 1, tol=1e-3, rng=0, return_singular_vectors=False)
-        self.step = 0.99 / norm**2
+        self.step = 0.99 / (spectral_norm(aslinearoperator(X)) or 1.0) ** 2
 
     def run(self, callback):
         """Iterate on the problem in which the intercept is always the best one."""
