@@ -46,6 +46,67 @@ def read_matrix(
     ------
     InputError
         If the file is unusable, or ambiguous: the message names the option that settles it.
+
+    Notes
+    -----
+    **Details of the formats.**
+
+    - Brackets: a matrix that was printed with ``...`` in place of some entries is refused.
+    - Parquet and Feather: an index that pandas stored names the rows.
+    - Excel: cells with errors, and formulas that were never computed, are refused.
+    - Matrix Market: repeated entries of a general matrix add up, with a warning.
+    - MATLAB: logical and integer arrays are read too. Before v7.3, an array may be in a struct
+      array or a cell, and is then called ``s(2).A`` or ``c{1}``. After ``save -append``, the last
+      value of a variable counts. A variable that cannot be read does not block the others.
+    - Octave: full, diagonal and sparse matrices are read, also in structs and cells. Files saved
+      with ``-binary`` or ``-hdf5`` are not; save them with ``-v7``.
+    - HDF5: a dataset in a group is called ``group.name`` or ``group/name``. A group with the
+      datasets ``data``, ``indices`` and ``indptr`` is a sparse matrix. Arrays are read in C order,
+      except in ``.jld2``. netCDF's ``scale_factor`` and ``_FillValue`` are not applied, and a
+      warning says so.
+    - LIBSVM: indices count from 1, unless a 0 occurs. The largest sets the number of columns.
+    - A saved instance: a matrix-free A is expanded to a dense array. If the penalty is `Analysis`
+      or `TV`, its matrix is the variable D.
+
+    **How a table's layout is found.** The first 200 rows decide it, or fewer if they are long. The
+    rows of numbers decide how wide the table is. Empty columns at either edge are skipped.
+
+    - A line that starts with ``#``, ``%``, ``!`` or ``//`` is a comment. The exception is a line
+      such as ``% fat,3,4`` in a table whose other rows also start with a label.
+    - If the header starts with an empty cell or is one cell short, as pandas and R write it, the
+      first column holds row labels.
+    - The line ``My matrix`` above three columns may be such a short header, or a title. It is a
+      header if the first column is text or looks like R's row numbers. It is a title if that
+      column cannot hold row labels. If neither is clear, the file is refused; pass `index`.
+    - A first row ``0,1,2`` is skipped as pandas' header, with a warning, if all the numbers below
+      it have a decimal mark or an exponent. Otherwise the file is refused; pass `header`.
+    - In a single column, a first entry ``0`` is data, unless whole numbers below it are written
+      like ``2.0``. So pass ``header=True`` for a pandas Series that was saved without its index,
+      if it holds integers or was saved to Excel.
+    - Lines such as ``1,5`` or ``1,234.5`` may each be one number or two. `read_matrix` reads two
+      columns and warns, and `read_vector` refuses the file.
+    - If all decimals look like ``1,234``, or like ``1.234`` between semicolons, they may be
+      thousands. The file is refused; pass `decimal`.
+    - A factor that MATLAB prints above a matrix, such as ``1.0e+03 *``, is applied.
+    - A number may have a typographic minus sign, or a Fortran exponent such as ``0.15-101``.
+    - With `one_hot`, a table may consist of words alone. Its first full row is then the header.
+
+    **Limits.** A file that exceeds one of these is refused, with a message that says which.
+
+    - A line may have 100 million characters, and needs 200 bytes of memory for each cell.
+    - A run of blank lines and comments may have 500,000 lines, or 50 million characters.
+    - The notes below a table may have 10,000 lines.
+    - Structs, cells and groups may be nested 100 levels deep.
+    - A Matrix Market file may not have more entries than it declares.
+    - A dense array must fit in memory. While it is read, a table needs 10 bytes for each entry,
+      and text in brackets 32 bytes for each character.
+    - A sparse k×n matrix needs memory for its entries, and 128(k + n) bytes more for the vectors
+      that any work on it uses.
+
+    The available memory is the smallest of the machine's memory, a container's limit (Linux
+    control groups), ``ulimit -v`` and ``ulimit -d``, less what the process already holds. Sizes
+    that a file declares are checked before anything is allocated, and compressed text is counted
+    before it is converted.
     """
     request = replace(as_request(path, variable, options), matched=False)
     with blaming(request.path):

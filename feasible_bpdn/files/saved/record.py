@@ -1,4 +1,4 @@
-"""The saved instance: what all three containers hold. See docs/formats.md."""
+"""The saved instance: what all three containers hold. See docs/saved-instances.md."""
 
 import json
 from functools import partial
