@@ -5,12 +5,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 import feasible_bpdn as fb
-from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.cli.common import EXIT_CODES, finish, note
 from feasible_bpdn.cli.options import Output
 from feasible_bpdn.instances.instance import as_problem
-
-_MOST_NAMES = 8  # of one group
 
 
 def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
@@ -45,10 +42,7 @@ def report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any =
     data = {name: value for name, value in vars(verdict).items() if name not in question}
     data["iterations"] = len(data.pop("distances")) or None
     data["culprit_names"] = verdict.culprit_names
-    data["culprit_groups"] = groups = _culprit_groups(verdict)
-    for number, names in zip(verdict.culprits, groups or (), strict=False):
-        more = ", …" * (len(names) > _MOST_NAMES)
-        text += f"\n  {f'group {number}':10} {one_line(', '.join(names[:_MOST_NAMES]))}{more}"
+    data["culprit_groups"] = _culprit_groups(verdict)
     code = EXIT_CODES[verdict.status]
     if verdict.status == "infeasible":
         text += f"\n{advice}"

@@ -9,8 +9,10 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.feasibility.checker import TOO_LARGE, check_witness, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
+from feasible_bpdn.feasibility.explanation import SHORT, explain
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.refine import entrywise_null
+from feasible_bpdn.feasibility.shortening import shorter
 from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.last_check import LastCheck
@@ -25,6 +27,7 @@ VETO = (
     "sizes of the columns and weights nearer to each other, and check that A gives the same "
     "product every time"
 )
+_DUST = 1e-14  # entries of a balanced witness below this share of the largest are only rounding
 
 
 class Framing:
@@ -128,8 +131,8 @@ class Framing:
         finding = self.checked(finding)
         names = ("method", "solver", "solver_status", "distances") if finding.source else ()
         source = {name: getattr(finding.source, name) for name in names}
-        explain = {Status.FEASIBLE: self._yes, Status.INFEASIBLE: self._no}
-        evidence = explain.get(finding.status, self._neither)(finding)
+        words = {Status.FEASIBLE: self._yes, Status.INFEASIBLE: self._no}
+        evidence = words.get(finding.status, self._neither)(finding)
         verdict = undecided(self.form, self.x, finding.reason)
         return replace(verdict, status=finding.status, margin=finding.margin, **source, **evidence)
 
@@ -139,11 +142,14 @@ class Framing:
         form, w = self.form, finding.w / self.question.matrix.columns / self.scale
         y, u = self.standard.split(self.outward(finding.y))
         w = w if form.R.is_separable else form.tdot(y)
-        meaning = "w = Aᵀy is a subgradient of the penalty at x"
+        meaning = f"A{'ᴴ' if form.dtype is complex else 'ᵀ'}y is a subgradient of the penalty at x"
         if form.penalty.is_plain and form.dtype is float:
-            meaning = "w = Aᵀy equals the signs on the support and is within ±1 off it"
+            meaning = "Aᵀy equals the sign of x where x ≠ 0, and lies in [−1, 1] elsewhere"
+        meaning += ", and y sums to zero" * form.intercept
+        choice = finding.reason and f" This y is one choice{finding.reason}."
         return {
-            "reason": f"{meaning}{', and y sums to zero' * form.intercept}{finding.reason}",
+            "reason": "x is optimal for b = Ax + λy, with the certificate y and any λ > 0. "
+            f"That is because {meaning}.{choice}",
             "y": form.shaped(y),
             "u": u,
             "w": form.shaped_x(w),
@@ -152,24 +158,23 @@ class Framing:
 
     def _no(self, finding: Finding) -> dict[str, Any]:
         assert finding.h is not None
-        form, S, h = self.form, self.standard.S, self.direction(finding.h)
-        z = S.image(h[: form.length])
-        level, gap = S.C.least_level(z), S.C.gap(z)
-        reach = f"{level:.3g}" if level > 1.1 else f"1 + {level - 1:.2g}"
-        consequence = "no certificate meets even the equations"
-        if S.is_separable:
-            consequence = "the support's columns are dependent in a way that contradicts x"
-        if level < 1 / tolerances.NULL_DRIFT:
-            name = "w" if S.D is None else "u"
-            consequence = f"off the support, {name} would have to reach {reach} times its bound"
-        reason = (
-            "moving x along a direction that A cannot see lowers its "
-            f"{'ℓ1 norm' if form.penalty.is_plain else 'penalty'}, so no b makes it optimal; the "
-            f"witness h has Ah {'constant' if form.intercept else '= 0'} to rounding and the gap "
-            f"{gap:.2g}, and {consequence}"
-        )
+        form, S, balanced = self.form, self.standard.S, self._shortened(finding.h)
+        h = self.direction(balanced)
+        gap = S.C.gap(z := S.image(h[: form.length]))
+        visible = np.abs(balanced) > _DUST * np.abs(balanced).max()
+        reason = explain(form, self.x, self.direction(balanced * visible), gap)
         witness = form.shaped_x(h)
         return {"reason": reason, "witness": witness, "gap": gap, "culprits": self._culprits(z)}
+
+    def _shortened(self, h: Array) -> Array:
+        """Return a witness on few columns if one is at hand and passes both checks, and else h."""
+        question = self.question
+        for short in shorter(question, h, SHORT + self.form.intercept):
+            if (found := check_witness(question, short)).h is not None and self._passes(
+                last_check(self.form, self.x), found
+            ):
+                return short
+        return h
 
     def _culprits(self, z: Array) -> Indices:
         C = self.standard.S.C
@@ -180,12 +185,20 @@ class Framing:
         return C.held[order[shares[order] > tolerances.CULPRIT * shares.max(initial=0)]]
 
     def _neither(self, finding: Finding) -> dict[str, Any]:
-        remedy = "; A is too ill-conditioned for this x: try fewer or better separated nonzeros"
-        remedy += CENTRE * self.form.intercept
         if finding.h is None or not (bound := self._norm_bound(finding.h)):
-            return {"reason": finding.reason + remedy * (finding.reason == TOO_LARGE)}
-        reason = f"every certificate has ‖y‖₂ ≥ {0.995 * bound:.2e}, so rounding swamps Aᵀy{remedy}"
-        return {"reason": reason, "norm_bound": bound}
+            if finding.reason != TOO_LARGE:
+                return {"reason": finding.reason}
+            cause, evidence = "The evidence that was found needs a very large certificate y", {}
+        else:
+            cause = f"Any certificate y that shows it has ‖y‖₂ ≥ {0.995 * bound:.2e}"
+            evidence = {"norm_bound": bound}
+        reason = (
+            "double precision cannot settle whether some b makes x optimal. "
+            f"{cause}, so rounding swamps Aᵀy. "
+            "The matrix is too ill-conditioned for this x: try fewer or better separated nonzeros"
+            f"{CENTRE * self.form.intercept}."
+        )
+        return {"reason": reason, **evidence}
 
 
 def last_check(form: RealForm, x: np.ndarray) -> LastCheck:

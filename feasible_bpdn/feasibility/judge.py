@@ -11,13 +11,15 @@ from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.verdict import Status
 
+_NEITHER = "the search found neither a b that makes x optimal nor a proof that there is none"
+
 
 class Judge:
     """Has each candidate refined and checked. A `hasty` judge takes the first yes or no."""
 
     def __init__(self, question: Question, hasty: bool = False) -> None:
         self.question, self.hasty = question, hasty
-        self._best = Finding(Status.UNDECIDED, "the search found no candidate")
+        self._best = Finding(Status.UNDECIDED, "it had no candidate")
         self._tied = self._second_solution = False
         self._least_level = 0.0
         self._bound: tuple[float, Array | None] = 0.0, None  # on ‖y‖, and the h that gives it
@@ -30,6 +32,8 @@ class Judge:
             return replace(best, unique=False)
         if not self.decided and bound > tolerances.HUGE * self.question.norm_limit:
             return replace(best, reason=checker.TOO_LARGE, h=h)
+        if not self.decided and best.reason != checker.TOO_LARGE:
+            return replace(best, reason=f"{_NEITHER} ({best.reason})")
         return best
 
     @property

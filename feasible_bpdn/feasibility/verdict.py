@@ -1,5 +1,7 @@
 """The answer to the caller's question, with its evidence."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -8,8 +10,16 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Indices
 from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.base.spelling import one_line, plural
-from feasible_bpdn.penalties import L1, Penalty
+from feasible_bpdn.base.naming import Names
+from feasible_bpdn.base.spelling import plural
+from feasible_bpdn.penalties import L1, Groups, Penalty
+
+_MOST_NAMES = 8  # of one group's columns
+_UNIQUE = {
+    True: "yes (that b has no other solution)",
+    False: "no (that b has other solutions too)",
+    None: "not settled (that b may have other solutions too)",
+}
 
 
 class Status(StrEnum):
@@ -31,7 +41,8 @@ class Verdict:
     status : Status
         "feasible", "infeasible" or "undecided".
     reason : str
-        Why, in words; if undecided, also what to try.
+        Why, in words. If infeasible, it starts with a change of x that keeps Ax and lowers the
+        penalty. If undecided, it says what to try.
     A : ndarray, sparse array or operator, shape (k, n)
         It is not copied.
     signs : ndarray, shape (n,)
@@ -108,22 +119,42 @@ class Verdict:
         raise TypeError('a verdict has three values; test verdict.status == "feasible"')
 
     def __repr__(self) -> str:
-        lines = [f"{self.status}: {self.reason}"]
+        sentences = re.sub(r"(?<=\w\.) (?=[A-Z]\w* )", "\n  ", self.reason)
+        lines = [f"{self.status}: {sentences}"]
+        lines += [f"  {label:10} {text}" for label, text in self._facts()]
+        return "\n".join(lines)
+
+    def _facts(self) -> Iterator[tuple[str, str]]:
         if self.margin is not None:
-            lines.append(f"  margin     {self.margin:.3g}")
+            bounded = "Aᵀy" if self.u is None else "u"
+            meaning = f"how far {bounded} stays inside its bounds; 0 is on them"
+            if self.margin < 0:
+                meaning = "at best; a certificate needs 0 or more"
+            yield "margin", f"{self.margin:.3g} ({meaning})"
         if self.status is Status.FEASIBLE:
-            answer = {True: "yes", False: "no", None: "not settled"}[self.unique]
-            lines.append(f"  unique     {answer}")
+            yield "unique", _UNIQUE[self.unique]
         if self.noise_distance is not None:
-            lines.append(f"  ‖λy − e‖   {self.noise_distance:.3g}")
+            yield "‖λy − e‖", f"{self.noise_distance:.3g} (how far the noise is from your e)"
         if self.culprits.size:
-            part, many = self.penalty.part, self.culprits.size > 1
-            groups = "" if part in ("entry", "row") else f"{plural(part) if many else part} "
-            numbers = f"{groups}{', '.join(map(str, self.culprits))} (counting from 0)"
-            names = ", ".join(map(one_line, self.culprit_names or ()))
-            lines.append(f"  culprits   {f'{names}: columns ' if names else ''}{numbers}")
+            yield from self._culprits()
         if self.method:
             solver = f" ({self.solver}: {self.solver_status})" if self.solver else ""
             steps = f" ({len(self.distances)} iterations)" if self.distances else ""
-            lines.append(f"  method     {self.method}{steps}{solver}")
-        return "\n".join(lines)
+            yield "method", f"{self.method}{steps}{solver}"
+
+    def _culprits(self) -> Iterator[tuple[str, str]]:
+        """Yield the culprits, and the columns of each that is a group."""
+        columns, penalty = Names(self.names), self.penalty.summands[0][1]
+        names = Names.of_parts(self.penalty.part, self.names)
+        noun = plural(names.noun) if self.culprits.size > 1 else names.noun
+        listed = ", ".join(map(names.short, self.culprits))
+        rule = f"; {names.rule}" * bool(names.rule)
+        yield "culprits", f"{f'{noun} ' * bool(rule)}{listed} (most to blame{rule})"
+        if self.penalty.part == "group" and isinstance(penalty, Groups):
+            owners = penalty.norm(len(self.signs), 1).groups.owners
+            for group in self.culprits:
+                members = np.flatnonzero(owners == group)
+                listed = ", ".join(map(columns.short, members[:_MOST_NAMES]))
+                listed += ", …" * (members.size > _MOST_NAMES)
+                rule = f" ({columns.rule})" * bool(columns.rule)
+                yield f"group {names.short(group)}", f"has the columns {listed}{rule}"

@@ -1,0 +1,79 @@
+"""What messages, tables and plots call a column: its name, or its number as the user counts."""
+
+import re
+from collections import Counter
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.base.spelling import one_line
+
+
+@dataclass(frozen=True)
+class Counting:
+    """How the user counts. Python counts from 0, and the command follows its arguments.
+
+    Attributes
+    ----------
+    first : int
+        The number of the first column, group or entry.
+    positions : tuple of int
+        Where A's columns stand in their file, from 1, if only some of the file's were chosen.
+    groups : tuple or None
+        The labels of the groups, if they have any.
+    """
+
+    first: int = 0
+    positions: tuple[int, ...] = ()
+    groups: Labels = None
+
+
+COUNTING = ContextVar("counting", default=Counting())  # noqa: B039, since it is frozen
+
+
+@dataclass(frozen=True)
+class Names:
+    """The names of some columns or groups. Without `labels` they are numbered."""
+
+    labels: Labels = None
+    noun: str = "column"
+    counting: Counting = field(default_factory=COUNTING.get)
+
+    @classmethod
+    def of_parts(cls, part: str, columns: Labels) -> "Names":
+        """Return the names of what a penalty sums over, given what it calls such a `part`."""
+        if part in ("entry", "row"):
+            return cls(columns)
+        counting = COUNTING.get()
+        return cls(counting.groups if part == "group" else None, part, Counting(counting.first))
+
+    @property
+    def rule(self) -> str:
+        """How the numbers are to be read; empty if every one has a label of its own."""
+        if self.labels is not None and len(set(self.labels)) == len(self.labels):
+            return ""
+        if self.counting.positions:
+            return "counting from 1 in the file"
+        return f"counting from {self.counting.first}"
+
+    @property
+    def heading(self) -> str:
+        """The title of an axis, or of a table's column, that lists them."""
+        return f"{self.noun} ({self.rule})" if self.rule else self.noun
+
+    def short(self, j: int) -> str:
+        """Return the label or the number, for a table or an axis; both if the label repeats."""
+        positions = self.counting.positions
+        number = positions[j] if positions else j + self.counting.first
+        if self.labels is None:
+            return str(number)
+        repeats = Counter(self.labels)[self.labels[j]] > 1
+        return one_line(str(self.labels[j])) + f" [{number}]" * repeats
+
+    def __getitem__(self, j: int) -> str:
+        """Return the name as it can stand in a sum: tea, 'green tea' or column 3."""
+        short = self.short(j)
+        if self.labels is None or isinstance(self.labels[j], Integral):
+            return f"{self.noun} {short}"
+        return short if re.fullmatch(r"[^\W\d][\w.]*(?<!\.)", short) else f"'{short}'"
