@@ -74,6 +74,19 @@ def solve(
         the limit.
     UndecidedError
         If no x passed the checker, or rounding leaves it in doubt. ``error.x`` is the best found.
+
+    Notes
+    -----
+    Where rounding swamps the optimality conditions of least squares, and A has entries, x is
+    refined and tested in twice the precision. It is then the minimiser for exactly the b given.
+    Its error is at most 1e-9 of its size, and is usually that of one rounding. This requires that
+    the support's columns, scaled to one length, have a condition number below 1e8. With ties or
+    dependent columns, it is also required that rounding b moves the minimiser by at most 1e-6 of
+    its size. The instance's y is then the exact certificate, rounded, so Aᵀy may miss its
+    conditions by more than the 1e-7 that `certify` allows.
+
+    A refusal of σ or τ is true for an A and b within rounding of those given. So rows that are
+    1e15 times smaller than others do not count towards it.
     """
     levels = {"lam": lam, "sigma": sigma, "tau": tau}
     if len(given := [name for name, value in levels.items() if value is not None]) != 1:

@@ -124,12 +124,36 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
 
     Notes
     -----
-    Each solve sees A, b, the penalty and its one parameter. Its answer counts only once it has
-    been refined (on its own support, or for a penalty that is not separable by an augmented
-    Lagrangian method) and meets the optimality conditions on all columns. It must
-    then give back x*, the intercept and the other two parameters. Where solutions need not be
-    unique, Ax and R(x) are compared instead of x. The loss and the sample weights are the
-    instance's, and σ² is then the deviance.
+    Each solve sees A, b, the penalty and its one parameter. It starts from x = 0, and adds columns
+    as they violate the optimality conditions. Its answer is refined on its own support, and counts
+    only once it meets the conditions on all columns. It must then give back x*, the intercept and
+    the other two parameters. The formulation ``bp0`` is not solved.
+
+    A row is inconclusive if rounding would have to explain more than 1e-5 of ‖x*‖, or more than
+    1e-3 of λ or of the smallest nonzero. For x* = 0, λ is not compared, since every large enough
+    λ has that solution.
+
+    If the columns at their bounds are dependent, the solution need not be unique. Then Ax and R(x)
+    are compared instead of x, and x* must satisfy any positivity constraint. If only a ridge
+    decides among those columns, and rounding hides it, the row is inconclusive.
+
+    **Other losses and sample weights.** For the logistic and Poisson losses, cvxpy uses exponential
+    cones, and σ² is the deviance. The answer is refined by a sequence of weighted least-squares
+    problems, and the tolerance is the same. Rows of weight zero are removed first, here and in
+    `verify` and `score`, so they neither make x* unique nor add to the rounding. Rounding can also
+    hide a row whose weight is tiny, or at which the loss is flat. If only such rows determine x,
+    the cross-check is inconclusive, and so is `verify` with `tol`.
+
+    **Total variation, analysis penalties, the nuclear norm and sums.** cvxpy solves the whole
+    problem, without seeing the instance's u. Its answer is refined by an augmented Lagrangian
+    method with Newton steps, while λ is adjusted until σ or τ is met. The zeros of Dx are then made
+    exact, and the answer has to pass the last check with its own u. The tolerance is 1e-8 of ‖x*‖
+    plus rounding, however small the smallest jump is. An answer that cannot be refined that far
+    never agrees, but it disagrees if its objective in QP_λ is lower than that of x*.
+
+    The refinement can fall short if the margin is 0, as it usually is with ``noise=``, and the
+    penalty is curved, as isotropic total variation and the nuclear norm are. The row is then
+    inconclusive, and its ``distance`` still tells how near the answer came.
     """
     problem = as_problem(instance)
     return cross_checked(problem if problem.form.R.is_separable else Conditions(problem), solver)

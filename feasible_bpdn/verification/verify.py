@@ -117,6 +117,34 @@ def verify(
     Returns
     -------
     Verification
+
+    Notes
+    -----
+    An entry that is lost in the rounding of both x and b − Ax counts as zero, here and in
+    `cross_check` and `score`; `prove` takes it as it stands. Where rounding swamps the optimality
+    conditions, they are tested in twice the precision, as in `solve`.
+
+    With `tol`, the Newton steps that find the solution work at any size of A. If the solution is
+    zero, the distance is absolute. The status is "inconclusive" if the distance differs from `tol`
+    by less than ten times the estimated error of the solution.
+
+    **Other losses and sample weights.** The status "optimal" also requires that Newton steps put
+    x* within 1e-5 of the solution. The duality gap is relative to the objective minus the infimum
+    of the loss, since the Poisson objective can have either sign.
+
+    **Penalties on Dx, and the nuclear norm.** The conditions hold if x* passes the last check with
+    some u; for `Nuclear`, u is Aᵀy itself. The instance's u is tried first, which is quick at any
+    size. A missing or wrong u refutes nothing. If the instance is small enough for the cross-check,
+    a u is then computed by the same refinement, starting from x*. The conditions fail only if one
+    of these is true, by more than rounding:
+
+    - x* breaks a positivity constraint.
+    - Scaling x*, or moving the intercept, lowers the objective. This test works at any size.
+    - A computed point has a lower objective, or is a solution with another Ax or R(x).
+
+    Otherwise they are neither shown nor refuted, and ``optimality.holds`` is None. An instance
+    with such a penalty may be too large for the cross-check. Unless its conditions hold, it is then
+    "inconclusive" even with `tol`, and ``race`` and ``assert_solves`` refuse it as a reference.
     """
     problem = as_problem(instance)
     tol = None if tol is None else as_positive(tol, "tol")
