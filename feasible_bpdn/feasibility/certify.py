@@ -76,7 +76,8 @@ def certify(
     ties : int
         How many entries or groups off the support shall be at their bound, or `margin` inside it.
     noise : array_like, shape (k,), optional
-        A vector e: minimise ‖λy − e‖₂ over all certificates. Needs `lam`.
+        A vector e: minimise ‖λy − e‖₂ over all certificates. Needs `lam`. The part of e
+        outside the range of A is kept as it is.
     lam : float, optional
         λ, which only `noise` uses.
     time_limit : float, optional

@@ -65,7 +65,14 @@ class Difficulty:
     lambda_ratio : float or None
         λ/λ_max, where λ_max is the least λ whose solution has no penalised nonzero for this b.
     omitted : dict
-        For the name of each measure that is None, the reason.
+        For the name of each measure that is None, the reason. In JSON an infinite value is null
+        too, but is not listed here.
+
+    Notes
+    -----
+    For the ℓ1 norm, unit columns and s nonzeros, (2s − 1)·μ < 1 implies `erc` > 0. That implies
+    `irrepresentable` < 1, and then the largest margin is at least 1 − `irrepresentable`. None of
+    the converses holds.
     """
 
     coherence: float | None

@@ -176,6 +176,14 @@ def make_matrix(
     Returns
     -------
     ndarray, scipy.sparse.csc_array or LinearOperator, shape (k, n)
+        "sparse", "identity" and "mask" are stored as sparse arrays.
+
+    Notes
+    -----
+    "conditioned" is diag(σ)·V, where V holds random rows of the DCT with random signs on its
+    columns. A tall one repeats rows. It has no orthogonal factor on the left, since that would
+    change neither AᵀA nor the range of Aᵀ. For one seed and no intercept, every `condition` has the
+    same feasible patterns, but the certificates grow with it.
     """
     spec = FAMILIES[as_choice(family, "matrix family", FAMILIES)]
     k, n = _checked_shape(family, spec, shape)

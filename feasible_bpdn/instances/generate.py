@@ -73,7 +73,7 @@ def generate(
         The number of nonzero entries, groups or rows in x*, from 0 to rank(A). Unpenalised ones
         are not counted, and are all nonzero. For `TV` it is the number of flat regions less one,
         for `Nuclear` the rank, and for `Analysis` the number of nonzeros in Dx* if D has
-        independent rows. The manual's page on generating has the other cases, and sums.
+        independent rows. `Analysis` has the other cases, and the Notes below have sums.
     lam, sigma, snr_db : float
         Exactly one of them, as in `construct`.
     seed : int or numpy.random.Generator, optional
@@ -102,6 +102,30 @@ def generate(
     ------
     InfeasiblePatternError, UndecidedError
         If no draw was feasible, with the last verdict.
+
+    Notes
+    -----
+    If min(k, n) > 400 or n > 20,000, the random draws of "auto" share a budget of 700 products with
+    A or Aᵀ. It counts work and not seconds, so a slower machine makes the same choice. A face comes
+    next if the draws were clearly infeasible, k·sparsity ≤ 2¹⁹, and the penalty is a real `L1`
+    without a ridge. Otherwise a projection does. The walk favours large faces and long columns, and
+    its margin can be small. A projection favours columns that are well separated, and signs that
+    agree with their neighbours' correlation. It aims for a margin of 0.02, and halves that when it
+    stalls.
+
+    For a sum, x* is drawn as for one leading term, and `sparsity` counts as it does for that term.
+    The leader is a nuclear norm, or else the first term with a D, or else the term with the largest
+    groups. An `L1` beside it changes the draw:
+
+    - Beside `Groups`, half the entries of each nonzero group, rounded down, are zero.
+    - Beside `TV`, the regions are taken from the largest down, and each is zero unless a neighbour
+      is. With ``positive=True`` the others are positive.
+    - Beside `Nuclear`, ``positive=True`` makes x* a sum of positive matrices of rank 1.
+    - Beside `Analysis` with a D that maps constants to zero, ``positive=True`` shifts x* so that
+      its least entry is 0.
+
+    Any other draw that breaks a sign constraint is refused. Make such an x yourself, and use
+    `construct`.
     """
     if isinstance(shape, Real):
         raise InputError("the second argument is shape; pass sparsity= and lam= by name")

@@ -178,8 +178,8 @@ class Instance:
     def with_lambda(self, lam: float) -> "Instance":
         """Return the instance with the same x* and y for another λ. No search is needed.
 
-        For least squares b changes. Labels and counts stay, and their sample weights change.
-        For the solutions with one b, see `solve_path`.
+        For least squares b changes, as it does if it holds proportions or rates. Labels and counts
+        stay, and their sample weights change. For the solutions with one b, see `solve_path`.
         """
         return self._with_lambdas([lam])[0]
 

@@ -27,8 +27,19 @@ class Analysis(Penalty):
 
     Notes
     -----
-    A certificate is a pair with Aᵀy = Dᵀu and u ∈ ∂N(Dx). An entry of Dx counts as zero if its
-    terms cancel but for the rounding of x.
+    A certificate is a pair with Aᵀy = Dᵀu and u ∈ ∂N(Dx). An entry of Dx counts as zero if it is
+    within the rounding of x's largest entry, and below 1e-10 of the terms that it sums. So a line
+    from ``np.linspace`` has no kinks.
+
+    For ``sparsity=s``, `generate` draws x* in the first of these ways that applies.
+
+    - If each row of D is a multiple of some x_i − x_j, then D describes a graph, and x* is drawn on
+      it as for `TV`. It has s more regions than the graph has components. This way is skipped if N
+      is positive or nuclear, or if N has groups and the graph has no cycles.
+    - If D has independent rows, Dx* is drawn as N alone would draw it, and x* is the shortest x
+      that gives it. Second differences thus give a piecewise linear x* with s kinks.
+    - If D has at most 2²⁰ entries, entries or groups of Dx are set to zero in random order, as long
+      as s dimensions outside the null space of D remain. x* is a random vector in those dimensions.
     """
 
     kind, part = "analysis", "row of D"

@@ -28,6 +28,10 @@ class Nuclear(Penalty):
     Notes
     -----
     For X = UΣVᵀ, w = UVᵀ + W with UᵀW = 0, WV = 0 and ‖W‖₂ ≤ 1. The margin is 1 − ‖W‖₂.
+    Singular values that come only from the rounding of X count as zero.
+
+    `generate` draws the singular vectors uniformly. Its `sparsity` is the rank, and its `values` or
+    `dynamic_range` set the singular values.
     """
 
     kind, part = "nuclear", "singular value"

@@ -32,6 +32,18 @@ class TV(Penalty):
     ----------
     D : scipy.sparse.csr_array, shape (differences, n)
         Dx lists ``np.diff(x.reshape(shape), axis=a).ravel()`` for each axis a in turn.
+
+    Notes
+    -----
+    For ``sparsity=s``, `generate` gives a signal s jumps at uniformly drawn places. It divides an
+    image or a volume into s + 1 regions, each of which holds the pixels that are nearest to a
+    random centre. Each region after the first lies above or below all its earlier neighbours, by a
+    step that `values` or `dynamic_range` sets. An instance prints the number of nonzero gradients,
+    which for an image is more than s.
+
+    No jump touches a pixel whose column of A is zero, since x* would then seldom be feasible and
+    unique. So with the family "mask", borders bend around the missing pixels. If more than about a
+    quarter are missing, there is room only for one large region and small islands.
     """
 
     kind, part = "tv", "jump"

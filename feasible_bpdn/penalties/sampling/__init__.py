@@ -1,4 +1,4 @@
-"""Random vectors with the structure that a penalty favours. docs/generating.md describes them."""
+"""Random vectors with the structure that a penalty favours. `generate` describes them."""
 
 import numpy as np
 
