@@ -89,3 +89,10 @@ def test_the_api_page_lists_every_public_name(module):
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs/reference/core.rst").read_text("utf-8")
     assert {*re.findall(r":: (\w+)", text)} == {*fb.__all__, "feasible_bpdn"} - {"__version__"}
+
+
+def test_the_readme_and_the_sidebar_list_every_page():
+    pages = {page.stem for page in PAGES.values()} - {"README", "index"}
+    table = PAGES["README.md"].read_text("utf-8").split("\n## Manual\n")[1]
+    assert pages - {*re.findall(r"\(docs/(\S+)\.md\)", table)} == set()
+    assert pages - {*"".join(blocks("index.md", "{toctree}")).split()} == set()
