@@ -2,8 +2,11 @@
 A first instance
 ================
 
-x* minimises ½‖Ax − b‖² + λ‖x‖₁ exactly when Aᵀ(b − Ax*)/λ is in Sign(x*). So find a y with
-Aᵀy in Sign(x*) first, and *define* b = λy + Ax*. Here each step is checked in plain NumPy.
+This example makes a lasso problem whose solution x* is known, and checks each step in plain NumPy.
+
+x* minimises ½‖Ax − b‖² + λ‖x‖₁ exactly when y = (b − Ax*)/λ is a *certificate*: Aᵀy must equal the
+sign of x* wherever x* is not zero, and lie between −1 and 1 elsewhere. So ``generate`` finds such a
+y first, and then defines b = Ax* + λy.
 """
 
 # %%
@@ -18,7 +21,8 @@ A, b, x, y, lam = instance.A, instance.b, instance.x, instance.y, instance.lam
 print(instance)
 
 # %%
-# The certificate: w = Aᵀy has the signs of x* on the support, and stays within ±1 off it.
+# First we check that y is a certificate. The *support* is the set of entries where x* is not zero.
+# On it, w = Aᵀy has the signs of x*, and elsewhere w stays between −1 and 1.
 w, support = A.T @ y, x != 0
 print("on the support:", w[support], "  largest off it:", np.abs(w[~support]).max())
 assert np.allclose(w[support], np.sign(x[support]), rtol=0, atol=1e-14)
@@ -27,13 +31,15 @@ plt.figure(lab.plot_certificate(instance))
 plt.show()
 
 # %%
-# The lemma: the residual is λy, so the negative gradient is λw.
+# The residual b − Ax* is λy. So the gradient of the squared error is −λw, which the ℓ1 term can
+# cancel.
 assert np.allclose(b - A @ x, lam * y, rtol=0, atol=1e-14)
 assert np.allclose(A.T @ (b - A @ x), lam * w, rtol=0, atol=1e-13)
 
 
 # %%
-# Look at the smallest rise: whichever way we step from x*, the objective goes up.
+# As a direct test, we take a small step from x* along each axis, in both directions. Every step
+# raises the objective.
 def objective(z):
     return np.sum((A @ z - b) ** 2) / 2 + lam * np.abs(z).sum()
 
@@ -44,5 +50,5 @@ print(f"smallest rise: {rise:.1e}")
 assert rise > 0
 
 # %%
-# y does not contain λ, so one search serves every λ.
+# The certificate does not depend on λ, so another λ needs only a new b, and no new search.
 print(instance.with_lambda(1e-4))

@@ -2,9 +2,14 @@
 Why a pattern can be infeasible
 ===============================
 
-With two rows, the set {y : ‖Aᵀy‖∞ ≤ 1} is a polygon. Along an edge one entry of Aᵀy is ±1, and at
-a corner two are: its faces are the feasible patterns. Look for (+, +, 0). The lines for w₀ = 1
-and w₁ = 1 do cross, but the third column has cut that corner off.
+A *pattern* is a choice of sign, +, − or 0, for each entry of x. It is *feasible* if some b makes an
+x with those signs a solution of the lasso. For that, there must be a y such that w = Aᵀy equals
+each nonzero sign, and lies between −1 and 1 at the zeros.
+
+If A has two rows, we can draw this. The vectors y with ‖Aᵀy‖∞ ≤ 1 form a polygon. Along an edge one
+entry of w is ±1, and at a corner two are, so each edge and each corner stands for a feasible
+pattern. The pattern (+, +, 0) would be the corner where the lines w₀ = 1 and w₁ = 1 cross. The
+picture shows that the third column has cut this corner off.
 """
 
 # %%
@@ -18,7 +23,8 @@ import feasible_bpdn as fb
 A = np.array([[1.0, 0.0, 0.8], [0.0, 1.0, 0.8]])
 
 # %%
-# Certify all 26 nonzero patterns. The largest margin puts y in the middle of its face.
+# We try all 26 patterns that are not entirely zero. With ``"max-margin"``, the y of an edge lies
+# well away from its two ends.
 faces = {}
 for signs in itertools.product([-1, 0, 1], repeat=3):
     verdict = fb.certify(A, signs, certificate="max-margin")
@@ -28,13 +34,15 @@ print(len(faces), "feasible patterns:", *faces)
 assert len(faces) == 12  # six edges and six corners
 
 # %%
-# The search as a cvxpy model, and its status.
+# The search for y is also available as a cvxpy model. For (+, +, 0), cvxpy finds it infeasible.
 model = fb.feasibility_model(A, [1, 1, 0])
 model.solve()
 print(model, "\nstatus:", model.status)
 
 # %%
-# The witness has Ah = 0, so hᵀw = 0 for every w = Aᵀy. Yet the signs force hᵀw ≥ gap > 0.
+# The verdict adds evidence that you can check: a vector h, called the *witness*, with Ah = 0. That
+# makes hᵀw = 0 for every w = Aᵀy. But if w₀ = w₁ = 1 and w₂ lies between −1 and 1, then hᵀw is
+# positive, so no y gives such a w.
 verdict = fb.certify(A, [1, 1, 0])
 h = verdict.witness
 print(verdict, f"\nh = {h}, Ah = {A @ h}")

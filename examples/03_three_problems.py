@@ -2,9 +2,13 @@
 One solution, three problems
 ============================
 
-The Pareto curve gives the least misfit σ for each budget τ on ‖x‖₁. LS_τ reads it upwards from
-τ, BP_σ sideways from σ, and QP_λ finds the point where its slope is −λ/σ. Look at the marked
-point: all three arrive there.
+The lasso has three forms. QP_λ minimises ½‖Ax − b‖² + λ‖x‖₁. BP_σ minimises ‖x‖₁ subject to
+‖Ax − b‖₂ ≤ σ, and LS_τ minimises ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ. An instance holds the λ, σ and τ
+for which all three have the same solution.
+
+The *Pareto curve* shows why. It gives the smallest residual σ that is possible for each bound τ on
+‖x‖₁. LS_τ picks a point of this curve by its τ, and BP_σ by its σ. QP_λ picks the point where the
+slope is −λ/σ. In the picture, all three pick the marked point.
 """
 
 # %%
@@ -20,7 +24,7 @@ print(fb.cross_check(instance))
 
 
 # %%
-# Trace the curve by solving LS_τ with other budgets.
+# We trace the curve by solving LS_τ with other bounds, and then measure its slope.
 def least_misfit(budget):
     return instance.ls.model(instance.A, instance.b, budget).solve()
 

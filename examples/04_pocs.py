@@ -2,9 +2,15 @@
 POCS at work
 ============
 
-POCS projects in turn on range(Aᵀ) and on Sign(x*). Look at the distance between the two: it
-falls to zero if the sets meet, and levels off if they do not. The vector across that gap is the
-witness. The accelerated form aims at a slightly smaller box, and so stops early with a margin.
+The method of projections onto convex sets (POCS) is one way to search for a certificate. We need a
+vector w that lies in two sets: the range of Aᵀ, and the box of vectors that equal the wanted signs
+on the support and lie between −1 and 1 elsewhere. POCS projects onto each set in turn.
+
+The pictures show the distance between the two projections. With 16 nonzeros the sets meet, and the
+distance falls to zero. With 34 they do not, and it levels off. The vector across the remaining gap
+then shows that no certificate exists. ``"pocs-plain"`` is the method as Lorenz's paper states it.
+``"pocs"`` is accelerated and aims at a slightly smaller box, so it can stop as soon as it is inside
+the real one.
 """
 
 # %%

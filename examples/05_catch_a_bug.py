@@ -2,8 +2,9 @@
 Catching a bug in a home-made solver
 ====================================
 
-This iterative shrinkage converges, and its answer is sparse and plausible. But it takes the
-gradient of ‖Ax − b‖², without the ½. Look at the failure: it names the λ that was really used.
+The solver below is ISTA, the iterative shrinkage algorithm. It converges, and its answer is sparse
+and plausible. But it takes the gradient of ‖Ax − b‖², and forgets the factor ½. ``assert_solves``
+notices that the answer is wrong, and its message names the λ for which it would be right.
 """
 
 # %%
@@ -41,12 +42,12 @@ else:
     raise RuntimeError("the bug went unnoticed")
 
 # %%
-# Without the factor 2 it passes the whole default suite.
+# With the factor corrected, the solver passes all the default cases.
 testing.assert_solves(mended)
 print("mended passes")
 
 # %%
-# The wrong answer has the right support, but it is shrunk too little.
+# The picture compares the wrong answer with the solution. Its entries are shrunk too little.
 instance = testing.cases()[0].instance
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 ax.stem(instance.x, basefmt=" ", label="x*")

@@ -2,9 +2,12 @@
 A deconvolution problem that never exists as a matrix
 =====================================================
 
-A blurs a 256×256 image; as an array it would take 34 GB. The search needs only its products.
-Look at the third picture: the certificate is 1 at every star and lower everywhere else, which
-is what makes this sky the exact solution.
+Here A blurs an image of 256×256 pixels. As an array it would take 34 GB, so we pass it as an
+operator, which only multiplies by A and by Aᵀ. ``construct`` needs no more than that to find a b
+for which a sky of 300 stars is the exact solution of the lasso.
+
+The third picture shows the evidence. For the certificate y, the image w = Aᵀy is 1 at every star,
+and lies between −1 and 1 everywhere else.
 """
 
 # %%
@@ -32,7 +35,8 @@ instance = fb.construct(A, sky, snr_db=20)
 print(instance)
 
 # %%
-# How good is the naive estimate, the brightest pixels of b? The score says.
+# A naive estimate keeps the 300 brightest pixels of b. ``score`` says how far that is from the
+# solution.
 naive = np.where(instance.b >= np.sort(instance.b)[-300], instance.b, 0)
 print(fb.score(instance, naive))
 assert fb.score(instance, sky).duality_gap < 1e-12

@@ -2,9 +2,13 @@
 The phase transition
 ====================
 
-A random pattern is feasible almost surely below a certain sparsity and almost never above it.
-For Gaussian matrices Donoho and Tanner computed where. Look at how closely the measured 50%
-points follow their curve, already at n = 80.
+Draw a Gaussian matrix with k rows and n columns, and random signs for s entries of x. Is there a b
+for which the lasso's solution has those signs? The answer is nearly always yes if s is below a
+certain threshold, and nearly always no above it. Donoho and Tanner computed the threshold for large
+n, as a curve in the ratios δ = k/n and ρ = s/k.
+
+``sweep`` measures the share of yes answers on a grid of δ and ρ. The points where that share is one
+half lie close to the curve, even for n = 80.
 """
 
 # %%
@@ -19,7 +23,8 @@ result = lab.sweep("gaussian", n=80, deltas=[0.2, 0.4, 0.6, 0.8], rhos=rhos, tri
 print(result)
 
 # %%
-# Above the curve feasible patterns are rare, but they exist: ``generate`` walks to one.
+# Above the curve, signs that work are rare, but they exist. ``generate`` builds such signs when its
+# random draws fail.
 print(fb.generate("gaussian", shape=(32, 80), sparsity=30, lam=0.1, seed=0))
 
 # %%

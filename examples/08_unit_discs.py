@@ -2,9 +2,10 @@
 A complex certificate inside its unit discs
 ===========================================
 
-For complex x, the interval from −1 to 1 becomes a disc for each entry. Off the support w = Aᴴy lies
-inside it. On the support it lies on the rim, at the phase of x*. Groups work the same way, with a
-ball for each group.
+For a real problem, the certificate y of a solution x* makes w = Aᵀy equal to the sign of x* where
+x* is not zero, and keeps it between −1 and 1 elsewhere. For a complex problem, w is Aᴴy, and that
+interval becomes the unit disc. Where x* is zero, w lies inside the disc. Elsewhere it lies on the
+rim, at the phase of x*.
 """
 
 # %%
@@ -23,13 +24,14 @@ assert np.allclose(w[support], x[support] / np.abs(x[support]), rtol=0, atol=1e-
 assert np.abs(w[~support]).max() < 1
 
 # %%
-# The right panel lays all 128 discs on top of each other.
+# The right panel draws all 128 entries of w in one disc.
 plt.figure(lab.plot_certificate(instance))
 plt.show()
 
 # %%
-# A complex entry is a group of two real ones. With A written out in real numbers, the same x* and b
-# make a group LASSO. Shrinking the real and imaginary parts apart solves another problem.
+# A complex entry is a group of two real numbers. So if we write A out in real numbers, x* solves a
+# group lasso with groups of two. It does not solve the plain lasso, which shrinks the real and
+# imaginary parts separately.
 A = np.kron(instance.A.real, np.eye(2)) + np.kron(instance.A.imag, [[0, -1], [1, 0]])
 b, pairs = instance.b.view(float), x.view(float)
 for penalty in (fb.Groups(2), fb.L1()):

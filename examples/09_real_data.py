@@ -2,8 +2,9 @@
 The truth about a real regression
 =================================
 
-``solve`` finds the LASSO's solution for your own A and b, to rounding, and certifies it. Look at
-the second picture: it shows how far a solver really is from that solution when it stops.
+``solve`` finds the lasso's solution for your own A and b, as accurately as double precision allows,
+and checks that it is optimal. We use it here to measure how far scikit-learn's answer is from the
+solution when it stops.
 
 The data are ten measurements on 442 diabetes patients, and the progress of the disease a year
 later. They are from Efron, Hastie, Johnstone and Tibshirani, *Least Angle Regression* (2004), and
@@ -26,28 +27,26 @@ print("selected:", *np.array(data.feature_names)[truth.x != 0])
 assert fb.cross_check(truth).status == "agree"
 
 # %%
-# Follow the solution down from λ_max, where it is zero. Each solve starts from the one before.
-lams = np.abs(A.T @ (b - b.mean())).max() * np.geomspace(1, 1e-3, 40)
-path = []
-for lam in lams:
-    path.append(fb.solve(A, b, lam, intercept=True, start=path[-1].x if path else None))
+# We follow the solution as λ falls from λ_max, the smallest λ at which the solution is zero.
+path = fb.solve_path(A, b, lams=40, ratio=1e-3, intercept=True)
 
 figure, ax = plt.subplots(layout="constrained")
-ax.semilogx(lams, [instance.x for instance in path], label=data.feature_names)
+ax.semilogx(path.lams, path.x, label=data.feature_names)
 ax.set(xlabel="λ", ylabel="x*")
 figure.legend(loc="outside right center", frameon=False)
 plt.show()
 
 # %%
-# scikit-learn divides the loss by the number of rows, so its ``alpha`` is λ/442. Its ``tol`` is a
-# rule for stopping, and no bound on the error in x.
+# scikit-learn divides the loss by the number of rows, so its ``alpha`` is λ/442. Its ``tol``
+# decides when it stops, but does not bound the error in x. This picture shows the true error for
+# three values of ``tol``.
 figure, ax = plt.subplots(layout="constrained")
 for tol in (1e-4, 1e-8, 1e-12):
     errors = []
     for instance in path[1:]:
         fit = Lasso(alpha=instance.lam / len(b), tol=tol, max_iter=10**5).fit(A, b)
         errors.append(fb.score(instance, fit.coef_).relative_error)
-    ax.loglog(lams[1:], np.maximum(errors, 1e-16), ".-", label=f"tol = {tol:g}")
+    ax.loglog(path.lams[1:], np.maximum(errors, 1e-16), ".-", label=f"tol = {tol:g}")
     print(f"tol = {tol:g}: the largest error is {max(errors):.0e}")
 assert max(errors) < 1e-8
 ax.set(xlabel="λ", ylabel="‖x − x*‖/‖x*‖ of scikit-learn's Lasso")

@@ -2,10 +2,13 @@
 The phantom from 22 Fourier lines, and not from 6
 =================================================
 
-Of all images with the same Fourier coefficients on 22 lines through the origin, the Shepp–Logan
-phantom has the least total variation. A solver can only suggest that; a certificate proves it.
-With 6 lines a witness proves the opposite. Look at it: it is a change that the lines cannot see,
-and that lowers the variation.
+The Shepp–Logan phantom is a standard test image of tomography. Suppose that we measure its Fourier
+coefficients on 22 lines through the origin. Of all images with those coefficients, the phantom has
+the least total variation. A solver can only suggest that, whereas ``certify`` finds a certificate
+that shows it.
+
+With 6 lines the claim is false, and ``certify`` returns a *witness* instead. That is a change to
+the image which leaves the measurements as they are, and lowers the total variation.
 """
 
 # %%
@@ -62,7 +65,8 @@ def radial(lines):
 
 
 # %%
-# The size of u is 1 on the edges, and below 1 everywhere else.
+# For total variation, the certificate includes a vector field u, with one vector for each pixel.
+# Its length is 1 on the edges of the phantom, and below 1 everywhere else.
 enough = fb.certify(radial(22), phantom, penalty=tv)
 print(enough)
 assert enough.status == "feasible"
@@ -80,8 +84,8 @@ plt.figure(lab.plot_certificate(too_few))
 plt.show()
 
 # %%
-# A solver agrees. With exact measurements and a small λ, it comes near the phantom from 22 lines,
-# and stays far off from 6.
+# A solver confirms both verdicts. Given exact measurements and a small λ, it comes near the phantom
+# from 22 lines, and stays far from it with 6.
 figure, axes = plt.subplots(1, 2, figsize=(8, 4.2), layout="constrained")
 for ax, lines in zip(axes, (22, 6), strict=True):
     A = radial(lines)

@@ -2,9 +2,11 @@
 Completing a matrix of low rank
 ===============================
 
-A picks entries of a 60×50 matrix of rank 3. From half of them, the matrix is the completion with
-the least nuclear norm, and from a tenth it is not. Look at the certificate: it has the singular
-value 1 three times, and all its others are below 1.
+We observe some entries of a 60×50 matrix of rank 3. Is it the matrix of least nuclear norm that has
+those entries? ``certify`` says yes if we observe half of them, and no if we observe a tenth.
+
+The first picture shows the evidence for yes. For the certificate y, the matrix w = Aᵀy has three
+singular values equal to 1, as many as the rank, and all its others are below 1.
 """
 
 # %%
@@ -30,7 +32,8 @@ plt.figure(lab.plot_certificate(verdict))
 plt.show()
 
 # %%
-# The witness changes only entries that were not seen, and lowers the nuclear norm.
+# The evidence for no is called a *witness*. It is a change to the matrix that touches only
+# unobserved entries, and lowers the nuclear norm.
 verdict = fb.certify(identity[tenth], X, penalty=nuclear)
 print(verdict)
 assert verdict.status == "infeasible"
@@ -38,7 +41,8 @@ assert np.abs(verdict.witness[tenth]).max() < 1e-12
 assert nuclear(X.ravel() - 1e-3 * verdict.witness) < nuclear(X)
 
 # %%
-# With a certificate, X is the exact solution of a noisy problem too, so solvers can race to it.
+# The certificate also gives noisy observations b for which X is the exact solution. So we can race
+# solvers on that problem, and measure their true errors.
 instance = fb.construct(identity[half], X, snr_db=20, penalty=nuclear)
 result = lab.race(instance)
 print(result)

@@ -2,8 +2,9 @@
 What ``tol`` buys in logistic regression
 ========================================
 
-Each solver of scikit-learn's ``LogisticRegression`` stops by its own rule, and neither rule is the
-distance from the solution. Here the solution is known, so we can see what a tolerance delivers.
+Each solver of scikit-learn's ``LogisticRegression`` has its own rule for stopping, and none of
+these rules measures the distance from the solution. Here we make a problem whose solution is known,
+so that we can see what error each value of ``tol`` really leaves.
 """
 
 # %%
@@ -27,7 +28,8 @@ print(instance)
 
 
 # %%
-# The adapter sets ``C`` = 1/λ and ``l1_ratio`` = 1.
+# ``lab.solver("sklearn")`` calls ``LogisticRegression`` with ``C`` = 1/λ and ``l1_ratio`` = 1,
+# which poses our problem.
 def error(name, tol):
     fit = lab.solver("sklearn", solver=name, tol=tol, max_iter=100_000, random_state=0)
     answer = fit(A, instance.b, instance.lam, loss="logistic", sample_weight=instance.sample_weight)
