@@ -21,7 +21,7 @@ from feasible_bpdn.instances import (
 )
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.paths import solve_path
-from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear
+from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, weighted_groups
 from feasible_bpdn.solving import lambda_max, solve
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
@@ -62,4 +62,5 @@ __all__ = [
     "solve",
     "solve_path",
     "verify",
+    "weighted_groups",
 ]

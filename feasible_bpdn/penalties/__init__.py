@@ -1,7 +1,7 @@
 """The penalties R, their sets ∂R(x*), and the real coordinates in which all are alike."""
 
 from feasible_bpdn.penalties.analysis import Analysis
-from feasible_bpdn.penalties.groups import Groups
+from feasible_bpdn.penalties.groups import Groups, weighted_groups
 from feasible_bpdn.penalties.joint import Joint
 from feasible_bpdn.penalties.l1 import L1, as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
@@ -16,5 +16,5 @@ from feasible_bpdn.penalties.total_variation import TV
 
 __all__ = [
     "L1", "TV", "Analysis", "GroupNorm", "Groups", "Joint", "Nuclear", "Penalty", "RealForm",
-    "Regulariser", "SignSet", "Subdifferential", "Sum", "as_penalty",
+    "Regulariser", "SignSet", "Subdifferential", "Sum", "as_penalty", "weighted_groups",
 ]  # fmt: skip

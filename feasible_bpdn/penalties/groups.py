@@ -1,4 +1,4 @@
-"""The group LASSO's penalty."""
+"""The group LASSO's penalty, and the groups of any penalty that is made of them."""
 
 from collections.abc import Iterable, Sequence
 from numbers import Number
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, Indices, as_array, as_count
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights
@@ -51,7 +52,7 @@ class Groups(Penalty):
 
     @property
     def groups(self) -> int | list[list[int]]:
-        """The size, or the columns of each group."""
+        """The size or the lists, as given. To loop over the groups, use `weighted_groups`."""
         return self._size or [list(group) for group in self._lists]
 
     @property
@@ -80,6 +81,41 @@ class Groups(Penalty):
                 f"weights has {self.weights.size} entries for {groups.count} groups; give each one"
             )
         return [Term(GroupNorm.of(groups, self.weights))]
+
+
+def weighted_groups(penalty: Penalty | None, n: int) -> list[tuple[Indices, float]]:
+    """Return the pairs (columns, weight) for which R(x) = Σ weight·‖x[columns]‖₂.
+
+    Parameters
+    ----------
+    penalty : Penalty or None
+        `Groups`, however its groups were given; `L1` or None, with a group for each entry; `Joint`,
+        with a group for each row of x; or a sum of multiples of these.
+    n : int
+        The number of columns of A.
+
+    Returns
+    -------
+    list of (ndarray of int, float)
+        The columns of a group increase. A sum lists the groups of each term in turn, with the
+        term's factor in their weights, so a column then occurs once for each term.
+
+    Raises
+    ------
+    InputError
+        If R has no such form, as with `TV`, `Nuclear`, a ridge or the constraint x ≥ 0.
+    """
+    pairs: list[tuple[Indices, float]] = []
+    for norm, D in as_penalty(penalty).terms(as_count(n, "n", 1), 1):
+        if D is not None or not norm.is_separable or norm.strongly_convex or norm.positive.any():
+            raise InputError(
+                f"{penalty} is no weighted sum of the norms of groups; read its own attributes, "
+                "or for a sum those of its summands"
+            )
+        owners = norm.groups.owners
+        lists = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+        pairs += zip(lists, norm.weights.tolist(), strict=True)
+    return pairs
 
 
 def _as_indices(group: Any, place: int) -> tuple[int, ...]:

@@ -1,6 +1,14 @@
 """Test a solver against known solutions in one line: ``assert_solves(solver)``."""
 
 from feasible_bpdn.testing.assertion import WrongAnswerError, assert_solves
-from feasible_bpdn.testing.suites import OPTION_SUITES, SUITES, Case, cases
+from feasible_bpdn.testing.suites import MODEL_SUITES, OPTION_SUITES, SUITES, Case, cases
 
-__all__ = ["OPTION_SUITES", "SUITES", "Case", "WrongAnswerError", "assert_solves", "cases"]
+__all__ = [
+    "MODEL_SUITES",
+    "OPTION_SUITES",
+    "SUITES",
+    "Case",
+    "WrongAnswerError",
+    "assert_solves",
+    "cases",
+]

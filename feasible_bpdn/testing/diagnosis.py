@@ -1,14 +1,14 @@
 """Which problem a wrong answer solves instead."""
 
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
+
+import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
-from feasible_bpdn.penalties import L1, Groups, Joint
-from feasible_bpdn.testing.slips import name_parameter, name_ridge, slips
+from feasible_bpdn.testing.slips import combinations, name_parameter, name_ridge
 from feasible_bpdn.testing.variant import Fit, Variant
 
 
@@ -27,11 +27,6 @@ class Hypothesis(NamedTuple):
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
     """Return a line for each slip that the answer x clearly shows."""
-    # The slips are those of least squares with these penalties.
-    if not (
-        isinstance(problem.form.penalty, L1 | Groups | Joint) and problem.problem.misfit.is_plain
-    ):
-        return [] if x.any() else ["it is zero"]
     if not x.any():
         return [_zero(problem)]
     if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:
@@ -45,8 +40,7 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
 
 def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:
     """Yield each combination of slips, with how far x is from solving that problem."""
-    for choice in product(*([None, *group] for group in slips(problem))):
-        made = [slip for slip in choice if slip]
+    for made in combinations(problem):
         changes = {field: value for slip in made for field, value in slip.changes.items()}
         words = tuple(slip.words for slip in made)
         yield Hypothesis(words, frozenset(changes), Variant(**changes).fit(problem, x))
@@ -72,12 +66,17 @@ def _clear_winner(hypotheses: list[Hypothesis]) -> Hypothesis | None:
 
 
 def _zero(problem: Formulation) -> str:
-    form, weights = (
-        problem.form,
-        problem.form.norm.weights[: -1 if problem.form.intercept else None],
-    )
-    if problem.name != "qp" or not weights.all():
+    form, b, misfit = problem.form, problem.problem.b, problem.problem.misfit
+    if (
+        problem.name != "qp"
+        or not form.R.is_separable
+        or not (weights := form.R.outer.weights).all()
+    ):
         return "it is zero"
-    sizes = form.norm.balls.sizes(form.matrix.tdot(form.centred(form.real(problem.b))))
+    if misfit.is_plain:
+        residual = form.centred(b)
+    else:
+        residual = misfit.residual(problem.prediction(np.zeros_like(problem.problem.x)), b)
+    sizes = form.norm.balls.sizes(form.matrix.tdot(residual))
     least = max((sizes[: weights.size] / weights).max(), 0) / problem.parameter
     return f"it is zero, which solves the problem for {least:.3g}·λ and above"

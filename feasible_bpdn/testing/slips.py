@@ -2,39 +2,47 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import product
 
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm, RealForm
-from feasible_bpdn.penalties.partition import Partition
-from feasible_bpdn.testing.variant import Fit, given_norm
+from feasible_bpdn.testing.loss_slips import loss_factors, readings, sample_weightings
+from feasible_bpdn.testing.penalty_slips import groupings, orders, regularisers, signs, weightings
+from feasible_bpdn.testing.variant import Fit, Slip, given_norm
+
+_ANOTHER_PARAMETER = Slip("it solves the problem for {parameter}", {"any_parameter": True})
 
 
-class Slip(NamedTuple):
-    """One mistake: its words, and the fields of `Variant` that it sets."""
+def combinations(problem: Formulation) -> Iterator[list[Slip]]:
+    """Yield the sets of slips that a solver may have made, starting with the empty one.
 
-    words: str  # "{parameter}" and "{ridge}" stand for the values that the answer fits
-    changes: dict[str, Any]
+    Other losses and inseparable penalties have more slips, which cost more to measure. So there a
+    set has at most two, besides another parameter.
+    """
+    cheap = problem.form.R.is_separable and problem.problem.misfit.is_plain
+    for choice in product(*([None, *group] for group in slips(problem))):
+        if len(made := [slip for slip in choice if slip]) <= 2 or cheap:
+            yield made
+            yield [*made, _ANOTHER_PARAMETER]
 
 
 def slips(problem: Formulation) -> list[list[Slip]]:
     """Return the slips in groups. A solver can make one from each group at once."""
-    form, norm = problem.form, given_norm(problem.form)
-    return [
-        list(_scalings(problem.matrix)),
-        list(_weightings(norm)),
-        list(_groupings(form, norm)),
-        list(_ridges(norm)),
-        list(_intercepts(form)),
-        list(_signs(norm)),
-        list(_products(form)),
-        [Slip("it solves the problem for {parameter}", {"any_parameter": True})],
-    ]
+    form = problem.form
+    if form.R.is_separable:
+        norm = form.penalty.summands[0][1].norm(form.given.shape[1], form.width)
+        parts = 2 if form.dtype is complex else 1
+        before = [weightings(norm), groupings(norm, parts, bool(form.tasks)), _ridges(norm)]
+        after = [signs(norm), _products(form), readings(problem), sample_weightings(problem)]
+    else:
+        before, after = [regularisers(form.penalty, form.length)], [orders(form.penalty)]
+    # Nobody standardises the pixels of an image.
+    scalings = _scalings(problem.matrix) if form.penalty.shape is None else ()
+    return [list(group) for group in (scalings, *before, _intercepts(problem), *after)]
 
 
 def name_parameter(problem: Formulation, fit: Fit) -> str:
@@ -72,61 +80,24 @@ def _named(ratio: float, miss: float, usual: list[tuple[float, str]], symbol: st
     return names.pop() if clear else f"{ratio:.6g}·{symbol}"
 
 
-def _weightings(norm: GroupNorm) -> Iterator[Slip]:
-    """Yield other weights. A multiple of the given ones is another λ, and is named as such."""
-    given, roots = norm.weights, np.sqrt(np.bincount(norm.groups.owners))
-    others = {
-        "it ignores the weights": np.ones(given.size),
-        "it squares the weights": given**2,
-        "it takes the square roots of the weights": np.sqrt(given),
-        "it divides by the weights": 1 / np.where(given > 0, given, np.inf),
-        "it weights each group by √size; use only the given weights, by default 1": given * roots,
-    }
-    seen = [given]
-    for words, weights in others.items():
-        if not any(_proportional(weights, earlier) for earlier in seen):
-            seen.append(weights)
-            yield Slip(words, {"weights": weights})
-
-
-def _proportional(u: Array, v: Array) -> bool:
-    return np.allclose(u * v.max(), v * u.max(), rtol=tolerances.CAUSE_FLOOR, atol=0)
-
-
-def _groupings(form: RealForm, norm: GroupNorm) -> Iterator[Slip]:
-    groups, parts = norm.groups, 2 if form.dtype is complex else 1
-    if parts == 2:
-        words = "it shrinks real and imaginary parts apart; shrink the modulus"
-        yield Slip(words, {"groups": Partition(groups.length)})
-    if groups.count * parts < groups.length:
-        words = "solves each task alone" if form.tasks else "ignores the groups"
-        entries = Partition(groups.length // parts, parts)
-        yield Slip(f"it {words}, and shrinks each entry by itself", {"groups": entries})
-    if (np.diff(groups.owners) < 0).any():
-        runs = Partition(groups.count, 0, np.sort(groups.owners))
-        yield Slip("it takes the groups for runs of consecutive columns", {"groups": runs})
-
-
 def _ridges(norm: GroupNorm) -> Iterator[Slip]:
     if norm.strongly_convex:
         yield Slip("it solves the problem for {ridge}", {"any_ridge": True})
 
 
-def _intercepts(form: RealForm) -> Iterator[Slip]:
-    if not form.intercept:
-        words = "it solves a problem with an intercept, or centres A; do neither"
-        yield Slip(words, {"intercept": "free"})
+def _intercepts(problem: Formulation) -> Iterator[Slip]:
+    misfit = problem.problem.misfit
+    if not problem.form.intercept:
+        words = ", or centres A; do neither" if misfit.is_squared else "; fit none"
+        yield Slip(f"it solves a problem with an intercept{words}", {"intercept": "free"})
         return
     yield Slip("it ignores the intercept", {"intercept": "none"})
     yield Slip("it penalises the intercept; leave it free", {"intercept": "penalised"})
-    yield Slip("it centres b but not A's columns; centre both", {"intercept": "mean of b"})
-
-
-def _signs(norm: GroupNorm) -> Iterator[Slip]:
-    if norm.positive.any():
-        yield Slip("it ignores the constraint x ≥ 0", {"positive": False})
-    elif norm.groups.single:
-        yield Slip("it solves the problem with the constraint x ≥ 0; drop that", {"positive": True})
+    if misfit.is_plain:
+        yield Slip("it centres b but not A's columns; centre both", {"intercept": "mean of b"})
+    elif misfit.is_squared:
+        words = "it centres A and b by their plain means; weight the means too"
+        yield Slip(words, {"intercept": "plain means"})
 
 
 def _products(form: RealForm) -> Iterator[Slip]:
@@ -160,7 +131,9 @@ def _scalings(matrix: Matrix) -> Iterator[Slip]:
 
 def _usual_factors(problem: Formulation) -> list[tuple[float, str]]:
     """Return the usual factors on the parameter, each with its name and likely cause."""
-    k, given = problem.matrix.shape[0], problem.parameter
+    given = problem.parameter
+    if problem.name == "bp" and not problem.problem.misfit.is_plain:
+        return []
     if problem.name == "bp":
         return [
             (given**-0.5, "√σ: σ bounds ‖Ax − b‖₂, not its square"),
@@ -170,17 +143,19 @@ def _usual_factors(problem: Formulation) -> list[tuple[float, str]]:
         return [(1 / factor, f"{1 / factor:.6g}·τ: {why}") for factor, why in _rescalings(problem)]
     return [
         *((factor, f"{factor:.6g}·λ: {why}") for factor, why in _rescalings(problem)),
-        (2, "2λ: is λ doubled, or the ½ in ½‖Ax − b‖² applied twice?"),
-        (1 / 2, "λ/2: is the ½ in ½‖Ax − b‖² missing? Then pass 2λ"),
-        (k, f"kλ, with k = {k} rows: is the loss divided by k, as in scikit-learn? Then pass λ/k"),
-        (1 / k, f"λ/k, with k = {k} rows: is λ divided by k although the loss is not?"),
+        *loss_factors(problem),
     ]
 
 
 def _rescalings(problem: Formulation) -> Iterator[tuple[float, str]]:
     """Yield the usual factors on all the weights, each with its likely cause."""
+    (factor, _), *others = problem.form.penalty.summands
+    if factor != 1 and not others:
+        yield 1 / factor, f"is the penalty's factor, {factor:g}, ignored?"
+    if not problem.form.R.is_separable:
+        return
     norm = given_norm(problem.form)
-    weights, sizes = norm.weights, np.bincount(norm.groups.owners)
+    weights, sizes = norm.weights / factor, np.bincount(norm.groups.owners)
     if weights.min() < weights.max():
         yield 1 / weights.mean(), "are the weights normalised to a mean of 1, as in glmnet?"
         yield 1 / weights.sum(), "are the weights normalised to a sum of 1?"

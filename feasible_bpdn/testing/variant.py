@@ -2,18 +2,39 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy.optimize
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import GroupNorm, RealForm
+from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses.loss import Loss
+from feasible_bpdn.penalties import GroupNorm, Penalty, RealForm, Regulariser
 from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.testing.proximal_miss import proximal_miss
 
 _SUPPORT_ENTRIES = 2**14  # the largest A_S with which every variant solves for a multiplier
+_HOPELESS = tolerances.CAUSE_CLEAR * tolerances.CAUSE_MISS  # a larger miss need not be exact
+
+
+class Slip(NamedTuple):
+    """One mistake: its words, and the fields of `Variant` that it sets."""
+
+    words: str  # "{parameter}" and "{ridge}" stand for the values that the answer fits
+    changes: dict[str, Any]
+
+
+class Reading(NamedTuple):
+    """The loss that a solver applies, its labels, and factors on the sample weights."""
+
+    loss: Loss
+    b: Array
+    factors: Array | float = 1.0
 
 
 class Fit(NamedTuple):
@@ -35,10 +56,14 @@ class Variant:
 
     scales: Array | None = None  # R sees scales_j·x_j, which is what scaling the columns does
     units: Array | None = None  # the solver returns units_j·x_j
+    order: Indices | None = None  # the solver returns x_j at the place order_j
+    R: Regulariser | None = None  # for a penalty that is not separable
     weights: Array | None = None  # for the given groups
     groups: Partition | None = None
     positive: bool | None = None
-    intercept: Literal["none", "free", "penalised", "mean of b"] | None = None
+    intercept: Literal["none", "free", "penalised", "mean of b", "plain means"] | None = None
+    reading: Reading | None = None
+    sample_weight: Array | None = None
     product: Literal["adjoint", "transpose", "real"] = "adjoint"
     any_ridge: bool = False
     any_parameter: bool = False
@@ -46,53 +71,75 @@ class Variant:
     def fit(self, problem: Formulation, answer: np.ndarray) -> Fit:
         """Return how far the answer is from optimal.
 
-        At a solution g = Aᴴ(b − Ax) lies in λ·∂R(x). So the best λ is ⟨g, x⟩/⟨∇R(x), x⟩, and the
-        miss is that of g/λ. Basis pursuit has a multiplier in place of the residual. A penalised
-        intercept leaves λ·tilt in the residual, which moves to the other side of both.
+        At a solution g = Aᴴr lies in λ·∂R(x), for the residual r = s·(b − μ(Ax)). So the best λ is
+        ⟨g, x⟩/⟨∇R(x), x⟩, and the miss is that of g/λ. Basis pursuit has a multiplier in place of
+        the residual. In least squares a penalised intercept leaves λ·tilt in the residual, which
+        moves to the other side of both.
         """
-        form, norm = problem.form, self._norm(problem.form)
-        x = form.real(answer) / _spread(self.units, form)
+        form, R = problem.form, self._regulariser(problem.form)
+        x = form.real(answer if self.order is None else answer[self.order])
+        x = x / _spread(self.units, form)
         z = x * _spread(self.scales, form)  # what R sees
-        residual, tilt, constant = self._residual(problem, x)
-        if not norm.weights @ norm.groups.norms(z):
+        if not (slope := _slope(R, z)):
+            return Fit(math.inf)
+        if problem.problem.misfit.is_plain:
+            (residual, tilt, constant), sigma = self._residual(problem, x), None
+        else:
+            residual, constant, sigma = self._loss_residual(problem, x, slope)
+            tilt = np.zeros_like(residual)
+        if not np.isfinite(residual).all():
             return Fit(math.inf)
         g = self._pulled_back(form, residual)
         lean = self._pulled_back(form, tilt) if tilt.any() else np.zeros_like(g)
         exact, misses = problem.name == "bp0" and not self.any_parameter, []
         if exact:
             misses.append(length(residual) / (length(problem.b) or 1.0))
-            if (found := self._from_multiplier(form, norm, z, lean)) is None:
-                return Fit(max(*misses, _negative_share(norm, z)))  # nothing else rules it out
+            if not form.R.is_separable:
+                return Fit(*misses)
+            if (found := self._from_multiplier(form, R.outer, z, lean)) is None:
+                return Fit(max(*misses, _negative_share(R.outer, z)))  # nothing else rules it out
             g, error = found
             misses.append(error)
-        ridge = _best_ridge(norm, z, g) if self.any_ridge else 1.0
-        norm = replace(norm, ridge=ridge * norm.ridge)
-        slope = float((norm.gradient(z) - lean) @ z)
-        if not (slope > 0 and (lam := float(g @ z) / slope) > 0):
+        if (ridge := _best_ridge(R.outer, z, g) if self.any_ridge else 1.0) != 1:
+            R = Regulariser((Term(replace(R.outer, ridge=ridge * R.outer.ridge)),), z.size)
+            slope = _slope(R, z)
+        slope -= float(lean @ z)
+        if not (slope > 0 and 0 < (lam := float(g @ z) / slope) < math.inf):
             return Fit(math.inf)
-        misses.append(_miss(norm, z, g / lam + lean))
 
-        sigma = length(residual + lam * tilt)
-        if problem.name == "bp0":
-            return Fit(max(misses), sigma, ridge)
-        if tilt.any():
-            constant -= lam / problem.matrix.shape[0]  # shrinkage
-        if constant < 0 or problem.parameter == 0:
-            return Fit(math.inf)
-        implied = {"qp": lam, "bp": sigma, "ls": norm.value(z) + constant}[problem.name]
-        ratio = implied / problem.parameter
-        return Fit(max(*misses, 0.0 if self.any_parameter else abs(ratio - 1)), ratio, ridge)
+        ratio = sigma = length(residual + lam * tilt) if sigma is None else sigma
+        if problem.name != "bp0":
+            if tilt.any():
+                constant -= lam / problem.matrix.shape[0]  # shrinkage
+            if constant < 0 or problem.parameter == 0:
+                return Fit(math.inf)
+            implied = {"qp": lam, "bp": sigma, "ls": R.value(z) + constant}[problem.name]
+            ratio = implied / problem.parameter
+            misses.append(0.0 if self.any_parameter else abs(ratio - 1))
+        if form.R.is_separable:
+            misses.append(_miss(R.outer, z, g / lam + lean))
+        elif max(misses, default=0) <= _HOPELESS:
+            misses.append(proximal_miss(R, z, g / lam + lean))
+        return Fit(max(misses), ratio, ridge)
 
-    def _norm(self, form: RealForm) -> GroupNorm:
-        given = form.norm.groups
-        count = given.count - form.intercept
-        weights = form.norm.weights[:count] if self.weights is None else self.weights
-        groups = self.groups or (given_norm(form).groups if form.intercept else given)
-        if groups.count != count:  # the parts of a group inherit its weight
-            weights = groups.least(weights[given.owners[: form.length]])
-        settings = form.penalty.parameters()
+    def norm(self, penalty: Penalty, n: int, width: int) -> GroupNorm:
+        """Return `L1`, `Groups` or `Joint` as the solver takes it."""
+        given, settings = penalty.norm(n, width), penalty.parameters()
+        weights = given.weights if self.weights is None else self.weights
+        groups = self.groups or given.groups
+        if groups.count != given.groups.count:  # the parts of a group inherit its weight
+            weights = groups.least(given.groups.spread(weights))
         positive = settings.get("positive", False) if self.positive is None else self.positive
         return GroupNorm.of(groups, weights, settings.get("ridge", 0), positive)
+
+    def _regulariser(self, form: RealForm) -> Regulariser:
+        if not form.R.is_separable:
+            return self.R or form.R
+        if self.weights is self.groups is self.positive is None:
+            return form.R
+        ((factor, penalty),) = form.penalty.summands
+        norm = self.norm(penalty, form.given.shape[1], form.width).scaled(1.0, factor)
+        return Regulariser((Term(norm),), form.length)
 
     def _intercept(self, form: RealForm) -> str:
         return self.intercept or ("free" if form.intercept else "none")
@@ -109,6 +156,26 @@ class Variant:
             if kind == "penalised" and (size := length(c)):
                 tilt += c / size / len(residual)
         return form.real(residual), form.real(tilt), size
+
+    @np.errstate(over="ignore", invalid="ignore")  # the mean may overflow at a wrong x
+    def _loss_residual(
+        self, problem: Formulation, x: Array, slope: float
+    ) -> tuple[Array, float, float]:
+        """Return s·(b − μ(Ax + c)), which is NaN if no c fits; |c| if it is penalised; and σ."""
+        given, kind = problem.problem.misfit, self._intercept(problem.form)
+        loss, b, factors = self.reading or Reading(given.loss, problem.problem.b)
+        weights = given.weights if self.sample_weight is None else self.sample_weight
+        misfit = Misfit(loss, factors * (np.ones(b.size) if weights is None else weights))
+        z, c = problem.form.given.dot(x), 0.0
+        if kind == "plain means":
+            c = float(np.mean(b - z))
+        elif kind != "none":
+            c = _intercept(misfit, z, b, slope if kind == "penalised" else None)
+        residual = misfit.residual(z + c, b)
+        if kind == "plain means":  # the solver multiplies by the centred A
+            residual -= residual.mean()
+        sigma = math.sqrt(2 * misfit.excess(z + c, b)) if problem.name == "bp" else math.nan
+        return residual, abs(c) * (kind == "penalised"), sigma
 
     def _pulled_back(self, form: RealForm, v: Array) -> Array:
         """Return Aᴴv as the solver computes it, for the scaled columns."""
@@ -146,6 +213,33 @@ class Variant:
 
 def _spread(per_column: Array | None, form: RealForm) -> Array:
     return np.ones(form.length) if per_column is None else np.repeat(per_column, form.width)
+
+
+def _slope(R: Regulariser, x: Array) -> float:
+    """Return ⟨w, x⟩, which is the same for all w ∈ ∂R(x). Without a ridge it is R(x)."""
+    image = R.image(x)
+    return float(R.outer.slopes(image) @ R.outer.balls.norms(image))
+
+
+def _intercept(misfit: Misfit, z: Array, b: Array, slope: float | None) -> float:
+    """Return the best c for z = Ax, or NaN if there is none. With R's `slope`, c is penalised.
+
+    It then lies between 0 and the free c, where |Σr| equals the λ that suits x, ⟨r, z⟩/slope.
+    """
+    if not misfit.weighted(np.ones(b.size)).any():
+        return math.nan
+    if not np.isfinite(misfit.loss.link(np.asarray(np.average(b, weights=misfit.weights)))):
+        return math.nan
+    free = misfit.best_intercept(z, b)
+    if slope is None:
+        return free
+
+    def excess(c: float) -> float:
+        return float(misfit.residual(z + c, b) @ (np.sign(free) - z / slope))
+
+    if not -math.inf < excess(free) < 0 < excess(0) < math.inf:
+        return math.nan
+    return scipy.optimize.brentq(excess, 0, free, disp=False)
 
 
 def _miss(norm: GroupNorm, x: Array, w: Array) -> float:

@@ -54,7 +54,10 @@ def test_a_solver_gets_its_own_weights_and_no_false_diagnosis():
     instance = constructed("logistic")
     with pytest.raises(testing.WrongAnswerError) as failure:
         testing.assert_solves(forgetful, instance)
-    assert "objective gap" in str(failure.value).splitlines()[-1]
+    loss, weights, lam = str(failure.value).splitlines()[2:]
+    assert "squared loss" in loss
+    assert "ignores the sample weights" in weights
+    assert "2λ" in lam
     assert fb.verify(instance).status == "agree"
 
 

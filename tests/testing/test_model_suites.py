@@ -1,0 +1,229 @@
+"""The suites for other penalties and losses, against naive conic models with and without slips."""
+
+import re
+import warnings
+from functools import partial
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from regression import TERMS, optimality_error
+
+import feasible_bpdn as fb
+from feasible_bpdn import testing
+
+CASES = {case.name: case for case in testing.cases("models")}  # built once
+
+
+def variation(x, shape, isotropic, edge="edge", way=1, axes=None):
+    """Pad the image as np.pad does, and take differences."""
+    unit, parts = np.eye(x.size).reshape(*shape, -1), []
+    for axis in axes or range(len(shape)):
+        pads = [((way < 0) * (a == axis), (way > 0) * (a == axis)) for a in range(unit.ndim)]
+        D = np.diff(np.pad(unit, np.array(pads, int), edge), axis=axis)
+        parts.append(D.reshape(x.size, -1) @ x)
+    return cp.sum(cp.norm(cp.vstack(parts), 2 if isotropic else 1, axis=0))
+
+
+def size(x, penalty, **slips):
+    """Return R(x), read from the penalty's public attributes alone."""
+    total = 0
+    for factor, one in penalty.summands:
+        if isinstance(one, fb.TV):
+            total += factor * variation(
+                x, **{"shape": one.shape, "isotropic": one.isotropic} | slips
+            )
+        elif isinstance(one, fb.Nuclear):
+            total += factor * cp.normNuc(cp.reshape(x, one.shape, slips.get("order", "C")))
+        elif isinstance(one, fb.L1):
+            total += factor * cp.norm1(cp.multiply(1 if one.weights is None else one.weights, x))
+        else:
+            total += factor * sum(w * cp.norm(x[g]) for g, w in fb.weighted_groups(one, x.size))
+    return total
+
+
+def conic(A, b, lam, penalty=None, intercept=False, loss="squared", sample_weight=None, **slips):
+    x, s = cp.Variable(A.shape[1]), np.ones(len(b)) if sample_weight is None else sample_weight
+    z = A @ x + (cp.Variable() if intercept else 0)
+    objective = s @ TERMS[loss](z, b) + lam * size(x, penalty or fb.L1(), **slips)
+    with warnings.catch_warnings(action="ignore"):  # it may stop just short of these tolerances
+        cp.Problem(cp.Minimize(objective)).solve("CLARABEL", tol_gap_abs=1e-12, tol_gap_rel=1e-12)
+    return x.value
+
+
+def changed(**changes):
+    """Return a solver that replaces each named argument by a function of all of them."""
+
+    def solver(A, b, lam, **options):
+        given = {"A": A, "b": b, "lam": lam, "k": len(b), "s": options.get("sample_weight")}
+        given |= {"P": options.get("penalty")}
+        new = {
+            name: change(
+                *(given[one] for one in change.__code__.co_varnames[: change.__code__.co_argcount])
+            )
+            for name, change in changes.items()
+        }
+        return conic(**{"A": A, "b": b, "lam": lam} | options | new)
+
+    return solver
+
+
+def causes(solver, case, **options):
+    with pytest.raises(testing.WrongAnswerError) as caught:
+        testing.assert_solves(solver, CASES[case] if isinstance(case, str) else case, **options)
+    assert caught.value.__cause__ is None
+    return re.findall(r"^  (it .*)", str(caught.value), re.M)
+
+
+# The cases.
+
+
+def test_the_released_groups_of_suites_have_no_new_model():
+    assert testing.MODEL_SUITES == (
+        "total-variation", "sparse-group", "nuclear", "sample-weights", "logistic", "poisson",
+    )  # fmt: skip
+    for name in ("all", "hard", "options"):
+        assert not set(CASES.values()) & set(testing.cases(name))
+
+
+@pytest.mark.parametrize("case", CASES.values())
+def test_each_case_has_the_solution_of_a_conic_model(case):
+    made = case.instance
+    options = made.penalty, made.intercept is not None, made.loss, made.sample_weight
+    x = conic(made.A, made.b, made.lam, *options)
+    assert np.linalg.norm(x - made.x) < case.tol * np.linalg.norm(made.x)
+    if made.penalty.is_plain:
+        assert optimality_error(made) < 1e-10
+
+
+def test_names_say_what_a_solver_gets():
+    denoising = testing.cases("models", only="denoising")
+    unweighted = testing.cases("models", without="weighted")
+    for case in CASES.values():
+        made, words = case.instance, re.split("[/-]", case.name)
+        assert (case in denoising) == np.array_equal(made.A, np.eye(made.x.size))
+        assert (case in unweighted) == (made.sample_weight is None)
+        assert ("intercept" in words) == (made.intercept is not None)
+        assert ("anisotropic" in words) == (not getattr(made.penalty, "isotropic", True))
+        if made.loss == "logistic":
+            assert set(made.b) == {0, 1}
+        if made.loss == "poisson":
+            assert (made.b == np.abs(np.round(made.b))).all()
+
+
+def test_words_combine():
+    chosen = testing.cases("logistic", only=["weighted"], without=("zeros", "intercept"))
+    assert [case.name for case in chosen] == ["logistic/weighted-heavy"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"only": "denoisng"}, "did you mean 'denoising'"),
+        ({"without": [None]}, "unknown word"),
+        ({"without": True}, "unknown word"),
+        ({"only": "denoising"}, "leave no case of 'logistic'; its cases are logistic/tall"),
+    ],
+)
+def test_a_choice_that_would_test_nothing_is_refused(options, words):
+    with pytest.raises(fb.InputError, match=words):
+        testing.cases("logistic", **options)
+
+
+@pytest.mark.parametrize("suite", testing.MODEL_SUITES)
+def test_each_suite_uses_the_first_and_the_last_entry(suite):
+    assert any(CASES[case.name].instance.x[[0, -1]].all() for case in testing.cases(suite))
+
+
+# The slips.
+
+
+def terms(change):
+    """Return a solver of the sparse group lasso that changes its factors or terms."""
+    return changed(penalty=lambda P: change(*P.summands[0], *P.summands[1]))
+
+
+def root_sizes(groups):
+    pairs = fb.weighted_groups(groups, 48)
+    return fb.Groups(groups.groups, [weight * len(g) ** 0.5 for g, weight in pairs])
+
+
+def column_of_ones(A, b, lam, intercept, **options):
+    return conic(np.column_stack([A, np.ones(len(b))]), b, lam, **options)[:-1]
+
+
+def plain_means(A, b, lam, intercept, **options):
+    return conic(A - A.mean(axis=0), b - b.mean(), lam, **options)
+
+
+def standardising(A, b, lam, **options):
+    return conic(A / A.std(axis=0), b, lam, **options) / A.std(axis=0)
+
+
+def transposing(A, b, lam, penalty):
+    return conic(A, b, lam, penalty).reshape(penalty.shape).T.ravel()
+
+
+IMAGE, SIGNAL = "total-variation/denoising-image", "total-variation/wide-signal"
+ANISOTROPIC, UNEVEN = "total-variation/wide-anisotropic-image", "sparse-group/wide-scattered-uneven"
+WEIGHTED, SMALL = "sample-weights/weighted-tall", "sample-weights/weighted-small-lambda"
+SLIPS = [
+    (IMAGE, partial(conic, edge="wrap"), "^it takes the borders for periodic"),
+    (SIGNAL, partial(conic, edge="wrap"), "^it takes the borders for periodic"),
+    (ANISOTROPIC, partial(conic, edge="constant"), "^it takes x for zero beyond"),
+    (IMAGE, partial(conic, isotropic=False), "the anisotropic variation for the isotropic one$"),
+    (
+        ANISOTROPIC,
+        partial(conic, isotropic=True),
+        "the isotropic variation for the anisotropic one$",
+    ),
+    (IMAGE, partial(conic, isotropic=False, edge="wrap"), "^it uses the anisotropic.*periodic"),
+    (
+        "total-variation/blurred-image",
+        partial(conic, way=-1),
+        "backward differences for forward ones$",
+    ),
+    ("total-variation/denoising-volume", partial(conic, shape=(4, 5, 3)), "column by column"),
+    (IMAGE, partial(conic, shape=(70,)), "one long signal"),
+    (IMAGE, partial(conic, axes=[1]), "axis 1 only"),
+    (IMAGE, transposing, "returns x transposed"),
+    (IMAGE, changed(lam=lambda lam: lam / 2), "for λ/2"),
+    (SIGNAL, changed(penalty=lambda: None), "plain ℓ1"),
+    ("nuclear/completion", partial(conic, order="F"), "reads x column by column"),
+    ("nuclear/denoising-square", transposing, "returns x transposed"),
+    ("nuclear/wide", changed(lam=lambda lam: 1.37 * lam), r"for 1\.3[67]\d*·λ"),
+    ("sparse-group/denoising", terms(lambda a, E, c, G: a * E), "ignores the Groups term"),
+    (UNEVEN, terms(lambda a, E, c, G: c * G), "ignores the L1 term"),
+    ("sparse-group/wide", terms(lambda a, E, c, G: E + G), "ignores the factors"),
+    (UNEVEN, terms(lambda a, E, c, G: c * E + a * G), "swaps the factors"),
+    ("sparse-group/wide", terms(lambda a, E, c, G: a * E + c * root_sizes(G)), "√size"),
+    (UNEVEN, terms(lambda a, E, c, G: a * E + c * root_sizes(G)), "√size"),
+    (UNEVEN, terms(lambda a, E, c, G: a * fb.L1() + c * G), r"ignores the weights \(in the L1"),
+    (WEIGHTED, changed(sample_weight=lambda: None), "ignores the sample weights"),
+    (WEIGHTED, changed(sample_weight=lambda s: s**2), "squares the sample weights"),
+    (WEIGHTED, changed(sample_weight=lambda s: s**0.5), "square roots of the sample"),
+    (WEIGHTED, changed(sample_weight=lambda s: 1 / s), "divides by the sample"),
+    (WEIGHTED, changed(sample_weight=lambda s: s / s.mean()), "mean of 1"),
+    (SMALL, changed(sample_weight=lambda s: s / s.max()), "maximum of 1"),
+    (SMALL, changed(sample_weight=lambda s: s / s.sum()), "weighted mean"),
+    ("sample-weights/weighted-intercept", plain_means, "plain means"),
+    ("logistic/small-lambda", changed(lam=lambda lam, k: k * lam), "a mean, and not a sum"),
+    ("logistic/tall", changed(lam=lambda lam: 1 / lam), "scikit-learn's C"),
+    ("logistic/tall", changed(sample_weight=lambda b: b), "0 and 1 into a formula for ±1"),
+    ("logistic/weighted-heavy", changed(b=lambda b: 1 - b), "swaps the two classes"),
+    ("logistic/wide", changed(loss=lambda: "squared"), "squared loss for the logistic"),
+    ("logistic/intercept", column_of_ones, "penalises the intercept"),
+    ("logistic/weighted-intercept", changed(intercept=lambda: False), "ignores the intercept"),
+    ("logistic/tall", changed(intercept=lambda: True), "with an intercept"),
+    ("logistic/tall", standardising, "standard deviations"),
+    ("poisson/small-lambda", changed(lam=lambda lam, k: k * lam), "a mean, and not a sum"),
+    ("poisson/wide", changed(lam=lambda lam: lam / 2), "deviance"),
+    ("poisson/intercept", column_of_ones, "penalises the intercept"),
+    ("poisson/weighted-zeros", changed(sample_weight=lambda: None), "ignores the sample weights"),
+]
+
+
+@pytest.mark.parametrize(("case", "solver", "words"), SLIPS, ids=[f"{s[0]} {s[2]}" for s in SLIPS])
+def test_a_slip_is_named_alone(case, solver, words):
+    (cause,) = causes(solver, case)
+    assert re.search(words, cause)
