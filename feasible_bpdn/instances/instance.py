@@ -99,7 +99,7 @@ class Instance:
         if self.origin is None:
             fields["origin"] = {}
         if isinstance(A, Matrix):
-            fields.update(A=A.source, _matrix=A.for_reuse(), _labels=A.labels)
+            fields.update(A=A.source, _matrix=A, _labels=A.labels)
         elif hasattr(A, "matvec") or scipy.sparse.issparse(A):
             fields["_labels"] = None
         else:
@@ -293,7 +293,7 @@ def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> I
     shaped: Any = None if y is None else form.shaped(y)
     b, intercept = form.shaped(problem.b), form.intercept_of(x)
     return Instance(
-        form.given,
+        form.given.for_reuse(),
         b,
         form.shaped_x(x),
         shaped,

@@ -106,7 +106,7 @@ class Matrix:
     def dot(self, x: np.ndarray) -> np.ndarray:
         """Return Ax; shapes (n,) → (k,), or (n, t) → (k, t)."""
         checkpoint()
-        return forward(self.source, x) if self.entries is None else self.entries @ x
+        return forward(self.source if self.entries is None else self.entries, x)
 
     def tdot(self, y: np.ndarray) -> np.ndarray:
         """Return Aᵀy, or Aᴴy for a complex A; shapes (k,) → (n,), or (k, t) → (n, t)."""
@@ -208,10 +208,13 @@ class Matrix:
             )
 
 
-def as_matrix(A: Any, *, own: bool = False, labels: tuple[Labels, Labels] | None = None) -> Matrix:
+def as_matrix(
+    A: Any, *, own: bool | None = None, labels: tuple[Labels, Labels] | None = None
+) -> Matrix:
     """Check the argument A. With `own`, later changes to the caller's array do not reach it.
 
-    `labels` are for an array that was taken from a labelled matrix.
+    By default a sparse A is copied and a dense one is not. `labels` are for an array that was taken
+    from a labelled matrix.
     """
     if isinstance(A, Matrix):
         return A.current()
@@ -221,12 +224,20 @@ def as_matrix(A: Any, *, own: bool = False, labels: tuple[Labels, Labels] | None
             f"A has shape {source.shape}; pass a matrix with at least one row and one column"
         )
     if scipy.sparse.issparse(source):
-        source = scipy.sparse.csc_array(source, copy=True)
-        source.data = as_numbers(source.data, "A's list of stored entries")
-        source.sum_duplicates()
+        source = _as_csc(source, own is not False)
     elif own and isinstance(source, np.ndarray):
         source = source.copy()
     return Matrix(source, *(labels or matrix_labels(A)))
+
+
+def _as_csc(A: Any, own: bool) -> scipy.sparse.csc_array:
+    """Return A with sorted columns and no repeated entry. Unless `own`, it may share A's arrays."""
+    M = scipy.sparse.csc_array(A, copy=own)  # a new object, whose flags cannot be stale
+    if not (own or M.has_canonical_format):
+        M = M.copy()
+    M.data = as_numbers(M.data, "A's list of stored entries")
+    M.sum_duplicates()
+    return M
 
 
 def prepare(A: Any) -> Matrix:

@@ -27,14 +27,19 @@ def kind_of(A: Any) -> type:
 
 def forward(A: Any, x: np.ndarray) -> np.ndarray:
     """Return Ax."""
-    return _applied(A.matvec, kind_of(A), x) if is_operator(A) else A @ x
+    return _applied(A.matvec, kind_of(A), x) if is_operator(A) else times(A, x)
 
 
 def adjoint(A: Any, y: np.ndarray) -> np.ndarray:
     """Return Aᵀy, or Aᴴy for a complex A."""
     if is_operator(A):
         return _applied(A.rmatvec, kind_of(A), y)
-    return np.conj(A.T @ np.conj(y)) if A.dtype.kind == "c" else A.T @ y
+    return np.conj(times(A.T, np.conj(y))) if A.dtype.kind == "c" else times(A.T, y)
+
+
+def times(M: Any, V: np.ndarray) -> np.ndarray:
+    """Return MV. For a few columns, BLAS is up to twice as quick with the transposes."""
+    return (V.T @ M.T).T if V.ndim == 2 and isinstance(M, np.ndarray) else M @ V
 
 
 def forward_terms(A: Any, x: np.ndarray) -> Array:
@@ -54,16 +59,16 @@ def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
 
 
 def _terms(A: Any, v: Array) -> Array:
-    """Return |A|·v. An array is taken in slices along its memory, and not copied whole."""
-    if not isinstance(A, np.ndarray) or A.size <= _SLICE:
+    """Return |A|·v. A large A is taken in slices along its memory, and not copied whole."""
+    if A.size <= _SLICE:
         return abs(A) @ v
-    if A.strides[0] >= A.strides[1]:
-        step = _SLICE // A.shape[1] + 1
-        return np.concatenate([abs(A[i : i + step]) @ v for i in range(0, len(A), step)])
-    step = _SLICE // len(A) + 1
-    return reduce(
-        np.add, (abs(A[:, j : j + step]) @ v[j : j + step] for j in range(0, len(v), step))
-    )
+    by_rows = A.strides[0] >= A.strides[1] if isinstance(A, np.ndarray) else A.format == "csr"
+    count, other = A.shape if by_rows else A.shape[::-1]
+    step = max(_SLICE, other) * count // A.size + 1
+    parts = [slice(start, start + step) for start in range(0, count, step)]
+    if by_rows:
+        return np.concatenate([abs(A[part]) @ v for part in parts])
+    return reduce(np.add, (abs(A[:, part]) @ v[part] for part in parts))
 
 
 def length(v: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """The solution of the caller's own problem."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -152,7 +153,7 @@ class Posed:
         loss: str,
         sample_weight: ArrayLike | None,
     ) -> None:
-        matrix, self._is_prepared = as_matrix(A), isinstance(A, Matrix)
+        matrix, self._is_prepared = as_matrix(A, own=False), isinstance(A, Matrix)
         self.misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
         data = observed(matrix, b, as_penalty(penalty).tasks, self.misfit)
         self.form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), data)
@@ -177,8 +178,11 @@ class Posed:
         outcomes = self._outcomes(name, levels, start, seconds)
         # Copying A only now, when the solver's own copies are gone, lowers the peak of memory.
         A = self.form.given
-        if isinstance(A.source, np.ndarray) and not self._is_prepared:
-            A = Matrix(A.source.copy("K"), *A.labels)
+        if A.entries is A.source and not self._is_prepared:
+            A.kept.clear()
+            A = Matrix(copy.deepcopy(A.source), *A.labels)
+        if not isinstance(A.source, np.ndarray):  # an array is as quickly prepared again
+            A.for_reuse()
         return {
             level: self._instance(A, one) if isinstance(one, Solved) else one
             for level, one in outcomes.items()

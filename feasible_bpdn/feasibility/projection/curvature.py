@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
+from scipy.linalg import blas, lapack
 
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.linear.products import times
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
+
+_SLICE = 64  # rows of a temporary
 
 
 class Curvature(NamedTuple):
@@ -58,26 +61,30 @@ class Curvature(NamedTuple):
 
 
 class Cholesky:
-    """Solves with a positive definite matrix; raises LinAlgError for any other.
-
-    NumPy factorises, because SciPy's pool of BLAS threads would fight with NumPy's.
-    """
+    """Solves with H = LLᵀ, which it overwrites; raises LinAlgError if H is not definite."""
 
     def __init__(self, H: Array) -> None:
-        self._upper = np.linalg.cholesky(H.T).T  # in Fortran's order, so that no solve copies it
+        in_fortran_order = H.T if H.flags.c_contiguous else H
+        self._L, failed = lapack.dpotrf(in_fortran_order, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError
 
-    def __call__(self, v: Array) -> Array:
+    def __call__(self, v: Array, overwrite: bool = False) -> Array:
         """Return H⁻¹v, for a vector or a matrix."""
         if v.ndim == 2:
-            return scipy.linalg.lapack.dpotrs(self._upper, v)[0]
-        half = scipy.linalg.blas.dtrsv(self._upper, v, trans=1)
-        return scipy.linalg.blas.dtrsv(self._upper, half)
+            return lapack.dpotrs(self._L, v, lower=1, overwrite_b=overwrite)[0]
+        return blas.dtrsv(self._L, blas.dtrsv(self._L, v, lower=1), lower=1, trans=1)
+
+    def quadratic_form(self, V: Array) -> Array:
+        """Return VᵀH⁻¹V. This overwrites V."""
+        half = blas.dtrsm(1.0, self._L, V, lower=1, overwrite_b=1)
+        return half.T @ half
 
 
 class NewtonSystem:
     """Solves with H = BᵀB ⊗ Id + curvature, where Id has a row for each task.
 
-    `gram` returns a new BᵀB; or, if it is given, `block` returns a wide B. With d the factors
+    `gram` returns a new BᵀB; or, if it is given, `block` returns a new wide B. With d the factors
     across, K = (BᵀB + diag(d))⁻¹ serves all tasks. Woodbury's formula then takes away the curvature
     along the normals U, with one equation for each group:
 
@@ -98,13 +105,13 @@ class NewtonSystem:
         self._bent = np.flatnonzero(curvature.across > curvature.along)
         if block is not None:
             # K = D⁻¹ − D⁻¹Bᵀ(Id + BD⁻¹Bᵀ)⁻¹BD⁻¹, with an equation for each row.
-            F = block() / np.sqrt(d)
+            F = block()
+            F /= np.sqrt(d)
             rows = Cholesky(_plus_diagonal(F @ F.T, 1.0))
             F /= np.sqrt(d)
             self._K = lambda V: (V.T / d).T - times(F.T, rows(times(F, V)))
             if self._bent.size:
-                F_along = F[:, self._bent] if tasks > 1 else F @ self._U
-                self._couple(F_along.T @ rows(F_along))
+                self._couple(rows.quadratic_form(F[:, self._bent] if tasks > 1 else F @ self._U))
         elif tasks == 1:
             H = _plus_diagonal(gram(), d)
             if self._bent.size:
@@ -113,16 +120,12 @@ class NewtonSystem:
                 H[pairs.row, pairs.col] -= pairs.data
             self._K, self._bent = Cholesky(H), self._bent[:0]
         else:
-            G, bent = gram(), self._bent
-            diagonal = G.diagonal().copy()
-            self._K = Cholesky(_plus_diagonal(G, d))
-            if bent.size:  # D⁻¹ − K = K·BᵀB·D⁻¹, which does not cancel
-                np.fill_diagonal(G, diagonal)
-                G = G[bent]  # each step frees the one before
-                G = self._K(G.T)
-                G = G[bent]
-                G /= d[bent]
-                self._couple(G)
+            self._K = K = Cholesky(_plus_diagonal(gram(), d))
+            if (bent := self._bent).size:  # D⁻¹ − K = K·BᵀB·D⁻¹, which does not cancel
+                some = bent if bent.size < d.size else slice(None)
+                Q = K(gram()[some].T, overwrite=True)[some]
+                Q /= d[bent]
+                self._couple(Q)
 
     @cached_property
     def _U(self) -> scipy.sparse.csc_array:
@@ -132,8 +135,7 @@ class NewtonSystem:
         """Factorise Woodbury's inner matrix, from Uᵀ(D⁻¹ − K)U for one task."""
         _, normals, along, across = self.curvature
         if self._tasks > 1:
-            rows = normals.reshape(-1, self._tasks)[self._bent]
-            Q *= rows @ rows.T
+            Q = times_inner_products(Q, normals.reshape(-1, self._tasks)[self._bent])
         along, across = along[self._bent], across[self._bent]
         self._coupling = Cholesky(_plus_diagonal(Q, along / across / (across - along)))
 
@@ -153,9 +155,12 @@ class NewtonSystem:
         return self._K(v.reshape(len(v) // self._tasks, -1)).reshape(v.shape)
 
 
-def times(M: Any, V: Array) -> Array:
-    """Return MV. For a few columns, BLAS is twice as quick with the transposes."""
-    return (V.T @ M.T).T if V.ndim == 2 and isinstance(M, np.ndarray) else M @ V
+def times_inner_products(M: Array, rows: Array) -> Array:
+    """Multiply each M_ij by the inner product of rows i and j, in place; M is symmetric."""
+    M = M if M.flags.c_contiguous else M.T
+    for start in range(0, len(M), _SLICE):
+        M[start : start + _SLICE] *= rows[start : start + _SLICE] @ rows.T
+    return M
 
 
 def _plus_diagonal(M: Array, diagonal: Array | float) -> Array:

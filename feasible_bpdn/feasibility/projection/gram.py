@@ -15,7 +15,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.feasibility.projection.curvature import Cholesky, Curvature, NewtonSystem, times
+from feasible_bpdn.feasibility.projection.curvature import (
+    Cholesky,
+    Curvature,
+    NewtonSystem,
+    times_inner_products,
+)
 from feasible_bpdn.feasibility.projection.hessian_spans import (
     NewtonSpan,
     PreconditionedSpan,
@@ -28,6 +33,7 @@ from feasible_bpdn.linear import Balanced, Matrix, Span, dense
 from feasible_bpdn.linear.balance import Balance
 from feasible_bpdn.linear.balanced import combined
 from feasible_bpdn.linear.lifting import for_tasks
+from feasible_bpdn.linear.products import times
 from feasible_bpdn.linear.span import IterativeSpan
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.penalties.partition import Partition
@@ -93,7 +99,7 @@ class GramMatrix(Balanced):
 
     def _learn(self, columns: Indices) -> Indices:
         """Extend the Gram matrix of a dense A to these columns, and return their places."""
-        (k, n), new = self._A.shape, columns[self._places[columns] < 0]
+        (k, n), new = self._A.shape, np.unique(columns[self._places[columns] < 0])
         if not new.size:
             return self._places[columns]
         checkpoint()
@@ -106,9 +112,9 @@ class GramMatrix(Balanced):
             self._gram *= self._scale
             self._gram *= self._scale[:, None]
             return columns
-        if self._count + new.size > max(3 * columns.size, 500):
+        if self._count + new.size > max(2 * columns.size, 500):
             self._forget()
-            new = columns
+            new = np.unique(columns)
         old, count = self._count, self._count + new.size
         if count > len(self._gram):
             self._grow(min(count + count // 8, n))
@@ -127,14 +133,21 @@ class GramMatrix(Balanced):
         self._keep(np.argsort(self._places)[self._places.size - self._count :], 0)
 
     def _keep(self, columns: Indices, place: int) -> None:
-        """Copy these columns to the known ones from this place on, a few at a time."""
-        for start in range(0, columns.size, _SLICE):
-            rows = self._gathered(columns[start : start + _SLICE])
-            self._rows[place + start : place + start + len(rows)] = rows
+        """Copy these columns to the known ones from this place on, with no large temporary."""
+        rows = self._rows[place : place + columns.size]
+        if self._A.flags.f_contiguous:
+            self._A.T.take(columns, 0, rows, "clip")
+        else:
+            for start in range(0, len(self._A), _SLICE):
+                part = slice(start, start + _SLICE)
+                rows[:, part] = self._A[part].take(columns, 1).T
+        rows *= self._scale[columns, None]
 
     def gram(self, entries: Indices) -> Array:
         """Return a new Gram matrix of these columns, for one task."""
-        columns = self._own(entries)
+        return self._gram_of(self._own(entries))
+
+    def _gram_of(self, columns: Indices) -> Array:
         if not self._is_dense or self._is_wide(columns):
             rows = self._transposed(columns)
             return dense(rows @ rows.T)
@@ -145,16 +158,15 @@ class GramMatrix(Balanced):
             self._gram[places[part]].take(places, 1, gram[part], "clip")
         return gram
 
-    def gram_product(self, entries: Indices) -> Callable[[Array], Array]:
-        """Return the product with B_TᵀB_T."""
+    def gram_product(self, entries: Indices, often: bool = True) -> Callable[[Array], Array]:
+        """Return the product with B_TᵀB_T. For use `often`, a small part is worth copying."""
         columns, tasks = self._own(entries), self.tasks
         shape = (-1, tasks) if tasks > 1 else (-1,)
         if not self._is_dense or self._is_wide(columns):
-            rows = self._transposed(columns)
-            back = rows.T
-            return lambda v: times(rows, times(back, v.reshape(shape))).ravel()
+            forward, back = self.products(entries)
+            return lambda v: back(forward(v))
         places = self._learn(columns)
-        if 4 * places.size < 3 * self._count:
+        if often and 5 * places.size < 3 * self._count:
             part = self.gram(entries)
             return lambda v: times(part, v.reshape(shape)).ravel()
         gram, padded = self._gram[: self._count, : self._count], np.zeros((self._count, *shape[1:]))
@@ -171,20 +183,21 @@ class GramMatrix(Balanced):
         """Return the products with B_T and with its transpose."""
         columns, tasks = self._own(entries), self.tasks
         shape, places = (-1, tasks) if tasks > 1 else (-1,), self._places[columns]
-        if self._rows is None:
-            return lambda x: self.dot(self.scatter(entries, x)), lambda y: self.tdot(y)[entries]
-        if (places < 0).any():
-            rows, places = self._transposed(columns), np.arange(columns.size)
-        else:
+        scale: Any = 1.0
+        if self._rows is not None and (places >= 0).all():
             rows = self._rows[: self._count]
+        elif self._rows is None or 2 * columns.size > self._A.shape[1]:  # too many to copy
+            rows, places, scale = self._A.T, columns, self.columns[entries]
+        else:
+            rows, places = self._transposed(columns), np.arange(columns.size)
         block = rows.T  # a sparse matrix is slow to transpose
 
         def forward(x: Array) -> Array:
             padded = np.zeros((rows.shape[0], *shape[1:]))
-            padded[places] = x.reshape(shape)
+            padded[places] = (scale * x.ravel()).reshape(shape)
             return times(block, padded).ravel()
 
-        return forward, lambda y: times(rows, y.reshape(shape))[places].ravel()
+        return forward, lambda y: scale * times(rows, y.reshape(shape))[places].ravel()
 
     def _is_wide(self, columns: Indices) -> bool:
         return columns.size > _WIDE * self._A.shape[0]
@@ -206,7 +219,7 @@ class GramMatrix(Balanced):
             raise np.linalg.LinAlgError
         self._latest.pop(kind, None)  # frees its memory first
         by_rows = self._is_wide(columns) and curvature.across.all()
-        block = (lambda: dense(self._transposed(columns)).T) if by_rows else None
+        block = (lambda: dense(self._gathered(columns)).T) if by_rows else None
         system = NewtonSystem(curvature, self.tasks, lambda: self.gram(entries), block)
         return self._latest.setdefault(kind, _Factorised(entries, system))
 
@@ -214,18 +227,19 @@ class GramMatrix(Balanced):
         """Return least squares with [B_T; √curvature], or None to leave it to `span`."""
         if not self.has_newton_system(entries) and curvature.across.any():
             M = stacked(self.shape[0], *self.products(entries), curvature)
-            return PreconditionedSpan(
-                M, curvature, root_of_norm(self.gram_product(entries), entries.size)
-            )
+            return PreconditionedSpan(M, curvature, self._largest(entries))
         if entries.size and self.has_newton_system(entries):
             with suppress(np.linalg.LinAlgError):
                 one = self._factorised(entries, curvature)
                 if one.extremes is None:
-                    one.extremes = extremes_of(self.gram_product(entries), one.system, entries.size)
+                    one.extremes = extremes_of(self._largest(entries), one.system, entries.size)
                 if is_tame(one.extremes):
                     B = stacked(self.shape[0], *self.products(entries), curvature)
                     return NewtonSpan(B, one.system, *one.extremes)
         return None
+
+    def _largest(self, entries: Indices) -> float:
+        return root_of_norm(self.gram_product(entries, often=False), entries.size)
 
     def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
         if shaped is None and indices.size <= self.shape[0]:
@@ -235,32 +249,47 @@ class GramMatrix(Balanced):
                 return span
         if shaped is None and self.shape[0] < indices.size > _SMALL / self.shape[0]:
             # Groups may have more columns than rows. Of these, only that fact is usually asked.
-            product = self.gram_product(indices)
-            return IterativeSpan(self.operator(indices), root_of_norm(product, indices.size))
+            return IterativeSpan(self.operator(indices), self._largest(indices))
         return super()._span(indices, shaped, below)
 
     def span(self, indices: Indices, directions: Any = None, below: Any = None) -> Span:
         """Return least squares on B_T, as `Balanced` does.
 
-        With tasks, each direction is a vector u in one row j. Two of them give columns with the
-        inner product (b_iᵀb_j)·(u_iᵀu_j).
+        `directions` that are independent need only their own Gram matrix.
         """
-        if self.tasks > 1 and directions is not None and self.has_newton_system(indices):
-            places, m = scipy.sparse.coo_array(directions), directions.shape[1]
-            owners, vectors = np.zeros(m, dtype=np.intp), np.zeros((m, self.tasks))
-            owners[places.col] = places.row // self.tasks
-            vectors[places.col, places.row % self.tasks] = places.data
-            gram = self.gram(indices)[owners]
-            gram = gram.take(owners, 1)
-            gram *= vectors @ vectors.T
+        if directions is not None and self.has_newton_system(indices):
+            m = directions.shape[1]
             with suppress(np.linalg.LinAlgError):
-                system = Cholesky(gram)
-                if is_tame(extremes := extremes_of(gram.__matmul__, system, m)):
+                gram = self._gram_along(indices, directions)
+                largest, system = root_of_norm(gram.__matmul__, m), Cholesky(gram)
+                if is_tame(extremes := extremes_of(largest, system, m)):
                     B = combined(self.operator(indices), directions)
                     return NewtonSpan(B, system, *extremes)
         if directions is None and below is None:  # to keep the `whole` span would make a cycle
             return self._span(indices, None, None)
         return super().span(indices, directions, below)
+
+    def _gram_along(self, entries: Indices, directions: Any) -> Array:
+        """Return the Gram matrix of B_T·directions; raises LinAlgError if there are too many.
+
+        With tasks, each direction is a vector u in one row j. Two of them give columns with the
+        inner product (b_iᵀb_j)·(u_iᵀu_j).
+        """
+        (k, m), columns = (self._A.shape[0], directions.shape[1]), self._own(entries)
+        if not 0 < m <= self.shape[0]:
+            raise np.linalg.LinAlgError
+        if self.tasks > 1:
+            places = scipy.sparse.coo_array(directions)
+            owners, vectors = np.zeros(m, dtype=np.intp), np.zeros((m, self.tasks))
+            owners[places.col] = places.row // self.tasks
+            vectors[places.col, places.row % self.tasks] = places.data
+            return times_inner_products(self._gram_of(columns[owners]), vectors)
+        rows, directions = np.zeros((m, k)), scipy.sparse.csr_array(directions)
+        for start in range(0, columns.size, _SLICE):
+            part = directions[start : start + _SLICE]
+            used = np.unique(part.indices)
+            rows[used] += dense(part[:, used].T @ self._gathered(columns[start : start + _SLICE]))
+        return rows @ rows.T
 
     def block(self, indices: Indices, factors: Array | float = 1.0) -> Any:
         """Return B_T·diag(factors). A sparse B_T is the one that is kept, and not to be changed."""

@@ -32,16 +32,14 @@ def stacked(k: int, forward: Any, back: Any, curvature: Curvature) -> LinearOper
 
 
 @np.errstate(all="ignore")
-def extremes_of(
-    product: Callable[[Array], Array], system: Callable[[Array], Array], m: int
-) -> list[float]:
-    """Bound the extreme singular values, roughly, by the power method on BᵀB and H⁻¹.
+def extremes_of(largest: float, system: Callable[[Array], Array], m: int) -> list[float]:
+    """Bound the extreme singular values, roughly, by B's `largest` and the power method on H⁻¹.
 
     A singular H shows in the first step, since its computed inverse has a norm near 1/ε. A large
     curvature is left out, since it costs Cholesky's method no accuracy.
     """
     smallest = 1 / root_of_norm(system, m)
-    return [max(root_of_norm(product, m), smallest), smallest]
+    return [max(largest, smallest), smallest]
 
 
 def root_of_norm(product: Callable[[Array], Array], m: int) -> np.float64:
