@@ -66,8 +66,8 @@ class LastCheck:
     @_quietly
     def maps(self, v: np.ndarray, c: Any, image: np.ndarray) -> bool:
         """Tell whether Av + c = image in every row, to rounding."""
-        allowed = tolerances.NULL_SLACK * self._gamma * self._terms(v, c)
-        return bool((np.abs(self._image(v, c) - image) <= allowed).all())
+        miss, share = np.abs(self._image(v, c) - image), tolerances.NULL_SLACK * self._gamma
+        return not miss.any() or bool((miss <= share * self._terms(v, c)).all())
 
     @_quietly
     def has_margin(self, v: Array, margin: float) -> bool:
@@ -116,13 +116,13 @@ class LastCheck:
             largest = terms.max() or 1.0
             error = max(error, self._gamma * S.terms(u) / largest)
             terms[S.magnitudes > 0] = largest
-        error, absorbed = tolerances.LAST_SLACK * error, np.zeros(n)
-        if self.intercept:
-            if not (np.abs(y.sum(axis=0)) <= error * rows.sum()).all():
-                return False
-            absorbed = np.abs(adjoint(self.A, np.full(k, error * rows.mean())))
+        error = tolerances.LAST_SLACK * error
+        if self.intercept and not (np.abs(y.sum(axis=0)) <= error * rows.sum()).all():
+            return False
         most = np.where(S.magnitudes > 0, doubt * S.magnitudes, np.inf).reshape(n, -1)
-        allowed = np.minimum(error * terms[:, None], most + absorbed[:, None]).ravel()
+        if self.intercept and (error * terms[:, None] > most).any():
+            most += np.abs(adjoint(self.A, np.full(k, error * rows.mean())))[:, None]
+        allowed = np.minimum(error * terms[:, None], most).ravel()
         return bool(np.isfinite(allowed).all()) and S.contains(w, u, allowed, level)
 
     def _gap(self, h: np.ndarray) -> float:

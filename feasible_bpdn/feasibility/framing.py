@@ -49,9 +49,12 @@ class Framing:
         standard = self.standard  # not `self`, which would keep large arrays in a cycle
         self.question.shortcut = lambda: None if (y := standard.shortcut()) is None else y / rows
 
-    def inward(self, y: Array) -> Array:
-        """Return the balanced y for the caller's, which is in real coordinates."""
-        return y / self._rows[: y.size]
+    def inward(self, y: Array, w: Array | None = None) -> Array:
+        """Return the balanced y for the caller's in real coordinates, whose Aᵀy may be known."""
+        balanced = y / self._rows[: y.size]
+        if w is not None:
+            self.question.remember(balanced, w * self.question.matrix.columns * self.scale)
+        return balanced
 
     def outward(self, y: Array) -> Array:
         """Return the caller's y, in real coordinates and followed by any u, for a balanced one."""

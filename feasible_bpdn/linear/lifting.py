@@ -11,7 +11,7 @@ import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.balance import KnownRows
-from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Matrix
+from feasible_bpdn.linear.matrix import DENSE_ENTRIES, Derived, Matrix
 
 
 def to_real(v: Any, dtype: type) -> Array:
@@ -45,7 +45,7 @@ def for_tasks(matrix: Matrix, tasks: int) -> Matrix:
     return Matrix(_Lifted(matrix, float, tasks, None)) if tasks > 1 else matrix.afresh()
 
 
-class _Lifted:
+class _Lifted(Derived):
     def __init__(
         self, matrix: Matrix, dtype: type, tasks: int | None, constant: float | None
     ) -> None:

@@ -24,6 +24,10 @@ _REAL_LINEAR = (
 )
 
 
+class Derived:
+    """An operator that only rearranges a checked `Matrix`, and so needs no adjoint test."""
+
+
 class Matrix:
     """A checked matrix, with its scaling and factorisation kept once they are computed.
 
@@ -53,7 +57,8 @@ class Matrix:
         self.dtype = kind_of(source)
         self.kept: dict[Any, Any] = {}  # what other parts derive from A and would hate to repeat
         if self.entries is None:
-            self._test_adjoint()
+            if not isinstance(source, Derived):
+                self._test_adjoint()
             if self.size <= _TINY_ENTRIES:
                 self.entries = self.toarray()
 

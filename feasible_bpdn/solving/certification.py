@@ -44,7 +44,7 @@ def by_checker(problem: Problem) -> Solved:
     form, first = problem.form, problem
     for left in reversed(range(_CORRECTIONS)):
         framing = Framing(form, form.shaped_x(problem.x))
-        balanced_y = framing.inward(problem.residual / problem.lam)
+        balanced_y = framing.inward(problem.residual / problem.lam, problem.w)
         w, rounding = (
             framing.question.w_at(balanced_y),
             framing.question.matrix.rounding(balanced_y),

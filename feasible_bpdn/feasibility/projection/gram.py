@@ -199,6 +199,15 @@ class GramMatrix(Balanced):
 
         return forward, lambda y: scale * times(rows, y.reshape(shape))[places].ravel()
 
+    def descent(self, c: Array, x: Array, entries: Indices, known: Any = None) -> Array:
+        """Return w = Bᵀ(c − Bx) for an x on these entries.
+
+        Once the whole Gram matrix is at hand, a `known` pair of x and w saves both products with A.
+        """
+        if known is not None and self._rows is None:
+            return known[1] - self.gram_product(np.arange(x.size))(x - known[0])
+        return self.tdot(c - self.products(entries)[0](x[entries]) if x.any() else c)
+
     def _is_wide(self, columns: Indices) -> bool:
         return columns.size > _WIDE * self._A.shape[0]
 

@@ -44,8 +44,9 @@ def minimise(
     noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
     batch = -(-_BATCH * matrix.tasks * groups.count // groups.length)
     entries, memory = groups.entries(groups.touched(x)), _Memory()
+    known = None
     for _ in range(_ROUNDS):
-        w = matrix.tdot(c - matrix.products(entries)[0](x[entries]) if x.any() else c)
+        w = matrix.descent(c, x, entries, known)
         C = norm.subdifferential(x)
         excess = C.excess(w, 1.0)
         miss = ((C.distances(w) - noise) / C.units).max()
@@ -61,7 +62,7 @@ def minimise(
         # Accuracy is wasted while more groups are likely to join.
         crowded = np.count_nonzero(excess > tolerance) > max(C.held.size, batch) / 10
         goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
-        entries, last = groups.entries(working), miss
+        entries, last, known = groups.entries(working), miss, (x, w) if crowded else None
         part = _Restricted(matrix, norm.part(working), entries, x[entries], w[entries], memory)
         found = part.solved(max(goal, tolerance / 2), noise)
         del part  # and its Gram matrix, before the next is made
