@@ -13,6 +13,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 
 _SLICE = 2**16  # entries that stay in the processor's cache
+_LARGE = 2**19  # entries from which it pays to look for zeros in x
 
 
 def is_operator(A: Any) -> bool:
@@ -27,7 +28,9 @@ def kind_of(A: Any) -> type:
 
 def forward(A: Any, x: np.ndarray) -> np.ndarray:
     """Return Ax."""
-    return _applied(A.matvec, kind_of(A), x) if is_operator(A) else times(A, x)
+    if is_operator(A):
+        return _applied(A.matvec, kind_of(A), x)
+    return times(A, x) if A.size <= _LARGE or _is_by_rows(A) else times(*_needed(A, x))
 
 
 def adjoint(A: Any, y: np.ndarray) -> np.ndarray:
@@ -46,8 +49,7 @@ def forward_terms(A: Any, x: np.ndarray) -> Array:
     """Return |A|·|x|, the size of the terms of Ax before they cancel."""
     if is_operator(A):
         return _estimated(lambda v: forward(A, v), x)
-    used = np.flatnonzero(x if x.ndim == 1 else x.any(axis=1))
-    return _terms(A, np.abs(x)) if 10 * used.size > len(x) else _terms(A[:, used], np.abs(x[used]))
+    return _terms(*_needed(A, np.abs(x)))
 
 
 def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
@@ -58,11 +60,22 @@ def adjoint_terms(A: Any, y: Array, columns: Indices) -> Array:
     return _terms(A.T, np.abs(y))[columns] if many else _terms(A[:, columns].T, np.abs(y))
 
 
+def _needed(A: Any, x: np.ndarray) -> tuple[Any, np.ndarray]:
+    """Leave out the columns that a sparse x does not use."""
+    used = np.flatnonzero(x != 0 if x.ndim == 1 else x.any(axis=1))
+    return (A, x) if 10 * used.size > len(x) else (A[:, used], x[used])
+
+
+def _is_by_rows(A: Any) -> bool:
+    """Tell whether each row lies together in memory."""
+    return A.strides[0] >= A.strides[1] if isinstance(A, np.ndarray) else A.format == "csr"
+
+
 def _terms(A: Any, v: Array) -> Array:
     """Return |A|·v. A large A is taken in slices along its memory, and not copied whole."""
     if A.size <= _SLICE:
         return abs(A) @ v
-    by_rows = A.strides[0] >= A.strides[1] if isinstance(A, np.ndarray) else A.format == "csr"
+    by_rows = _is_by_rows(A)
     count, other = A.shape if by_rows else A.shape[::-1]
     step = max(_SLICE, other) * count // A.size + 1
     parts = [slice(start, start + step) for start in range(0, count, step)]

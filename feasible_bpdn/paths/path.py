@@ -151,7 +151,7 @@ def solve_path(
         wanted.extend(chosen(lambda_max))
         return sorted(set(wanted), reverse=True)
 
-    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
+    posed = Posed(A, b, penalty, intercept, loss, sample_weight, many=True)
     outcomes = posed.solve("lam", levels, None, seconds)
     undecided = {lam: one for lam, one in outcomes.items() if isinstance(one, UndecidedError)}
     if undecided:

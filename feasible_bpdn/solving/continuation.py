@@ -9,11 +9,11 @@ import numpy as np
 import scipy.optimize
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.framing import OVERFLOW
 from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.gram_lasso import minimise
+from feasible_bpdn.feasibility.projection.gram_lasso import minimise, minimise_among
 from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
 from feasible_bpdn.instances.newton import polished
@@ -24,6 +24,7 @@ from feasible_bpdn.penalties import RealForm
 _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.
 _OPERATOR_STEPS = 400
+_SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
 _UPDATES = 60  # of the multiplier, for basis pursuit
 SWAMPED = (
     "rounding swamps Aᵀ(b − Ax)/λ, so x could not be confirmed; drop nearly dependent columns, "
@@ -51,7 +52,11 @@ class Continuation:
     ----------
     best : ndarray
         The latest x.
+    last : Problem or None
+        The latest solution in this form.
     """
+
+    last: Problem | None = None
 
     def __init__(self, form: RealForm, b: Array, start: np.ndarray, rough: bool = True) -> None:
         self.form, self.b, self.best = form, b, form.with_best_intercept(form.real_x(start), b)
@@ -71,7 +76,7 @@ class Continuation:
         afresh = self._rough or isinstance(self.form.normalised, GramMatrix)
         if afresh or not (problem := polished(problem)).meets_conditions:
             problem = self._minimised(problem)
-        self.best, self._rough = problem.x, False
+        self.best, self.last, self._rough = problem.x, problem, False
         return problem
 
     def at_zero_misfit(self) -> Problem:
@@ -186,6 +191,16 @@ class Continuation:
         flat = fit.norm.scaled(0.0).subdifferential(fit.x)
         return None if flat.outside(fit.w, fit.errors).size else fit
 
+    def _strong_set(self, problem: Problem) -> Indices:
+        """Return the groups that may join after a short step in λ; none if the step is long.
+
+        This is the sequential strong rule of Tibshirani and others (2012). It is only a guess.
+        """
+        last = self.last
+        if last is None or last.b is not problem.b or abs(problem.lam / last.lam - 1) > _SHORT_STEP:
+            return np.empty(0, dtype=np.intp)
+        return last.C.active(last.w, min(2 * problem.lam / last.lam - 1, 1))
+
     def _minimised(self, problem: Problem) -> Problem:
         """Solve in units in which b and the columns have norm 1, until the support is right."""
         matrix, groups = self.form.normalised, problem.norm.groups
@@ -197,6 +212,10 @@ class Continuation:
         norm, c = problem.norm.scaled(groups.least(unit), overall), c / length(c)
         x = (_useful(problem) if self._rough else problem.x) / unit
         if isinstance(matrix, GramMatrix):
+            if (strong := self._strong_set(problem)).size:
+                x = minimise_among(matrix, norm, c, x, tolerances.GRAM_LASSO, strong)
+                if (found := polished(problem.at(unit * x))).meets_conditions:
+                    return found
             x = minimise(matrix, norm, c, x, tolerances.GRAM_LASSO, finish=True)
             self.best = unit * x
             if (found := polished(problem.at(self.best))).meets_conditions:

@@ -1,8 +1,7 @@
 """The solution of the caller's own problem."""
 
-import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -142,7 +141,11 @@ def as_lambda(value: Any, name: str = "lam") -> float:
 
 
 class Posed:
-    """The caller's problem, checked. `form` and `b` are in real coordinates."""
+    """The caller's problem, checked. `form` and `b` are in real coordinates.
+
+    The instances get a copy of A. For `many` solves it is made first and stored by columns, which
+    are then quick to pick. For one, making it last lowers the peak of memory.
+    """
 
     def __init__(
         self,
@@ -152,8 +155,11 @@ class Posed:
         intercept: bool,
         loss: str,
         sample_weight: ArrayLike | None,
+        many: bool = False,
     ) -> None:
-        matrix, self._is_prepared = as_matrix(A, own=False), isinstance(A, Matrix)
+        matrix, self._is_own = as_matrix(A, own=False), isinstance(A, Matrix)
+        if many and not self._is_own:
+            matrix, self._is_own = _copied(matrix, "F"), True
         self.misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
         data = observed(matrix, b, as_penalty(penalty).tasks, self.misfit)
         self.form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), data)
@@ -176,11 +182,7 @@ class Posed:
     ) -> dict[float, Instance | UndecidedError]:
         """Return the outcome for each of the `levels`, which may depend on a call for λ_max."""
         outcomes = self._outcomes(name, levels, start, seconds)
-        # Copying A only now, when the solver's own copies are gone, lowers the peak of memory.
-        A = self.form.given
-        if A.entries is A.source and not self._is_prepared:
-            A.kept.clear()
-            A = Matrix(copy.deepcopy(A.source), *A.labels)
+        A = self.form.given if self._is_own else _copied(self.form.given, "K")
         if not isinstance(A.source, np.ndarray):  # an array is as quickly prepared again
             A.for_reuse()
         return {
@@ -228,3 +230,12 @@ class Posed:
             self.misfit.loss.name,
             self.misfit.weights,
         )
+
+
+def _copied(A: Matrix, order: Literal["F", "K"]) -> Matrix:
+    """Return a copy of a dense or sparse A, and drop what was derived from it."""
+    if A.entries is not A.source:
+        return A
+    A.kept.clear()
+    is_dense = isinstance(A.source, np.ndarray)
+    return Matrix(A.source.copy(order) if is_dense else A.source.copy(), *A.labels)

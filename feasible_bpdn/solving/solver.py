@@ -46,6 +46,7 @@ class Solver:
         self.best = form.shaped_x(np.zeros(form.length)) if start is None else start
         self._quick = Centred(form, b, quick=True)
         self._found: Problem | None = None  # the latest point, before it was certified
+        self._last: Problem | None = None  # the same, in the form in which it was found
         self._recent: list[tuple[float, np.ndarray]] = []  # the last two λ and x
 
     @cached_property
@@ -96,9 +97,11 @@ class Solver:
 
     def _attempt(self, centred: Centred, name: str, level: float) -> Solved:
         search = Continuation(centred.form, centred.b, self.best, rough=not self._recent)
+        if self._last is not None and self._last.form is centred.form:
+            search.last = self._last
         with overflow_as_unsolved():
             try:
-                found = search.at(name, level)
+                found = self._last = search.at(name, level)
             finally:
                 self.best = centred.form.shaped_x(search.best)
             self._found = centred.outward(found)

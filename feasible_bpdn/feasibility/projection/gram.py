@@ -42,6 +42,7 @@ _RANGE = 1e50
 _WIDE = 1.3  # with more columns for each row, work with the rows
 _MOST_SPARSE = 800  # columns of a sparse A that are quicker to factorise than to iterate with
 _FEW = 1_000  # columns whose whole Gram matrix is cheap
+_KEPT = 500  # columns that stay known, even if few of them are in use
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
 _SLICE = 64  # rows that are copied at a time
 _SMALL = 2**16  # entries of a block that is quick to factorise in any way
@@ -112,12 +113,12 @@ class GramMatrix(Balanced):
             self._gram *= self._scale
             self._gram *= self._scale[:, None]
             return columns
-        if self._count + new.size > max(2 * columns.size, 500):
+        if self._count + new.size > max(2 * columns.size, _KEPT):
             self._forget()
             new = np.unique(columns)
         old, count = self._count, self._count + new.size
         if count > len(self._gram):
-            self._grow(min(count + count // 8, n))
+            self._grow(min(count + max(count // 8, min(count, _KEPT // 4)), n))
         self._keep(new, old)
         added = self._rows[old:count]
         self._gram[old:count, :old] = cross = added @ self._rows[:old].T
@@ -148,7 +149,7 @@ class GramMatrix(Balanced):
         return self._gram_of(self._own(entries))
 
     def _gram_of(self, columns: Indices) -> Array:
-        if not self._is_dense or self._is_wide(columns):
+        if not self._keeps(columns):
             rows = self._transposed(columns)
             return dense(rows @ rows.T)
         places = self._learn(columns)
@@ -162,7 +163,7 @@ class GramMatrix(Balanced):
         """Return the product with B_TᵀB_T. For use `often`, a small part is worth copying."""
         columns, tasks = self._own(entries), self.tasks
         shape = (-1, tasks) if tasks > 1 else (-1,)
-        if not self._is_dense or self._is_wide(columns):
+        if not self._keeps(columns):
             forward, back = self.products(entries)
             return lambda v: back(forward(v))
         places = self._learn(columns)
@@ -199,7 +200,9 @@ class GramMatrix(Balanced):
 
         return forward, lambda y: scale * times(rows, y.reshape(shape))[places].ravel()
 
-    def descent(self, c: Array, x: Array, entries: Indices, known: Any = None) -> Array:
+    def descent(
+        self, c: Array, x: Array, entries: Indices, known: tuple[Array, Array] | None
+    ) -> Array:
         """Return w = Bᵀ(c − Bx) for an x on these entries.
 
         Once the whole Gram matrix is at hand, a `known` pair of x and w saves both products with A.
@@ -207,6 +210,17 @@ class GramMatrix(Balanced):
         if known is not None and self._rows is None:
             return known[1] - self.gram_product(np.arange(x.size))(x - known[0])
         return self.tdot(c - self.products(entries)[0](x[entries]) if x.any() else c)
+
+    def descent_on(self, entries: Indices, c: Array, x: Array) -> Array:
+        """Return B_Tᵀ(c − B_T·x). The columns stay known, for the products that will follow."""
+        if self._keeps(columns := self._own(entries)):
+            self._learn(columns)
+        forward, back = self.products(entries)
+        return back(c - forward(x))
+
+    def _keeps(self, columns: Indices) -> bool:
+        """Tell whether the inner products of these columns are worth keeping."""
+        return self._is_dense and not self._is_wide(columns)
 
     def _is_wide(self, columns: Indices) -> bool:
         return columns.size > _WIDE * self._A.shape[0]

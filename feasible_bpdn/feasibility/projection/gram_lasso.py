@@ -25,6 +25,7 @@ _NEAR = 0.1  # groups this close to their bounds may join it too
 _LOOK = 10  # gradient steps between two tests of optimality
 _ROUGH = 1e-4  # the miss from which Newton's method is the quicker
 _TURNS = 8  # of gradient steps and Newton steps
+_BRIEF = 3  # turns that leave the work to Newton's method, from a start near the solution
 _DROPS = 5  # Newton steps in a turn, each without the groups that the last turned over
 _LONGEST = 1e4  # beside ‖c‖ = 1, a longer step shows that its columns are nearly dependent
 _FIRST_STIFFNESS, _GROWTH, _LAST_STIFFNESS = 10.0, 8.0, 1e10
@@ -44,7 +45,7 @@ def minimise(
     noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
     batch = -(-_BATCH * matrix.tasks * groups.count // groups.length)
     entries, memory = groups.entries(groups.touched(x)), _Memory()
-    known = None
+    known: tuple[Array, Array] | None = None
     for _ in range(_ROUNDS):
         w = matrix.descent(c, x, entries, known)
         C = norm.subdifferential(x)
@@ -72,6 +73,17 @@ def minimise(
     return x
 
 
+def minimise_among(
+    matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float, working: Indices
+) -> Array:
+    """Minimise on one working set, from a start near the solution. No other column is read."""
+    entries, part = norm.groups.entries(working), norm.part(working)
+    x = x[entries] - part.negative(x[entries])
+    restricted = _Restricted(matrix, part, entries, x, matrix.descent_on(entries, c, x), _Memory())
+    found = restricted.solved(tolerance / 2, tolerances.rounding(c.size), brief=_BRIEF)
+    return matrix.scatter(entries, found if np.isfinite(found).all() else x)
+
+
 class _Memory:
     """What one working set tells the next: FISTA's curvature, and the last stiffness."""
 
@@ -93,15 +105,18 @@ class _Restricted:
         self.matrix, self.norm, self.entries, self.memory = matrix, norm, entries, memory
         self.x, self.w, self.product = x, w, matrix.gram_product(entries)
 
-    def solved(self, goal: float, noise: float) -> Array:
-        """Return a point whose miss is within the goal, beyond the noise in w, or else the best."""
+    def solved(self, goal: float, noise: float, brief: int = 0) -> Array:
+        """Return a point whose miss is within the goal, beyond the noise in w, or else the best.
+
+        The first `brief` turns take only the two gradient steps that let groups join.
+        """
         self.goal, self.noise = goal, noise
         columns = self.entries.size // self.matrix.tasks
         direct = self.matrix.has_newton_system(self.entries)
+        steps = 10 + columns // 10 if direct else 200  # about as much work as two factorisations
         with suppress(np.linalg.LinAlgError):
-            for _ in range(0 if self.memory.stiffness else _TURNS):
-                # About as much work as two factorisations.
-                self._descend(max(goal, _ROUGH), 10 + columns // 10 if direct else 200)
+            for turn in range(0 if self.memory.stiffness else _TURNS):
+                self._descend(max(goal, _ROUGH), 2 if direct and turn < brief else steps)
                 if self._miss() <= goal:
                     return self.x
                 if not self._newton():
