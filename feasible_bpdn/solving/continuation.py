@@ -52,15 +52,19 @@ class Continuation:
     ----------
     best : ndarray
         The latest x.
-    last : Problem or None
-        The latest solution in this form.
     """
 
-    last: Problem | None = None
-
-    def __init__(self, form: RealForm, b: Array, start: np.ndarray, rough: bool = True) -> None:
+    def __init__(
+        self,
+        form: RealForm,
+        b: Array,
+        start: np.ndarray,
+        rough: bool = True,
+        last: Problem | None = None,
+    ) -> None:
         self.form, self.b, self.best = form, b, form.with_best_intercept(form.real_x(start), b)
         self._rough = rough  # whether the support of `best` may be far from the next solution's
+        self._last = last if last and last.form is form else None  # the latest solution
 
     def at(self, name: str, level: float) -> Problem:
         """Return the solution for this "lam", "sigma" or "tau"."""
@@ -76,7 +80,7 @@ class Continuation:
         afresh = self._rough or isinstance(self.form.normalised, GramMatrix)
         if afresh or not (problem := polished(problem)).meets_conditions:
             problem = self._minimised(problem)
-        self.best, self.last, self._rough = problem.x, problem, False
+        self.best, self._last, self._rough = problem.x, problem, False
         return problem
 
     def at_zero_misfit(self) -> Problem:
@@ -196,7 +200,7 @@ class Continuation:
 
         This is the sequential strong rule of Tibshirani and others (2012). It is only a guess.
         """
-        last = self.last
+        last = self._last
         if last is None or last.b is not problem.b or abs(problem.lam / last.lam - 1) > _SHORT_STEP:
             return np.empty(0, dtype=np.intp)
         return last.C.active(last.w, min(2 * problem.lam / last.lam - 1, 1))

@@ -96,9 +96,7 @@ class Solver:
         return self._attempt(self._balanced, name, level)
 
     def _attempt(self, centred: Centred, name: str, level: float) -> Solved:
-        search = Continuation(centred.form, centred.b, self.best, rough=not self._recent)
-        if self._last is not None and self._last.form is centred.form:
-            search.last = self._last
+        search = Continuation(centred.form, centred.b, self.best, not self._recent, self._last)
         with overflow_as_unsolved():
             try:
                 found = self._last = search.at(name, level)

@@ -26,6 +26,18 @@ def test_a_newton_system_inverts_the_hessian(penalty, k):
     np.testing.assert_allclose(step, np.linalg.solve(B.T @ B + root @ root, g), rtol=1e-8)
 
 
+@pytest.mark.parametrize("storage", [np.asarray, scipy.sparse.csc_array])
+@pytest.mark.parametrize("penalty", [fb.Groups(2), fb.Joint(2)])
+def test_least_squares_along_one_direction_in_each_group(penalty, storage):
+    rng, tasks = np.random.default_rng(0), penalty.tasks or 1
+    A = rng.standard_normal((120, 160 // tasks)) * rng.uniform(1, 9, 160 // tasks)
+    matrix = GramMatrix(as_matrix(storage(A)), penalty.norm(A.shape[1], tasks), tasks)
+    entries = np.arange(10, 160)
+    directions = scipy.sparse.block_diag(list(rng.standard_normal((75, 2, 1))), format="csc")
+    B = (np.kron(A, np.eye(tasks)) * matrix.columns)[:, entries] @ directions
+    np.testing.assert_allclose(matrix._gram_along(entries, directions), B.T @ B, atol=1e-12)
+
+
 def design(kind, rng):
     if kind == "sparse":  # with a support too large to factorise
         A = scipy.sparse.random_array((3000, 2000), density=0.003, rng=rng, format="csc")

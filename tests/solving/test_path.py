@@ -31,6 +31,31 @@ def test_the_path_is_that_of_the_homotopy():
     assert not np.shares_memory(path[0].A, A)
 
 
+def test_a_column_that_the_strong_rule_leaves_out_still_joins():
+    A, b = data((20, 20))
+    path = fb.solve_path(A := np.cumsum(A, axis=1), b, 80, ratio=1e-3)
+    alphas, _, kinks = lars_path(A, b, method="lasso")
+    x, lams = np.array([np.interp(-path.lams / 20, -alphas, row) for row in kinks]), path.lams
+    left_out = np.abs(A.T @ (b[:, None] - A @ x))[:, :-1] < 2 * lams[1:] - lams[:-1]
+    assert (left_out & (np.abs(x[:, 1:]) > 1e-6)).any()
+    np.testing.assert_allclose(path.x.T, x, atol=1e-9)
+
+
+@pytest.mark.parametrize("tidy", [True, False])
+@pytest.mark.parametrize("whole_path", [True, False])
+def test_a_sparse_matrix_is_neither_changed_nor_kept(whole_path, tidy):
+    full, b = data((6, 4))
+    rows = np.tile(np.arange(6) if tidy else [5, 0, 3, 3, 1, 2], 4)
+    A = scipy.sparse.csc_array((full.T.ravel(), rows, 6 * np.arange(5)))
+    before = A.copy()
+    found = fb.solve_path(A, b, 3)[-1] if whole_path else fb.solve(A, b, 0.1)
+    assert np.array_equal(A.data, before.data)
+    assert np.array_equal(A.indices, before.indices)
+    A.data[:], A.indices[:] = 0, 0
+    np.testing.assert_allclose(found.A.toarray(), before.toarray())
+    assert optimality_error(found) < 1e-7
+
+
 @pytest.mark.parametrize(
     "penalty",
     [fb.L1(np.arange(12)), fb.L1(positive=True, ridge=1), fb.Groups(3), fb.Joint(2), fb.TV(12)],
