@@ -66,8 +66,8 @@ class LastCheck:
     @_quietly
     def maps(self, v: np.ndarray, c: Any, image: np.ndarray) -> bool:
         """Tell whether Av + c = image in every row, to rounding."""
-        miss, share = np.abs(self._image(v, c) - image), tolerances.NULL_SLACK * self._gamma
-        return not miss.any() or bool((miss <= share * self._terms(v, c)).all())
+        allowed = tolerances.NULL_SLACK * self._gamma * self._terms(v, c)
+        return bool((np.abs(self._image(v, c) - image) <= allowed).all())
 
     @_quietly
     def has_margin(self, v: Array, margin: float) -> bool:
