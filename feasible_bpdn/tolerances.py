@@ -85,6 +85,7 @@ SHIFT_DOUBT = 10  # a computed solution errs by at most this many times its esti
 MAGNIFIED = 1e4  # how much nearly dependent columns may magnify rounding in a gradient
 NEAR_BOUND = 1e-3  # the cross-check keeps columns this close to their bounds in play
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score
+SINGLE_SUPPORT = 1e-5  # the same, in the audit of a fit that was made in single precision
 
 # Naming the cause of a wrong answer, by its miss of another problem's optimality conditions.
 CAUSE_MISS = 0.02  # the largest miss of a cause that is named

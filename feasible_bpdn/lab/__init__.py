@@ -1,5 +1,6 @@
 """Solvers measured against the truth: races, the paper's experiments and phase transitions."""
 
+from feasible_bpdn.lab.auditing import Audit, audit
 from feasible_bpdn.lab.certificate_plot import plot_certificate
 from feasible_bpdn.lab.experiments import EXPERIMENTS, Experiment, paper, paper_instances
 from feasible_bpdn.lab.named import SOLVERS, solver
@@ -12,11 +13,13 @@ from feasible_bpdn.lab.transition import Sweep, donoho_tanner
 __all__ = [
     "EXPERIMENTS",
     "SOLVERS",
+    "Audit",
     "Experiment",
     "Race",
     "Run",
     "Solver",
     "Sweep",
+    "audit",
     "donoho_tanner",
     "paper",
     "paper_instances",
