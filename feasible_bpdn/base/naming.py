@@ -2,12 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Integral
 
+import numpy as np
+
 from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.base.spelling import one_line
+from feasible_bpdn.base.spelling import one_line, plural
+
+_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Names:
     @property
     def rule(self) -> str:
         """How the numbers are to be read; empty if every one has a label of its own."""
-        if self.labels is not None and len(set(self.labels)) == len(self.labels):
+        if self.labels is not None and len(self._counts) == len(self.labels):
             return ""
         if self.counting.positions:
             return "counting from 1 in the file"
@@ -65,15 +71,31 @@ class Names:
     def short(self, j: int) -> str:
         """Return the label or the number, for a table or an axis; both if the label repeats."""
         positions = self.counting.positions
-        number = positions[j] if positions else j + self.counting.first
+        number = positions[j] if j < len(positions) else j + self.counting.first
         if self.labels is None:
             return str(number)
-        repeats = Counter(self.labels)[self.labels[j]] > 1
+        repeats = self._counts[self.labels[j]] > 1
         return one_line(str(self.labels[j])) + f" [{number}]" * repeats
+
+    def listed(self, indices: Sequence[int] | np.ndarray, remark: str = "") -> str:
+        """Return the first few of these, as in "tea, milk" or "columns 2, 5 (counting from 1)"."""
+        shown = indices[:_MOST_LISTED]
+        text = ", ".join(map(self.short, shown)) + ", …" * (len(indices) > _MOST_LISTED)
+        if all(map(self._is_number, shown)):
+            text = f"{self.noun if len(indices) == 1 else plural(self.noun)} {text}"
+        aside = "; ".join(filter(None, [remark, self.rule]))
+        return f"{text} ({aside})" if aside else text
 
     def __getitem__(self, j: int) -> str:
         """Return the name as it can stand in a sum: tea, 'green tea' or column 3."""
         short = self.short(j)
-        if self.labels is None or isinstance(self.labels[j], Integral):
+        if self._is_number(j):
             return f"{self.noun} {short}"
         return short if re.fullmatch(r"[^\W\d][\w.]*(?<!\.)", short) else f"'{short}'"
+
+    def _is_number(self, j: int) -> bool:
+        return self.labels is None or isinstance(self.labels[j], Integral)
+
+    @cached_property
+    def _counts(self) -> Counter[Hashable]:
+        return Counter(self.labels)

@@ -44,6 +44,11 @@ def one_line(text: str) -> str:
     return "".join(one if one.isprintable() else repr(one)[1:-1] for one in text)
 
 
+def sentences(text: str) -> list[str]:
+    """Split a text after each full stop that a capitalised word follows."""
+    return re.split(r"(?<=\w\.) (?=[A-Z][a-z]* )", text)
+
+
 def no_formula(cell: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)

@@ -11,6 +11,7 @@ import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish, note
 from feasible_bpdn.cli.options import Picture
 from feasible_bpdn.cli.reading import FileReading
+from feasible_bpdn.cli.results import summary
 from feasible_bpdn.files import read_vector_for, vector_request
 
 
@@ -18,12 +19,18 @@ def verify(
     file: InstanceFile,
     *,
     prove: Annotated[
-        bool, typer.Option("--prove", help="Also bound x*'s distance from the exact minimiser.")
+        bool,
+        typer.Option(
+            "--prove", help="Also prove a bound on x*'s distance from the exact solution."
+        ),
     ] = False,
-    solver: Annotated[str | None, typer.Option(help="The one cvxpy solver to use.")] = None,
+    solver: Annotated[str | None, typer.Option(help="Use only this solver of cvxpy.")] = None,
     tol: Annotated[
         float | None,
-        typer.Option(help="Ask only whether x* is this close to the solution (relative)."),
+        typer.Option(
+            help="Accept an x* within this relative distance of the solution. By default only "
+            "rounding errors are accepted."
+        ),
     ] = None,
     difficulty: Annotated[
         bool, typer.Option("--difficulty", help="Also measure what makes the instance hard.")
@@ -31,10 +38,12 @@ def verify(
     picture: Picture,
     as_json: Json = False,
 ) -> None:
-    """Test the optimality conditions, and solve all three formulations afresh.
+    """Check that the x* of a saved instance is its solution.
 
-    The answer is agree if the instance's x* is the solution, disagree if it is not, or
-    inconclusive. It is optimal if the conditions hold and A is too large to solve afresh.
+    It tests the optimality conditions, and has cvxpy solve all three formulations afresh.
+
+    The answer is agree if x* is the solution, disagree if it is not, or inconclusive. If the
+    conditions hold but A is too large for cvxpy, the answer is optimal.
     """
     instance = fb.load(file)
     proof = fb.prove(instance) if prove else None  # first, so that a missing extra shows at once
@@ -53,12 +62,12 @@ def verify(
     }
     if tol is not None:
         data |= {key: getattr(report, key) for key in ("tol", "distance", "doubt", "measure")}
-    text, code = f"{instance}\n{report}", EXIT_CODES[report.status]
+    text, code = f"{summary(instance)}\n\n{report}", EXIT_CODES[report.status]
     if difficulty:
         data["difficulty"] = fb.difficulty(instance)
-        text += f"\n{data['difficulty']}"
+        text += f"\n\nwhat makes the instance hard for solvers:\n{data['difficulty']}"
     if proof is not None:
-        text, data["proof"] = f"{text}\n{proof}", proof
+        text, data["proof"] = f"{text}\n\n{proof}", proof
         code = UNDECIDED if code == YES and not proof.proved else code
     finish(text, data, as_json, code)
 
@@ -67,13 +76,16 @@ def score(
     file: InstanceFile,
     x: Annotated[Path, typer.Argument(metavar="X", help="A file with your solver's answer.")],
     *,
-    formulation: Annotated[str, typer.Option(help="qp, bp, ls or bp0.")] = "qp",
+    formulation: Annotated[
+        str, typer.Option(help="The formulation that your solver solved: qp, bp, ls or bp0.")
+    ] = "qp",
     reading: FileReading,
     as_json: Json = False,
 ) -> None:
     """Measure an answer against the known solution.
 
-    It gives the distance of X from the instance's x*, and its errors in the objective and support.
+    It gives the distance of X from the instance's x*, how much worse its objective is, and which
+    entries of the support it gets wrong.
     """
     instance = fb.load(file)
     tasks, shape = instance.penalty.tasks, instance.penalty.shape

@@ -25,20 +25,20 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(
-    epilog="Exit codes: 0 yes, 1 no (infeasible, disagree), 2 bad input, 3 undecided.\n\n"
-    + usage.example("generate dct --shape 20x60 -s 3 --lam 0.1 -o a.npz")
-)
+@app.callback(epilog="generate dct --shape 20x60 -s 3 --lam 0.1 -o a.npz")
 def _overview(
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Basis pursuit denoising and LASSO problems whose solution is known.
+    """Make lasso (basis pursuit denoising) problems whose solution is known.
 
     You choose A and x*, and get a b for which x* is the solution, or the reason why there is none.
-    Or you bring A and b, and get x*.
+    Or you bring A and b, and get x*. Each command has its own --help.
+
+    The exit code is 0 for yes, 1 for no (infeasible, disagree), 2 for bad input, and 3 for
+    undecided.
     """
 
 
@@ -49,7 +49,7 @@ def _add(function: Callable[..., None], example: str, *, inline_signs: bool = Fa
     """
     app.command(
         cls=usage.Subcommand,
-        epilog=usage.example(f"{function.__name__} {example}"),
+        epilog=f"{function.__name__} {example}",
         context_settings={"ignore_unknown_options": inline_signs},
     )(command(function))
 

@@ -5,9 +5,11 @@ import dataclasses
 import functools
 import inspect
 import json
+import logging
 import math
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -15,7 +17,9 @@ import numpy as np
 import scipy.sparse
 import typer
 
+from feasible_bpdn.base.naming import COUNTING, Counting
 from feasible_bpdn.cli import signals
+from feasible_bpdn.cli.counting import follow_note
 from feasible_bpdn.cli.streams import fitted
 from feasible_bpdn.errors import BPDNError, VerdictError
 from feasible_bpdn.penalties import Penalty
@@ -30,11 +34,15 @@ EXIT_CODES = {
     "undecided": UNDECIDED,
     "inconclusive": UNDECIDED,
 }
+_BOTH_WAYS = re.compile(
+    r"""\b\w+(?:=(?:"[^"]*"|\(.*?\)|\w*))? \((--(?:'[^']*'|[^()',]|,(?! ))*)\)"""
+)
+_KEYWORD = re.compile(r'\b(loss|method|support|certificate|values|normalize)="([\w-]+)"')
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite existing output.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
 InstanceFile = Annotated[
-    Path, typer.Argument(metavar="FILE", help="An instance: .npz, .mat, or a saved folder.")
+    Path, typer.Argument(metavar="FILE", help="A saved instance: a .npz or .mat file, or a folder.")
 ]
 
 
@@ -56,6 +64,30 @@ def note(message: str) -> None:
     print(fitted(message, sys.stderr), file=sys.stderr)
 
 
+def with_flags(message: object) -> str:
+    """Write the library's keywords as flags: index=False (--no-index), or loss="squared"."""
+    return _KEYWORD.sub(r"--\1 \2", _BOTH_WAYS.sub(r"\1", str(message)))
+
+
+@contextlib.contextmanager
+def _speaking() -> Iterator[None]:
+    """Give one run of a command its own way to count, and the library's notes in its terms."""
+
+    def reword(record: logging.LogRecord) -> bool:
+        follow_note(message := record.getMessage())
+        record.msg, record.args = fitted(with_flags(message), sys.stderr), ()
+        return True
+
+    logger, before = logging.getLogger("feasible_bpdn"), COUNTING.set(Counting())
+    logger.addFilter(reword)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):  # solvers print what they like
+            yield
+    finally:
+        logger.removeFilter(reword)
+        COUNTING.reset(before)
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Prepare a function for Typer.
 
@@ -75,7 +107,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         as_json = given.get("as_json")
         try:
-            with contextlib.redirect_stdout(sys.stderr):  # solvers print what they like
+            with _speaking():
                 for name, group in groups.items():
                     fields = inspect.signature(group).parameters
                     given[name] = group(**{field: given.pop(field) for field in fields})
@@ -91,7 +123,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                 note("interrupted")
                 raise typer.Exit(INTERRUPTED) from None
             message, code = _describe(error)
-            note(f"error: {message}")
+            note(f"error: {with_flags(message)}")
             if as_json:
                 print(json.dumps({"error": message}))
             raise typer.Exit(code) from None

@@ -11,6 +11,7 @@ import typer
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.cli.common import note
+from feasible_bpdn.cli.counting import follow_selection
 from feasible_bpdn.cli.reading import Reading, prefixed, reading_as
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.losses import LOSSES
@@ -24,12 +25,17 @@ class LossOptions(_WeightReading):
     """The loss and its weights."""
 
     loss: Annotated[
-        str, typer.Option(help="squared, logistic or poisson.", rich_help_panel="Loss")
+        str,
+        typer.Option(
+            help="How misfit is measured: squared (least squares), logistic or poisson.",
+            rich_help_panel="Loss",
+        ),
     ] = "squared"
     sample_weight: Annotated[
         str | None,
         typer.Option(
-            help="A weight for each row: a file, or a column or variable of the matrix's file.",
+            help="A weight for each row of A, in a file of its own or in a column or variable of "
+            "A's.",
             metavar="FILE|COLUMN",
             rich_help_panel="Loss",
         ),
@@ -65,6 +71,8 @@ def read_data(
             if f"named {text!r}" in str(error):
                 raise InputError(f"there is no file {text}, and in {error}") from None
         raise
+    by_position = [source for source in beside.values() if isinstance(source, str)]
+    follow_selection(table, reading.columns, reading.drop, by_position)
     if "b" in found and found["b"].dtype.kind == "U" and len(labels := np.unique(found["b"])) == 2:
         note(f"b is 1 for {str(labels[1])!r}, and 0 for {str(labels[0])!r}")
     return table, found

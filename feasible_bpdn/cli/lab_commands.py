@@ -20,19 +20,24 @@ from feasible_bpdn.lab.reports import Report, check_output, check_writable
 Outputs = Annotated[
     list[Path] | None,
     Option(
-        "--output", "-o", help="Data (.csv, .json) or a picture (.png, .pdf, .svg). Repeatable."
+        "--output",
+        "-o",
+        help="Write the data to a .csv or .json file, or a picture to a .png, .pdf or .svg file. "
+        "May be given several times.",
+        metavar="FILE",
     ),
 ]
-Seed = Annotated[int, Option(help="Seed for the random numbers.")]
+Seed = Annotated[int, Option(help="The seed of the random numbers.", show_default="0")]
 
 
 @dataclass
 class Where:
     """The options that say where the work runs."""
 
-    workers: Annotated[int, Option(help="Processes to use; -1 for one a core.")] = 1
+    workers: Annotated[int, Option(help="The number of processes; -1 uses one for each core.")] = 1
     dask: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+        str | None,
+        Option(metavar="ADDRESS", help="Run on the Dask cluster whose scheduler has this address."),
     ] = None
 
     def __post_init__(self) -> None:
@@ -47,16 +52,21 @@ class Rules:
     solver: Annotated[
         list[str] | None,
         Option(
-            help="fista, fpc, gpsr, yall1, loris-verhoeven, sklearn, sklearn-lars, celer, skglm, "
-            "pylops, spgl1, cvxpy, or your own function of (A, b, lam), as file.py:function or "
-            "module:function. Repeatable.",
+            help="A solver to race; give the option once for each. It is fista, fpc, gpsr, yall1, "
+            "loris-verhoeven, sklearn, sklearn-lars, celer, skglm, pylops, spgl1 or cvxpy. Or it "
+            "is "
+            "your own function of (A, b, lam), as file.py:function or module:function.",
             metavar="NAME",
             show_default="those of the first four that take the problem, or else the fifth",
         ),
     ] = None
     tol: Annotated[float, Option(help="Stop a solver at this relative error.")] = 1e-6
-    max_iterations: Annotated[int, Option(help="Iterations for each solver.")] = 10_000
-    time_limit: Annotated[float | None, Option(help="Seconds for each solver.")] = None
+    max_iterations: Annotated[int, Option(help="Stop a solver after this many iterations.")] = (
+        10_000
+    )
+    time_limit: Annotated[float | None, Option(help="Stop a solver after this many seconds.")] = (
+        None
+    )
 
     def keywords(self) -> dict[str, Any]:
         """Return the options as `lab.race` takes them, with the user's functions imported."""
@@ -72,7 +82,10 @@ def race(
     where: Where,
     formulation: Annotated[
         str | None,
-        Option(help="Pose qp, bp, ls or bp0 to all solvers.", show_default="each solver's own"),
+        Option(
+            help="Give all solvers this formulation: qp, bp, ls or bp0.",
+            show_default="each solver's own",
+        ),
     ] = None,
     output: Outputs = None,
     force: Force = False,
@@ -94,24 +107,28 @@ def paper(
     experiment: Annotated[
         list[str] | None,
         Option(
-            help="lambda, sparsity, dynamic-range or coherence. Repeatable.",
+            help="lambda, sparsity, dynamic-range or coherence. May be given several times.",
             metavar="NAME",
             show_default="all",
         ),
     ] = None,
     output: Annotated[
-        Path, Option("--output", "-o", help="The folder for the figures and their data.")
+        Path,
+        Option(
+            "--output", "-o", help="The folder for the figures and their data.", metavar="FOLDER"
+        ),
     ] = Path("paper"),
     figures: Annotated[bool, Option(help="Draw the figures, which needs matplotlib.")] = True,
     seed: Seed = 0,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Rerun the paper's four experiments, and write their figures and data.
+    """Rerun the four experiments of the paper that this package follows.
 
     The paper is Lorenz, "Constructing test instances for Basis Pursuit Denoising". Each experiment
     races solvers while one thing changes: λ, the number of nonzeros, the ratio of the largest to
-    the least (dynamic range), or how alike A's columns are (coherence).
+    the least (dynamic range), or how alike A's columns are (coherence). It writes their figures and
+    data.
     """
     names = [as_choice(name, "experiment", lab.EXPERIMENTS) for name in experiment or ()]
     suffixes = (".csv", ".png") if figures else (".csv",)
@@ -134,21 +151,39 @@ def paper(
 
 def sweep(
     where: Where,
-    family: Annotated[str, Argument(help="A matrix family, as for generate.")] = "gaussian",
+    family: Annotated[
+        str, Argument(help="The kind of matrix, as for generate.", metavar="FAMILY")
+    ] = "gaussian",
     columns: Annotated[int, Option("--n", "-n", help="The number of columns.")] = 200,
     deltas: Annotated[
-        str | None, Option(help="Values of k/n, with commas.", show_default="0.1,0.2,…,0.9")
+        str | None,
+        Option(
+            metavar="LIST",
+            help="The values of k/n: rows for each column.",
+            show_default="0.1,0.2,…,0.9",
+        ),
     ] = None,
     rhos: Annotated[
-        str | None, Option(help="Values of s/k, with commas.", show_default="0.05,0.1,…,0.95")
+        str | None,
+        Option(
+            metavar="LIST",
+            help="The values of s/k: nonzeros for each row.",
+            show_default="0.05,0.1,…,0.95",
+        ),
     ] = None,
-    trials: Annotated[int, Option(help="Patterns for each cell of the grid.")] = 10,
-    bandwidth: Annotated[int | None, Option(help="The number of bands, for banded.")] = None,
+    trials: Annotated[int, Option(help="The number of patterns for each point of the grid.")] = 10,
+    bandwidth: Annotated[
+        int | None, Option(help="The number of bands, for the family banded.")
+    ] = None,
     per_column: Annotated[
-        int | None, Option(help="Entries a column, for the sparse family.")
+        int | None, Option(help="The nonzeros in each column, for the family sparse.")
     ] = None,
-    rho: Annotated[float | None, Option(help="Column correlation, for correlated.")] = None,
-    condition: Annotated[float | None, Option(help="Condition number, for conditioned.")] = None,
+    rho: Annotated[
+        float | None, Option(help="The correlation of columns, for the family correlated.")
+    ] = None,
+    condition: Annotated[
+        float | None, Option(help="The condition number, for the family conditioned.")
+    ] = None,
     seed: Seed = 0,
     checkpoint: Annotated[
         Path | None, Option(help="Keep the verdicts in this file, and resume from it.")
@@ -157,10 +192,11 @@ def sweep(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Map the share of feasible random patterns, beside the Donoho–Tanner curve.
+    """Find how many nonzeros a random pattern can have and still be feasible.
 
-    Patterns with s nonzeros are tried on a grid of k/n and s/k. For large Gaussian matrices nearly
-    all are feasible below that curve, and nearly none above it.
+    Random patterns with s nonzeros are tried on a grid of k/n and s/k. For each k/n it prints the
+    s/k at which half of them are feasible. Beside that stands the Donoho–Tanner threshold, which
+    theory predicts for large Gaussian matrices.
     """
     if checkpoint and checkpoint.resolve() in [path.resolve() for path in output or ()]:
         raise InputError(f"{checkpoint} is both the checkpoint and an output; use two files")

@@ -1,8 +1,8 @@
 """The commands that search: certify, construct and generate."""
 
 import re
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -10,7 +10,9 @@ import numpy as np
 import typer
 
 import feasible_bpdn as fb
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.cli.common import Json, finish, note
+from feasible_bpdn.cli.counting import located_rows
 from feasible_bpdn.cli.data import LossOptions, read_data
 from feasible_bpdn.cli.options import (
     Level,
@@ -37,12 +39,13 @@ from feasible_bpdn.cli.reading import (
     read_prefixed,
     read_second,
 )
-from feasible_bpdn.cli.results import keep, report_verdict
+from feasible_bpdn.cli.results import keep, report_verdict, summary
 from feasible_bpdn.errors import InputError, VerdictError
+from feasible_bpdn.files import Table
 from feasible_bpdn.instances.families import FAMILIES
 
-_REPAIR = "to keep a feasible part of x, run construct --repair"
-_SIMPLER = "use an x with fewer jumps or a lower rank, or an A with more rows"
+_REPAIR = "To keep a feasible part of x, run construct --repair."
+_SIMPLER = "Use an x with fewer jumps or a lower rank, or an A with more rows."
 
 
 def certify(
@@ -50,12 +53,19 @@ def certify(
     signs: Annotated[
         str,
         typer.Argument(
-            metavar="SIGNS", help=f"Inline, as +0-0 or base1:+1,-3, or a file. {VECTOR_HELP}"
+            metavar="SIGNS",
+            help="A sign for each column, as in +0-0. Or only the nonzeros, after the number that "
+            "you count from, as in base1:+1,-3. Or a file with signs or with x. " + VECTOR_HELP,
         ),
     ],
     *,
-    lam: Annotated[float | None, typer.Option(help="λ, for --noise.")] = None,
-    prove: Annotated[bool, typer.Option("--prove", help="Prove the verdict rigorously.")] = False,
+    lam: Annotated[float | None, typer.Option(help="λ. Only --noise needs it.")] = None,
+    prove: Annotated[
+        bool,
+        typer.Option(
+            "--prove", help="Also prove the answer, with all rounding errors accounted for."
+        ),
+    ] = False,
     chosen: PenaltyOptions,
     intercept: FitsIntercept = False,
     searching: Searching,
@@ -64,11 +74,13 @@ def certify(
     picture: Picture,
     as_json: Json = False,
 ) -> None:
-    """Decide whether some b makes a vector with these signs optimal.
+    """Decide whether a pattern of signs can be that of a solution.
 
-    The answer is feasible, with a certificate; infeasible, with a witness; or undecided.
-    With complex data, or a penalty beyond --weights and --positive, SIGNS is x itself, and its
-    values matter too. With --tv or --nuclear it may have that shape.
+    The answer is feasible, with a certificate; or infeasible, with a witness, which says what
+    columns can replace others at a lower cost; or undecided.
+
+    For the lasso only the signs of x matter, also with --weights or --positive. With another
+    penalty or with complex data its values matter too, so give a file with x as SIGNS.
     """
     table, _ = read_data(matrix, reading)
     A = named(table)
@@ -98,7 +110,12 @@ def construct(
     *,
     level: Level,
     repair: Annotated[
-        bool, typer.Option("--repair", help="Zero entries of x until its pattern is feasible.")
+        bool,
+        typer.Option(
+            "--repair",
+            help="If the pattern is infeasible, set entries of X to zero until it is feasible. "
+            "Large entries are kept first.",
+        ),
     ] = False,
     chosen: PenaltyOptions,
     intercept: InterceptValue = None,
@@ -109,9 +126,10 @@ def construct(
     out: Output,
     as_json: Json = False,
 ) -> None:
-    """Build the instance whose solution is X.
+    """Find a b for which your X is the solution.
 
-    It finds a certificate for the signs of X, and makes b from it.
+    It finds a certificate for the signs of X, and makes b from it. The result is an instance. If no
+    b exists, it says why.
     """
     table, beside = read_data(matrix, reading, fit)
     A, value = named(table), parse_intercept(intercept)
@@ -124,25 +142,38 @@ def construct(
     kept = fb.repair(A, wanted, penalty=penalty, intercept=value is not None) if repair else wanted
     dropped = np.unique(np.nonzero(kept != wanted)[0])
     if dropped.size:
-        zeroed = np.count_nonzero(kept != wanted)
-        note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros")
-    _make(
-        lambda: fb.construct(A, kept, penalty=penalty, intercept=value, **options),
-        out,
-        as_json,
-        _REPAIR if chosen.is_separable else _SIMPLER,
-        dropped=dropped,
-    )
+        zeroed, which = np.count_nonzero(kept != wanted), Names(A.column_labels).listed(dropped)
+        note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros: {which}")
+    advice = _REPAIR if chosen.is_separable else _SIMPLER
+    with located_rows(table, reading):
+        build = partial(fb.construct, A, kept, penalty=penalty, intercept=value, **options)
+        _make(build, out, as_json, advice, dropped=dropped)
 
 
 @dataclass(frozen=True)
 class _Family:
-    normalize: Annotated[str | None, matrix_option("Scale A: spectral or columns.")] = None
-    matrix_free: Annotated[bool, matrix_option("Use a fast transform.", "--matrix-free")] = False
-    bandwidth: Annotated[int | None, matrix_option("The number of bands, for banded.")] = None
-    per_column: Annotated[int | None, matrix_option("Entries a column, for sparse.")] = None
-    rho: Annotated[float | None, matrix_option("Column correlation, for correlated.")] = None
-    condition: Annotated[float | None, matrix_option("Condition number, for conditioned.")] = None
+    normalize: Annotated[
+        str | None,
+        matrix_option(
+            "Scale A: spectral gives it the norm 1, and columns gives each column the length 1."
+        ),
+    ] = None
+    matrix_free: Annotated[
+        bool,
+        matrix_option("Apply A as a fast transform, without storing its entries.", "--matrix-free"),
+    ] = False
+    bandwidth: Annotated[
+        int | None, matrix_option("The number of bands, for the family banded.")
+    ] = None
+    per_column: Annotated[
+        int | None, matrix_option("The nonzeros in each column, for the family sparse.")
+    ] = None
+    rho: Annotated[
+        float | None, matrix_option("The correlation of columns, for the family correlated.")
+    ] = None
+    condition: Annotated[
+        float | None, matrix_option("The condition number, for the family conditioned.")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -152,33 +183,48 @@ class _Solution:
         typer.Option(
             "--sparsity",
             "-s",
-            help="Nonzeros in x*: entries, groups or rows, but no unpenalised ones. With --tv, "
-            "flat regions less one; with --nuclear, the rank; with --analysis, nonzeros in Dx* "
-            "if D has independent rows.",
+            help="The number of nonzero entries or groups in x*, not counting unpenalised ones. "
+            "With --tv it is the number of flat regions less one, and with --nuclear the rank. "
+            "With "
+            "--analysis it counts the nonzeros of Dx*, if the rows of D are independent.",
         ),
     ]
     support: Annotated[
         str,
         typer.Option(
-            help="random draws the pattern uniformly; face and projected build a feasible one; "
-            "auto starts with random."
+            help="How to choose the pattern. random draws it uniformly, so it may be infeasible. "
+            "face and projected are two ways to build a feasible one. auto tries random first."
         ),
     ] = "auto"
-    values: Annotated[str | None, typer.Option(help="gaussian (the default) or signs.")] = None
-    dynamic_range: Annotated[float | None, typer.Option(help="Largest over least nonzero.")] = None
+    values: Annotated[
+        str | None,
+        typer.Option(help="The nonzeros of x*: gaussian (the default), or signs for ±1."),
+    ] = None
+    dynamic_range: Annotated[
+        float | None, typer.Option(help="The ratio of the largest nonzero of x* to the smallest.")
+    ] = None
 
 
 def generate(
     source: Annotated[
-        str, typer.Argument(metavar="FAMILY", help=f"{', '.join(FAMILIES)}; or a matrix file.")
+        str,
+        typer.Argument(
+            metavar="FAMILY",
+            help=f"A file with A, or the kind of matrix to make: {', '.join(FAMILIES)}.",
+        ),
     ],
     *,
     shape: Annotated[
         str | None,
-        matrix_option("Rows and columns, as in 200x1000, unless family and penalty fix them."),
+        matrix_option("The rows and columns of A, as in 200x1000.", metavar="KxN"),
     ] = None,
     solution: _Solution,
-    seed: Annotated[int | None, typer.Option(help="By default a fresh one, recorded.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            help="The seed of the random numbers. By default a new one is drawn, and saved."
+        ),
+    ] = None,
     level: Level,
     chosen: PenaltyOptions,
     intercept: InterceptValue = None,
@@ -196,12 +242,12 @@ def generate(
     is_file = source not in FAMILIES and (
         Path(source).exists() or bool(re.search(r"[./\\]", source))
     )
-    size, matrix, rows = _shape(shape), None, None
+    size, matrix, table = _shape(shape), None, Table(None)
     options = asdict(solution) | asdict(level) | asdict(family)
     options["loss"] = fit.loss
     if is_file:
         table, beside = read_data(source, reading, fit)
-        matrix, rows, options = named(table), table.rows, options | beside
+        matrix, options = named(table), options | beside
         penalty = chosen.build(matrix.shape[1], table)
     else:
         if reading != Reading():
@@ -210,13 +256,14 @@ def generate(
             role = "sample_weight"
             options[role] = read_prefixed(path, fit, role, None, "row", name=role)
         penalty = chosen.build(None if size is None else size[1])
-    options |= searching.keywords(chosen.tasks, rows)
+    options |= searching.keywords(chosen.tasks, table.rows)
     if source in FAMILIES and size is None and penalty.columns is None:
         raise InputError(NEEDS_SHAPE)
     options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}
-    advice = "use fewer nonzeros, or --support projected"
-    advice = advice if chosen.is_separable else "use a smaller --sparsity, or more rows"
-    _make(lambda: fb.generate(matrix or source, size, **options), out, as_json, advice)
+    advice = "Use fewer nonzeros, or --support projected."
+    advice = advice if chosen.is_separable else "Use a smaller --sparsity, or more rows."
+    with located_rows(table, reading):
+        _make(partial(fb.generate, matrix or source, size, **options), out, as_json, advice)
 
 
 def _shape(text: str | None) -> tuple[int, int] | None:
@@ -228,11 +275,14 @@ def _shape(text: str | None) -> tuple[int, int] | None:
 
 
 def _make(
-    build: Callable[[], fb.Instance], out: Output, as_json: bool, advice: str, **extra: Any
+    build: partial[fb.Instance], out: Output, as_json: bool, advice: str, **extra: Any
 ) -> NoReturn:
     try:
         instance = build()
     except VerdictError as error:
+        weights = build.keywords.get("sample_weight")
+        if error.verdict.status == "infeasible" and weights is not None and not np.all(weights):
+            note("rows whose sample weight is 0 do not count, and the verdict leaves them out")
         report_verdict(error.verdict, as_json, advice)
     where, data = keep(instance, out)
-    finish(f"{instance}{where}", data | extra, as_json)
+    finish(f"{summary(instance)}{where}", data | extra, as_json)

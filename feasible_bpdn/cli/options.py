@@ -19,10 +19,12 @@ from feasible_bpdn.lab.reports import PICTURES, check_output, check_writable
 
 def panel(title: str) -> Any:
     """Return a maker of options that the help lists under this title."""
-    return lambda text, *names: typer.Option(*names, help=text, rich_help_panel=title)
+    return lambda text, *names, **more: typer.Option(
+        *names, help=text, rich_help_panel=title, **more
+    )
 
 
-_search = panel("Search")
+_search = panel("Searching for a certificate")
 _level, matrix_option = panel("Noise level (give one)"), panel("Matrix")
 
 
@@ -30,13 +32,31 @@ _level, matrix_option = panel("Noise level (give one)"), panel("Matrix")
 class Searching(NoiseReading):
     """The options of `certify`."""
 
-    method: Annotated[str, _search("auto, cvxpy, newton, pocs, pocs-plain or qp.")] = "auto"
-    solver: Annotated[str | None, _search("The one cvxpy solver to use, such as OSQP.")] = None
-    certificate: Annotated[str, _search("default, least-norm or max-margin.")] = "default"
-    margin: Annotated[float | None, _search("The exact 1 − max|w| off the support.")] = None
-    ties: Annotated[int, _search("Entries off the support to put at |w| = 1 − margin.")] = 0
-    noise: Annotated[Path | None, _search("A file with e: minimise ‖λy − e‖. Needs --lam.")] = None
-    time_limit: Annotated[float | None, _search("Seconds until the answer is undecided.")] = None
+    method: Annotated[
+        str, _search("The algorithm: auto, cvxpy, newton, pocs, pocs-plain or qp.")
+    ] = "auto"
+    solver: Annotated[str | None, _search("Use only this solver of cvxpy, such as OSQP.")] = None
+    certificate: Annotated[
+        str,
+        _search("Which one to find: default, least-norm or max-margin.", show_default="any one"),
+    ] = "default"
+    margin: Annotated[float | None, _search("Find one with exactly this margin.")] = None
+    ties: Annotated[
+        int,
+        _search(
+            "Put this many entries of Aᵀy off the support on their bound, or --margin inside it. "
+            "Such ties are hard for solvers."
+        ),
+    ] = 0
+    noise: Annotated[
+        Path | None,
+        _search(
+            "Bring the noise b − Ax* as near as possible to the vector in this file. Needs --lam."
+        ),
+    ] = None
+    time_limit: Annotated[
+        float | None, _search("Give up after this many seconds, and answer undecided.")
+    ] = None
 
     def keywords(self, tasks: int | None, rows: Labels) -> dict[str, Any]:
         """Return the keywords for `certify`, with the noise read from its file for A's `rows`."""
@@ -50,8 +70,13 @@ class Level:
     """The three ways to set λ."""
 
     lam: Annotated[float | None, _level("λ, the weight of the penalty.")] = None
-    sigma: Annotated[float | None, _level("σ = ‖Ax* − b‖₂, the size of the noise.")] = None
-    snr_db: Annotated[float | None, _level("Signal to noise: 20·log10(‖Ax*‖/σ).")] = None
+    sigma: Annotated[
+        float | None, _level("Choose λ so that the noise has the size ‖Ax* − b‖₂ = σ.")
+    ] = None
+    snr_db: Annotated[
+        float | None,
+        _level("Choose λ for this ratio of signal to noise, in decibels: 20·log10(‖Ax*‖/σ)."),
+    ] = None
 
     def __post_init__(self) -> None:
         if sum(value is not None for value in asdict(self).values()) != 1:
@@ -64,7 +89,9 @@ class Picture:
 
     plot: Annotated[
         Path | None,
-        typer.Option(help="Draw x* and w, or the witness, to this .png, .pdf or .svg file."),
+        typer.Option(
+            help="Draw x and the evidence for the answer to this .png, .pdf or .svg file."
+        ),
     ] = None
     force: Force = False
 
@@ -84,7 +111,13 @@ class Output(Picture):
 
     output: Annotated[
         str | None,
-        typer.Option("--output", "-o", help="Save to this .npz or .mat file, or to this folder/."),
+        typer.Option(
+            "--output",
+            "-o",
+            help="Save the instance to this .npz or .mat file, or to a folder whose name ends in "
+            "/.",
+            metavar="FILE",
+        ),
     ] = None
 
     def __post_init__(self) -> None:

@@ -11,12 +11,15 @@ import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.base.labels import Labels, reordered
+from feasible_bpdn.base.naming import Counting, Names
 from feasible_bpdn.base.resources import require_memory
+from feasible_bpdn.cli.counting import follow_base, follow_groups, located
 from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.deviations import deviations
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, Penalty
+from feasible_bpdn.penalties.wording import in_words
 
 _WeightsReading: Any = prefixed("weights")
 _GroupsReading: Any = prefixed("groups")
@@ -49,7 +52,11 @@ def _option(text: str, *names: str, metavar: str | None = None) -> Any:
 FitsIntercept = Annotated[bool, _option("Fit an intercept too.", "--intercept")]
 InterceptValue = Annotated[
     str | None,
-    _option("The solution's intercept: 2.5 or 1+2j; with --tasks also 1,2,3.", metavar="C"),
+    _option(
+        "Give the solution this intercept, such as 2.5 or 1+2j; with --tasks, a list such as "
+        "1,2,3.",
+        metavar="NUMBER",
+    ),
 ]
 
 
@@ -59,39 +66,58 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
 
     weights: Annotated[
         Path | None,
-        _option("The penalty's ω ≥ 0 for each column, or each group.", metavar="FILE"),
+        _option("A weight of 0 or more for each column, or for each group.", metavar="FILE"),
     ] = None
     positive: Annotated[bool, _option("Require x ≥ 0.", "--positive")] = False
-    ridge: Annotated[float, _option("Above 0, the elastic net.")] = 0.0
+    ridge: Annotated[
+        float, _option("Use the elastic net: add this number times ‖x‖²/2 to the penalty.")
+    ] = 0.0
     groups: Annotated[
         str | None,
         _option(
-            "The size of consecutive groups; a file with a label for each column, or with the "
-            "columns of one group on each line; or factors, for a group of each --one-hot column.",
+            "Use the group lasso, whose penalty is the sum of the groups' Euclidean norms. Give "
+            "the size of consecutive groups; or a file with a group's label for each column, or "
+            "with one group's columns on each line; or the word factors, to group what --one-hot "
+            "makes of each column.",
             metavar="SIZE|FILE|factors",
         ),
     ] = None
     tasks: Annotated[
-        int | None, _option("x and b have this many columns, which share a support.")
+        int | None,
+        _option("Give x and b this many columns, with the same support in each column of x."),
     ] = None
 
     tv: Annotated[
         str | None,
         _option(
-            "Total variation of a signal, image or volume: 100, 64x64, 8x8x8.", metavar="SHAPE"
+            "Penalise the total variation of a signal, image or volume of this shape, such as "
+            "100, 64x64 or 8x8x8.",
+            metavar="SHAPE",
         ),
     ] = None
     anisotropic: Annotated[
-        bool, _option("With --tv, sum the differences' absolute values.", "--anisotropic")
+        bool,
+        _option(
+            "With --tv, sum the absolute differences along each axis, and not the gradient's "
+            "length.",
+            "--anisotropic",
+        ),
     ] = False
     analysis: Annotated[
         Path | None,
         _option(
-            "Penalise Dx for this matrix D. --weights and --groups count its rows.", metavar="FILE"
+            "Penalise ‖Dx‖₁, for the matrix D in this file. --weights and --groups then refer to "
+            "the rows of D.",
+            metavar="FILE",
         ),
     ] = None
     nuclear: Annotated[
-        str | None, _option("The nuclear norm of a matrix, as in 50x40.", metavar="SHAPE")
+        str | None,
+        _option(
+            "Treat x as a matrix of this shape, such as 50x40, and penalise the sum of its "
+            "singular values.",
+            metavar="SHAPE",
+        ),
     ] = None
 
     def __post_init__(self) -> None:
@@ -138,7 +164,8 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             return self._separable(n, table, self.positive)
         if n is not None and n != penalty.columns:
             raise InputError(
-                f"{penalty} takes {penalty.columns} entries, but A has {n} columns; make them equal"
+                f"{in_words(penalty)} takes {penalty.columns} entries, but A has {n} columns; "
+                "make them equal"
             )
         if self.positive:  # without weights, this only constrains x
             penalty += L1(np.zeros(penalty.columns or 0), positive=True)
@@ -158,21 +185,30 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         # An intercept does all that a constant column can, so any weight above 0 keeps that at 0.
         constant = np.flatnonzero(spread == 0)
         if (stuck := constant[A.lengths[constant] > 0]).size and not intercept:
-            name = A.column_labels[stuck[0]] if A.column_labels else f"{stuck[0]} (from 0)"
             raise InputError(
-                f"column {name} is constant, and cannot be standardized; "
-                "pass --intercept, or leave it out with --drop"
+                f"--standardize cannot scale {Names(A.column_labels).listed(stuck[:1])}, which is "
+                "constant; pass --intercept, or leave it out with --drop"
             )
         return L1(np.where(spread > 0, spread * own, 1 + A.lengths), positive=self.positive)
 
     def _separable(self, n: int | None, table: files.Table, positive: bool) -> Penalty:
         if self.groups is None:
-            return L1(self._weights(table.columns, "column"), positive=positive, ridge=self.ridge)
+            on_rows = self.analysis is not None
+            names = Names(table.columns, "row", Counting(1)) if on_rows else Names(table.columns)
+            with located(names, "weights"):
+                weights = self._weights(table.columns, "column")
+                return L1(weights, positive=positive, ridge=self.ridge)
         if re.fullmatch(r"[-+]?\d+", self.groups):
-            size = int(self.groups)
-            return Groups(size, self._weights(table.columns if size == 1 else None, "group"))
-        groups = self._listed_groups(self.groups, n, table)
-        return Groups(list(groups.values()), self._weights(tuple(groups), "group"))
+            groups: Any = int(self.groups)
+            labels = table.columns if groups == 1 else None
+        else:
+            listed = self._listed_groups(self.groups, n, table)
+            groups, labels = list(listed.values()), tuple(listed)
+            follow_base(self.groups)
+        # The groups on the lines of a file have no labels of their own, only these numbers.
+        follow_groups(None if labels == tuple(range(len(labels or ()))) else labels)
+        with located(Names.of_parts("group", None), "weights"):
+            return Groups(groups, self._weights(labels, "group"))
 
     def _weights(self, labels: Labels, per: str) -> np.ndarray | None:
         if self.weights is None:

@@ -14,6 +14,7 @@ import typer
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.cli.counting import follow_base
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty
@@ -21,31 +22,52 @@ from feasible_bpdn.penalties import Penalty
 MatrixFile = Annotated[
     Path,
     typer.Argument(
-        metavar="MATRIX", help="A: a text table, .xlsx, .mtx, .mat, .npy, .npz, .parquet."
+        metavar="MATRIX",
+        help="A file with A: a text table such as CSV, or an Excel, Matrix Market, MATLAB, NumPy, "
+        "HDF5, Parquet or LIBSVM file.",
     ),
 ]
 
 
-def _reading(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Reading files")
+def _reading(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading the file")
+
+
+def _list(text: str) -> Any:
+    return _reading(text, metavar="LIST")
 
 
 @dataclass(frozen=True)
 class FileReading:
     """The options that every file has."""
 
-    variable: Annotated[str | None, _reading("Which array of a .mat, .npz or HDF5 file.")] = None
-    sheet: Annotated[str | None, _reading("Excel sheet: a name, or a position from 1.")] = None
-    columns: Annotated[str | None, _reading("Columns to keep: names, positions from 1, 2-9.")] = (
+    variable: Annotated[
+        str | None, _reading("The array to read from a .mat, .npz or HDF5 file.")
+    ] = None
+    sheet: Annotated[str | None, _reading("The Excel sheet, by name or by position from 1.")] = None
+    columns: Annotated[
+        str | None,
+        _list("Keep only these columns, by name or by position from 1: age,dose or 2-9."),
+    ] = None
+    drop: Annotated[str | None, _list("Leave out these columns.")] = None
+    rows: Annotated[
+        str | None, _list("Keep only these rows, by label or by line number from 1, as in 2-9.")
+    ] = None
+    delimiter: Annotated[
+        str | None, _reading("What separates cells: a character, tab or space.", metavar="MARK")
+    ] = None
+    decimal: Annotated[
+        str | None, _reading("The decimal mark: a point or a comma.", metavar="MARK")
+    ] = None
+    encoding: Annotated[str | None, _reading("The text's encoding, such as utf-16 or cp1252.")] = (
         None
     )
-    drop: Annotated[str | None, _reading("Columns to leave out.")] = None
-    rows: Annotated[str | None, _reading("Rows to keep: labels, or line numbers as in 2-9.")] = None
-    delimiter: Annotated[str | None, _reading("A character, or tab or space.")] = None
-    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
-    encoding: Annotated[str | None, _reading("Such as utf-16 or cp1252.")] = None
-    header: Annotated[bool | None, _reading("Whether the first row holds names.")] = None
-    index: Annotated[bool | None, _reading("Whether the first column holds labels.")] = None
+    header: Annotated[
+        bool | None, _reading("Whether the first row holds names. It is guessed by default.")
+    ] = None
+    index: Annotated[
+        bool | None, _reading("Whether the first column holds labels. It is guessed by default.")
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +78,7 @@ class Reading(FileReading):
         bool | None, _reading("Leave out the rows with a missing cell.", "--drop-incomplete")
     ] = None
     one_hot: Annotated[
-        str | None, _reading("Columns of text or codes, to become an indicator for each level.")
+        str | None, _list("Replace each of these columns by a 0/1 column for each of its values.")
     ] = None
 
 
@@ -72,7 +94,7 @@ def prefixed(prefix: str) -> Any:
 
 VectorReading: Any = prefixed("x")
 NoiseReading: Any = prefixed("noise")
-VECTOR_HELP = "The reading options apply to it with the prefix x-, as in --x-variable."
+VECTOR_HELP = "To read that file with an option below, put x- before it, as in --x-variable."
 
 
 def named(table: files.Table) -> Matrix:
@@ -126,6 +148,7 @@ def is_inline(text: str) -> bool:
 def read_second(text: str, A: Matrix, reading: Any, penalty: Penalty) -> Array:
     """Return the x in the file `text`, or else the sign pattern that `text` spells."""
     tasks, n = penalty.tasks, A.shape[1]
+    follow_base(text)
     if not is_inline(text):
         wanted: dict[str, Any] = {"length": n, "tasks": tasks, "shape": penalty.shape}
         return read_prefixed(text, reading, "x", A.column_labels, **wanted)

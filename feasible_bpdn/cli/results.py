@@ -5,9 +5,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli.common import EXIT_CODES, finish, note
+from feasible_bpdn.cli.common import EXIT_CODES, finish, note, with_flags
 from feasible_bpdn.cli.options import Output
 from feasible_bpdn.instances.instance import as_problem
+
+
+def summary(instance: fb.Instance) -> str:
+    """Return the instance as it prints itself, with the meaning of its two bounds."""
+    head, levels, *rest = str(instance).split("\n")
+    return "\n".join([head, levels, "  σ is the size of x*'s misfit, and τ its penalty", *rest])
 
 
 def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
@@ -37,7 +43,7 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
 
 def report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any = None) -> NoReturn:
     """Finish with a verdict, with its proof if there is one, and with `advice` if infeasible."""
-    text = str(verdict)
+    text = with_flags(verdict) if verdict.status == "undecided" else str(verdict)
     question = ("A", "signs", "x", "names")
     data = {name: value for name, value in vars(verdict).items() if name not in question}
     data["iterations"] = len(data.pop("distances")) or None

@@ -10,13 +10,15 @@ import typer
 import feasible_bpdn as fb
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_count, as_positive
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note
+from feasible_bpdn.cli.counting import located_rows
 from feasible_bpdn.cli.data import BReading, LossOptions, read_data
 from feasible_bpdn.cli.options import Output, Picture, panel
 from feasible_bpdn.cli.penalty import FitsIntercept, PenaltyOptions
 from feasible_bpdn.cli.reading import MatrixFile, Reading, named, prefixed, read_prefixed
-from feasible_bpdn.cli.results import keep
+from feasible_bpdn.cli.results import keep, summary
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.lab.reports import check_output, save_figure
 from feasible_bpdn.linear import Matrix
@@ -27,7 +29,7 @@ from feasible_bpdn.penalties import Penalty
 _MOST_SHOWN = 30  # nonzeros
 _StartReading: Any = prefixed("start")
 _AnswerReading: Any = prefixed("answer")
-_level, _path = panel("Formulation (give one)"), panel("Path (in place of a formulation)")
+_level, _path = panel("Strength of the penalty (give one, or --path)"), panel("Path")
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,19 @@ class _Level:
     alpha: Annotated[
         float | None,
         _level(
-            "scikit-learn's alpha and glmnet's lambda: λ = k·alpha, with the sum of any sample "
-            "weights for k. glmnet's own alpha is something else: its share of ℓ1."
+            "scikit-learn's alpha, which glmnet calls lambda. Then λ = k·alpha, where k is the "
+            "number of rows, or the sum of the sample weights. It is not glmnet's alpha."
         ),
     ] = None
-    c: Annotated[float | None, _level("LogisticRegression's C: λ = 1/C.", "--C")] = None
-    sigma: Annotated[float | None, _level("σ, the bound on ‖Ax − b‖₂.")] = None
-    tau: Annotated[float | None, _level("τ, the bound on the penalty.")] = None
+    c: Annotated[
+        float | None, _level("The C of scikit-learn's LogisticRegression. Then λ = 1/C.", "--C")
+    ] = None
+    sigma: Annotated[
+        float | None, _level("Minimise the penalty subject to ‖Ax − b‖₂ ≤ σ, for this σ.")
+    ] = None
+    tau: Annotated[
+        float | None, _level("Minimise ‖Ax − b‖₂ subject to a penalty of at most this τ.")
+    ] = None
 
     def require(self, is_path: bool, loss: str) -> None:
         """Refuse anything but one level, or none for a path."""
@@ -76,15 +84,20 @@ class _Output(Output):
         typer.Option(
             "--output",
             "-o",
-            help="Save to this .npz or .mat file or folder/; to a .csv, only the coefficients.",
+            help="Save the instance to this .npz or .mat file, or to a folder whose name ends in "
+            "/. A .csv file gets only the coefficients.",
+            metavar="FILE",
         ),
     ] = None
     path: Annotated[
         bool,
         _path("Solve for many λ. Then -o is a .csv file, and --plot draws the path.", "--path"),
     ] = False
-    count: Annotated[int | None, _path("How many values of λ; 100 by default.")] = None
-    ratio: Annotated[float | None, _path("The last λ over λ_max; 0.01 by default.")] = None
+    count: Annotated[int | None, _path("The number of values of λ. Default: 100.")] = None
+    ratio: Annotated[
+        float | None,
+        _path("The last λ as a share of the first, at which x* is just zero. Default: 0.01."),
+    ] = None
 
     def __post_init__(self) -> None:
         if not self.path and (self.count is not None or self.ratio is not None):
@@ -112,10 +125,15 @@ class _Output(Output):
 @dataclass(frozen=True)
 class _Points(_StartReading, _AnswerReading):
     start: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A rough x, which may save time.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Start from this rough x, which may save time."),
     ] = None
     answer: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Your solver's x, to be scored.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Also say how far this x, from another solver, is from the solution.",
+        ),
     ] = None
 
     def read(self, name: str, A: Matrix, penalty: Penalty) -> np.ndarray | None:
@@ -133,15 +151,16 @@ def solve(
         str,
         typer.Argument(
             metavar="B",
-            help="A file with b, whose reading options have the prefix b-; or a column or variable "
-            "of MATRIX, by name or by position from 1.",
+            help="A file with b. Or a column or variable of MATRIX, by name or by position from 1, "
+            "which is then no part of A. To read a file with an option below, put b- before it, as "
+            "in --b-variable.",
         ),
     ],
     *,
     level: _Level,
     points: _Points,
     time_limit: Annotated[
-        float | None, typer.Option(help="Seconds until the answer is undecided.")
+        float | None, typer.Option(help="Give up after this many seconds, and answer undecided.")
     ] = None,
     chosen: PenaltyOptions,
     intercept: FitsIntercept = False,
@@ -159,9 +178,10 @@ def solve(
     out: _Output,
     as_json: Json = False,
 ) -> None:
-    """Solve your own problem to rounding, and keep it as an instance.
+    """Solve the lasso for your own A and b, and check the solution.
 
-    The solution has exact zeros and a checked certificate; otherwise the answer is undecided.
+    The solution is accurate up to rounding errors, its zeros are exact, and it comes with a
+    certificate. If that cannot be reached, the answer is undecided.
     """
     level.require(out.path, fit.loss)
     if out.path and (points.start or points.answer):
@@ -171,7 +191,8 @@ def solve(
     (k, n), names = A.shape, A.column_labels
     if out.is_table and not out.path and (A.dtype is complex or np.iscomplexobj(data)):
         raise InputError("x is complex, and tables are real; save it as .npz or .mat")
-    weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
+    with located_rows(read, reading):
+        weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
     total = k if weights is None else float(weights.sum())
     penalty = chosen.build(n, read)
     if standardize:
@@ -182,21 +203,22 @@ def solve(
     if (level.alpha or level.c or standardize) and not intercept:
         note("no intercept is fitted; for scikit-learn's and glmnet's default, pass --intercept")
     try:
-        if out.path:
-            count = 100 if out.count is None else as_count(out.count, "--count", 1)
-            options |= {} if out.ratio is None else {"ratio": out.ratio}
-            _report_path(fb.solve_path(A, data, count, **options), out, as_json)
-        instance = fb.solve(A, data, start=start, **level.keywords(total), **options)
+        with located_rows(read, reading):
+            if out.path:
+                count = 100 if out.count is None else as_count(out.count, "--count", 1)
+                options |= {} if out.ratio is None else {"ratio": out.ratio}
+                _report_path(fb.solve_path(A, data, count, **options), out, as_json)
+            instance = fb.solve(A, data, start=start, **level.keywords(total), **options)
     except UndecidedError as error:
         keys = {"status": "undecided", "reason": error.verdict.reason, "x": error.x, "names": names}
         finish(error, keys, as_json, UNDECIDED)
 
     where, keys = keep(instance, out)
     keys |= {"status": "optimal", "alpha": instance.lam / total, "x": instance.x, "names": names}
-    text = f"{instance}{_nonzeros(instance.x, names)}"
+    text = f"{summary(instance)}{_nonzeros(instance.x, Names(names))}"
     if answer is not None:
         keys["score"] = score = fb.score(instance, answer, level.formulation)
-        text += f"\n{points.answer}, as an answer to {level.formulation}:\n{score}"
+        text += f"\n{points.answer}, as an answer to the formulation {level.formulation}:\n{score}"
     finish(text + where, keys, as_json)
 
 
@@ -208,12 +230,12 @@ def _report_path(path: SolutionPath, out: _Output, as_json: bool) -> NoReturn:
         path.save(out.output)
     if out.plot is not None:
         save_figure(path.plot(), out.plot)
-    lams, x = path.lams, path.x
+    lams, x, names = path.lams, path.x, Names(path[0].matrix.column_labels)
     used = x.reshape(*x.shape[:2], -1).any(axis=2)
     first, columns = used.argmax(axis=0), np.flatnonzero(used.any(axis=0))
     order = columns[np.argsort(first[columns], kind="stable")]
-    lines = [[path.names[j], f"{lams[first[j]]:.6g}"] for j in order[:_MOST_SHOWN]]
-    text = f"{path}" + f"\n{table([['column', 'first nonzero at λ'], *lines])}" * bool(lines)
+    lines = [[names.short(j), f"{lams[first[j]]:.6g}"] for j in order[:_MOST_SHOWN]]
+    text = f"{path}" + f"\n{table([[names.heading, 'first nonzero at λ'], *lines])}" * bool(lines)
     text += f"\nand {order.size - len(lines)} more" * (order.size > len(lines))
     keys = {
         "status": "undecided" if path.undecided else "optimal",
@@ -229,7 +251,7 @@ def _report_path(path: SolutionPath, out: _Output, as_json: bool) -> NoReturn:
     finish(text, keys, as_json, UNDECIDED if path.undecided else YES)
 
 
-def _nonzeros(x: np.ndarray, names: Any) -> str:
+def _nonzeros(x: np.ndarray, names: Names) -> str:
     """Return lines with the nonzero rows of x in the order of A's columns, or the largest."""
     rows = x.reshape(len(x), -1)
     sizes = np.abs(rows).max(axis=1)
@@ -237,8 +259,9 @@ def _nonzeros(x: np.ndarray, names: Any) -> str:
     shown = np.sort(np.argsort(-sizes, kind="stable")[: min(count, _MOST_SHOWN)])
     if not count:
         return ""
-    heads = ["x*"] if x.ndim == 1 else [f"task {task}" for task in range(x.shape[1])]
-    lines = [["column" if names else "column (from 0)", *heads]]
-    lines += [[str(names[j] if names else j), *(f"{v:.6g}" for v in rows[j])] for j in shown]
+    first = names.counting.first
+    heads = ["x*"] if x.ndim == 1 else [f"task {task + first}" for task in range(x.shape[1])]
+    lines = [[names.heading, *heads]]
+    lines += [[names.short(j), *(f"{v:.6g}" for v in rows[j])] for j in shown]
     more = f"\nand {count - shown.size} smaller; --json and -o have all" * (count > shown.size)
     return f"\n{table(lines)}{more}"

@@ -1,6 +1,5 @@
 """The answer to the caller's question, with its evidence."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -11,10 +10,9 @@ import numpy as np
 from feasible_bpdn.base.arguments import Indices
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.base.naming import Names
-from feasible_bpdn.base.spelling import plural
+from feasible_bpdn.base.spelling import sentences
 from feasible_bpdn.penalties import L1, Groups, Penalty
 
-_MOST_NAMES = 8  # of one group's columns
 _UNIQUE = {
     True: "yes (that b has no other solution)",
     False: "no (that b has other solutions too)",
@@ -119,8 +117,8 @@ class Verdict:
         raise TypeError('a verdict has three values; test verdict.status == "feasible"')
 
     def __repr__(self) -> str:
-        sentences = re.sub(r"(?<=\w\.) (?=[A-Z]\w* )", "\n  ", self.reason)
-        lines = [f"{self.status}: {sentences}"]
+        first, *others = sentences(self.reason)
+        lines = [f"{self.status}: {first}", *(f"  {one}" for one in others)]
         lines += [f"  {label:10} {text}" for label, text in self._facts()]
         return "\n".join(lines)
 
@@ -135,7 +133,8 @@ class Verdict:
             yield "unique", _UNIQUE[self.unique]
         if self.noise_distance is not None:
             yield "‖λy − e‖", f"{self.noise_distance:.3g} (how far the noise is from your e)"
-        if self.culprits.size:
+        # The numbers of an image's jumps, or of a sum's parts, would tell the reader nothing.
+        if self.culprits.size and self.penalty.part not in ("jump", "part"):
             yield from self._culprits()
         if self.method:
             solver = f" ({self.solver}: {self.solver_status})" if self.solver else ""
@@ -146,15 +145,9 @@ class Verdict:
         """Yield the culprits, and the columns of each that is a group."""
         columns, penalty = Names(self.names), self.penalty.summands[0][1]
         names = Names.of_parts(self.penalty.part, self.names)
-        noun = plural(names.noun) if self.culprits.size > 1 else names.noun
-        listed = ", ".join(map(names.short, self.culprits))
-        rule = f"; {names.rule}" * bool(names.rule)
-        yield "culprits", f"{f'{noun} ' * bool(rule)}{listed} (most to blame{rule})"
+        yield "culprits", names.listed(self.culprits, remark="most to blame")
         if self.penalty.part == "group" and isinstance(penalty, Groups):
             owners = penalty.norm(len(self.signs), 1).groups.owners
             for group in self.culprits:
-                members = np.flatnonzero(owners == group)
-                listed = ", ".join(map(columns.short, members[:_MOST_NAMES]))
-                listed += ", …" * (members.size > _MOST_NAMES)
-                rule = f" ({columns.rule})" * bool(columns.rule)
-                yield f"group {names.short(group)}", f"has the columns {listed}{rule}"
+                members = columns.listed(np.flatnonzero(owners == group))
+                yield f"group {names.short(group)}", f"holds {members}"

@@ -42,6 +42,7 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
 from feasible_bpdn.penalties.real_form import as_intercept
+from feasible_bpdn.penalties.wording import in_words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -243,19 +244,18 @@ class Instance:
         part = form.penalty.part
         noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
         noun = noun if count == 1 else plural(noun)
+        kind = "complex " * (form.dtype is complex)
         lines = [
-            f"Instance: {k}×{n}{family} matrix, x* with {count} {noun}",
+            f"Instance: {k}×{n}{family} matrix, {kind}x* with {count} {noun}",
             f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
         ]
-        if not form.plain:
-            traits = [repr(form.penalty)] + ["complex"] * (form.dtype is complex)
-            if form.intercept:
-                traits.append(
-                    f"intercept {np.array2string(np.asarray(self.intercept), precision=6)}"
-                )
-            lines.append(f"  {', '.join(traits)}")
+        if not form.penalty.is_plain:
+            lines.append(f"  the penalty is {in_words(form.penalty)}")
+        if form.intercept:
+            values = ", ".join(f"{value:.6g}" for value in np.ravel(np.asarray(self.intercept)))
+            lines.append(f"  the intercept is {values}")
         if self.loss != "squared" or self.sample_weight is not None:
-            lines.append(f"  {self._problem.misfit}")
+            lines.append(f"  the misfit is {self._problem.misfit}")
         if (margin := self.origin.get("margin")) is not None:
             words = {True: "is unique", False: "is not unique", None: "may not be unique"}
             support = f", {self.origin['support']} support" if "support" in self.origin else ""

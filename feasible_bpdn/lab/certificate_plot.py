@@ -1,11 +1,14 @@
 """A picture of the evidence: a certificate inside its bounds, or a witness."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.naming import Names
+from feasible_bpdn.base.spelling import sentences
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files import PathLike
@@ -20,6 +23,8 @@ from feasible_bpdn.penalties.real_form import pose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TITLE_WIDTH = 80  # characters
 
 
 def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) -> "Figure":
@@ -55,8 +60,7 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     else:
         figure = (term_plots.witness if refuted else term_plots.certificate)(form, x, evidence)
     if verdict is not None and refuted:
-        falls = f"the penalty falls along −h at the rate {verdict.gap:.3g}"
-        figure.suptitle(f"Infeasible: A cannot see h, and {falls}")
+        figure.suptitle(_headline(verdict.reason), parse_math=False, usetex=False)
     else:
         margin = form.R.at(x).margin(evidence)
         margin = 0 if abs(margin) < tolerances.TIE else margin
@@ -64,6 +68,14 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def _headline(reason: str) -> str:
+    """Return the verdict's first sentence if it makes a title, and else what h means."""
+    first = sentences(reason)[0].removesuffix(".")
+    if len(first) > 2 * _TITLE_WIDTH or "…" in first:
+        first = "moving x along −h keeps the fit and lowers the penalty"
+    return textwrap.fill(f"Infeasible: {first}", _TITLE_WIDTH)
 
 
 def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
@@ -78,7 +90,8 @@ def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
         raise InputError(f"an undecided verdict has no evidence to plot: {subject.reason}")
     else:
         asked = subject.signs if subject.x is None else subject.x
-        form, x = pose(as_matrix(subject.A), asked, "x", subject.penalty, subject.intercept)
+        A = as_matrix(subject.A, labels=(None, subject.names))
+        form, x = pose(A, asked, "x", subject.penalty, subject.intercept)
         w, h = subject.w, subject.witness
     if h is not None or form.R.D is None:
         return form, form.real(x), form.real(w if h is None else h)
@@ -100,15 +113,20 @@ def _stacked(form: RealForm, x: Array, evidence: Array, verdict: Verdict | None)
     only_signs = verdict is not None and not (norm.strongly_convex or C.curved)
     stem_plots.draw_held(above, C, stem_plots.heights_of(C, np.sign(x) if only_signs else x))
     above.set_ylabel("signs" if only_signs else "‖x*‖" if C.curved else "x*")
+    names, sizes = Names.of_parts(form.penalty.part, form.given.column_labels), C.groups.norms
     if verdict is not None and refuted:
-        stem_plots.draw_witness(below, C, evidence, verdict.culprits)
+        stem_plots.draw_witness(below, C, evidence, verdict.culprits, names)
+        notable = verdict.culprits, _largest(sizes(evidence))
     else:
         stem_plots.draw_certificate(below, C, evidence)
+        notable = _largest(sizes(x)), C.held
     if discs:
         stem_plots.draw_disc(axes["disc"], C, evidence, form.dtype is complex)
-    count = C.groups.count
-    below.set(xlim=(-0.5 - count / 100, count * 1.01 - 0.5))
-    below.set_xlabel("index" if form.penalty.part == "entry" else form.penalty.part)
-    below.locator_params(axis="x", integer=True)
+    stem_plots.name_axis(below, names, C.groups.count, *notable)
     add_legend(figure, below)
     return figure
+
+
+def _largest(sizes: Array) -> Indices:
+    """Return the places of the nonzeros, the largest first."""
+    return np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]

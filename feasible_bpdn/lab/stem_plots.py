@@ -6,6 +6,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.lab.plots import BLUE, GREEN, GUIDE, ORANGE, RED
 from feasible_bpdn.penalties import SignSet
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BINS = 1000  # about one a pixel
+_MOST_TICKS = 40  # names that fit side by side
+_LONGEST = 18  # characters of a name
 
 
 def heights_of(C: SignSet, v: Array) -> Array:
@@ -53,11 +56,40 @@ def draw_disc(ax: "Axes", C: SignSet, w: Array, is_complex: bool) -> None:
     ax.set(aspect="equal", xlabel=labels[0], ylabel=labels[1])
 
 
-def draw_witness(ax: "Axes", C: SignSet, h: Array, culprits: Indices) -> None:
+def draw_witness(ax: "Axes", C: SignSet, h: Array, culprits: Indices, names: Names) -> None:
     """Draw h, and mark the groups that weigh most in it."""
-    heights, names = heights_of(C, h), ", ".join(map(str, culprits))
+    heights, listed = heights_of(C, h), ", ".join(_clipped(names.short(j)) for j in culprits)
     _draw_vector(ax, C, heights, "witness ‖h‖" if C.curved else "witness h")
-    draw_stems(ax, heights, culprits, RED, "s", f"culprits: {names}")
+    draw_stems(ax, heights, culprits, RED, "s", f"culprits: {listed}")
+
+
+def name_axis(ax: "Axes", names: Names, count: int, *notable: Indices) -> None:
+    """Mark the horizontal axis as the user counts.
+
+    Of many names it shows the `notable`, in that order of priority, as far as there is room.
+    """
+    ax.set(xlabel=names.heading, xlim=(-0.5 - count / 100, count * 1.01 - 0.5))
+    if names.labels is None and not names.counting.positions:
+        first = names.counting.first
+        ax.locator_params(axis="x", integer=True)
+        ticks = [int(tick) - first for tick in ax.get_xticks() if first <= tick < count + first]
+    elif count <= _MOST_TICKS:
+        ticks = list(range(count))
+    else:
+        ticks = []
+        for j in np.concatenate([*notable, np.zeros(0, int)])[: 20 * _BINS].tolist() or [0]:
+            if all(abs(j - other) * _MOST_TICKS >= count for other in ticks):
+                ticks.append(j)
+    texts = [_clipped(names.short(j)) for j in ticks]
+    crowded = len(texts) * max(map(len, texts), default=0) > 50
+    upright = crowded or (count > _MOST_TICKS and bool(names.labels or names.counting.positions))
+    ax.set_xticks(ticks, texts, rotation=90 * upright, parse_math=False, usetex=False)
+
+
+def _clipped(name: str) -> str:
+    return (
+        name if len(name) <= _LONGEST else f"{name[: _LONGEST // 2 - 1]}…{name[-_LONGEST // 2 :]}"
+    )
 
 
 def _draw_vector(ax: "Axes", C: SignSet, v: Array, name: str) -> None:

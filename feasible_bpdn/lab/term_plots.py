@@ -6,8 +6,9 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, new_figure
-from feasible_bpdn.lab.stem_plots import draw_band, draw_certificate, draw_stems
+from feasible_bpdn.lab.stem_plots import draw_band, draw_certificate, draw_stems, name_axis
 from feasible_bpdn.penalties import TV, Penalty, RealForm, SignSet
 from feasible_bpdn.penalties.nuclear import NuclearNorm
 
@@ -32,6 +33,8 @@ def certificate(form: RealForm, x: Array, u: Array) -> "Figure":
         else:
             draw_certificate(ax, norm.subdifferential(z), part, "u")
             _finish(ax, owner.part)
+            names = Names.of_parts(owner.part, form.given.column_labels)
+            name_axis(ax, names, norm.groups.count, norm.groups.touched(z))
         if len(owners) > 1:
             ax.set_title(f"{type(owner).__name__} term\n{ax.get_title()}".strip())
     return figure
@@ -45,7 +48,7 @@ def witness(form: RealForm, x: Array, h: Array) -> "Figure":
         size = np.abs(h).max()
         _draw_picture(second, shape, x, h, "witness h", cmap="RdBu_r", vmin=-size, vmax=size)
     else:
-        _draw_signal(second, h, "witness h", RED)
+        _draw_signal(second, form, h, "witness h", RED)
     return figure
 
 
@@ -72,13 +75,13 @@ def _draw_solution(ax: "Axes", form: RealForm, x: Array) -> None:
     elif _is_picture(form.penalty.shape):
         _draw_picture(ax, form.penalty.shape, x, x, "x*", cmap="gray")
     else:
-        _draw_signal(ax, x, "x*", BLUE)
+        _draw_signal(ax, form, x, "x*", BLUE)
 
 
-def _draw_signal(ax: "Axes", v: Array, name: str, colour: str) -> None:
+def _draw_signal(ax: "Axes", form: RealForm, v: Array, name: str, colour: str) -> None:
     ax.plot(v, color=colour, drawstyle="steps-mid")
-    ax.set(xlabel="index", ylabel=name)
-    ax.locator_params(axis="x", integer=True)
+    ax.set_ylabel(name)
+    name_axis(ax, Names(form.given.column_labels), v.size, np.arange(0, v.size, v.size // 10 + 1))
 
 
 def _draw_spectrum(ax: "Axes", norm: NuclearNorm, z: Array, u: Array, symbol: str) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_count, as_positive, as_real
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.files import PathLike, as_path, atomic_write
@@ -67,7 +68,7 @@ class SolutionPath(Sequence[Instance]):
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of each entry of x against λ, with the largest ones named."""
-        return draw_path(self.lams, self.x, self.names)
+        return draw_path(self.lams, self.x, Names(self[0].matrix.column_labels))
 
     def save(self, file: PathLike) -> None:
         """Write a CSV file with a row for each λ: λ, any intercept and x, with all digits."""

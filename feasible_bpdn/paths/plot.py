@@ -1,13 +1,12 @@
 """The usual picture of a path: each entry of x against λ."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.resources import import_extra
-from feasible_bpdn.base.spelling import one_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 _NAMED = 10  # as many as Matplotlib has colours
 
 
-def draw_path(lams: Array, x: np.ndarray, names: Sequence[str]) -> "Figure":
+def draw_path(lams: Array, x: np.ndarray, names: Names) -> "Figure":
     """Draw the entries that are ever nonzero. A complex entry or a row of tasks shows its norm."""
     label = "x*"
     if x.ndim == 3 or np.iscomplexobj(x):
@@ -32,8 +31,9 @@ def draw_path(lams: Array, x: np.ndarray, names: Sequence[str]) -> "Figure":
     curves = ax.plot(lams, x[:, used[:_NAMED]], marker=marker)
     ax.invert_xaxis()
     if curves:
-        title = f"the largest of {used.size}" if used.size > _NAMED else None
-        labels = [one_line(names[j]) for j in used[:_NAMED]]
+        lines = [names.heading.replace(" (", "\n(")] * bool(names.rule)
+        title = "\n".join(lines + [f"the largest of {used.size}"] * (used.size > _NAMED)) or None
+        labels = [names.short(j) for j in used[:_NAMED]]
         legend = figure.legend(
             curves, labels, loc="outside right upper", title=title, frameon=False
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, as_flag, as_numbers, as_real, as_vector
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Balanced, Matrix
@@ -202,9 +203,11 @@ class RealForm:
     def require_domain(self, x: np.ndarray, name: str) -> None:
         """Refuse an x that the penalty forbids."""
         if self.R.outer.positive.any() and (below := self.R.negative(self.real(x))).any():
-            where = f"{name} is negative at [{np.argmax(below < 0)}]"
+            wrong = [int(np.argmax(below < 0))]
+            where = f"{name} is negative at {Names(self.given.column_labels).listed(wrong)}"
             if self.R.D is not None:
-                where = f"{name} makes row {np.argmax(below < 0)} of the penalty's D negative"
+                row = Names.of_parts("component", None).listed(wrong)
+                where = f"{name} makes the penalty's Dx negative at {row}"
             remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
             raise InputError(f"{where}, which positivity forbids; {remedy}")
 

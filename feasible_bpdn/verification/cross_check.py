@@ -1,5 +1,7 @@
 """Solving all three formulations afresh, and comparing the answers with x*."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -92,21 +94,30 @@ class CrossCheck:
     def __repr__(self) -> str:
         if self.too_large:
             return f"cross-check: {self.status} ({self.rows[0].note})"
-        cells = [["", "", "solver", "raw error", "refined", "objective", "λ", "σ", "τ"]]
-        notes = []
+        cells = [["  problem", "result", "solver", "error of x", "refined", "objective"]]
+        implied, noted = [["  the answer to", "gives λ", "σ", "τ"]], defaultdict(list)
         for row in self.rows:
             title = NOISY[row.formulation].title
             errors = row.raw_distance, row.distance, row.objective_difference
-            parameters = row.lam, row.sigma, row.tau
-            cells.append(
-                [f"  {title}", row.status, f"{row.solver} {row.solver_status}"]
-                + ["-" if value is None else f"{value:.0e}" for value in errors]
-                + ["-" if value is None else f"{value:.6g}" for value in parameters]
-            )
-            notes += [f"  {title}: {row.note}"] if row.note else []
+            solver = " ".join(filter(None, [row.solver, row.solver_status])) or "-"
+            cells.append([f"  {title}", row.status, solver, *_figures(errors, ".0e")])
+            implied.append([f"  {title}", *_figures((row.lam, row.sigma, row.tau), ".6g")])
+            noted[row.note].append(title)
+        notes = ["  relative errors of the solver's x, of that x refined, and of its objective"]
+        if len({tuple(line[1:]) for line in implied[1:]}) > 1:
+            notes.append(table(implied))
+        elif known := [
+            f"{s} = {v}" for s, v in zip("λστ", implied[1][1:], strict=True) if v != "-"
+        ]:
+            notes.append(f"  every answer gives {', '.join(known)}")
+        notes += [f"  {', '.join(titles)}: {note}" for note, titles in noted.items() if note]
         if {Agreement.AGREE, Agreement.DISAGREE} <= {row.status for row in self.rows}:
             notes.append("  the rows differ because σ and τ are taken from x*, and λ is not")
         return "\n".join([f"cross-check: {self.status}", table(cells, left=3), *notes])
+
+
+def _figures(values: Iterable[float | None], form: str) -> list[str]:
+    return ["-" if value is None else format(value, form) for value in values]
 
 
 def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:

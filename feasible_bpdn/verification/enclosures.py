@@ -14,6 +14,7 @@ import scipy.linalg
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import balance_entries, scaled
@@ -141,6 +142,8 @@ def require_inside(matrix: Matrix, v: list[Any], lam: float, C: SignSet) -> None
     for j in open_:
         w = (column * balls(matrix.columns(np.array([j]))))[0, 0]
         if not (w if C.norm.positive[j] else abs(w)) < balls([lam])[0, 0] * float(C.weights[j]):
+            where = Names(matrix.column_labels).listed([int(j)])
             raise Unproved(
-                f"w could not be proved within its bound at entry {j}: it is a tie, or violates it"
+                f"w = Aᵀy could not be proved within its bound at {where}: it is a tie, which is "
+                "exactly on the bound, or beyond it"
             )

@@ -56,8 +56,9 @@ class Optimality:
             words[None] = "are neither shown nor refuted"
         return (
             f"optimality conditions {words[self.holds]}\n"
-            f"  support error {self.support_error:.1e} (rounding explains {self.rounding:.1e}), "
-            f"margin {round(self.margin, 11) + 0:.3g}, duality gap {self.duality_gap:.1e}"
+            f"  they miss by {self.support_error:.1e} on the support; "
+            f"rounding explains {self.rounding:.1e}\n"
+            f"  margin {round(self.margin, 11) + 0:.3g}, duality gap {self.duality_gap:.1e}"
         )
 
 

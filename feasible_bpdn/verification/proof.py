@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
@@ -113,7 +114,8 @@ class _Exact:
         if form.intercept:  # a power of two, so that the intercept's value stays exact
             stack = scipy.sparse.hstack if scipy.sparse.issparse(A) else np.hstack
             A = stack([A, np.full((A.shape[0], 1), form.constant)])
-        self.matrix, self.C = as_matrix(A), form.norm.subdifferential(x)
+        self.matrix = as_matrix(A, labels=form.given.labels)
+        self.C = form.norm.subdifferential(x)
         self.x = x[self.C.fixed]
         weights, signs, values = map(
             rationals, (self.C.weights[self.C.fixed], np.sign(self.x), self.x)
@@ -125,7 +127,11 @@ class _Exact:
 def _question(verdict: Verdict) -> tuple[RealForm, _Exact]:
     sizes = 1.0 if verdict.x is None else np.where(verdict.x != 0, np.abs(verdict.x), 1)
     form, x = pose(
-        as_matrix(verdict.A), verdict.signs * sizes, "x", verdict.penalty, verdict.intercept
+        as_matrix(verdict.A, labels=(None, verdict.names)),
+        verdict.signs * sizes,
+        "x",
+        verdict.penalty,
+        verdict.intercept,
     )
     return form, _Exact(form, form.real_x(x))
 
@@ -141,7 +147,8 @@ def _prove_instance(problem: Problem) -> Proof:
     signs = np.where(C.norm.positive[C.fixed], 1, np.sign(exact.x) * (C.weights[C.fixed] > 0))
     for j, sign, value in zip(C.fixed, signs.tolist(), (x + error).entries(), strict=True):
         if sign and not (value * sign > 0 and problem.x[j] * sign > 0):
-            raise Unproved(f"the exact minimiser could not be shown to have x*'s sign at entry {j}")
+            where = Names(exact.matrix.column_labels).listed([j])
+            raise Unproved(f"the exact minimiser could not be shown to have x*'s sign at {where}")
     exact_residual = _placed(problem.b, rows, (residual - A * error).entries())
     require_inside(exact.matrix, exact_residual, problem.lam, C)
     moves = error.entries()[: C.fixed.size - problem.form.intercept]
@@ -168,11 +175,12 @@ def _prove_infeasible(form: RealForm, exact: _Exact, witness: Array) -> Proof:
     values, gap = dict(zip(C.fixed.tolist(), exact.values, strict=True)), 0
     for j, entry in zip(used.tolist(), null, strict=True):
         if j not in values and C.norm.positive[j] and not entry <= 0:
-            raise Unproved(f"the exact null vector could not be shown to keep x ≥ 0 at entry {j}")
+            where = Names(exact.matrix.column_labels).listed([j])
+            raise Unproved(f"the exact null vector could not be shown to keep x ≥ 0 at {where}")
         gap += entry * values[j] if j in values else -abs(entry) * float(C.weights[j])
     if not gap > 0:
         raise Unproved("the gap of the exact null vector could not be proved positive")
-    return Proof(True, "an exact witness exists, so no certificate does")
+    return Proof(True, "an exact witness exists, so no b makes x optimal")
 
 
 def _placed(floats: np.ndarray, rows: np.ndarray, values: list[Any]) -> list[Any]:

@@ -67,8 +67,9 @@ class Verification:
         if {"agree", "disagree"} <= found or (self.status == "agree" and not self.optimality.holds):
             allowed = "rounding unless you pass tol" if self.tol is None else f"{self.tol:g}"
             lines.append(
-                "  the tests differ in what they allow: the optimality conditions rounding, the "
-                f"cross-check at most {tolerances.AGREE:g} more, and this status {allowed}"
+                "  the tests differ in what they allow: the optimality conditions allow only "
+                f"rounding, the cross-check at most {tolerances.AGREE:g} more, and this status "
+                f"{allowed}"
             )
         return "\n".join(lines)
 

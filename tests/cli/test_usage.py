@@ -32,10 +32,13 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_help_states_the_problem_and_ends_with_an_example_that_runs(page):
-    text = words(run(f"{page} --help").stdout)
-    assert "minimise ½‖Ax − b‖² + λ‖x‖₁" in text
-    example = text.partition("Example: feasible-bpdn ")[2]
+def test_help_states_the_problem_and_starts_with_an_example_that_runs(page):
+    text = run(f"{page} --help").stdout
+    assert "minimise ½‖Ax − b‖² + λ‖x‖₁" in words(text)
+    assert max(map(len, text.splitlines())) <= 80
+    assert not re.search(r"<\w|\bNone\b|{[A-Z]", text)  # no type of Python's
+    before, example = re.match(r"(?s)(.*)Example: feasible-bpdn ([^\n]*)", text).groups()
+    assert before.count("\n") <= 5
     assert example.startswith(page)
     if page == "construct":
         Path("mine.npz").unlink()

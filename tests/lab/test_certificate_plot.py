@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from composite import draw_composite
@@ -50,6 +51,24 @@ def test_verdicts_show_their_evidence():
     indices, values = points(lab.plot_certificate(fb.certify(A, [1, 1, 0])), "culprits")
     assert sorted(indices) == [0, 1]
     assert values == pytest.approx([3**-0.5] * 2)
+
+
+def ticks(figure):
+    return {tick.get_position()[0]: tick.get_text() for tick in figure.axes[1].get_xticklabels()}
+
+
+def test_columns_keep_their_names():
+    A = pd.DataFrame([[1.0, 0, 1], [0, 1, 1]], columns=["tea", "$_$", "latte"])
+    figure = lab.plot_certificate(fb.certify(A, [1, 1, 0]))
+    assert ticks(figure) == dict(enumerate(A.columns))
+    assert figure.get_suptitle().startswith("Infeasible: tea + '$_$' can be replaced by latte")
+    figure.draw_without_rendering()  # a name is no formula
+
+
+def test_of_many_names_those_of_the_support_are_shown():
+    A = pd.DataFrame(np.eye(100)).add_prefix("c")
+    instance = fb.construct(A, np.isin(np.arange(100), [7, 60]), lam=1)
+    assert ticks(lab.plot_certificate(instance)) == {7: "c7", 60: "c60"}
 
 
 def test_a_million_entries_are_thinned_without_losing_the_peak():

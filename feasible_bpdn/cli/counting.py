@@ -1,0 +1,99 @@
+"""Following the user's way to count, so that the output refers to columns as the input did.
+
+What is read later has the last word: a pattern's own base overrides the positions in a file.
+"""
+
+import bisect
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.base.naming import COUNTING, Counting, Names
+from feasible_bpdn.errors import InputError
+from feasible_bpdn.files import Table
+from feasible_bpdn.files.selection import resolve
+
+_POSITIONS = re.compile(r"\d[-\d\s,:]*")
+_STATED = re.compile(r"""(?im)^[\s'"\[(\ufeff]*base([01]):""")
+_INFERRED = re.compile(r"(?:indices count|columns counted) from ([01])$")
+_HEAD = 2**16  # bytes
+
+
+def follow_selection(
+    table: Table, columns: str | None, drop: str | None, beside: Sequence[str]
+) -> None:
+    """Count A's columns as in their file, if some were chosen or left out by position."""
+    gone = [text for text in (drop, *beside) if text and _POSITIONS.fullmatch(text)]
+    if gone or _POSITIONS.fullmatch(columns or ""):
+        is_named = table.columns is not None and not table.positions
+        positions = () if is_named else table.positions or _kept(table, columns, gone)
+        COUNTING.set(replace(COUNTING.get(), first=1, positions=positions))
+
+
+def follow_base(text: str) -> None:
+    """Count from the base that this pattern states, or the file of this name."""
+    if os.path.isfile(text):
+        with open(text, "rb") as file:
+            text = file.read(_HEAD).decode("utf-8", "ignore").replace("\0", "")
+    _count_from(_STATED.search(text))
+
+
+def follow_note(message: str) -> None:
+    """Count from the base that a reader says it found, in LIBSVM's indices or a file of groups."""
+    _count_from(_INFERRED.search(message))
+
+
+def follow_groups(labels: Labels) -> None:
+    """Call the groups by these labels."""
+    COUNTING.set(replace(COUNTING.get(), groups=labels))
+
+
+@contextmanager
+def located(names: Names, *subjects: str, remark: str = "") -> Iterator[None]:
+    """Reword an error about one of the `subjects` "at [3]", which is Python's way to count."""
+    try:
+        yield
+    except InputError as error:
+        found = re.match(rf"((?:{'|'.join(subjects)}) has \S+ at )\[(\d+)\](.*)", str(error))
+        if found is None:
+            raise
+        place = names.listed([int(found[2])]) + remark * bool(names.rule)
+        raise type(error)(f"{found[1]}{place}{found[3]}") from None
+
+
+def located_rows(table: Table, reading: Any) -> AbstractContextManager[None]:
+    """Return `located` for b and the sample weights. The options count rows from 1."""
+    listed = None
+    if table.values is not None and re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", reading.rows or ""):
+        listed = tuple(i + 1 for i in resolve(reading.rows, range(sys.maxsize)))
+    if listed and len(listed) == table.values.shape[0] and list(listed) == sorted(listed):
+        return located(Names(table.rows, "row", Counting(1, listed)), "b", "sample_weight")
+    remark = " of those that were kept" * bool(reading.rows or reading.drop_incomplete)
+    return located(Names(table.rows, "row", Counting(1)), "b", "sample_weight", remark=remark)
+
+
+def _count_from(base: re.Match[str] | None) -> None:
+    if base:
+        COUNTING.set(replace(COUNTING.get(), first=int(base[1]), positions=()))
+
+
+def _kept(table: Table, columns: str | None, gone: list[str]) -> tuple[int, ...]:
+    """Return the positions that the selection leaves of a plain array, which keeps no record."""
+
+    def of_width(width: int) -> tuple[int, ...]:
+        span = range(width)
+        try:
+            dropped = {j for text in gone for j in resolve(text, span)}
+            chosen = resolve(columns, span) if columns else span
+        except InputError:  # the array was wider than this
+            return ()
+        return tuple(j + 1 for j in chosen if j not in dropped)
+
+    n = table.values.shape[1]
+    most = n + max(map(int, re.findall(r"\d+", ",".join([columns or "", *gone]))))
+    return of_width(bisect.bisect_left(range(most), n, key=lambda width: len(of_width(width))))
