@@ -34,8 +34,9 @@ def anchors(page):
 
 
 def commands(name):
+    """Return each command line, with the output that the page shows for it."""
     text = "".join(blocks(name, "console")).replace("\\\n", " ")
-    return re.findall(r"^\$ feasible-bpdn (.*)", text, re.M)
+    return re.findall(r"^\$ feasible-bpdn (.*)\n((?:[^$].*\n)*)", text, re.M)
 
 
 @pytest.fixture(autouse=True)
@@ -65,10 +66,13 @@ def test_commands(name, folder):
     (folder / "A.csv").write_text("1,0,1\n0,1,1\n")
     (folder / "x.csv").write_text("2\n3\n0\n")
     (folder / "data.csv").write_text("dose,age,y\n1,60,3\n2,40,5\n4,50,8\n3,30,7\n")
-    for line in commands(name):
+    (folder / "cafe.csv").write_text("tea,milk,latte\n1,0,1\n0,1,1\n")
+    for line, shown in commands(name):
         words = shlex.split(line, comments=True) + ["--help"] * (name not in QUICK_COMMANDS)
         result = CliRunner().invoke(app, words)
         assert result.exit_code == ("# exits with 1" in line), (line, result.output)
+        if shown and name in QUICK_COMMANDS:
+            assert doctest.OutputChecker().check_output(shown, result.stdout, doctest.ELLIPSIS)
 
 
 @pytest.mark.parametrize("name", PAGES)
