@@ -179,11 +179,21 @@ def test_an_unfinished_fit_has_the_errors_of_the_plain_formulas():
     assert "max_iter above 2" in str(result)
     assert pickle.loads(pickle.dumps(result)) == result
 
-    best.intercept_, optimum = best.intercept_ + 0.1, objective(best)
-    shifted = lab.audit(best, X, y, S)
-    assert not shifted
-    assert shifted.objective_gap == pytest.approx(objective(best) / optimum - 1)
-    assert shifted.duality_gap >= shifted.objective_gap * (1 - 1e-9)
+
+def test_the_gaps_count_a_classifiers_own_intercept():
+    model = logistic().fit(X, LABELS)
+
+    def objective():
+        z = model.decision_function(X)
+        return 0.5 * (np.logaddexp(0, z) - (LABELS == "yes") * z).sum() + np.abs(model.coef_).sum()
+
+    optimum = objective()
+    model.intercept_ += 0.1
+    result = lab.audit(model, X, LABELS)
+    assert not result
+    assert result.prediction_error == pytest.approx(0.1)
+    assert result.objective_gap == pytest.approx(objective() / optimum - 1)
+    assert result.duality_gap >= result.objective_gap * (1 - 1e-9)
 
 
 def test_wrong_features_are_named():
@@ -281,7 +291,7 @@ def test_rows_go_by_position_and_nothing_is_changed():
 
 def test_the_advice_fits_the_estimator():
     assert "LARS has no tolerance" in str(lab.audit(lm.LassoLars(0.1, max_iter=1).fit(X, y), X, y))
-    assert "those that fit was given" in lab.audit(lm.Lasso(0.1).fit(X, y, S), X, y).notes[0]
+    assert "that fit was given" in lab.audit(logistic().fit(X, LABELS, S), X, LABELS).notes[-1]
     single = X.astype(np.float32)
     first, second = lab.audit(lm.Lasso(0.1, max_iter=1).fit(single, y), single, y).notes
     assert first.startswith("Refit")
@@ -301,8 +311,8 @@ class Mine(lm.Lasso):
         (lm.Lars(), y, "does not know which problem"),
         (Mine(), y, "none of their subclasses"),
         (lm.ElasticNet(l1_ratio=0), y, "no ℓ1 part"),
-        (lm.LassoLars(jitter=0.1), y, "jitter=None"),
-        (lm.LassoLars(0.1, precompute=X.T @ X), y, "not the Gram matrix"),
+        (lm.LassoLars(jitter=0.1, random_state=0), y, "jitter=None"),
+        (lm.LassoLars(0.1, precompute=X.T @ X), y, "Gram matrix of another X"),
         (lm.Lasso(0.1, copy_X=False), y, "may have overwritten"),
         (lm.LogisticRegression(), LABELS, "no ℓ1 part"),
         (lm.LogisticRegression(penalty="l2", l1_ratio=1), LABELS, "no ℓ1 part"),
@@ -320,6 +330,18 @@ def test_what_may_be_another_problem_is_refused(model, data, words):
     model.fit(given, data)
     with pytest.raises(fb.InputError, match=words):
         lab.audit(model, given, data)
+
+
+@pytest.mark.parametrize("form", [np.asfortranarray, pd.DataFrame])
+def test_a_fit_that_overwrote_its_data_is_not_called_unfinished(form):
+    model, given = lm.LassoCV(fit_intercept=False, **ALPHAS, **TIGHT), form(X.copy())
+    model.fit(given, y, S)
+    if np.array_equal(given, X):
+        pytest.skip("this scikit-learn leaves X alone")
+    with pytest.raises(fb.InputError, match="ascontiguousarray"):
+        lab.audit(model, given, y, S)
+    assert lab.audit(model, form(X), y, S)
+    assert not lab.audit(model.set_params(max_iter=1).fit(X, y, S), X, y, S)
 
 
 def test_an_unknown_parameter_is_refused(monkeypatch):
@@ -347,6 +369,8 @@ def test_other_data_are_refused():
         ("y has the shape", model, X, y[1:]),
         ("y has the shape", model, X, Y),
         ("cannot have been fitted with sample_weight", model, X, y, S),
+        ("does not match their means", lm.Lasso(0.1).fit(X, y, S), X, y),
+        ("does not match their means", model, X[:30], y[:30]),
         ("the label True", logistic(max_iter=1).fit(X, LABELS), X, np.ones(40, bool)),
     ]:
         with pytest.raises(fb.InputError, match=words):

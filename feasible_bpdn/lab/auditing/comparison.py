@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_positive
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.lab.auditing.doubts import doubts
 from feasible_bpdn.lab.auditing.fit import Fit
 from feasible_bpdn.lab.auditing.reading import (
     chosen,
@@ -63,7 +64,8 @@ def audit(
     Raises
     ------
     InputError
-        If the estimator's class, a parameter or a setting leaves in doubt which problem it solved.
+        If the estimator's class, a parameter or a setting leaves in doubt which problem it solved;
+        or if the fit misses the solution and shows signs of having been given other data.
     UndecidedError
         If `solve` cannot certify a solution.
     """
@@ -72,12 +74,9 @@ def audit(
     is_single = model.coef_.dtype == np.float32
     level = tolerances.SINGLE_SUPPORT if is_single else tolerances.SUPPORT
     result = _joined([_compared(fit, level, tol, time_limit) for fit in fits])
-    if not (result or getattr(model, "copy_X", True)):
-        raise InputError(
-            "the model does not solve the problem for this X, but with copy_X=False its fit may "
-            "have overwritten X; refit with copy_X=True on the original data"
-        )
-    notes = [*_remarks(model, result), *([] if result else _advice(model, fits, level))]
+    if not result and (doubt := next(doubts(model, fits), None)):
+        raise InputError(f"the model does not solve the problem for these data, but {doubt}")
+    notes = [*_remarks(model, result), *([] if result else _advice(model, fits[0]))]
     return replace(
         result,
         coef=result.coef.T.reshape(model.coef_.shape),
@@ -174,14 +173,9 @@ def _remarks(model: Any, result: Audit) -> Iterator[str]:
         yield "liblinear penalises the intercept too, and that is the problem that was audited."
 
 
-def _advice(model: Any, fits: list[Fit], level: float) -> Iterator[str]:
+def _advice(model: Any, fit: Fit) -> Iterator[str]:
     """Say what to try after a fit that has not converged."""
-    if not is_logistic(model) and any(_has_other_means(fit, level) for fit in fits):
-        yield (
-            "The model's intercept_ is not the one that its fit computes from these data, however "
-            "early it stops. Check that X, y and sample_weight are those that fit was given."
-        )
-    elif is_lars(model):
+    if is_lars(model):
         yield (
             f"LARS has no tolerance to tighten. If a max_iter above {model.max_iter} does not "
             f"help, refit with Lasso, alpha={chosen(model, 'alpha'):g} and a small tol."
@@ -189,19 +183,12 @@ def _advice(model: Any, fits: list[Fit], level: float) -> Iterator[str]:
     else:
         tighter = f" and a tol below {model.tol:g}" if model.tol else ""
         yield f"Refit the estimator with a max_iter above {model.max_iter}{tighter}."
-    if getattr(model, "solver", None) == "saga" and fits[0].s.max() > 1:
+    if is_logistic(model) or fit.intercept is None:  # otherwise `doubts` has checked the means
+        yield "Check too that X, y and sample_weight are those that fit was given."
+    if getattr(model, "solver", None) == "saga" and fit.s.max() > 1:
         yield (
             "SAGA's steps can be too long for weights above 1. If refitting does not help, divide "
-            f"the weights by {fits[0].s.max():g} and multiply C by the same."
+            f"the weights by {fit.s.max():g} and multiply C by the same."
         )
     if model.coef_.dtype == np.float32:
         yield "The fit was made in single precision, which limits its accuracy. Pass X as float64."
-
-
-def _has_other_means(fit: Fit, level: float) -> bool:
-    """Tell whether the intercept differs from mean(y) − mean(X)·coef by more than rounding."""
-    if fit.intercept is None:
-        return False
-    terms = fit.offset(np.abs(fit.y)) + fit.offset(abs(fit.X)) @ np.abs(fit.coef)
-    miss = np.abs(fit.intercept - fit.best_intercept(fit.coef))
-    return bool((miss > level * terms).any())

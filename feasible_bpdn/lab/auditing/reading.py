@@ -29,14 +29,16 @@ _LOGISTIC = "LogisticRegression LogisticRegressionCV"
 _CLASSES = f"Lasso LassoCV ElasticNet ElasticNetCV {_LARS} {_JOINT} {_LOGISTIC}"
 _PARAMETERS = {
     # These are read below.
-    *("alpha", "l1_ratio", "positive", "fit_intercept", "precompute", "jitter"),
+    *("alpha", "l1_ratio", "positive", "fit_intercept"),
     *("C", "penalty", "class_weight", "solver", "intercept_scaling", "multi_class", "refit"),
+    # These can change the data, as doubts.py says.
+    *("precompute", "jitter", "copy_X"),
     # These only choose alpha_, C_ and l1_ratio_.
     *("alphas", "n_alphas", "max_n_alphas", "Cs", "l1_ratios", "cv", "scoring", "eps"),
     *("criterion", "noise_variance"),
     # These say how the problem is solved, and not what it is.
     *("tol", "max_iter", "selection", "random_state", "warm_start", "dual"),
-    *("fit_path", "copy_X", "n_jobs", "verbose", "use_legacy_attributes"),
+    *("fit_path", "n_jobs", "verbose", "use_legacy_attributes"),
 }
 _BY_HAND = "state its problem yourself with solve, and pass its coefficients to score"
 
@@ -78,6 +80,11 @@ def is_logistic(model: Any) -> bool:
 def is_lars(model: Any) -> bool:
     """Tell whether it follows the path by LARS, which has no tolerance."""
     return is_one_of(model, _SKLEARN, _LARS)
+
+
+def is_joint(model: Any) -> bool:
+    """Tell whether it selects the same features for all its targets."""
+    return is_one_of(model, _SKLEARN, _JOINT)
 
 
 def penalises_intercept(model: Any) -> bool:
@@ -134,11 +141,6 @@ def _sample_weights(model: Any, given: Any, k: int) -> Array | None:
 def _least_squares(
     model: Any, X: Any, y: Array, s: Array | None, coef: Array, c: Array | None, names: Any
 ) -> list[Fit]:
-    if getattr(model, "jitter", None):
-        raise InputError(
-            "jitter adds random noise to y, so the model solved a problem with other data; "
-            "refit with jitter=None"
-        )
     alpha, l1_ratio = float(chosen(model, "alpha")), float(chosen(model, "l1_ratio", 1))
     is_on_path = is_lars(model) and hasattr(model, "alpha_")
     if is_on_path and alpha <= tolerances.rounding(len(y)) * model.alphas_[0]:
@@ -156,33 +158,11 @@ def _least_squares(
         ridge=mixture.ridge,
     )
     y, misfit, targets = as_real(y, "y"), Misfit.of("squared", s, len(y)), range(y.shape[1])
-    is_joint = alpha and is_one_of(model, _SKLEARN, _JOINT)
-    parts = [list(targets)] if is_joint else [[target] for target in targets]
-    fits = [
+    parts = [list(targets)] if alpha and is_joint(model) else [[target] for target in targets]
+    return [
         Fit(X, y[:, T], misfit, mixture.lam, penalty, coef[:, T], c if c is None else c[T], names)
         for T in parts
     ]
-    _require_gram(model, fits[0])
-    return fits
-
-
-def _require_gram(model: Any, fit: Fit) -> None:
-    """Refuse a `precompute` that stood in for XᵀX and is not that. scikit-learn tests one entry."""
-    if not hasattr(gram := getattr(model, "precompute", None), "__array__"):
-        return
-    is_recomputed = scipy.sparse.issparse(fit.X) or not np.allclose(fit.offset(fit.X), 0)
-    if is_recomputed and not is_lars(model):
-        return
-    X, gram = dense(fit.centred(fit.X)), np.asarray(gram)
-    own = X.T @ X * (len(X) / fit.s.sum())  # it scales the sample weights to a mean of 1
-    sizes = np.sqrt(np.outer(own.diagonal(), own.diagonal()))
-    eps = np.finfo(model.coef_.dtype).eps
-    room = np.sqrt(eps) * sizes + eps * sizes.max()
-    if gram.shape != own.shape or (np.abs(gram - own) > room).any():
-        raise InputError(
-            "precompute is not the Gram matrix XᵀX of the centred and weighted X, so the model "
-            "solved a problem with other data; refit with precompute=False"
-        )
 
 
 def _logistic(
