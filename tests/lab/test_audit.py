@@ -267,6 +267,8 @@ def test_problems_that_rounding_makes_hard():
         assert lab.audit(lars, A, b).converged == np.allclose(lars.predict(A), plain.predict(A))
         assert lab.audit(lm.Lasso(0, tol=0).fit(A[:, :4], b, S), A[:, :4], b, S)
         assert lab.audit(lm.Lasso(0.1, **TIGHT).fit(X, b + 1e7, S), X, b + 1e7, S)
+    # Where no feature can enter, the CV forms choose an alpha of 1e-15.
+    assert lab.audit(lm.Lasso(1e-15, positive=True).fit(-X[:, :1], y, S), -X[:, :1], y, S)
     assert lab.audit(lm.Lasso().fit(X, np.full(40, 0.1)), X, np.full(40, 0.1))
 
 
@@ -297,7 +299,11 @@ def test_the_advice_fits_the_estimator():
     assert first.startswith("Refit")
     assert "single precision" in second
     heavy = logistic(max_iter=50).fit(X, LABELS, 100 * S)
-    assert "weights by 90" in lab.audit(heavy, X, LABELS, 100 * S).notes[-1]
+    assert "weights by 90" in lab.audit(heavy, X, LABELS, 100 * S).notes[1]
+    empty, sparse = logistic(C=1e-3).fit(X, LABELS), scipy.sparse.csr_array(X)
+    assert "stay at zero" in lab.audit(empty, X, LABELS).notes[0]
+    slow = logistic(max_iter=50).fit(sparse, LABELS)
+    assert "Try a dense X" in lab.audit(slow, sparse, LABELS).notes[1]
 
 
 class Mine(lm.Lasso):

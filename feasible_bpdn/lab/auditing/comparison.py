@@ -1,6 +1,5 @@
 """Solve an estimator's problem, and compare."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +11,8 @@ from feasible_bpdn.base.arguments import Array, as_positive
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.lab.auditing.doubts import doubts
 from feasible_bpdn.lab.auditing.fit import Fit
-from feasible_bpdn.lab.auditing.reading import (
-    chosen,
-    is_lars,
-    is_logistic,
-    penalises_intercept,
-    read,
-)
+from feasible_bpdn.lab.auditing.notes import advice, remarks
+from feasible_bpdn.lab.auditing.reading import read
 from feasible_bpdn.lab.auditing.result import Audit
 from feasible_bpdn.lab.auditing.solutions import Solutions
 from feasible_bpdn.linear.products import length
@@ -76,7 +70,7 @@ def audit(
     result = _joined([_compared(fit, level, tol, time_limit) for fit in fits])
     if not result and (doubt := next(doubts(model, fits), None)):
         raise InputError(f"the model does not solve the problem for these data, but {doubt}")
-    notes = [*_remarks(model, result), *([] if result else _advice(model, fits[0]))]
+    notes = [*remarks(model, result), *([] if result else advice(model, fits[0]))]
     return replace(
         result,
         coef=result.coef.T.reshape(model.coef_.shape),
@@ -160,35 +154,3 @@ def _joined(parts: list[Audit]) -> Audit:
     fields |= {name: np.hstack(each(name)) for name in ("coef", "intercept")}
     instances = sum(each("instances"), ())
     return replace(parts[0], **fields, unique=all(each("unique")), instances=instances)
-
-
-def _remarks(model: Any, result: Audit) -> Iterator[str]:
-    if not result.unique:
-        yield (
-            "The problem has several solutions, because some columns depend on each other. The "
-            "errors are those from the nearest one, and a feature is called wrong only if it is "
-            "wrong for all of them."
-        )
-    if penalises_intercept(model):
-        yield "liblinear penalises the intercept too, and that is the problem that was audited."
-
-
-def _advice(model: Any, fit: Fit) -> Iterator[str]:
-    """Say what to try after a fit that has not converged."""
-    if is_lars(model):
-        yield (
-            f"LARS has no tolerance to tighten. If a max_iter above {model.max_iter} does not "
-            f"help, refit with Lasso, alpha={chosen(model, 'alpha'):g} and a small tol."
-        )
-    else:
-        tighter = f" and a tol below {model.tol:g}" if model.tol else ""
-        yield f"Refit the estimator with a max_iter above {model.max_iter}{tighter}."
-    if is_logistic(model) or fit.intercept is None:  # otherwise `doubts` has checked the means
-        yield "Check too that X, y and sample_weight are those that fit was given."
-    if getattr(model, "solver", None) == "saga" and fit.s.max() > 1:
-        yield (
-            "SAGA's steps can be too long for weights above 1. If refitting does not help, divide "
-            f"the weights by {fit.s.max():g} and multiply C by the same."
-        )
-    if model.coef_.dtype == np.float32:
-        yield "The fit was made in single precision, which limits its accuracy. Pass X as float64."

@@ -84,7 +84,7 @@ class Fit:
         """Return the problem with a solution.
 
         Joint takes no sample weights and no ridge, so these move into the rows. Moving the weights
-        also settles some problems of one task that `solve` leaves undecided.
+        also settles one task at a λ as small as rounding, which `solve` may leave undecided.
         """
         (n, tasks), A, b, misfit = self.coef.shape, self.X, self.y, self.misfit
         run = partial(solve, lam=self.lam, time_limit=time_limit)
