@@ -34,7 +34,7 @@ def doubts(model: Any, fits: list[Fit]) -> Iterator[str]:
 def _is_scaled_in_place(fit: Fit) -> bool:
     """Tell whether the CV and multi-task forms multiply the caller's X by √s, despite copy_X."""
     by_columns = isinstance(fit.X, np.ndarray) and fit.X.flags.f_contiguous
-    return by_columns and fit.intercept is None and np.ptp(fit.s) > 0
+    return bool(by_columns and fit.intercept is None and np.ptp(fit.s) > 0)
 
 
 def _has_other_means(fit: Fit, eps: float) -> bool:

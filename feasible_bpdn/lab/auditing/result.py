@@ -25,15 +25,15 @@ class Audit(Score):
     Attributes
     ----------
     prediction_error : float
-        The root mean square error of X·coef_ + intercept_, as a share of the standard deviation of
+        The root mean square error of the predictions, as a share of the standard deviation of
         y, or without an intercept of its root mean square. For a classifier it is in log-odds.
     wrongly_kept, wrongly_dropped, wrongly_signed : tuple
         The features that the fit uses and the solution does not; the reverse; and those that both
         use, with opposite signs. Each is a column's name, or else its number, counted from 0.
-    coef : ndarray, in the shape of ``coef_``
-        The exact coefficients.
-    intercept : float, or ndarray in the shape of ``intercept_``
-        The exact intercept.
+    coef : ndarray
+        The exact coefficients, in the shape of ``coef_``.
+    intercept : float or ndarray
+        The exact intercept, in the shape of ``intercept_``.
     instances : tuple of Instance
         The problem with its certificate, or one for each target. Sample weights, and the ridge of
         a multi-task model, may have been moved into the rows of its A and b.
