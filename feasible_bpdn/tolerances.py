@@ -92,3 +92,7 @@ CAUSE_MISS = 0.02  # the largest miss of a cause that is named
 CAUSE_CLEAR = 10  # each rival cause must miss by this many times more
 CAUSE_ALIKE = 2  # a simpler cause is preferred if it misses by at most this many times more
 CAUSE_FLOOR = 1e-6  # misses that differ by less are equal
+CAUSE_EXACT = 1e-3  # the share of an answer's fault that a finding may leave unexplained
+CAUSE_ENTRIES = 3  # fewer nonzeros would fit a finding by chance
+CAUSE_CHANCE = 1e-3  # how seldom a random error may look as unfinished as one that is called so
+CAUSE_HUGE = 1e6  # an answer this many times as large as x* has diverged

@@ -12,7 +12,7 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab.named import as_solver
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.lab.truth import Truth
-from feasible_bpdn.testing.diagnosis import diagnose
+from feasible_bpdn.testing.diagnosis import diagnose, diagnose_overflow
 from feasible_bpdn.testing.suites import Case, cases
 from feasible_bpdn.verification import score
 
@@ -53,7 +53,7 @@ def assert_solves(
     Raises
     ------
     WrongAnswerError
-        It lists each failed case, the other problem that the answer clearly solves if there is one,
+        It lists each failed case, the cause if the answer clearly shows one,
         and the line that rebuilds the instance. The solver's first exception is its cause.
     InputError
         If an instance's own x is not within the tolerance of the solution.
@@ -110,12 +110,13 @@ def _complaints(truth: Truth, formulation: str, x: Array, tol: float) -> list[st
     """Return what is wrong with the answer x: nothing, if it passes."""
     if (error := truth.error(x)) <= tol:
         return []
+    problem = truth.instance.formulation(formulation)
     if not error < 1e100:
-        return ["the answer has a NaN or a huge entry: the solver diverged"]
+        return [diagnose_overflow(problem, x)]
     result = score(truth.instance, x, formulation)
     line = (
         f"{truth.measure} is {error:.1e}, above {tol:g}; objective gap {result.objective_gap:.1e}"
     )
     if result.violation:
         line += f", constraint violation {result.violation:.1e}"
-    return [line, *diagnose(truth.instance.formulation(formulation), x)]
+    return [line, *diagnose(problem, x)]

@@ -1,4 +1,4 @@
-"""Which problem a wrong answer solves instead."""
+"""What can be shown about a wrong answer, such as which problem it solves instead."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,8 +8,15 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
+from feasible_bpdn.testing.answer import Answer
+from feasible_bpdn.testing.distortions import distortions
+from feasible_bpdn.testing.fixed_points import explain_factor, other_conditions, stuck
 from feasible_bpdn.testing.slips import combinations, name_parameter, name_ridge
+from feasible_bpdn.testing.unfinished import lagging, replayed
 from feasible_bpdn.testing.variant import Fit, Variant
+
+# Iterations to replay. Early iterates can look like other causes; late ones take long to reach.
+_EARLY, _LATE = 10, 1000
 
 
 class Hypothesis(NamedTuple):
@@ -26,16 +33,66 @@ class Hypothesis(NamedTuple):
 
 
 def diagnose(problem: Formulation, x: Array) -> list[str]:
-    """Return a line for each slip that the answer x clearly shows."""
+    """Return a line for each cause that the wrong answer x clearly shows.
+
+    Findings come first, since each accounts for the answer almost exactly. A slip need only come
+    within `CAUSE_MISS` of it.
+    """
     if not x.any():
         return [_zero(problem)]
-    if (found := _clear_winner(list(_hypotheses(problem, x)))) is None:
-        return []
+    answer = Answer.of(problem, x)
+    if answer and (lines := _findings(answer)) is not None:
+        return lines
+    found = _clear_winner(list(_hypotheses(problem, x)))
+    exact = found is not None and found.changed and found.miss <= tolerances.CAUSE_FLOOR
+    if answer and not exact and (late := replayed(answer, _LATE) or lagging(answer)):
+        return [str(late)]
+    # With another parameter, some slip fits almost any answer that has one or two sizes.
+    few = answer is not None and not answer.is_varied
+    if found is None or (few and found.changed > {"any_parameter"}):
+        return _huge(problem, x)
+    close = tolerances.CAUSE_EXACT if few else tolerances.CAUSE_MISS
     names = {
-        "parameter": name_parameter(problem, found.fit),
+        "parameter": name_parameter(problem, found.fit, close),
         "ridge": name_ridge(problem, found.fit),
     }
-    return [words.format(**names) for words in found.words]
+    lines = [words.format(**names) for words in found.words]
+    if answer and found.changed == {"any_parameter"}:
+        named = ":" in names["parameter"]
+        if few and not named:
+            return [f"{lines[0]}, but x is so simple that this may be chance"]
+        if problem.name == "qp" and (more := explain_factor(answer, found.fit, named)):
+            lines.append(str(more))
+    return lines
+
+
+def _findings(answer: Answer) -> list[str] | None:
+    """Return the line for the one finding that holds, or None if none does.
+
+    Several may hold where columns are orthogonal. Then the answer is only described.
+    """
+    found = [*distortions(answer), *other_conditions(answer)]
+    found += filter(None, [stuck(answer), replayed(answer, _EARLY)])
+    if len(found) > 1:
+        return [found[0].fact]
+    return [str(found[0])] if found else None
+
+
+def diagnose_overflow(problem: Formulation, x: Array) -> str:
+    """Return the line for an answer that is not finite, or too large to measure."""
+    fact = "the answer has a NaN or a huge entry"
+    if np.isnan(x).any() and (zeros := np.flatnonzero(problem.matrix.lengths == 0)).size:
+        why = "does the solver divide by its norm, or has it diverged?"
+        return f"{fact}, and column {zeros[0]} of A is zero: {why}"
+    return f"{fact}: has the solver diverged, or divided by zero?"
+
+
+def _huge(problem: Formulation, x: Array) -> list[str]:
+    size = np.abs(problem.solution).max()
+    if not np.abs(x).max() > tolerances.CAUSE_HUGE * size > 0:
+        return []
+    fact = f"it is {np.abs(x).max() / size:.0e} times as large as x*"
+    return [f"{fact}: has the solver diverged, from a step that is too long or a wrong sign?"]
 
 
 def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:

@@ -29,6 +29,7 @@ def _planted(
     *,
     intercept: float | None = None,
     imaginary: float | None = None,
+    ends: bool = False,
 ) -> Instance:
     """Return a case. With `imaginary` it is complex, and A's imaginary part has about that size."""
     (k, n), rng = shape, np.random.default_rng(0)
@@ -36,7 +37,7 @@ def _planted(
         penalty = penalty(n, rng) if penalty else L1()
     dtype, tasks = float if imaginary is None else complex, penalty.tasks
     width = (tasks or 1) * (2 if dtype is complex else 1)
-    x, w = _solution(penalty.norm(n, width), sparsity, rng)
+    x, w = _solution(penalty.norm(n, width), sparsity, rng, ends)
 
     A, y = rng.standard_normal(shape) / np.sqrt(k), rng.standard_normal((k, width))
     if intercept is not None:  # the columns get means, so that centring b alone is not enough
@@ -53,12 +54,19 @@ def _planted(
     return Instance(A, A @ x + _LAM * y + (intercept or 0), x, y, _LAM, {}, penalty, intercept)
 
 
-def _solution(norm: GroupNorm, sparsity: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return x*, with nonzero groups of norms 1 to 4, and a w in ∂R(x*) with a margin of 0.1."""
+def _solution(
+    norm: GroupNorm, sparsity: int, rng: np.random.Generator, ends: bool = False
+) -> tuple[Array, Array]:
+    """Return x*, with nonzero groups of norms 1 to 4, and a w in ∂R(x*) with a margin of 0.1.
+
+    With `ends`, the first and the last group are nonzero as well.
+    """
     groups, sizes = norm.groups, np.zeros(norm.groups.count)
     sizes[rng.choice(np.flatnonzero(norm.weights), sparsity, replace=False)] = np.linspace(
         1, 4, sparsity
     )
+    if ends:
+        sizes[[0, -1]] = 2.5, 3.5
     sizes[norm.free] = 2
     ways = groups.directions(rng.standard_normal(groups.length))
     reach = rng.uniform(0, 0.9, groups.count)
@@ -89,26 +97,35 @@ def _case(*arguments: Any, **options: Any) -> Recipe:
     return Recipe(partial(_planted, *arguments, **options), 1e-4)
 
 
+_ends = partial(_case, (83, 21), 3, ends=True)  # for loops that start late or stop early
+
 RECIPES = {
     "weights/uneven": _case(_WIDE, 6, _weights),
     "weights/zeros": _case(_WIDE, 6, partial(_weights, zeros=3)),
     "weights/crowded": _case(_CROWDED, 11, _weights),
+    "weights/ends": _ends(_weights),
     "positive/wide": _case(_WIDE, 6, L1(positive=True)),
     "positive/tall": _case(_TALL, 6, L1(positive=True)),
     "positive/crowded": _case(_CROWDED, 11, L1(positive=True)),
+    "positive/ends": _ends(L1(positive=True)),
     "elastic-net/wide": _case(_WIDE, 8, L1(ridge=0.7)),
     "elastic-net/crowded": _case(_CROWDED, 24, L1(ridge=0.2)),  # more nonzeros than rows
+    "elastic-net/ends": _ends(L1(ridge=0.7)),
     "intercept/wide": _case(_WIDE, 6, intercept=2.5),
     "intercept/tall": _case(_TALL, 6, intercept=-4.0),
+    "intercept/ends": _ends(intercept=1.5),
     "groups/equal": _case(_WIDE, 4, Groups(3)),
     "groups/scattered": _case(_WIDE, 5, _scattered),
     "groups/weighted": _case(_WIDE, 5, partial(_scattered, weighted=True)),
     "groups/crowded": _case(_CROWDED, 6, partial(_scattered, weighted=True)),
+    "groups/ends": _case((150, 60), 3, Groups(3), ends=True),
     "joint/wide": _case(_WIDE, 6, Joint(3)),
     "joint/crowded": _case(_CROWDED, 11, Joint(5)),
+    "joint/ends": _ends(Joint(2)),
     "complex/wide": _case(_WIDE, 6, imaginary=1),
     "complex/real-matrix": _case(_WIDE, 6, imaginary=0),
     # Here an iteration with Aᵀ for Aᴴ still converges, so that the mistake can be named.
     "complex/nearly-real": _case((60, 10), 3, imaginary=0.1),
     "complex/crowded": _case(_CROWDED, 11, imaginary=1),
+    "complex/ends": _ends(imaginary=1),
 }

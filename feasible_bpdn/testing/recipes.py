@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasible_bpdn.instances import Instance, construct, generate, make_matrix
+from feasible_bpdn.testing import easy_recipes as easy
 
 
 class Recipe(NamedTuple):
@@ -68,6 +69,10 @@ def _zero_column() -> Instance:
     return construct(np.insert(base.A, 0, 0, axis=1), np.insert(base.x, 0, 0), base.lam)
 
 
+def _easy(shape: tuple[int, int], values: Any, lam: float, scale: float = 1) -> Recipe:
+    return Recipe(partial(easy.plain, shape, values, lam, scale), 1e-4)
+
+
 RECIPES = {
     "default/wide": Recipe(partial(_wide, 0.5), 1e-4),
     "default/tall": Recipe(partial(_random, "gaussian", (50, 20), 6, 1.0), 1e-4),
@@ -75,6 +80,20 @@ RECIPES = {
     "default/uneven-columns": Recipe(_uneven_columns, 1e-4),
     # With so few rows, the solution for kλ is not zero, and the mistake can be named.
     "default/few-rows": Recipe(partial(_random, "orthogonal", (12, 16), 3, 0.1), 1e-4),
+    # In an easy case the first and the last entry of x* are nonzero, and the sizes are mostly odd.
+    "default/square": _easy((23, 23), [-12, 18, 7, -9, 25, -15, 21], 0.9),
+    "default/no-zeros": _easy((17, 15), easy.mixed(15), 0.25),
+    "default/nonnegative": _easy((27, 9), [4, 1, 2.5, 1.5, 3], 0.7),
+    "default/nonpositive": _easy((19, 7), [-2, -1, -1.5, -3], 1.2),
+    "default/many-rows": _easy((263, 107), 5 * easy.mixed(103), 0.8),
+    "default/many-columns": _easy((67, 263), 3 * easy.mixed(6), 0.6),
+    "default/long-columns": _easy((25, 11), easy.mixed(6), 2.5, scale=1.9),
+    "default/short-columns": _easy((25, 11), -easy.mixed(6), 0.15, scale=0.7),
+    "default/small-entries": _easy((15, 13), [0.009, -3, 0.3, 2, -1, -0.06], 0.3),
+    "default/large-entries": _easy((21, 13), [-130, 20, 5, -40, 110], 3.0),
+    "default/hidden-columns": Recipe(easy.hidden, 1e-4),
+    "default/decoy-columns": Recipe(easy.decoys, 1e-4),
+    "default/indicators": Recipe(easy.indicators, 1e-4),
     "small-lambda/1e-2": Recipe(partial(_larger, 8, 1e-2), 1e-5),
     "small-lambda/1e-4": Recipe(partial(_larger, 8, 1e-4), 1e-7),
     "dynamic-range/1e3": Recipe(partial(_larger, 8, 0.5, dynamic_range=1e3), 1e-6),
@@ -82,6 +101,7 @@ RECIPES = {
     "coherent/banded": Recipe(partial(_banded, 10), 1e-4),
     "coherent/heaviside": Recipe(partial(_banded, 60), 1e-4),
     "coherent/correlated": Recipe(_correlated, 1e-5),
+    "coherent/strong-rule": Recipe(easy.screened, 1e-4),
     "ties/exact": Recipe(partial(_wide, 0.5, ties=5), 1e-4),
     "ties/near": Recipe(partial(_wide, 0.5, ties=5, margin=1e-6), 1e-4),
     # Here entries of |Aᵀb| tie, so path-following solvers must add several variables at once.
@@ -97,8 +117,13 @@ RECIPES = {
     "scales/huge-matrix": Recipe(partial(_scaled, 1e6, 1), 1e-4),
     "scales/tiny-solution": Recipe(partial(_scaled, 1, 1e-8), 1e-4),
     "scales/huge-solution": Recipe(partial(_scaled, 1, 1e8), 1e-4),
+    "scales/thousand-rows": _easy((1103, 7), easy.mixed(4), 0.5),
+    "scales/thousand-columns": _easy((37, 1103), easy.mixed(5), 0.5),
     "dense/face": Recipe(partial(_larger, 45, 0.1, support="face"), 1e-4),
     "dense/full": Recipe(partial(_random, "gaussian", (40, 30), 30, 0.1), 1e-4),
+    "dense/one-column": _easy((5, 1), [-2], 0.5),
+    "dense/one-row": Recipe(partial(construct, [[0.3, -0.4, 1.1]], [0, 0, 2], 0.5), 1e-4),
     "zeros/solution": Recipe(partial(_larger, 0, 0.5, dynamic_range=None), 1e-4),
     "zeros/column": Recipe(_zero_column, 1e-4),
+    "zeros/rows": Recipe(easy.zero_ends, 1e-4),
 }

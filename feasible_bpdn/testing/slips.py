@@ -45,11 +45,11 @@ def slips(problem: Formulation) -> list[list[Slip]]:
     return [list(group) for group in (scalings, *before, _intercepts(problem), *after)]
 
 
-def name_parameter(problem: Formulation, fit: Fit) -> str:
-    """Return the words for the parameter that fits, with the likely cause of a usual factor."""
+def name_parameter(problem: Formulation, fit: Fit, close: float) -> str:
+    """Return the words for the parameter that fits, and the cause of a usual factor so `close`."""
     if problem.name == "bp0":
         return f"σ = {fit.ratio:.3g}, not for Ax = b: is a noise level or a small λ built in?"
-    return _named(fit.ratio, fit.miss, _usual_factors(problem), problem.symbol)
+    return _named(fit.ratio, close + fit.miss, _usual_factors(problem), problem.symbol)
 
 
 def name_ridge(problem: Formulation, fit: Fit) -> str:
@@ -68,12 +68,11 @@ def name_ridge(problem: Formulation, fit: Fit) -> str:
     b = problem.form.centred(problem.form.real(problem.b))
     if deviation := np.linalg.norm(b) / math.sqrt(k):
         usual.append((1 / deviation, "ridge over the deviation of b, as glmnet does"))
-    return _named(fit.ridge, fit.miss, usual, "ridge")
+    return _named(fit.ridge, tolerances.CAUSE_MISS + fit.miss, usual, "ridge")
 
 
-def _named(ratio: float, miss: float, usual: list[tuple[float, str]], symbol: str) -> str:
+def _named(ratio: float, close: float, usual: list[tuple[float, str]], symbol: str) -> str:
     """Return the name of the one usual factor that `ratio` is, or else the number."""
-    close = tolerances.CAUSE_MISS + miss
     names = {name for factor, name in usual if math.isclose(ratio, factor, rel_tol=close)}
     # A factor so near 1 cannot be told from a small error of another kind.
     clear = len(names) == 1 and not math.isclose(ratio, 1, rel_tol=2 * close)

@@ -8,6 +8,8 @@ from sklearn.linear_model import Lasso
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
 
+DEFAULT = testing.cases()  # built once
+RANDOM = DEFAULT[:5]  # enough for the many combinations of slips
 exact = lab.solver("sklearn", tol=1e-14, max_iter=10**6)
 
 
@@ -40,18 +42,17 @@ def test_each_case_passes_an_exact_solver_and_notices_one_percent_of_lambda(case
 )
 def test_the_usual_mistakes_are_named(factor, name):
     message = failure(lambda A, b, lam: ista(A, b, factor(len(b)) * lam))
-    assert "failed 5 of 5" in message
+    assert f"failed {len(DEFAULT)} of {len(DEFAULT)}" in message
     assert set(re.findall(r"it solves the problem for ([^:,\n]+)", message)) == {name}
 
 
 def test_an_intercept_is_named():
     def solver(A, b, lam):
-        return Lasso(lam / len(b), tol=1e-12).fit(A, b).coef_
+        return Lasso(lam / len(b), tol=1e-8).fit(A, b).coef_
 
     assert "intercept" in failure(solver)
 
 
-DEFAULT = testing.cases()  # built once
 SCALES = {
     "none": ("", lambda A: np.ones(A.shape[1])),
     "norm": ("norms", lambda A: np.linalg.norm(A, axis=0)),
@@ -65,7 +66,7 @@ CAUSES = ("norms", "standard deviations", "intercept", "x ≥ 0", "problem for",
 def slipping(scale="none", factor=1, back=True, **options):
     def solver(A, b, lam):
         sizes = SCALES[scale][1](A)
-        sizes[sizes == 0] = 1
+        sizes[sizes < 1e-12] = 1  # a constant column
         lasso = Lasso(factor * lam / len(b), **{"fit_intercept": False, "tol": 1e-12} | options)
         return lasso.fit(A / sizes, b).coef_ / (sizes if back else 1)
 
@@ -73,7 +74,7 @@ def slipping(scale="none", factor=1, back=True, **options):
 
 
 def causes(*args, **options):
-    message = re.sub("it is zero.*", "", failure(*args, **options))
+    message = re.sub("it is zero.*|.*may be chance", "", failure(*args, **options))
     return {cause for cause in CAUSES if cause in message}
 
 
@@ -83,15 +84,15 @@ def causes(*args, **options):
 def test_each_slip_is_named_and_no_other(scale, centre, positive):
     solver = slipping(scale, 2, fit_intercept=centre, positive=positive)
     expected = {SCALES[scale][0], centre * "intercept", positive * "x ≥ 0"} - {""}
-    assert causes(solver, DEFAULT) == expected | {"problem for"}
+    assert causes(solver, RANDOM) == expected | {"problem for"}
     if expected:
-        assert causes(slipping(scale, fit_intercept=centre, positive=positive), DEFAULT) == expected
+        assert causes(slipping(scale, fit_intercept=centre, positive=positive), RANDOM) == expected
 
 
 @pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3, 1e-4])
 @pytest.mark.parametrize("scale", ["deviation", "root mean square"])
 def test_rough_standardising_is_never_blamed_on_lambda(scale, tol):
-    assert causes(slipping(scale, tol=tol), DEFAULT) <= {SCALES[scale][0]}
+    assert causes(slipping(scale, tol=tol), RANDOM) <= {SCALES[scale][0]}
 
 
 def test_coefficients_left_in_standard_units_are_named():
@@ -145,7 +146,7 @@ def test_stopping_early_is_not_blamed_on_lambda(iterations):
 def test_a_wrong_constraint_fails(formulation, symbol, factor):
     solve = lab.solver("cvxpy-clarabel", formulation)
     message = failure(lambda A, b, bound: solve(A, b, factor * bound), formulation=formulation)
-    assert "failed 5 of 5" in message
+    assert f"failed {len(DEFAULT)} of {len(DEFAULT)}" in message
     assert f"for {factor}·{symbol}" in message
 
 
