@@ -57,7 +57,7 @@ def _picture(shape: tuple[int, ...], rng: np.random.Generator, isotropic: bool =
     """Return a box and a slanted edge that both meet the border, and a spike in two corners."""
     place = np.array([axis / (axis.max() or 1) for axis in np.indices(shape)])
     x = 0.5 + 1.5 * (place < 0.45).all(axis=0) - 1.25 * (place.mean(axis=0) > 0.62)
-    x.flat[[0, -1]] += 0.75, -1
+    x.flat[[0, -1]] += -0.75, 1
     return _Truth.at(TV(shape, isotropic), x.ravel(), rng)
 
 
@@ -161,6 +161,8 @@ def _regression(
         A += rng.uniform(0, 1, n)
     x = np.zeros(n)
     x[support] = _values(len(support), rng)
+    if correlation:  # x_0 first stands in for x_1, and must pass through zero to get its own sign
+        x[:2] = -1, 5
     x *= (1 if loss == "poisson" else 2) / np.std(A @ x)
     weights = None if heaviest is None else rng.permutation(np.geomspace(0.1, 1, k)) * heaviest
     if weights is not None and zeros:
@@ -194,8 +196,7 @@ _squared, _logistic, _poisson = (
 )
 _TALL = (80, 12), [0, 4, 7, 11]
 _WIDE = (40, 60), [0, 17, 38, 59]
-# Neighbours of opposite signs hide each other, so some enter the solution late.
-_CORRELATED = (80, 12), [1, 2, 3, 4, 7, 8, 9, 10]
+_CORRELATED = (80, 12), [6, 7, 10]
 # Even kλ leaves some of x here, so that a mean in place of the sum can be named.
 _SMALL: dict[str, Any] = {"shape": (40, 8), "support": [0, 3, 7], "share": 0.005, "tol": 1e-5}
 
@@ -227,6 +228,8 @@ RECIPES = {
     "logistic/wide": _logistic(*_WIDE),
     "logistic/correlated": _logistic(*_CORRELATED, correlation=0.9),
     "logistic/small-lambda": _logistic(**_SMALL),
+    # A large λ keeps the loss bounded below for a solver that puts ±1 where 0 and 1 belong.
+    "logistic/large-lambda": _logistic(*_TALL, share=0.75),
     "logistic/intercept": _logistic(*_TALL, intercept=-2),
     "logistic/weighted-zeros": _logistic(*_TALL, heaviest=1, zeros=True),
     "logistic/weighted-heavy": _logistic(*_TALL, heaviest=100),
