@@ -27,6 +27,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/conditioned.py
 	$(BIN)/python benchmarks/imaging.py
 	$(BIN)/python benchmarks/logistic.py
+	$(BIN)/python benchmarks/model_suites.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

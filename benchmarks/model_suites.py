@@ -79,7 +79,9 @@ def glm(
     (k, n), family = A.shape, getattr(sm.families, families[loss])()
     A, alpha = np.c_[A, np.ones((k, +intercept))], np.r_[np.full(n, lam / k), np.zeros(+intercept)]
     model = sm.GLM(b, A, family, var_weights=sample_weight)
-    return model.fit_regularized(alpha=alpha, maxiter=2_000, cnvrg_tol=1e-9, zero_tol=zero_tol).params[:n]
+    return model.fit_regularized(
+        alpha=alpha, maxiter=2_000, cnvrg_tol=1e-9, zero_tol=zero_tol
+    ).params[:n]
 
 
 ISOTROPIC = cases("total-variation", only="denoising", without="anisotropic")

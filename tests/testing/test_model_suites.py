@@ -148,6 +148,14 @@ def root_sizes(groups):
     return fb.Groups(groups.groups, [weight * len(g) ** 0.5 for g, weight in pairs])
 
 
+def by_group(entries, groups):
+    """Look the entries' weights up by the number of their group, as skglm 0.5 does."""
+    weights = np.empty(48)
+    for number, (columns, _) in enumerate(fb.weighted_groups(groups, 48)):
+        weights[columns] = entries.weights[number]
+    return fb.L1(weights)
+
+
 def column_of_ones(A, b, lam, intercept, **options):
     return conic(np.column_stack([A, np.ones(len(b))]), b, lam, **options)[:-1]
 
@@ -199,6 +207,7 @@ SLIPS = [
     ("sparse-group/wide", terms(lambda a, E, c, G: a * E + c * root_sizes(G)), "√size"),
     (UNEVEN, terms(lambda a, E, c, G: a * E + c * root_sizes(G)), "√size"),
     (UNEVEN, terms(lambda a, E, c, G: a * fb.L1() + c * G), r"ignores the weights \(in the L1"),
+    (UNEVEN, terms(lambda a, E, c, G: a * by_group(E, G) + c * G), "the weight of column g"),
     (WEIGHTED, changed(sample_weight=lambda: None), "ignores the sample weights"),
     (WEIGHTED, changed(sample_weight=lambda s: s**2), "squares the sample weights"),
     (WEIGHTED, changed(sample_weight=lambda s: s**0.5), "square roots of the sample"),
@@ -210,6 +219,7 @@ SLIPS = [
     ("logistic/small-lambda", changed(lam=lambda lam, k: k * lam), "a mean, and not a sum"),
     ("logistic/tall", changed(lam=lambda lam: 1 / lam), "scikit-learn's C"),
     ("logistic/tall", changed(sample_weight=lambda b: b), "0 and 1 into a formula for ±1"),
+    ("logistic/large-lambda", changed(b=lambda b: 2 * b - 1), "±1 into a formula for 0 and 1"),
     ("logistic/weighted-heavy", changed(b=lambda b: 1 - b), "swaps the two classes"),
     ("logistic/wide", changed(loss=lambda: "squared"), "squared loss for the logistic"),
     ("logistic/intercept", column_of_ones, "penalises the intercept"),
@@ -227,3 +237,73 @@ SLIPS = [
 def test_a_slip_is_named_alone(case, solver, words):
     (cause,) = causes(solver, case)
     assert re.search(words, cause)
+
+
+# Faults of released solvers that solve no other problem. They are imitated here, so that a mended
+# release breaks no test; benchmarks/model_suites.py runs the libraries themselves.
+
+MEANS = {"squared": lambda z: z, "logistic": lambda z: 1 / (1 + np.exp(-z)), "poisson": np.exp}
+SLOPES = {"squared": np.ones_like, "logistic": lambda mean: mean * (1 - mean), "poisson": abs}
+
+
+def shrink(v, threshold):
+    return np.sign(v) * np.maximum(np.abs(v) - threshold, 0)
+
+
+def coordinates(A, b, lam, loss="squared", sample_weight=1, revisit=True):
+    x = np.zeros(A.shape[1])
+    for sweep in range(300):
+        for j in np.flatnonzero((x != 0) | (revisit or sweep < 2)):
+            for _ in range(6 if sweep < 10 else 1):  # Newton's method in x_j
+                mean, a = MEANS[loss](A @ x), sample_weight * A[:, j]
+                step = 1 / (a @ (SLOPES[loss](mean) * A[:, j]))
+                x[j] = shrink(x[j] - step * a @ (mean - b), step * lam)
+    return x
+
+
+@pytest.mark.parametrize("case", testing.cases("models", only="correlated"))
+def test_a_zero_that_is_never_revisited_is_caught(case):
+    testing.assert_solves(coordinates, case)
+    with pytest.raises(testing.WrongAnswerError, match="objective gap"):
+        testing.assert_solves(partial(coordinates, revisit=False), case)
+
+
+def test_a_step_that_ignores_the_sample_weights_is_caught():
+    def descent(A, b, lam, loss, sample_weight, heaviest):
+        x, step = np.zeros(A.shape[1]), 4 / np.linalg.norm(A, 2) ** 2 / heaviest
+        for _ in range(3000):
+            gradient = A.T @ (sample_weight * (MEANS[loss](A @ x) - b))
+            x = shrink(x - step * gradient, step * lam)
+        return x
+
+    case = CASES["logistic/weighted-heavy"]
+    testing.assert_solves(partial(descent, heaviest=case.instance.sample_weight.max()), case)
+    with pytest.raises(testing.WrongAnswerError, match="objective gap"):
+        testing.assert_solves(partial(descent, heaviest=1), case)
+
+
+# The one form of the groups.
+
+
+@pytest.mark.parametrize(
+    ("penalty", "pairs"),
+    [
+        (fb.Groups(2), [([0, 1], 1), ([2, 3], 1)]),
+        (fb.Groups([[3, 0, 1], [2]], [2, 0]), [([0, 1, 3], 2), ([2], 0)]),
+        (None, [([0], 1), ([1], 1), ([2], 1), ([3], 1)]),
+        (
+            2 * fb.L1([1, 2, 3, 4]) + 3 * fb.Groups(4),
+            [([0], 2), ([1], 4), ([2], 6), ([3], 8), ([0, 1, 2, 3], 3)],
+        ),
+    ],
+)
+def test_groups_have_one_form_however_they_were_given(penalty, pairs):
+    assert [(g.tolist(), weight) for g, weight in fb.weighted_groups(penalty, 4)] == pairs
+
+
+@pytest.mark.parametrize(
+    "penalty", [fb.TV(4), fb.Nuclear((2, 2)), fb.L1(ridge=1), fb.L1(positive=True)]
+)
+def test_a_penalty_that_is_more_than_its_groups_is_refused(penalty):
+    with pytest.raises(fb.InputError, match="no weighted sum of the norms of groups"):
+        fb.weighted_groups(penalty, 4)
