@@ -63,7 +63,9 @@ class Answer:
 
     @cached_property
     def is_varied(self) -> bool:
-        """Whether x has nonzero entries of three sizes, so that a fitted number is no accident."""
+        """Whether a fitted number is no accident: x has three nonzero sizes, and A three rows."""
+        if self.b.size < tolerances.CAUSE_ENTRIES:
+            return False
         sizes, apart = np.abs(self.x[self.support]), 1 + tolerances.CAUSE_MISS
         return bool(((apart * sizes.min() < sizes) & (apart * sizes < sizes.max())).any())
 

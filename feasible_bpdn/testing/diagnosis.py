@@ -57,12 +57,14 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
         "ridge": name_ridge(problem, found.fit),
     }
     lines = [words.format(**names) for words in found.words]
-    if answer and found.changed == {"any_parameter"}:
-        named = ":" in names["parameter"]
-        if few and not named:
-            return [f"{lines[0]}, but x is so simple that this may be chance"]
-        if problem.name == "qp" and (more := explain_factor(answer, found.fit, named)):
-            lines.append(str(more))
+    if not answer or "any_parameter" not in found.changed:
+        return lines
+    named, alone = ":" in names["parameter"], len(lines) == 1
+    if not named and (few or found.miss > tolerances.CAUSE_EXACT):  # a free factor fits too easily
+        doubt = "x is so simple that" if few else "only roughly, so"
+        return [f"{lines[0]}, but {doubt} this may be chance"] if alone else []
+    if alone and problem.name == "qp" and (more := explain_factor(answer, found.fit, named)):
+        lines.append(str(more))
     return lines
 
 
@@ -84,7 +86,7 @@ def diagnose_overflow(problem: Formulation, x: Array) -> str:
     if np.isnan(x).any() and (zeros := np.flatnonzero(problem.matrix.lengths == 0)).size:
         why = "does the solver divide by its norm, or has it diverged?"
         return f"{fact}, and column {zeros[0]} of A is zero: {why}"
-    return f"{fact}: has the solver diverged, or divided by zero?"
+    return f"{fact}: has the solver diverged, overflowed or divided by zero?"
 
 
 def _huge(problem: Formulation, x: Array) -> list[str]:
@@ -92,7 +94,7 @@ def _huge(problem: Formulation, x: Array) -> list[str]:
     if not np.abs(x).max() > tolerances.CAUSE_HUGE * size > 0:
         return []
     fact = f"it is {np.abs(x).max() / size:.0e} times as large as x*"
-    return [f"{fact}: has the solver diverged, from a step that is too long or a wrong sign?"]
+    return [f"{fact}: has the solver diverged, or started far away?"]
 
 
 def _hypotheses(problem: Formulation, x: Array) -> Iterator[Hypothesis]:

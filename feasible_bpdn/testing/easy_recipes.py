@@ -25,17 +25,18 @@ def spread(n: int, values: ArrayLike) -> Array:
 
 
 def mixed(count: int) -> Array:
-    """Return values of sizes 1 to 4 in a random order, with alternating signs."""
-    return np.random.default_rng(0).permutation(np.linspace(1, 4, count)) * (-1) ** np.arange(count)
+    """Return values of sizes 1 to 4 in a random order, of which half are negative."""
+    return np.random.default_rng(0).permutation(np.linspace(1, 4, count) * (-1) ** np.arange(count))
 
 
 def plain(shape: tuple[int, int], values: ArrayLike, lam: float, scale: float = 1) -> Instance:
     """Return a case whose columns on the support have norms near `scale`.
 
-    In a wide A the other columns are shorter, so that ‖A‖ stays small however many they are.
+    In a wide A the other columns are shorter, so that a step from any norm of A stays long.
     """
     (k, n), x = shape, spread(shape[1], values)
-    return construct(scale * mild(k, n) * np.where(x, np.sqrt(max(n / k, 1)), 1), x, lam)
+    lengths = np.where(x, np.sqrt(n / k), 0.4) if n > k else 1
+    return construct(scale * mild(k, n) * lengths, x, lam)
 
 
 def correlated(x: ArrayLike, lam: float, cosines: dict[tuple[int, int], float]) -> Instance:
@@ -55,11 +56,11 @@ def hidden() -> Instance:
 
 
 def decoys() -> Instance:
-    """Return a case in which columns 2 and 7 lead |Aᵀb|, since each resembles four others.
+    """Return a case in which columns 2 and 7 are large in |Aᵀb|, as each resembles four others.
 
     As λ falls both enter the solution and leave it again. Column 7 returns with the other sign.
     """
-    x = [3.1, 3.2, 0, 3.4, 3.3, -3.8, -3.9, 0.5, -3.7, -4, 0]
+    x = [3.1, 3.2, 0, 3.4, 3.3, -6.8, -6.9, 0.4, -6.7, -7, 0]
     return correlated(x, 0.3, {(j, j + d): 0.3 for j in (2, 7) for d in (-2, -1, 1, 2)})
 
 

@@ -57,6 +57,8 @@ def other_conditions(answer: Answer) -> Iterator[Finding]:
     lam = answer.problem.parameter
     misses = answer.misses(answer.descent, lam)
     allowed = tolerances.CAUSE_EXACT * min(misses.max(), lam)
+    if allowed <= np.finfo(float).eps * answer.squares.max() * np.abs(answer.x).max():
+        return  # x is so large that rounding hides λ
     yield from _exceptions(answer, misses > allowed, allowed)
     for g, finding in _other_gradients(answer):
         if answer.misses(g, lam).max() <= allowed:
@@ -81,7 +83,7 @@ def _exceptions(answer: Answer, wrong: np.ndarray, allowed: float) -> Iterator[F
         why = "is a column taken for an intercept, or left out of the threshold?"
         yield Finding(f"it solves the problem with no penalty on {which}", why)
     if np.abs(pulls[wrong] + lam).max() <= allowed:
-        why = "does a variable stay active when it crosses zero, as in plain LARS?"
+        why = "can an entry cross zero, as in plain LARS or in a threshold without max(·, 0)?"
         yield Finding(f"it is optimal except that the gradient has the wrong sign in {which}", why)
     bound = np.abs(x).max()
     if wrong.sum() > 1 and np.abs(x[wrong]).min() == bound and pulls[wrong].min() > lam:
@@ -92,8 +94,12 @@ def _other_gradients(answer: Answer) -> Iterator[tuple[Array, Finding]]:
     """Yield what a solver may have computed in place of g."""
     A, b, x, g, squares = answer.A, answer.b, answer.x, answer.descent, answer.squares
     excess = (g - answer.problem.parameter * np.sign(x)) * answer.support
-    # With a much larger ridge the solution is also a first, short gradient step.
-    if 0 < (ridge := excess @ x / (x @ x)) < squares.max():
+    ridge = excess @ x / (x @ x)
+    # Short gradient steps from zero look much like a ridge, and a first one like a large ridge.
+    exact = norm(excess - ridge * x) <= tolerances.CAUSE_MISS * tolerances.CAUSE_EXACT * norm(
+        excess
+    )
+    if exact and 0 < ridge < squares.max():
         fact = f"it solves the problem with the ridge term {ridge:.3g}·‖x‖²/2 added"
         yield g - ridge * x, Finding(fact, "is a constant added to the diagonal of AᵀA?")
     used = squares[answer.support]

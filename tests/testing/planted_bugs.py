@@ -1,13 +1,14 @@
 """Ordinary bugs, each a single change to the source of a sound solver.
 
 A bug lists the causes that are true of its answers, by their keys in `CAUSES`. No other may
-be named.
+be named. Run this file to measure every bug on every case, which takes about a minute.
 """
 
 # ruff: noqa: E501  (one row for each bug)
 
 import inspect
 import re
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +20,16 @@ from feasible_bpdn import testing
 # Each cause, and the words that name it.
 CAUSES = {
     "unfinished": "^not converged",
-    "diverged": "has the solver diverged",  # or divided by zero, as a solver does that has no row
-    "zero-column": "of A is zero: does the solver divide",
+    "diverged": "has the solver diverged",  # or started far away, overflowed or divided by zero
+    "zero-column": "of A is zero: does the solver divide",  # or has it diverged
     "stuck": "had to stay 0: ",
-    "λ": r"^it solves the problem for \S*λ(?!, but x is so simple)|^that factor is (1/n|‖Aᵀb‖)",
+    "λ": r"^it solves the problem for \S*λ(?!, but )|^that factor is (1/n|‖Aᵀb‖)",
     "λ-or-threshold": "^a wrong λ and a wrong threshold",
     "threshold": "the threshold (lack the step size|multiplied|divided)",
     "breakpoint": "stop at a breakpoint",
     "unshrunk": "is the threshold hard",
     "unpenalised": "left out of the threshold",
-    "crossed": "when it crosses zero",
+    "crossed": "can an entry cross zero",
     "clipped": "is x clipped",
     "ridge": "is a constant added",
     "undivided": "is the division by",
@@ -63,6 +64,11 @@ def causes(solver, case):
     return named
 
 
+@cache
+def passes(solver, case):
+    return causes(solver, case) is None
+
+
 class Bug(NamedTuple):
     sound: object
     what: str
@@ -74,10 +80,17 @@ class Bug(NamedTuple):
         return f"{self.sound.__name__} {self.what}"
 
     def planted(self):
-        source, names = inspect.getsource(self.sound), dict(vars(sound_solvers))
+        source, names = inspect.getsource(self.sound), vars(sound_solvers) | {"sound": self.sound}
         assert source.count(self.old) == 1
         exec(source.replace(self.old, self.new), names)
         return names[self.sound.__name__]
+
+    def failures(self, cases):
+        """Yield the causes named in each case that the bug fails and its sound solver passes."""
+        solver = self.planted()
+        for case in cases:
+            if (named := causes(solver, case)) is not None and passes(self.sound, case):
+                yield named
 
 
 START = "k, n = A.shape"
@@ -193,5 +206,92 @@ BUGS = [Bug(*row) for row in [
      "z, u = cho_solve(cho_factor(A.T @ A), correlation), np.zeros(n)", ""),
     (descent, "keeps x in integers", "np.zeros(n)", "np.zeros(n, int)", "rounded diverged"),
     (lars, "computes in single precision", START, "A, b = A.astype('f4'), b.astype('f4'); " + START, "precision"),
+
+    # Of all kinds.
+    (descent, "visits every second column", "in range(n)", "in range(0, n, 2)", "stuck"),
+    (descent, "forgets to add its own part to the pull", " + squares[j] * x[j]", "", "diverged ridge"),
+    (descent, "updates the residual with the new value alone", "(new - x[j]) * A[:, j]", "new * A[:, j]", "diverged unshrunk"),
+    (descent, "breaks at the first zero column", "[j for j in range(n) if squares[j] > 0]",
+     "range(np.append(squares, 0).argmin())", "stuck"),
+    (descent, "stops at an absolute change of 1e-6", "1e-10 * np.abs(x).max()", "1e-6", "unfinished"),
+    (ista, "takes the step 2.5/‖A‖²", "1 / norm(A, 2) ** 2", "2.5 / norm(A, 2) ** 2", "diverged"),
+    (ista, "halves the step at each iteration", "gradient = A.T", "step /= 2; gradient = A.T", "unfinished"),
+    (ista, "squares λ", START, START + "; lam = lam**2", "λ λ-or-threshold"),
+    (ista, "takes the signs from the old x", "np.sign(v) *", "np.where(x < 0, -1, 1) *", "diverged positive stuck signs"),
+    (fista, "returns the extrapolated point after 15 steps", "z = x + (t_old - 1) / t * (x - old)",
+     "z = x + (t_old - 1) / t * (x - old)\n        if _ == 14: return z", "unfinished"),
+    (fista, "scales b to norm 1 and does not undo it", START, "lam, b = lam / norm(b), b / norm(b); " + START, "multiple"),
+    (fista, "clips the threshold on one side only", "-lam / L, lam / L", "0, lam / L", "unpenalised unshrunk"),
+    # For default/dct, whose rows are orthonormal, this gives exactly the solution for another λ.
+    (admm, "does not accumulate the multiplier", "u = u + x - z", "u = x - z", "λ λ-or-threshold"),
+    (admm, "returns x after 10 iterations", "u = u + x - z", "u = u + x - z\n        if _ == 9: return x", "unfinished"),
+    (admm, "doubles Aᵀb but not AᵀA", "correlation = A.T @ b", "correlation = 2 * A.T @ b", "multiple"),
+    (admm, "leaves the last row out of the Gram matrix", "A.T @ A + rho", "A[:-1].T @ A[:-1] + rho", "rows diverged"),
+    (lars, "never readmits a variable", "active.remove(leave.argmin())",
+     "active.remove(leave.argmin()); A = A * (np.arange(n) != leave.argmin()); c[leave.argmin()] = 0", "stuck"),
+    (lars, "returns the entries in order of entry", "return x", "return np.append(x[active], np.zeros(n - len(active)))", "order"),
+    (lars, "adds 0.001 to the Gram matrix", "A[:, active].T @ A[:, active]",
+     "A[:, active].T @ A[:, active] + 1e-3 * np.eye(len(active))", "ridge"),
+    (lars, "stops at half the rows", "if level <= lam:", "if level <= lam or len(active) > k // 2:", "λ breakpoint"),
+    (descent, "skips the last two columns", "in range(n)", "in range(n - 2)", "stuck"),
+    (descent, "divides by the mean square of a column", "(A * A).sum(axis=0)", "(A * A).mean(axis=0)", "diverged zero-column"),
+    (descent, "updates the residual with the wrong sign", "residual -=", "residual +=", "diverged"),
+    (descent, "stops after three sweeps", "range(iterations)", "range(3)", "unfinished"),
+    (descent, "skips updates below 0.001", "new != x[j]", "abs(new - x[j]) > 1e-3", "unfinished stuck lost"),
+    (ista, "takes the norm of the first row for ‖A‖", "norm(A, 2)", "norm(A[0])", "diverged zero-column unfinished"),
+    (ista, "centres b alone", START, "b = b - b.mean(); " + START, "intercept"),
+    (ista, "subtracts the threshold without the maximum", "np.maximum(np.abs(v) - step * lam, 0)", "(np.abs(v) - step * lam)", "crossed"),
+    (fista, "takes the root of λ", START, START + "; lam = lam**0.5", "λ λ-or-threshold"),
+    (fista, "returns the point before the threshold", "return x", "return v", ""),
+    (fista, "keeps the ten largest entries", "return x", "x[np.argsort(-np.abs(x))[10:]] = 0; return x", "lost"),
+    (fista, "stops when the gradient step is below 1%", "1e-12", "1e-2", "unfinished"),
+    (admm, "thresholds x without the multiplier", "np.sign(x + u) * np.maximum(np.abs(x + u)", "np.sign(x) * np.maximum(np.abs(x)", "diverged"),
+    (admm, "factorises for ρ = 1", "rho * np.eye(n)", "np.eye(n)", "ridge diverged"),
+    (admm, "drops the last two rows", START, "A, b = A[:-2], b[:-2]; " + START, "rows diverged"),
+    (admm, "returns x backwards", "return z", "return z[::-1]", "order"),
+    (lars, "never looks at the first column", "enter[active] = np.inf", "enter[[*active, 0]] = np.inf", "stuck"),
+    (lars, "takes at most 15 steps", "range(iterations)", "range(15)", "λ breakpoint"),
+    (lars, "stops when a variable leaves", "active.remove(leave.argmin())", "break", "λ breakpoint"),
+    (lars, "stops within 0.01 of λ", "if level <= lam:", "if level <= lam + 0.01:", "λ breakpoint"),
+
+    # These 20 were written after the rest had been tuned. The manual gives their first rates.
+    (descent, "skips the middle column", "squares[j] > 0", "squares[j] > 0 and j != n // 2", "stuck"),
+    (descent, "updates the residual once a sweep", "residual -= (new - x[j]) * A[:, j]",
+     "residual = b - A @ x if j == columns[-1] else residual", "diverged zero-column unfinished"),
+    (descent, "uses the sign of the old entry", "max(-lam, min(pull, lam))", "lam * np.sign(x[j])", "diverged zero-column crossed"),
+    (descent, "halves each update", "if new != x[j]:", "if (new := new / 2) != x[j]:", "ridge undivided"),
+    (descent, "doubles λ for the last column", "max(-lam, min(pull, lam))", "np.clip(pull, *np.array([-lam, lam]) * (1 + (j == n - 1)))",
+     "stuck λ λ-or-threshold"),
+    (ista, "takes the step 0.001", "1 / norm(A, 2) ** 2", "1e-3", "unfinished diverged"),
+    (ista, "starts at Aᵀb and stops after 10 iterations", "x = np.zeros(n)", "x, iterations = A.T @ b, 10", "unfinished diverged"),
+    (ista, "divides the gradient by the rows", "(A @ x - b)", "(A @ x - b) / k", "λ λ-or-threshold unfinished"),
+    (ista, "shrinks x as one group", "np.sign(v) * np.maximum(np.abs(v) - step * lam, 0)", "v * max(1 - step * lam / norm(v), 0)", "ridge"),
+    (fista, "takes the gradient at x and the step from z", "A @ z - b", "A @ x - b", "diverged zero-column unfinished"),
+    (fista, "clips x to ±10", "if not norm", "x = np.clip(x, -10, 10)\n        if not norm", "clipped"),
+    (fista, "keeps A in half precision", START, "A = A.astype('f2').astype(float); " + START, "precision diverged"),
+    (fista, "standardises the columns and scales x back", START,
+     "s = A.std(axis=0); s[s < 1e-12] = 1; return sound(A / s, b, lam) / s; " + START, "scaled"),
+    (admm, "thresholds at λ/ρ²", "lam / rho", "lam / rho**2", "λ λ-or-threshold threshold"),
+    (admm, "adds the multiplier in the x-update", "rho * (z - u)", "rho * (z + u)", "diverged zero-column"),
+    (admm, "stops after 25 iterations", "range(iterations)", "range(25)", "unfinished"),
+    (admm, "drops the first column, as an intercept", START, "A = A * (np.arange(A.shape[1]) > 0); " + START, "stuck"),
+    (lars, "admits negative correlations only", "np.minimum(up, down)", "down", "stuck"),
+    (lars, "returns the negative", "return x", "return -x", "multiple"),
+    (lars, "stops one variable short of a full support", "if level <= lam:", "if level <= lam or len(active) == n:", "λ breakpoint"),
 ]]
 # fmt: on
+
+
+if __name__ == "__main__":
+    default, hard, rows = testing.cases(), testing.cases("hard"), []
+    for bug in BUGS:
+        first = list(bug.failures(default))
+        found = [*first, *bug.failures(hard)]
+        named = set().union(*found)
+        false = named - set(bug.causes.split())
+        rows.append([1, bool(first), bool(found), any(first), bool(named), bool(false), len(found)])
+        print(f"{bug}: {len(found)} failures", *sorted(named), *(f"FALSE {one}" for one in false))
+    words = (
+        "bugs, caught by default, caught by all, named by default, named by all, false, failures"
+    )
+    print(dict(zip(words.split(", "), np.sum(rows, axis=0).tolist(), strict=True)))

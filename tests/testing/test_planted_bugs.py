@@ -1,35 +1,24 @@
 """The suites and the diagnoses, measured on planted bugs."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 
+import numpy as np
 import pytest
-from planted_bugs import BUGS, causes
-from sound_solvers import SOUND
+from planted_bugs import BUGS, causes, passes
+from sklearn.linear_model import lasso_path
+from sound_solvers import SOUND, admm, descent, fista, ista
 
 from feasible_bpdn import testing
 
 DEFAULT, HARD = testing.cases(), testing.cases("hard")[::-1]  # the quickest first
 
 
-def failures(bug, cases):
-    """Yield the causes named in each case that the bug fails and its sound solver passes."""
-    solver = bug.planted()
-    for case in cases:
-        if (named := causes(solver, case)) is not None and passes(bug.sound, case):
-            yield named
-
-
-@cache
-def passes(solver, case):
-    return causes(solver, case) is None
-
-
 @cache
 def outcome(bug):
-    """Return whether the default suite fails, and the causes of the first three failures."""
-    found = list(islice(failures(bug, DEFAULT), 3))
-    return bool(found), found or list(islice(failures(bug, HARD), 1))
+    """Return whether the default suite fails, and the causes of the first two failures."""
+    found = list(islice(bug.failures(DEFAULT), 2))
+    return bool(found), found or list(islice(bug.failures(HARD), 1))
 
 
 @pytest.mark.parametrize("solver", SOUND)
@@ -50,3 +39,59 @@ def test_the_default_suite_catches_nine_in_ten():
 
 def test_a_cause_is_named_for_four_in_five():
     assert sum(any(outcome(bug)[1]) for bug in BUGS) >= 0.8 * len(BUGS)
+
+
+NAMED = {str(bug): bug for bug in BUGS}
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "words"),
+    [
+        ("descent skips the last column", "no-zeros", r"entry 14 \(the last\).*never updated"),
+        ("ista thresholds at λ, without the step", "square", "lack the step size\\? It should"),
+        ("admm thresholds at λ, without ρ", "square", r"division by ρ = 0\.7\d* in ADMM"),
+        ("ista stops after 20 iterations", "wide", "not converged, since it is iterate 20 of ISTA"),
+    ],
+)
+def test_the_message_gives_the_particulars(name, case, words):
+    with pytest.raises(testing.WrongAnswerError, match=words):
+        testing.assert_solves(NAMED[name].planted(), f"default/{case}")
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [
+        ("ista takes the step 0.001", "coherent/strong-rule"),
+        ("ista halves the step at each iteration", "dense/one-row"),
+        ("ista thresholds at λ, without the step", "scales/tiny-matrix"),
+        ("fista returns the point before the threshold", "ties/enter-together"),
+        ("descent updates the residual with the wrong sign", "zeros/rows"),
+        ("descent trusts the strong rule", "coherent/strong-rule"),
+        ("admm thresholds at λρ", "coherent/banded"),
+        ("lars runs on to the next breakpoint", "dense/full"),
+    ],
+)
+def test_a_cause_that_fits_by_accident_is_not_named(name, case):
+    assert causes(NAMED[name].planted(), case) <= set(NAMED[name].causes.split())
+
+
+@pytest.mark.filterwarnings("ignore:Objective did not converge")
+def test_another_library_that_stops_early_has_not_converged():
+    def hasty(A, b, lam):
+        return lasso_path(A, b, alphas=[lam / len(b)], max_iter=3)[1][:, 0]
+
+    assert causes(hasty, "default/tall") == {"unfinished"}
+
+
+def test_a_skipped_column_is_named_with_another_penalty():
+    def skipping(A, b, lam, penalty):
+        return np.append(descent(A[:, :-1] / penalty.weights[:-1], b, lam), 0) / penalty.weights
+
+    assert causes(skipping, "weights/ends") == {"stuck"}
+
+
+@pytest.mark.parametrize(
+    ("solver", "count"), [(ista, 100), (fista, 70), (descent, 12), (admm, 120)]
+)
+def test_the_iterations_that_the_first_five_cases_need_suffice_for_the_rest(solver, count):
+    testing.assert_solves(partial(solver, iterations=count), DEFAULT)
