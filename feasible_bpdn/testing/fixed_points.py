@@ -94,12 +94,10 @@ def _other_gradients(answer: Answer) -> Iterator[tuple[Array, Finding]]:
     """Yield what a solver may have computed in place of g."""
     A, b, x, g, squares = answer.A, answer.b, answer.x, answer.descent, answer.squares
     excess = (g - answer.problem.parameter * np.sign(x)) * answer.support
-    ridge = excess @ x / (x @ x)
-    # Short gradient steps from zero look much like a ridge, and a first one like a large ridge.
-    exact = norm(excess - ridge * x) <= tolerances.CAUSE_MISS * tolerances.CAUSE_EXACT * norm(
-        excess
-    )
-    if exact and 0 < ridge < squares.max():
+    # A large ridge looks like a first gradient step. So does any, on orthonormal columns.
+    image = A.T @ (A @ x) * answer.support
+    coupled = norm(image - image @ x / (x @ x) * x) > tolerances.CAUSE_MISS * norm(image)
+    if coupled and 0 < (ridge := excess @ x / (x @ x)) < squares.max():
         fact = f"it solves the problem with the ridge term {ridge:.3g}·‖x‖²/2 added"
         yield g - ridge * x, Finding(fact, "is a constant added to the diagonal of AᵀA?")
     used = squares[answer.support]

@@ -102,7 +102,7 @@ def _coordinate_descent(A: Array, b: Array, lam: float) -> Iterator[Array]:
             if (new := (pull - max(-lam, min(pull, lam))) / square) != x[j]:
                 residual -= (new - x[j]) * a
                 x[j] = new
-        yield x[None]
+        yield np.array([x])
 
 
 def lagging(answer: Answer) -> Finding | None:

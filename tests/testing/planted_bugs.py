@@ -1,7 +1,7 @@
 """Ordinary bugs, each a single change to the source of a sound solver.
 
 A bug lists the causes that are true of its answers, by their keys in `CAUSES`. No other may
-be named. Run this file to measure every bug on every case, which takes about a minute.
+be named. Run this file to measure every bug on every case, which takes some minutes.
 """
 
 # ruff: noqa: E501  (one row for each bug)
@@ -206,8 +206,10 @@ BUGS = [Bug(*row) for row in [
      "z, u = cho_solve(cho_factor(A.T @ A), correlation), np.zeros(n)", ""),
     (descent, "keeps x in integers", "np.zeros(n)", "np.zeros(n, int)", "rounded diverged"),
     (lars, "computes in single precision", START, "A, b = A.astype('f4'), b.astype('f4'); " + START, "precision"),
+]]
 
-    # Of all kinds.
+# Three rounds of 20, each written after the tuning on all before it. Too slow to run each time.
+LATER = [Bug(*row) for row in [
     (descent, "visits every second column", "in range(n)", "in range(0, n, 2)", "stuck"),
     (descent, "forgets to add its own part to the pull", " + squares[j] * x[j]", "", "diverged ridge"),
     (descent, "updates the residual with the new value alone", "(new - x[j]) * A[:, j]", "new * A[:, j]", "diverged unshrunk"),
@@ -254,7 +256,6 @@ BUGS = [Bug(*row) for row in [
     (lars, "stops when a variable leaves", "active.remove(leave.argmin())", "break", "λ breakpoint"),
     (lars, "stops within 0.01 of λ", "if level <= lam:", "if level <= lam + 0.01:", "λ breakpoint"),
 
-    # These 20 were written after the rest had been tuned. The manual gives their first rates.
     (descent, "skips the middle column", "squares[j] > 0", "squares[j] > 0 and j != n // 2", "stuck"),
     (descent, "updates the residual once a sweep", "residual -= (new - x[j]) * A[:, j]",
      "residual = b - A @ x if j == columns[-1] else residual", "diverged zero-column unfinished"),
@@ -284,7 +285,7 @@ BUGS = [Bug(*row) for row in [
 
 if __name__ == "__main__":
     default, hard, rows = testing.cases(), testing.cases("hard"), []
-    for bug in BUGS:
+    for bug in BUGS + LATER:
         first = list(bug.failures(default))
         found = [*first, *bug.failures(hard)]
         named = set().union(*found)

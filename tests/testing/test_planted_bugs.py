@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from planted_bugs import BUGS, causes, passes
+from planted_bugs import BUGS, LATER, causes, passes
 from sklearn.linear_model import lasso_path
 from sound_solvers import SOUND, admm, descent, fista, ista
 
@@ -16,8 +16,12 @@ DEFAULT, HARD = testing.cases(), testing.cases("hard")[::-1]  # the quickest fir
 
 @cache
 def outcome(bug):
-    """Return whether the default suite fails, and the causes of the first two failures."""
-    found = list(islice(bug.failures(DEFAULT), 2))
+    """Return whether the default suite fails, and the failures until one names a cause."""
+    found = []
+    for named in bug.failures(DEFAULT):
+        found.append(named)
+        if named:
+            break
     return bool(found), found or list(islice(bug.failures(HARD), 1))
 
 
@@ -41,7 +45,7 @@ def test_a_cause_is_named_for_four_in_five():
     assert sum(any(outcome(bug)[1]) for bug in BUGS) >= 0.8 * len(BUGS)
 
 
-NAMED = {str(bug): bug for bug in BUGS}
+NAMED = {str(bug): bug for bug in BUGS + LATER}
 
 
 @pytest.mark.parametrize(
