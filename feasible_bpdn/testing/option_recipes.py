@@ -113,7 +113,7 @@ RECIPES = {
     "elastic-net/ends": _ends(L1(ridge=0.7)),
     "intercept/wide": _case(_WIDE, 6, intercept=2.5),
     "intercept/tall": _case(_TALL, 6, intercept=-4.0),
-    "intercept/ends": _ends(intercept=1.5),
+    "intercept/ends": _case(_TALL, 4, intercept=1.5, ends=True),
     "groups/equal": _case(_WIDE, 4, Groups(3)),
     "groups/scattered": _case(_WIDE, 5, _scattered),
     "groups/weighted": _case(_WIDE, 5, partial(_scattered, weighted=True)),

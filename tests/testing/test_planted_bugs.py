@@ -9,7 +9,8 @@ from planted_bugs import BUGS, LATER, causes, passes
 from sklearn.linear_model import lasso_path
 from sound_solvers import SOUND, admm, descent, fista, ista
 
-from feasible_bpdn import testing
+import feasible_bpdn as fb
+from feasible_bpdn import lab, testing
 
 DEFAULT, HARD = testing.cases(), testing.cases("hard")[::-1]  # the quickest first
 
@@ -85,6 +86,16 @@ def test_another_library_that_stops_early_has_not_converged():
         return lasso_path(A, b, alphas=[lam / len(b)], max_iter=3)[1][:, 0]
 
     assert causes(hasty, "default/tall") == {"unfinished"}
+
+
+@pytest.mark.parametrize("formulation", ["bp", "ls"])
+def test_a_skipped_column_is_named_under_a_constraint(formulation):
+    solve = lab.solver("cvxpy-clarabel", formulation)
+    made = fb.construct(testing.Case("default/tall").instance.A[:, :4], [3, -2, 1, 0.1], 0.5)
+    with pytest.raises(testing.WrongAnswerError, match=r"entry 3 \(the last\) had to stay 0"):
+        testing.assert_solves(
+            lambda A, b, bound: [*solve(A[:, :-1], b, bound), 0], made, formulation=formulation
+        )
 
 
 def test_a_skipped_column_is_named_with_another_penalty():
