@@ -47,7 +47,8 @@ def compare(seed):
     b = 1.0 * (np.random.default_rng(seed).random(scores.size) < expit(scores))
     A, options = case.A, {"loss": "logistic", "intercept": case.intercept}
     lam = fb.lambda_max(A, b, **options) / case.share
-    ours, found = solving.timed(lambda: fb.solve(A, b, lam, **options))
+    first, found = solving.timed(solve := lambda: fb.solve(A, b, lam, **options))
+    ours = solving.least(first, solve)
     best, theirs = "all stopped", max(solving.PATIENCE * ours, solving.LEAST_SECONDS)
     for _, fit in peers(A[:40].copy(), np.arange(40) % 2.0, lam / 100, case.intercept):
         fit(1e-2)  # skglm compiles its code in the first call

@@ -5,6 +5,7 @@ comes within 1e-8 of the solution. This needs `fork`, since a slow peer has to b
 """
 
 import argparse
+import functools
 import itertools
 import multiprocessing
 import signal
@@ -136,6 +137,11 @@ def timed(work):
     return time.process_time() - start, result
 
 
+def least(first, work):
+    """Return the least of three times, since the system's cost of new memory varies severalfold."""
+    return min(first, timed(work)[0], timed(work)[0]) if first < 1 else first
+
+
 def peer_time(fit, x, limit, accuracy=ACCURACY):
     """Return the seconds that a peer needs to come near x; None if that is over the limit."""
     answer = multiprocessing.RawValue("d", 0.0)
@@ -145,7 +151,8 @@ def peer_time(fit, x, limit, accuracy=ACCURACY):
             signal.setitimer(signal.ITIMER_PROF, limit)  # whose signal ends this process
             seconds, found = timed(lambda: fit(tol))
             if np.linalg.norm(found - x) <= accuracy * np.linalg.norm(x):
-                answer.value = seconds
+                signal.setitimer(signal.ITIMER_PROF, 0)
+                answer.value = least(seconds, lambda: fit(tol))
                 return
 
     (child := multiprocessing.get_context("fork").Process(target=climb)).start()
@@ -158,13 +165,13 @@ def peer_time(fit, x, limit, accuracy=ACCURACY):
 def compare(case):
     """Print a row, and return the ratio of the times and the memory; None for a quick problem."""
     A, lam = case.A, fb.lambda_max(case.A, case.b, **case.options) / case.share
+    solve = functools.partial(fb.solve, A, case.b, lam, **case.options)
     tracemalloc.start()
-    ours, found = timed(lambda: fb.solve(A, case.b, lam, **case.options))
+    found = solve()
     own = A.nbytes if isinstance(A, np.ndarray) else A.data.nbytes + A.indices.nbytes
     memory = tracemalloc.get_traced_memory()[1] / own
     tracemalloc.stop()
-    if ours < 1:  # then tracing the memory has cost a share that matters
-        ours = timed(lambda: fb.solve(A, case.b, lam, **case.options))[0]
+    ours = least(timed(solve)[0], solve)
     best, theirs = "all stopped", max(PATIENCE * ours, LEAST_SECONDS)
     for name, fit in peers(case, lam):
         if (seconds := peer_time(fit, found.x, theirs)) and seconds < theirs:
@@ -205,7 +212,7 @@ def path():
     A, b = made(300, 3000, "C", 0, 100, "l1", 1, False, 30, np.random.default_rng(0))[1:3]
     options = {"method": "lasso", "alpha_min": fb.lambda_max(A, b) / 100 / 300, "max_iter": 10**4}
     works = lambda: fb.solve_path(A, b), lambda: linear_model.lars_path(A, b, **options)
-    ours, theirs = (min(timed(work)[0] for _ in range(3)) for work in works)
+    ours, theirs = (least(timed(work)[0], work) for work in works)
     head("Path", "solve_path", "lars_path", "Ratio")
     row("300×3,000, 100 points", f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}")
 
