@@ -201,7 +201,9 @@ class Problem:
             if (null := hessian.null_part(miss, noise)) is not None:
                 return self.matrix.scatter(entries, null * length(self.x) / length(null) * 2)
         pull = self.lam * hessian.solve(miss, _STEP_ACCURACY)
-        return self.matrix.scatter(entries, hessian.fit(pull, _STEP_ACCURACY))
+        step = self.matrix.scatter(entries, hessian.fit(pull, _STEP_ACCURACY))
+        # On a zero column in a group, the step away from zero is only rounding.
+        return np.where((self.matrix.lengths == 0) & (self.x == 0), 0.0, step)
 
 
 class Hessian:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
@@ -13,10 +14,10 @@ from feasible_bpdn.penalties import RealForm
 
 
 class Centred:
-    """The caller's problem with b centred, and a dense A too, if it has an intercept.
+    """The caller's problem with b and A `without_means`, if it has an intercept.
 
-    A `quick` one has a `GramMatrix` where it can, whose rows are not balanced. Centred columns then
-    need no intercept beside them.
+    A `quick` one has a `GramMatrix` where it can, whose rows are not balanced. A dense A then needs
+    no intercept beside it.
 
     Attributes
     ----------
@@ -29,12 +30,12 @@ class Centred:
         self._means: Any = None
         self._b_mean: Any = 0
         if outer.intercept:
-            centred, self._b_mean = _without_means(outer.shaped(b))
+            centred, self._b_mean = without_means(outer.shaped(b))
             b = outer.real(centred)
-            if isinstance(given.entries, np.ndarray):
-                centred, self._means = _without_means(given.entries)
-                given = Matrix(centred)
-        intercept = outer.intercept and not (quick and self._means is not None)
+            if given.entries is not None:
+                centred, self._means = without_means(given.entries)
+                given = given if centred is given.entries else Matrix(centred)
+        intercept = outer.intercept and not (quick and isinstance(given.entries, np.ndarray))
         self.form, self.b = RealForm(given, outer.penalty, intercept, outer.shaped(b)), b
         if quick and (matrix := _gram_matrix(self.form)):
             vars(self.form).update(matrix=matrix.original, balanced=matrix, normalised=matrix)
@@ -47,12 +48,22 @@ class Centred:
         return Problem(outer, b, outer.real_x(x, constant), problem.lam)
 
 
-def _without_means(M: np.ndarray) -> tuple[np.ndarray, Any]:
-    """Return the centred columns and their means. Large means leave rounding, and go twice."""
-    ones = np.ones(len(M))
-    centred = M - (means := ones @ M / len(M))
-    if (np.abs(means) > np.abs(centred[:32]).max(axis=0)).any():
-        centred -= (rest := ones @ centred / len(M))
+def without_means(M: Any, weights: Array | None = None) -> tuple[Any, Any]:
+    """Return the centred columns, and the weighted means that were taken from them.
+
+    Of a sparse M only the mostly full columns are centred, since the others would fill in.
+    """
+    weights = np.ones(M.shape[0]) if weights is None else weights
+    means = weights @ M / weights.sum()
+    if not isinstance(M, np.ndarray):
+        means *= 2 * np.diff(M.indptr) > M.shape[0]
+        if means.any():
+            ones = scipy.sparse.csc_array(np.ones((M.shape[0], 1)))
+            M = scipy.sparse.csc_array(M - ones @ scipy.sparse.csc_array(means[None]))
+        return M, means
+    centred = M - means
+    if (np.abs(means) > np.abs(centred[:32]).max(axis=0)).any():  # large means leave rounding
+        centred -= (rest := weights @ centred / weights.sum())
         means += rest
     return centred, means
 

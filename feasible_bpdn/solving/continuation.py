@@ -26,10 +26,7 @@ _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 _OPERATOR_STEPS = 400
 _SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
 _UPDATES = 60  # of the multiplier, for basis pursuit
-SWAMPED = (
-    "rounding swamps Aᵀ(b − Ax)/λ, so x could not be confirmed; drop nearly dependent columns, "
-    "and pass A as an array or a sparse matrix, whose entries allow twice the precision"
-)
+SWAMPED = "rounding swamps Aᵀ(b − Ax)/λ, so x could not be confirmed; drop nearly dependent columns"
 
 
 class Unsolved(Exception):

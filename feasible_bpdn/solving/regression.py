@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -19,6 +18,7 @@ from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import column_norms, scaled
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.solving.centring import without_means
 from feasible_bpdn.solving.certification import Solved, by_checker, require_constraint
 from feasible_bpdn.solving.continuation import SWAMPED, Continuation, Unsolved, overflow_as_unsolved
 from feasible_bpdn.solving.proximal_newton import minimised, settled
@@ -46,7 +46,7 @@ class RegressionSolver(Continuation):
         )
         inner, self._means = on_rows(form, kept), np.zeros(form.length)
         if form.intercept and inner.given.entries is not None:
-            centred, self._means = _centred(inner.given.entries, self.misfit)
+            centred, self._means = without_means(inner.given.entries, self.misfit.weights)
             inner = RealForm(Matrix(centred), form.penalty, True)
         self._balanced = inner
         super().__init__(
@@ -139,17 +139,6 @@ class RegressionSolver(Continuation):
                 (self.misfit.value(z + c, self.b), self.form.real_x(self.form.shaped_x(one), c))
             )
         return starts[-1][1] if starts[-1][0] <= starts[0][0] else starts[0][1]
-
-
-def _centred(A: Any, misfit: Misfit) -> tuple[Any, Array]:
-    """Return A without the weighted means of its columns, where that fills in little, and those."""
-    weights = misfit.weighted(np.ones(A.shape[0]))
-    means = weights @ A / weights.sum()
-    if isinstance(A, np.ndarray):
-        return A - means, means
-    means *= 2 * np.diff(A.indptr) > A.shape[0]
-    ones = scipy.sparse.csc_array(np.ones((A.shape[0], 1)))
-    return scipy.sparse.csc_array(A - ones @ scipy.sparse.csc_array(means[None])), means
 
 
 def _require_minimiser(problem: Regression) -> None:

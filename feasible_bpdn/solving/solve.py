@@ -1,6 +1,7 @@
 """The solution of the caller's own problem."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from feasible_bpdn.base.arguments import as_flag, as_nonnegative, as_positive
 from feasible_bpdn.base.progress import OutOfTime, checkpoint, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.regression import observed, require_regression
@@ -183,16 +185,19 @@ class Posed:
         """Return the outcome for each of the `levels`, which may depend on a call for λ_max."""
         outcomes = self._outcomes(name, levels, start, seconds)
         A = self.form.given if self._is_own else _copied(self.form.given, "K")
-        if not isinstance(A.source, np.ndarray):  # an array is as quickly prepared again
+        # The points of a path share what is prepared. One array is as quickly prepared again.
+        if len(outcomes) > 1 or not isinstance(A.source, np.ndarray):
             A.for_reuse()
         return {
-            level: self._instance(A, one) if isinstance(one, Solved) else one
+            level: self._instance(A, one)
+            if isinstance(one, Solved)
+            else UndecidedError(replace(one, A=A.source))
             for level, one in outcomes.items()
         }
 
     def _outcomes(
         self, name: str, levels: Any, start: np.ndarray | None, seconds: float | None
-    ) -> dict[float, Solved | UndecidedError]:
+    ) -> dict[float, Solved | Verdict]:
         solver, outcomes = self.solver(start), dict[float, Any]()
         wanted = levels(solver.lambda_max)
         with (
@@ -210,7 +215,7 @@ class Posed:
                     reason = str(failure)
                 finally:
                     advance()
-                outcomes[level] = UndecidedError(undecided(self.form, solver.best, reason))
+                outcomes[level] = undecided(self.form, solver.best, reason)
         return outcomes
 
     def _instance(self, A: Matrix, solved: Solved) -> Instance:

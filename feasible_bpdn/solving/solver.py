@@ -12,6 +12,7 @@ from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.instances.best_fit import at_lambda_max
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.refinement import refined
+from feasible_bpdn.linear.products import is_operator
 from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.solving.centring import Centred
 from feasible_bpdn.solving.certification import (
@@ -22,6 +23,8 @@ from feasible_bpdn.solving.certification import (
 )
 from feasible_bpdn.solving.continuation import Continuation, Unsolved, overflow_as_unsolved
 from feasible_bpdn.solving.synthesis import Synthesis, require_stable
+
+_TABULATE = "; or pass A as an array or a sparse matrix, whose entries allow twice the precision"
 
 
 class Solver:
@@ -67,10 +70,9 @@ class Solver:
         except Unsolved as failure:
             lam = level if name == "lam" else None
             if (solved_exactly := self._refined(lam)) is None:
-                stored = isinstance(self.form.given.entries, np.ndarray)
-                raise Unsolved(
-                    f"{failure}{CENTRE * (self.form.intercept and not stored)}"
-                ) from None
+                given = self.form.given
+                remedies = CENTRE * self.form.intercept + _TABULATE * is_operator(given.source)
+                raise Unsolved(f"{failure}{remedies}") from None
             solved = solved_exactly
             require_constraint(solved.problem, name, level, self._b)
         self.best = self.form.shaped_x(solved.problem.x)

@@ -67,3 +67,15 @@ def test_many_tasks_take_memory_in_proportion():
     tracemalloc.stop()
     np.testing.assert_allclose(found.x, made.x, atol=1e-12)
     assert peak < 8 * 3000**2  # the entries of one row's curvature
+
+
+def test_one_direction_in_each_group_leaves_a_sparse_matrix_sparse():
+    rng = np.random.default_rng(0)
+    A = scipy.sparse.random_array((20_000, 300), density=0.002, rng=rng, format="csc")
+    matrix, entries = GramMatrix(as_matrix(A), fb.Groups(3).norm(300, 1), 1), np.arange(300)
+    directions = scipy.sparse.block_diag([np.ones((3, 1))] * 100, format="csc")
+    tracemalloc.start()
+    matrix._gram_along(entries, directions)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 20_000 * 100 / 4  # a quarter of one dense column for each group

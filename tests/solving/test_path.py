@@ -147,3 +147,10 @@ def test_sigma_zero_without_a_solution():
         fb.solve(*data((9, 4)), sigma=0)
     with pytest.raises(fb.InputError, match="no solution with x ≥ 0"):
         fb.solve(np.eye(2), [1, -1], sigma=0, penalty=fb.L1(positive=True))
+
+
+def test_the_points_share_the_prepared_matrix():
+    path = fb.solve_path(*data((10, 20)), [2, 1, 0.5])
+    for point in path:
+        fb.score(point, point.x)
+    assert len({id(point.matrix) for point in path}) == 1

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.sparse
+from conic import optimality_error
 from exact import Exact
 from oracles import rational
 
@@ -120,3 +121,20 @@ def test_one_temperature_on_two_scales(storage):
         assert score.fit_error < 1e-11
         assert str(score).startswith("fit error")
         assert "not unique" in str(score)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_level_that_never_occurs_has_no_coefficient(seed):
+    rng = np.random.default_rng(seed)
+    A = np.hstack([np.eye(6)[rng.integers(6, size=6)] for _ in range(10)])
+    found = fb.solve(A, rng.standard_normal(6), 0.01, penalty=fb.Groups(3))
+    assert not found.x[~A.any(axis=0)].any()
+    assert optimality_error(found) < 1e-8
+
+
+def test_an_undecided_verdict_keeps_its_own_matrix():
+    Z, b = table()
+    with pytest.raises(fb.UndecidedError) as raised:
+        fb.solve(A := scipy.sparse.csc_array(Z), b, 5, time_limit=1e-9)
+    A.data[:] = 0
+    np.testing.assert_array_equal(raised.value.verdict.A.toarray(), Z)

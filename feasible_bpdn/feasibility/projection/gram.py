@@ -307,6 +307,9 @@ class GramMatrix(Balanced):
             owners[places.col] = places.row // self.tasks
             vectors[places.col, places.row % self.tasks] = places.data
             return times_inner_products(self._gram_of(columns[owners]), vectors)
+        if not self._is_dense:
+            rows = scipy.sparse.csr_array(directions).T @ self._transposed(columns)
+            return dense(rows @ rows.T)
         rows, directions = np.zeros((m, k)), scipy.sparse.csr_array(directions)
         for start in range(0, columns.size, _SLICE):
             part = directions[start : start + _SLICE]
