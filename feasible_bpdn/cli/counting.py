@@ -18,10 +18,9 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import Table
 from feasible_bpdn.files.selection import resolve
 
-_POSITIONS = re.compile(r"\d[-\d\s,:]*")
-_STATED = re.compile(r"""(?im)^[\s'"\[(\ufeff]*base([01]):""")
+_POSITIONS = re.compile(r"\s*\d[-\d\s,:]*")
+_STATED = re.compile(r"(?i)base([01]):")
 _INFERRED = re.compile(r"(?:indices count|columns counted) from ([01])$")
-_HEAD = 2**16  # bytes
 
 
 def follow_selection(
@@ -36,15 +35,12 @@ def follow_selection(
 
 
 def follow_base(text: str) -> None:
-    """Count from the base that this pattern states, or the file of this name."""
-    if os.path.isfile(text):
-        with open(text, "rb") as file:
-            text = file.read(_HEAD).decode("utf-8", "ignore").replace("\0", "")
+    """Count from the base that this inline pattern states."""
     _count_from(_STATED.search(text))
 
 
 def follow_note(message: str) -> None:
-    """Count from the base that a reader says it found, in LIBSVM's indices or a file of groups."""
+    """Count from the base that a reader says it found, in a file of LIBSVM, groups or signs."""
     _count_from(_INFERRED.search(message))
 
 
@@ -66,10 +62,14 @@ def located(names: Names, *subjects: str, remark: str = "") -> Iterator[None]:
         raise type(error)(f"{found[1]}{place}{found[3]}") from None
 
 
-def located_rows(table: Table, reading: Any) -> AbstractContextManager[None]:
-    """Return `located` for b and the sample weights. The options count rows from 1."""
+def located_rows(table: Table, reading: Any, *sources: str | None) -> AbstractContextManager[None]:
+    """Return `located` for b and the sample weights, which come from these `sources`.
+
+    The options count rows from 1. --rows says nothing of the lines in another file than A's.
+    """
     listed = None
-    if table.values is not None and re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", reading.rows or ""):
+    is_one_file = table.values is not None and not any(map(os.path.exists, filter(None, sources)))
+    if is_one_file and re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", reading.rows or ""):
         listed = tuple(i + 1 for i in resolve(reading.rows, range(sys.maxsize)))
     if listed and len(listed) == table.values.shape[0] and list(listed) == sorted(listed):
         return located(Names(table.rows, "row", Counting(1, listed)), "b", "sample_weight")

@@ -145,7 +145,7 @@ def construct(
         zeroed, which = np.count_nonzero(kept != wanted), Names(A.column_labels).listed(dropped)
         note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros: {which}")
     advice = _REPAIR if chosen.is_separable else _SIMPLER
-    with located_rows(table, reading):
+    with located_rows(table, reading, fit.sample_weight):
         build = partial(fb.construct, A, kept, penalty=penalty, intercept=value, **options)
         _make(build, out, as_json, advice, dropped=dropped)
 
@@ -262,7 +262,7 @@ def generate(
     options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}
     advice = "Use fewer nonzeros, or --support projected."
     advice = advice if chosen.is_separable else "Use a smaller --sparsity, or more rows."
-    with located_rows(table, reading):
+    with located_rows(table, reading, fit.sample_weight):
         _make(partial(fb.generate, matrix or source, size, **options), out, as_json, advice)
 
 

@@ -13,9 +13,10 @@ from feasible_bpdn import files
 from feasible_bpdn.base.labels import Labels, reordered
 from feasible_bpdn.base.naming import Counting, Names
 from feasible_bpdn.base.resources import require_memory
-from feasible_bpdn.cli.counting import follow_base, follow_groups, located
+from feasible_bpdn.cli.counting import follow_groups, located
 from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.table import NumberedGroups
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.deviations import deviations
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, Penalty
@@ -201,12 +202,11 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         if re.fullmatch(r"[-+]?\d+", self.groups):
             groups: Any = int(self.groups)
             labels = table.columns if groups == 1 else None
+            follow_groups(labels)
         else:
             listed = self._listed_groups(self.groups, n, table)
             groups, labels = list(listed.values()), tuple(listed)
-            follow_base(self.groups)
-        # The groups on the lines of a file have no labels of their own, only these numbers.
-        follow_groups(None if labels == tuple(range(len(labels or ()))) else labels)
+            follow_groups(None if isinstance(listed, NumberedGroups) else labels)
         with located(Names.of_parts("group", None), "weights"):
             return Groups(groups, self._weights(labels, "group"))
 

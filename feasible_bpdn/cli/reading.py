@@ -148,10 +148,10 @@ def is_inline(text: str) -> bool:
 def read_second(text: str, A: Matrix, reading: Any, penalty: Penalty) -> Array:
     """Return the x in the file `text`, or else the sign pattern that `text` spells."""
     tasks, n = penalty.tasks, A.shape[1]
-    follow_base(text)
     if not is_inline(text):
         wanted: dict[str, Any] = {"length": n, "tasks": tasks, "shape": penalty.shape}
         return read_prefixed(text, reading, "x", A.column_labels, **wanted)
     if (tasks or 1) > 1:
         raise InputError(f"with --tasks {tasks}, x is {n}×{tasks}; pass a file, not inline signs")
+    follow_base(text)
     return files.parse_signs(text, n)

@@ -191,7 +191,7 @@ def solve(
     (k, n), names = A.shape, A.column_labels
     if out.is_table and not out.path and (A.dtype is complex or np.iscomplexobj(data)):
         raise InputError("x is complex, and tables are real; save it as .npz or .mat")
-    with located_rows(read, reading):
+    with located_rows(read, reading, fit.sample_weight):
         weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
     total = k if weights is None else float(weights.sum())
     penalty = chosen.build(n, read)
@@ -202,8 +202,10 @@ def solve(
     options |= {"loss": fit.loss, "sample_weight": weights}
     if (level.alpha or level.c or standardize) and not intercept:
         note("no intercept is fitted; for scikit-learn's and glmnet's default, pass --intercept")
+    if out.is_table and names is None and Names().counting.first:
+        note(f"{out.output} counts A's columns from 0, unlike the table on the screen")
     try:
-        with located_rows(read, reading):
+        with located_rows(read, reading, b, fit.sample_weight):
             if out.path:
                 count = 100 if out.count is None else as_count(out.count, "--count", 1)
                 options |= {} if out.ratio is None else {"ratio": out.ratio}

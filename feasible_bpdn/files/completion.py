@@ -99,7 +99,7 @@ def _for_text(table: Table, request: Request) -> list[tuple]:
     asked = [j for j, position in enumerate(table.positions) if position in table.factors]
     options.append(advice("one_hot", _listed(table, sorted(asked + factors))))
     drop = request.dropping(_listed(table, text))
-    other = f"one_hot makes an indicator for each level, or leave the text out with {drop}"
+    other = f"or, if the text is no category to be made into 0/1 columns, leave it out with {drop}"
     return [(fault, " and ".join(options), other)]
 
 

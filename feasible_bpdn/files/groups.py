@@ -14,6 +14,7 @@ from feasible_bpdn.files.options import PathLike, ReadOptions, Request, advice, 
 from feasible_bpdn.files.reading import as_request, read_vector_for
 from feasible_bpdn.files.recognition import identify
 from feasible_bpdn.files.streams import blaming, open_text, read_text
+from feasible_bpdn.files.table import NumberedGroups
 from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_number
 
 LabelledGroups: TypeAlias = dict[Hashable, list[int]]
@@ -74,7 +75,7 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> LabelledGroups
     elif _are_named_labels(rows, names):
         groups = _from_named_labels(rows[rows[0][0] not in names :], names, request)
     elif not is_flat and has_words and set(cells) & set(names):
-        groups = dict(enumerate(_partition(rows, names)))
+        groups = NumberedGroups(enumerate(_partition(rows, names)))
     elif cells and has_words:
         header = f"; for a header, pass {advice('header', True)}" * (len(cells) == n + 1)
         raise InputError(f"there are {len(cells)} words but A has {n} columns; {_FORMS}{header}")
@@ -140,8 +141,8 @@ def _from_indices(
     indices = [list(map(_as_index, row)) for row in rows]
     if base is None:  # every column must occur, so only one base can pass the check below
         base = int(all(0 not in row for row in indices))
-        request.warn(f"read a group from each line, with A's columns counted from {base}")
-    return dict(enumerate(_partition(indices, range(base, n + base))))
+    request.warn(f"read a group from each line, with A's columns counted from {base}")
+    return NumberedGroups(enumerate(_partition(indices, range(base, n + base))))
 
 
 def _partition(rows: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]) -> list[list[int]]:

@@ -94,7 +94,9 @@ def read_signs(stream: TextIO, request: Request) -> Array:
     text, comments = _without_comments(read_text(stream))
     if comments:
         request.warn(f"skipped {places('line', comments)} as a comment")
-    request.warn("read as a sign pattern, whose nonzeros are ±1")
+    stated = _INDICES.fullmatch(_plain(text))
+    base = f", with A's columns counted from {stated[1]}" if stated else ""
+    request.warn(f"read as a sign pattern, whose nonzeros are ±1{base}")
     if (listed := _listed(_plain(text))) is not None:
         return listed
     if request.length is None:

@@ -15,6 +15,10 @@ INTERCEPT = "(Intercept)"
 _INTERCEPTS = (INTERCEPT, "Intercept", "intercept", "const", "_cons")  # R, statsmodels, Stata
 
 
+class NumberedGroups(dict[Hashable, list[int]]):
+    """The columns of groups that have no labels. The keys only count them, from 0."""
+
+
 @dataclass(frozen=True)
 class Table:
     """Numbers with names. Until it is `completed`, it may have missing cells and text.
@@ -66,8 +70,9 @@ class Table:
         for j, position in enumerate(self.positions):
             groups.setdefault(position, []).append(j)
         names = [self.factors.get(p) or self.name(js[0]) for p, js in groups.items()]
-        labels = names if len(set(names)) == len(names) else range(len(names))
-        return dict(zip(labels, groups.values(), strict=True))
+        if len(set(names)) < len(names):
+            return NumberedGroups(enumerate(groups.values()))
+        return dict(zip(names, groups.values(), strict=True))
 
 
 def order(own: Labels, labels: Labels, size: int, per: str, request: Request) -> np.ndarray:

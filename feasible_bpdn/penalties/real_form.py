@@ -16,7 +16,7 @@ from feasible_bpdn.linear.products import adjoint, forward
 from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
-from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.penalties.regulariser import Regulariser, Term
 
 
 def as_intercept(value: Any, tasks: int | None) -> Any:
@@ -202,14 +202,20 @@ class RealForm:
 
     def require_domain(self, x: np.ndarray, name: str) -> None:
         """Refuse an x that the penalty forbids."""
-        if self.R.outer.positive.any() and (below := self.R.negative(self.real(x))).any():
-            wrong = [int(np.argmax(below < 0))]
-            where = f"{name} is negative at {Names(self.given.column_labels).listed(wrong)}"
-            if self.R.D is not None:
-                row = Names.of_parts("component", None).listed(wrong)
-                where = f"{name} makes the penalty's Dx negative at {row}"
-            remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
-            raise InputError(f"{where}, which positivity forbids; {remedy}")
+        for term in (one for one in self.R.terms if one.norm.positive.any()):
+            wrong = np.flatnonzero(Regulariser((term,), self.R.length).negative(self.real(x)))[:1]
+            if wrong.size and term.D is None:
+                where = Names(self.given.column_labels).listed(wrong)
+                remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
+                raise InputError(
+                    f"{name} is negative at {where}, which positivity forbids; {remedy}"
+                )
+            if wrong.size:
+                where = Names.of_parts("component", None).listed(wrong)
+                raise InputError(
+                    f"{name} makes the penalty's Dx negative at {where}, which positivity forbids; "
+                    "choose an x with Dx ≥ 0"
+                )
 
 
 def variable(rows: int, name: str, dtype: type, tasks: int | None) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """The output refers to columns, groups and rows as the input did."""
 
+import gzip
 import json
 import shlex
 from pathlib import Path
@@ -21,6 +22,8 @@ FILES = {
     "signs.txt": "base1:+1,+2\n",
     "lines.txt": "1,2\n3\n",
     "labels.txt": "hot\nhot\nmixed\n",
+    "stated.txt": "base1:\n1 2\n3\n",
+    "zero.txt": "0\n0\n1\n",
     "w.csv": "1\n-1\n1\n",
 }
 
@@ -29,6 +32,7 @@ FILES = {
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("wide.npy", WIDE)
+    Path("signs.gz").write_bytes(gzip.compress(FILES["signs.txt"].encode()))
     for name, text in FILES.items():
         Path(name).write_text(text)
 
@@ -44,6 +48,9 @@ def printed(line):
         ("A.csv base0:+0,+1", (0, 1, 2)),
         ("A.csv base1:+1,+2", (1, 2, 3)),
         ("A.csv signs.txt", (1, 2, 3)),
+        ("A.csv signs.gz", (1, 2, 3)),
+        ("A.csv ++0 --groups stated.txt", (1, 2, 3)),
+        ("wide.npy ++0 --columns 1-4 --drop ' 1'", (2, 3, 4)),
         ("wide.csv ++0 --drop 1,5", (2, 3, 4)),
         ("wide.csv base0:+0,+1 --drop 1,5", (0, 1, 2)),
         ("wide.npy ++0 --drop 1,5-", (2, 3, 4)),
@@ -62,6 +69,11 @@ def test_a_verdict(arguments, numbers):
     ("line", "words"),
     [
         ("certify cafe.csv ++0 --drop 4 --groups labels.txt", "group hot holds tea, milk"),
+        ("certify A.csv base1:+1,+2 --groups zero.txt", "group 0 holds columns 1, 2"),
+        ("certify A.csv ++0 --groups lines.txt", "group 1 holds columns 1, 2"),
+        ("certify cafe.csv +-0 --drop n --tv 3 --positive", "negative at milk"),
+        ("solve tall.csv w.csv --lam 1 --loss poisson --rows 2-4", "-1 at row 2 (counting from 1)"),
+        ("solve tall.csv 1 --lam 1 -o x.csv", "x.csv counts A's columns from 0"),
         ("certify cafe.csv +-0 --drop n --positive", "negative at milk"),
         ("certify A.csv base1:+1,-2 --positive", "negative at column 2 (counting from 1)"),
         ("certify cafe.csv +00 --drop n --weights w.csv", "weights has -1 at milk"),
