@@ -37,7 +37,7 @@ def test_following_the_advice(tmp_path, monkeypatch, caplog, name, content, flag
     for flag in flags:
         caplog.clear()
         said = CliRunner().invoke(app, words).output + caplog.text
-        words += shlex.split(re.search(rf"\(({flag}\b[^)]*)\)", said)[1])
+        words += shlex.split(re.search(rf"{flag}\b( (?!or\b|and\b)[^\s;]+)?", said)[0])
     assert CliRunner().invoke(app, words).exit_code == 0
     instance = load("i.npz")
     assert (instance.A.tolist(), instance.x.tolist()) == ([[2, 0], [0, 3]], [1.5, -2])
@@ -47,7 +47,7 @@ def test_a_warning_names_the_flag_of_its_own_file(tmp_path, monkeypatch, caplog)
     monkeypatch.chdir(tmp_path)
     Path("A.csv").write_text(RIGHT["A.csv"])
     Path("x.csv").write_text("0\n2.0\n")
-    assert "(--no-x-header)" in CliRunner().invoke(app, CONSTRUCT).output + caplog.text
+    assert "pass --no-x-header" in CliRunner().invoke(app, CONSTRUCT).output + caplog.text
     assert CliRunner().invoke(app, [*CONSTRUCT, "--no-x-header"]).exit_code == 0
     assert load("i.npz").x.tolist() == [0, 2]
 
