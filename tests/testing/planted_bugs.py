@@ -208,7 +208,7 @@ BUGS = [Bug(*row) for row in [
     (lars, "computes in single precision", START, "A, b = A.astype('f4'), b.astype('f4'); " + START, "precision"),
 ]]
 
-# Three rounds of 20, each written after the tuning on all before it. Too slow to run each time.
+# Also used for tuning, but too slow to run each time.
 LATER = [Bug(*row) for row in [
     (descent, "visits every second column", "in range(n)", "in range(0, n, 2)", "stuck"),
     (descent, "forgets to add its own part to the pull", " + squares[j] * x[j]", "", "diverged ridge"),
@@ -280,19 +280,81 @@ LATER = [Bug(*row) for row in [
     (lars, "returns the negative", "return x", "return -x", "multiple"),
     (lars, "stops one variable short of a full support", "if level <= lam:", "if level <= lam or len(active) == n:", "λ breakpoint"),
 ]]
+
+# Written after all tuning, with their causes listed before the first run. Tune nothing on them.
+HELD_OUT = [Bug(*row) for row in [
+    (ista, "takes the 1-norm of A for its 2-norm, unsquared", "norm(A, 2) ** 2", "norm(A, 1)", "diverged zero-column unfinished"),
+    (ista, "applies the step to Ax but not to b", "x - step * gradient", "x - step * A.T @ (A @ x) + A.T @ b", "multiple diverged"),
+    (ista, "updates only the first k entries", "v = x - step * gradient", "gradient[k:] = 0; v = x - step * gradient", "stuck"),
+    (ista, "stops when no entry grows", "norm(x - old) >", "(x - old).max() >", "unfinished"),
+    (ista, "shortens the step as 1/√t and stops at 30", "gradient = A.T", "step *= ((_ + 1) / (_ + 2)) ** 0.5\n        if _ == 30: break\n        gradient = A.T", "unfinished"),
+    (ista, "rounds λ down to an integer", START, START + "; lam = int(lam)", "λ λ-or-threshold unshrunk"),
+    (ista, "lowers λ at each iteration, without a floor", "gradient = A.T", "lam *= 0.999; gradient = A.T", "λ λ-or-threshold unshrunk"),
+    (ista, "starts from ones and stops after 30 iterations", "x = np.zeros(n)", "x, iterations = np.ones(n), 30", "unfinished diverged"),
+    (fista, "takes the smallest singular value for ‖A‖", "norm(A, 2)", "norm(A, -2)", "diverged zero-column"),
+    (fista, "takes the momentum 1", "(t_old - 1) / t * (x - old)", "(x - old)", "unfinished diverged"),
+    (fista, "divides the threshold by ‖A‖, not its square", "-lam / L, lam / L", "-lam / L**0.5, lam / L**0.5", "λ λ-or-threshold threshold"),
+    (fista, "returns the mean of its iterates", "old, x = x, v - np.clip(v, -lam / L, lam / L)",
+     "old, x = x, v - np.clip(v, -lam / L, lam / L); total = x + (total if _ else 0)\n        if _ == 99: return total / 100", "unfinished"),
+    (fista, "zeroes entries of A below 0.01", START, "A = A * (np.abs(A) > 0.01); " + START, "stuck diverged"),
+    (fista, "appends a column of ones and penalises it", START, "return sound(np.c_[A, np.ones(len(b))], b, lam)[:-1]; " + START, "intercept"),
+    (fista, "stops when the support has k/4 entries", "if not norm", "if 0 < np.count_nonzero(x) <= k / 4 or not norm", "unfinished"),
+    (fista, "returns the positive part", "return x", "return np.maximum(x, 0)", "lost positive stuck"),
+    (descent, "uses the next column's norm", "/ squares[j]", "/ squares[(j + 1) % n]", "diverged zero-column ridge"),
+    (descent, "takes the rows' norms for the columns'", "(A * A).sum(axis=0)", "np.resize((A * A).sum(axis=1), n)", "diverged zero-column unfinished stuck"),
+    (descent, "never writes a zero back", "if new != x[j]:", "if new != 0:", "unshrunk"),
+    (descent, "samples columns with an exclusive bound", "for j in columns:", "for j in np.random.default_rng(sweep).integers(0, max(n - 1, 1), 3 * n):", "stuck zero-column unfinished"),
+    (descent, "leaves the sweep at the first small change", "if new != x[j]:", "if new and abs(new - x[j]) < 1e-4: break\n            if new != x[j]:", "unfinished stuck"),
+    (descent, "starts at ones with the residual b", "np.zeros(n), b.copy()", "np.ones(n), b.copy()", "diverged"),
+    (descent, "skips columns with a negative sum", "squares[j] > 0", "A[:, j].sum() > 0", "stuck"),
+    (descent, "divides λ by the number of rows", START, START + "; lam = lam / k", "λ λ-or-threshold"),
+    (admm, "scales the multiplier by ρ twice", "rho * (z - u)", "rho * (z - rho * u)", "λ λ-or-threshold threshold diverged zero-column"),
+    (admm, "checks the primal residual only", "max(norm(x - z), norm(z - old)) > 1e-10", "norm(x - z) > 1e-6", "unfinished"),
+    (admm, "adds ρ to every entry of AᵀA", "rho * np.eye(n)", "rho * np.eye(n) + rho", "ridge diverged"),
+    (admm, "returns the multiplier", "return z", "return u", ""),
+    (admm, "doubles ρ once without rescaling", "u = u + x - z", "u = u + x - z; rho *= 1 + (_ == 5)", "λ ridge diverged zero-column"),
+    (admm, "leaves the last entry of Aᵀb at zero", "correlation = A.T @ b", "correlation = np.append(A.T[:-1] @ b, 0)", "stuck"),
+    (admm, "takes ρ = 1000", "0.7 * (A * A).sum() / n", "1000.0", "unfinished"),
+    (admm, "stops at absolute residuals of 0.001", "1e-10 * norm(u + z)", "1e-3", "unfinished"),
+    (lars, "takes the Gram matrix for the identity", "np.linalg.solve(A[:, active].T @ A[:, active], np.sign(c[active]))", "np.sign(c[active])", "diverged"),
+    (lars, "stops at 2λ", "level - lam)", "level - 2 * lam)", "λ λ-or-threshold"),
+    (lars, "does not take its last step", "x, c, level = x + length", "if length == level - lam: break\n        x, c, level = x + length", "λ breakpoint"),
+    (lars, "drops the newest variable, not the one at zero", "active.remove(leave.argmin())", "active.pop()", "crossed stuck"),
+    (lars, "looks at the first 50 columns only", "enter[active] = np.inf", "enter[active] = enter[50:] = np.inf", "stuck"),
+    (lars, "takes at most n steps", "range(iterations)", "range(n)", "λ breakpoint"),
+    (lars, "centres the columns", START, "A = A - A.mean(axis=0); " + START, "intercept"),
+    (lars, "returns x sorted", "return x", "return np.sort(x)", "order"),
+]]
 # fmt: on
 
 
-if __name__ == "__main__":
+def measure(bugs):
+    """Print what each bug's failures name, and then the totals."""
     default, hard, rows = testing.cases(), testing.cases("hard"), []
-    for bug in BUGS + LATER:
+    for bug in bugs:
         first = list(bug.failures(default))
         found = [*first, *bug.failures(hard)]
-        named = set().union(*found)
-        false = named - set(bug.causes.split())
-        rows.append([1, bool(first), bool(found), any(first), bool(named), bool(false), len(found)])
-        print(f"{bug}: {len(found)} failures", *sorted(named), *(f"FALSE {one}" for one in false))
-    words = (
-        "bugs, caught by default, caught by all, named by default, named by all, false, failures"
-    )
-    print(dict(zip(words.split(", "), np.sum(rows, axis=0).tolist(), strict=True)))
+        true = set(bug.causes.split())
+        named, wrong = set().union(*found), sum(bool(one - true) for one in found)
+        rows.append(
+            {
+                "bugs": 1,
+                "caught by default": bool(first),
+                "caught by all": bool(found),
+                "true cause by default": any(one & true for one in first),
+                "true cause by all": bool(named & true),
+                "false cause": bool(wrong),
+                "failures": len(found),
+                "failures with a false cause": wrong,
+            }
+        )
+        print(
+            f"{bug}: {len(found)} failures",
+            *sorted(one if one in true else f"FALSE:{one}" for one in named),
+        )
+    print({key: sum(row[key] for row in rows) for key in rows[0]})
+
+
+if __name__ == "__main__":
+    measure(BUGS + LATER)
+    measure(HELD_OUT)
