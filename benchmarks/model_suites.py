@@ -94,6 +94,7 @@ RUNS: dict[str, tuple[Callable[..., Any] | str, list[testing.Case]]] = {
     "PyProximal's Nuclear": (proximal_nuclear, cases("nuclear", only="denoising")),
     "skglm's WeightedL1GroupL2": (sparse_group, cases("sparse-group")),
     "skglm's losses": (lab.solver("skglm", tol=1e-12), cases("sample-weights") + UNWEIGHTED),
+    "LassoLars": ("sklearn-lars", cases("positive")),
     "liblinear": (partial(logistic, "liblinear"), cases("logistic")),
     "SAGA": (partial(logistic, "saga"), cases("logistic")),
     "statsmodels": (partial(glm, 1e-8), LOSSES),

@@ -143,7 +143,9 @@ def explain_factor(answer: Answer, fit: Fit, named: bool) -> Finding | None:
     if answer.is_lasso:
         top = np.abs(answer.A.T @ answer.b).max()
         usual.append((top, "‖Aᵀb‖∞", "is λ taken for a share of that?"))
-    found = [one for one in usual if math.isclose(factor, one[0], rel_tol=close)]
+    # The more exact the answer, the more exactly a usual factor must match to be no accident.
+    sharp = min(close, tolerances.CAUSE_FLOOR + tolerances.CAUSE_CLEAR * fit.miss)
+    found = [one for one in usual if math.isclose(factor, one[0], rel_tol=sharp)]
     if found:
         return Finding(f"that factor is {found[0][1]}", found[0][2]) if len(found) == 1 else None
     if answer.is_lasso and _at_breakpoint(answer, factor * answer.problem.parameter):

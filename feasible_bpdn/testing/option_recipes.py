@@ -14,6 +14,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear.lifting import from_real
 from feasible_bpdn.penalties import L1, GroupNorm, Groups, Joint, Penalty
+from feasible_bpdn.testing.easy_recipes import mild, spread
 from feasible_bpdn.testing.recipes import Recipe
 
 _LAM = 0.3
@@ -93,6 +94,16 @@ def _scattered(n: int, rng: np.random.Generator, weighted: bool = False) -> Grou
     return Groups(groups, _uneven(len(groups), rng) if weighted else None)
 
 
+def _opposed() -> Instance:
+    """Return a case for x ≥ 0 in which every zero entry would rather be negative.
+
+    So no further variable enters however small λ gets, and the path's last piece ends at λ = 0.
+    """
+    A, x = mild(19, 7), spread(7, [1, 4, 2])
+    y = np.linalg.lstsq(A.T, np.where(x > 0, 1, np.linspace(-3, -1.6, 7)))[0]
+    return Instance(A, A @ x + _LAM * y, x, y, _LAM, {}, L1(positive=True))
+
+
 def _case(*arguments: Any, **options: Any) -> Recipe:
     return Recipe(partial(_planted, *arguments, **options), 1e-4)
 
@@ -108,6 +119,7 @@ RECIPES = {
     "positive/tall": _case(_TALL, 6, L1(positive=True)),
     "positive/crowded": _case(_CROWDED, 11, L1(positive=True)),
     "positive/ends": _ends(L1(positive=True)),
+    "positive/opposed": Recipe(_opposed, 1e-4),
     "elastic-net/wide": _case(_WIDE, 8, L1(ridge=0.7)),
     "elastic-net/crowded": _case(_CROWDED, 24, L1(ridge=0.2)),  # more nonzeros than rows
     "elastic-net/ends": _ends(L1(ridge=0.7)),

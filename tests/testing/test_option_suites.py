@@ -108,6 +108,12 @@ def test_the_constraint_binds(case):
     assert (made.A.T @ (made.b - made.A @ made.x) / made.lam < -1.5).any()
 
 
+def test_the_fault_of_lassolars_with_the_constraint_is_caught():
+    with pytest.raises(testing.WrongAnswerError, match="positive/opposed") as caught:
+        testing.assert_solves("sklearn-lars", suite("positive"))
+    assert "that factor is" not in str(caught.value)  # it is within 0.1% of ‖A‖₂⁴ by chance
+
+
 def tasks_alone(A, b, lam, penalty, solve=right):
     return np.column_stack([solve(A, column, lam) for column in b.T])
 
