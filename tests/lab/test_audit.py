@@ -381,3 +381,41 @@ def test_other_data_are_refused():
     ]:
         with pytest.raises(fb.InputError, match=words):
             lab.audit(*arguments)
+
+
+def test_an_intercept_that_the_settings_deny_is_refused():
+    model = lm.Lasso(0.1, **TIGHT).fit(X - X.mean(axis=0), y).set_params(fit_intercept=False)
+    with pytest.raises(fb.InputError, match="changed after its fit"):
+        lab.audit(model, X - X.mean(axis=0), y)
+
+
+def test_the_answer_is_a_bool_when_the_solution_is_zero():
+    result = lab.audit(holding(lm.Lasso(100), X, y, np.eye(6)[0]), X, y)
+    assert result.converged is False
+    assert str(result).startswith("No, ")
+    assert lab.audit(lm.Lasso(100).fit(X, y), X, y).converged is True
+
+
+def kept_first(pipeline, model, data):
+    """Audit a fit whose solution is zero, as if it had kept its first feature."""
+    pipeline.fit(data, y)
+    model.coef_[0] = 1
+    return lab.audit(pipeline, data, y)
+
+
+def test_names_are_those_of_the_right_column():
+    model, last = lm.Lasso(100, fit_intercept=False), ("passthrough", [5, 4])
+    nested = make_pipeline(StandardScaler(), make_pipeline(StandardScaler(), model))
+    assert kept_first(nested, model, FRAME).wrongly_kept == ("a",)
+    nested = make_pipeline(make_column_transformer(last), nested)
+    assert kept_first(nested, model, X).wrongly_kept == ("passthrough__x5",)
+    # This step cannot name its output, whose first column is not the caller's x0.
+    twice = make_column_transformer(last, last, verbose_feature_names_out=False)
+    assert kept_first(make_pipeline(twice, StandardScaler(), model), model, X).wrongly_kept == (0,)
+    levels = FRAME.set_axis(pd.MultiIndex.from_product([["tea", "milk"], [1, 2, 3]]), axis=1)
+    assert "wrongly kept               ('tea', 1)" in str(kept_first(model, model, levels))
+
+
+def test_a_fit_without_names_asks_for_the_order_of_its_columns():
+    result = lab.audit(logistic(1, "liblinear").fit(X, LABELS), FRAME.iloc[:, ::-1], LABELS)
+    assert "columns in the same order" in result.notes[-1]

@@ -45,7 +45,8 @@ def audit(
     X : array_like, DataFrame or sparse matrix, shape (k, n)
     y : array_like, shape (k,) or (k, targets)
     sample_weight : array_like, shape (k,), optional
-        These three are what `fit` was given. Columns are matched by name, and rows by position.
+        These three are what `fit` was given. Columns are matched by name if the fit recorded
+        their names, and otherwise by position, as rows always are.
     tol : float
         The largest error of the coefficients and of the predictions that counts as converged.
     time_limit : float, optional

@@ -49,4 +49,5 @@ def advice(model: Any, fit: Fit) -> Iterator[str]:
     if model.coef_.dtype == np.float32:
         yield "The fit was made in single precision, which limits its accuracy. Pass X as float64."
     if is_logistic(model) or not has_intercept:  # otherwise `doubts` has checked the means
-        yield "Check too that X, y and sample_weight are those that fit was given."
+        order = "" if hasattr(model, "feature_names_in_") else ", with columns in the same order"
+        yield f"Check too that X, y and sample_weight are those that fit was given{order}."

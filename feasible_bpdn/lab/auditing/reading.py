@@ -67,6 +67,11 @@ def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, list[
         )
     s, names = _sample_weights(model, sample_weight, len(y)), names or tuple(range(len(coef)))
     intercept = np.broadcast_to(as_real(model.intercept_, "intercept_"), coef.shape[1])
+    if intercept.any() and not model.fit_intercept:
+        raise InputError(
+            "the model has fit_intercept=False, yet its intercept_ is not zero, so it was changed "
+            "after its fit; fit it again"
+        )
     read_as = _logistic if is_logistic(model) else _least_squares
     given = intercept if model.fit_intercept else None
     return model, read_as(model, X, y.reshape(len(y), -1), s, coef, given, names)

@@ -60,7 +60,7 @@ class Audit(Score):
 
     @property
     def _is_close(self) -> bool:
-        return max(self.relative_error, self.prediction_error) <= self.tol
+        return bool(max(self.relative_error, self.prediction_error) <= self.tol)
 
     @property
     def _mistakes(self) -> dict[str, tuple[Hashable, ...]]:

@@ -7,6 +7,9 @@ from typing import Any
 
 from feasible_bpdn.errors import InputError
 
+# None if a step has lost them. The next would invent x0, x1, …, which are not the caller's columns.
+_Names = tuple[Hashable, ...] | None
+
 # For these, `transform` repeats what `fit_transform` gave. For TargetEncoder, it does not.
 _REPEATABLE = {
     "sklearn.preprocessing": "StandardScaler MinMaxScaler MaxAbsScaler RobustScaler Normalizer "
@@ -22,29 +25,28 @@ def is_one_of(estimator: Any, module: str, names: str) -> bool:
     return name in names.split() and getattr(sys.modules.get(module), name, None) is type(estimator)
 
 
-def unwrapped(estimator: Any, X: Any) -> tuple[Any, Any, tuple[Hashable, ...]]:
+def unwrapped(estimator: Any, X: Any, names: _Names = ()) -> tuple[Any, Any, _Names]:
     """Return the innermost model, its X, and the names of its features if they have any."""
     if is_one_of(estimator, "sklearn.model_selection", "GridSearchCV RandomizedSearchCV"):
         if not hasattr(estimator, "best_estimator_"):
             raise InputError("the search has no best_estimator_; fit it with refit=True")
-        return unwrapped(estimator.best_estimator_, X)
+        return unwrapped(estimator.best_estimator_, X, names)
     if not is_one_of(estimator, "sklearn.pipeline", "Pipeline"):
-        X, names = _in_order(estimator, X)
-        return estimator, X, names
-    names = ()
+        X, own = _in_order(estimator, X)
+        return estimator, X, own or names
     for _, step in estimator.steps[:-1]:
         _require_repeatable(step)
         if step is not None and not isinstance(step, str):
             X, names = _transformed(step, X, names)
-    model, X, own = unwrapped(estimator.steps[-1][1], X)
-    return model, X, own or names
+    return unwrapped(estimator.steps[-1][1], X, names)
 
 
 def _in_order(estimator: Any, X: Any) -> tuple[Any, tuple[Hashable, ...]]:
     """Return X with its columns in the order of the fit, and their names."""
     given, fitted = tuple(getattr(X, "columns", ())), getattr(estimator, "feature_names_in_", None)
     if fitted is None:
-        return X, given
+        # A pair would be taken for a feature with its target.
+        return X, tuple(str(name) if isinstance(name, tuple) else name for name in given)
     names = tuple(map(str, fitted))
     if not given or given in (names, tuple(range(len(given)))):
         return X, names
@@ -55,7 +57,7 @@ def _in_order(estimator: Any, X: Any) -> tuple[Any, tuple[Hashable, ...]]:
     raise InputError(f"X {fault}; pass the X that the model was fitted on")
 
 
-def _transformed(step: Any, X: Any, names: Any) -> tuple[Any, tuple[Hashable, ...]]:
+def _transformed(step: Any, X: Any, names: _Names) -> tuple[Any, _Names]:
     X, own = _in_order(step, X)
     try:
         X = step.transform(X)
@@ -64,9 +66,11 @@ def _transformed(step: Any, X: Any, names: Any) -> tuple[Any, tuple[Hashable, ..
             f"the pipeline's {type(step).__name__} cannot transform X ({error}); "
             "pass a fitted pipeline and the X that it was fitted on"
         ) from error
-    with suppress(ValueError, AttributeError):  # names are a convenience
-        return X, tuple(map(str, step.get_feature_names_out(list(own or names) or None)))
-    return X, ()
+    if own or names is not None:
+        with suppress(ValueError, AttributeError):  # names are a convenience
+            given = list(map(str, own or names or ()))
+            return X, tuple(map(str, step.get_feature_names_out(given or None)))
+    return X, None
 
 
 def _require_repeatable(step: Any) -> None:
