@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 _SYMBOLS = {
     "≥": ">=", "≤": "<=", "≠": "!=", "≈": "~", "−": "-", "–": "-", "—": "--", "±": "+-",
@@ -45,8 +46,10 @@ def one_line(text: str) -> str:
 
 
 def sentences(text: str) -> list[str]:
-    """Split a text after each full stop that a capitalised word follows."""
-    return re.split(r"(?<=\w\.) (?=[A-Z][a-z]* )", text)
+    """Split a text after each full stop that a capitalised word follows, except in a 'name'."""
+    masked = re.sub(r"(?<!\w)'.*?'(?!\w)", lambda name: "_" * len(name[0]), text)
+    cuts = [stop.start() for stop in re.finditer(r"(?<=\w\.) (?=[A-Z][a-z]* )", masked)]
+    return [text[start + 1 : end] for start, end in pairwise([-1, *cuts, len(text)])]
 
 
 def no_formula(cell: object) -> object:

@@ -124,8 +124,10 @@ class Verdict:
 
     def _facts(self) -> Iterator[tuple[str, str]]:
         if self.margin is not None:
-            bounded = "Aᵀy" if self.u is None else "u"
-            meaning = f"how far {bounded} stays inside its bounds; 0 is on them"
+            w = "Aᴴy" if np.iscomplexobj(self.signs) else "Aᵀy"
+            bounded = w if self.u is None else "u"
+            unit = "" if self.penalty.is_plain else ", as a share of them"
+            meaning = f"how far {bounded} stays inside its bounds{unit}; 0 is on them"
             if self.margin < 0:
                 meaning = "at best; a certificate needs 0 or more"
             yield "margin", f"{self.margin:.3g} ({meaning})"

@@ -87,8 +87,11 @@ class Builder:
         budget: Budget | None = None,
     ) -> Instance:
         """Return the instance whose solution is x; raise if the verdict on x is not feasible."""
-        form, verdict = self.form, _feasible(self.search(x, hint, budget))
-        real = form.real_x(x, intercept)
+        form, verdict = self.form, self.search(x, hint, budget)
+        if verdict.status is Status.INFEASIBLE and not self.kept.all():
+            rows = "once the rows whose sample weight is zero are left out of A"
+            verdict = replace(verdict, reason=f"{rows}, {verdict.reason}")
+        verdict, real = _feasible(verdict), form.real_x(x, intercept)
         if not self.misfit.is_plain:
             return self._regression(verdict, real, origin)
         y = form.real(verdict.y)

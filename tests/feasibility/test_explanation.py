@@ -160,3 +160,23 @@ def test_a_long_step_of_a_signal_gives_its_rate():
     verdict, penalty = fb.certify(A, x, penalty=fb.TV(40)), fb.TV(40)
     rate = float(re.search(r"at the rate (\S+)\. ", verdict.reason)[1])
     assert (penalty(x) - penalty(x - 1e-6 * verdict.witness)) / 1e-6 == pytest.approx(rate, 5e-3)
+
+
+def test_a_swap_that_holds_only_on_the_weighted_rows_says_so():
+    A = pd.DataFrame([[1.0, 0, 1], [0, 1, 1], [1, 1, 5]], columns=CAFE.columns)
+    with pytest.raises(fb.InfeasiblePatternError, match=r"zero are left out of A, tea \+ milk can"):
+        fb.construct(A, [1, 1, 0], lam=1, sample_weight=[1, 1, 0])
+
+
+def test_the_margin_is_said_to_be_a_share_of_the_weights():
+    # y = (10, 10), so Aᵀy is 20 for latte, which is 60 inside its bound of 80.
+    verdict = fb.certify(CAFE, [1, 1, 0], penalty=fb.L1([10, 10, 80]))
+    assert "0.75 (how far Aᵀy stays inside its bounds, as a share of them;" in str(verdict)
+    assert "Aᵀ" not in str(fb.certify(1j * np.eye(2), [1, 0]))
+
+
+def test_a_full_stop_in_a_name_ends_no_sentence():
+    verdict = fb.certify(CAFE.set_axis(["St. Louis tea", "cow's milk", "latte"], axis=1), [1, 1, 0])
+    first, second, *_ = str(verdict).splitlines()
+    assert first.startswith("infeasible: 'St. Louis tea' + 'cow's milk' can be replaced by latte")
+    assert second.startswith("  The cost of a sum")
