@@ -84,8 +84,8 @@ def score(
 ) -> None:
     """Measure an answer against the known solution.
 
-    It gives the distance of X from the instance's x*, how much worse its objective is, and which
-    entries of the support it gets wrong.
+    It gives the distance of X from the instance's x*, how much worse its objective is, and how
+    many entries of the support it gets wrong.
     """
     instance = fb.load(file)
     tasks, shape = instance.penalty.tasks, instance.penalty.shape

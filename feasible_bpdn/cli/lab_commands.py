@@ -54,8 +54,7 @@ class Rules:
         Option(
             help="A solver to race; give the option once for each. It is fista, fpc, gpsr, yall1, "
             "loris-verhoeven, sklearn, sklearn-lars, celer, skglm, pylops, spgl1 or cvxpy. Or it "
-            "is "
-            "your own function of (A, b, lam), as file.py:function or module:function.",
+            "is your own function of (A, b, lam), as file.py:function or module:function.",
             metavar="NAME",
             show_default="those of the first four that take the problem, or else the fifth",
         ),

@@ -185,8 +185,7 @@ class _Solution:
             "-s",
             help="The number of nonzero entries or groups in x*, not counting unpenalised ones. "
             "With --tv it is the number of flat regions less one, and with --nuclear the rank. "
-            "With "
-            "--analysis it counts the nonzeros of Dx*, if the rows of D are independent.",
+            "With --analysis it counts the nonzeros of Dx*, if the rows of D are independent.",
         ),
     ]
     support: Annotated[

@@ -71,7 +71,7 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
     ] = None
     positive: Annotated[bool, _option("Require x ≥ 0.", "--positive")] = False
     ridge: Annotated[
-        float, _option("Use the elastic net: add this number times ‖x‖²/2 to the penalty.")
+        float, _option("Use the elastic net: add this number times x_j²/2 to each |x_j|.")
     ] = 0.0
     groups: Annotated[
         str | None,

@@ -149,6 +149,12 @@ def read_second(text: str, A: Matrix, reading: Any, penalty: Penalty) -> Array:
     """Return the x in the file `text`, or else the sign pattern that `text` spells."""
     tasks, n = penalty.tasks, A.shape[1]
     if not is_inline(text):
+        words = {word.strip("+- ") for word in text.split(",")}
+        if not os.path.exists(text) and words <= set(A.column_labels or ()):
+            raise InputError(
+                f"there is no file {text}, and a pattern cannot use the columns' names; give one "
+                "sign for each column, as in +0-0, or number the nonzeros, as in base1:+1,-3"
+            )
         wanted: dict[str, Any] = {"length": n, "tasks": tasks, "shape": penalty.shape}
         return read_prefixed(text, reading, "x", A.column_labels, **wanted)
     if (tasks or 1) > 1:

@@ -13,7 +13,9 @@ from feasible_bpdn.instances.instance import as_problem
 def summary(instance: fb.Instance) -> str:
     """Return the instance as it prints itself, with the meaning of its two bounds."""
     head, levels, *rest = str(instance).split("\n")
-    return "\n".join([head, levels, "  σ is the size of x*'s misfit, and τ its penalty", *rest])
+    is_plain = instance.loss == "squared" and instance.sample_weight is None
+    sigma = "length of the residual" if is_plain else "square root of the deviance"
+    return "\n".join([head, levels, f"  at x*, σ is the {sigma}, and τ is the penalty", *rest])
 
 
 def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:

@@ -218,6 +218,8 @@ def solve(
     where, keys = keep(instance, out)
     keys |= {"status": "optimal", "alpha": instance.lam / total, "x": instance.x, "names": names}
     text = f"{summary(instance)}{_nonzeros(instance.x, Names(names))}"
+    if level.formulation == "bp0":
+        text += "\nx* fits your b exactly; λ and σ above are for another b with the same solution"
     if answer is not None:
         keys["score"] = score = fb.score(instance, answer, level.formulation)
         text += f"\n{points.answer}, as an answer to the formulation {level.formulation}:\n{score}"

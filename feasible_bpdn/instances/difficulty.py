@@ -26,8 +26,8 @@ _ITERATIONS = 150, 5_000  # the products allowed to an iteration, however dear o
 
 _MEANINGS = {
     "coherence": "0 is easy, 1 is hard",
-    "erc": "above 0, any signs on this support are feasible",
-    "irrepresentable": "below 1, the least-norm y is a certificate",
+    "erc": "if above 0, all signs on this support are feasible",
+    "irrepresentable": "if below 1, the least-norm y is a certificate",
     "margin": "1 is easy, 0 is a tie",
     "condition": "of the support's columns; 1 is easy",
     "dynamic_range": "of x*; 1 is easy",

@@ -242,8 +242,12 @@ class Instance:
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         part = form.penalty.part
+        part = "term" if part in ("row of D", "part") else part
         noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
-        noun = noun if count == 1 else plural(noun)
+        noun = (noun if count == 1 else plural(noun)) + " in its penalty" * (part == "term")
+        if form.R.is_separable:
+            free = form.R.outer.groups.touched(form.R.image(form.real(self.x))).size - count
+            noun += f", and {free} more without a penalty" * (free > 0)
         kind = "complex " * (form.dtype is complex)
         lines = [
             f"Instance: {k}×{n}{family} matrix, {kind}x* with {count} {noun}",

@@ -24,6 +24,7 @@ FILES = {
     "labels.txt": "hot\nhot\nmixed\n",
     "stated.txt": "base1:\n1 2\n3\n",
     "zero.txt": "0\n0\n1\n",
+    "free.csv": "0\n1\n2\n",
     "w.csv": "1\n-1\n1\n",
 }
 
@@ -75,6 +76,11 @@ def test_a_verdict(arguments, numbers):
         ("solve tall.csv w.csv --lam 1 --loss poisson --rows 2-4", "-1 at row 2 (counting from 1)"),
         ("solve tall.csv 1 --lam 1 -o x.csv", "x.csv counts A's columns from 0"),
         ("certify cafe.csv +-0 --drop n --positive", "negative at milk"),
+        ("certify cafe.csv +tea,-milk", "a pattern cannot use the columns' names"),
+        ("solve cafe.csv n --sigma 0", "x* fits your b exactly; λ and σ above are for another b"),
+        ("solve tall.csv 1 --lam 1 --loss poisson", "σ is the square root of the deviance"),
+        ("construct A.csv +-0 --lam 1 --weights free.csv", "1 nonzero, and 1 more without a"),
+        ("construct A.csv ++0 --lam 1 --analysis A.csv", "2 nonzero terms in its penalty"),
         ("certify A.csv base1:+1,-2 --positive", "negative at column 2 (counting from 1)"),
         ("certify cafe.csv +00 --drop n --weights w.csv", "weights has -1 at milk"),
         ("construct cafe.csv ++0 --drop n --lam 1 --repair", "nonzeros: milk"),
