@@ -12,7 +12,10 @@ from sound_solvers import SOUND, admm, descent, fista, ista
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
 
-DEFAULT, HARD = testing.cases(), testing.cases("hard")[::-1]  # the quickest first
+DEFAULT = testing.cases()
+# The search ends at the first failure, so the small cases that catch the most go first.
+SMALL = {"coherent/strong-rule", "ties/enter-together", "scales/tiny-matrix"}
+HARD = sorted(testing.cases("hard")[::-1], key=lambda case: case.name not in SMALL)
 
 
 @cache
