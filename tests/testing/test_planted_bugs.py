@@ -15,7 +15,7 @@ from feasible_bpdn import lab, testing
 DEFAULT = testing.cases()
 # The search ends at the first failure, so the small cases that catch the most go first.
 SMALL = {"coherent/strong-rule", "ties/enter-together", "scales/tiny-matrix"}
-HARD = sorted(testing.cases("hard")[::-1], key=lambda case: case.name not in SMALL)
+HARD = sorted(testing.cases("hard"), key=lambda case: case.name in SMALL)[::-1]
 
 
 @cache
