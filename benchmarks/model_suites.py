@@ -9,14 +9,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import celer
 import numpy as np
 import pyproximal
+import scipy.sparse
 import skglm
 import statsmodels.api as sm
 from skimage import restoration
 from sklearn.linear_model import LogisticRegression
 
-from feasible_bpdn import lab, testing, weighted_groups
+from feasible_bpdn import Groups, generate, lab, testing, weighted_groups
 from feasible_bpdn.testing import cases
 
 
@@ -56,6 +58,15 @@ def sparse_group(A: Any, b: Any, lam: float, penalty: Any) -> Any:
     return model.fit(A, b).coef_
 
 
+def group_lasso(
+    store: Callable[..., Any], A: Any, b: Any, lam: float, penalty: Any, intercept: bool
+) -> Any:
+    """Fit celer's GroupLasso to a dense or a sparse copy of A."""
+    groups = [columns.tolist() for columns, _ in weighted_groups(penalty, A.shape[1])]
+    model = celer.GroupLasso(groups, lam / len(b), tol=1e-12, fit_intercept=intercept)
+    return model.fit(store(A), b).coef_
+
+
 def logistic(
     solver: str, A: Any, b: Any, lam: float, intercept: bool = False, **options: Any
 ) -> Any:
@@ -87,13 +98,17 @@ def glm(
 ISOTROPIC = cases("total-variation", only="denoising", without="anisotropic")
 LOSSES = [*cases("sample-weights"), *cases("logistic"), *cases("poisson")]
 UNWEIGHTED = [*cases("logistic", without="weighted"), *cases("poisson", without="weighted")]
-RUNS: dict[str, tuple[Callable[..., Any] | str, list[testing.Case]]] = {
+SCATTERED = Groups([[j, j + 10, j + 20] for j in range(10)])
+MIXED = [generate("gaussian", (40, 30), 3, lam=0.3, seed=0, penalty=SCATTERED, intercept=2)]
+RUNS: dict[str, tuple[Callable[..., Any] | str, list[Any]]] = {
     "denoise_tv_chambolle": (chambolle, ISOTROPIC),
     "denoise_tv_bregman": (bregman, cases("total-variation", only=["denoising", "image"])),
     "PyProximal's TV": (proximal_tv, ISOTROPIC),
     "PyProximal's Nuclear": (proximal_nuclear, cases("nuclear", only="denoising")),
     "skglm's WeightedL1GroupL2": (sparse_group, cases("sparse-group")),
     "skglm's losses": (lab.solver("skglm", tol=1e-12), cases("sample-weights") + UNWEIGHTED),
+    "celer's GroupLasso, dense": (partial(group_lasso, np.array), MIXED),
+    "celer's GroupLasso, sparse": (partial(group_lasso, scipy.sparse.csc_matrix), MIXED),
     "LassoLars": ("sklearn-lars", cases("positive")),
     "liblinear": (partial(logistic, "liblinear"), cases("logistic")),
     "SAGA": (partial(logistic, "saga"), cases("logistic")),
@@ -115,7 +130,7 @@ def main() -> None:
         try:
             testing.assert_solves(solver, chosen)
         except testing.WrongAnswerError as error:
-            failed = re.findall(r"^(\S+/\S+):", str(error), re.M)
+            failed = re.findall(r"^(\S+/\S+|instance \d+):", str(error), re.M)
             reports.append(f"\n{name}: {error}")
         print(f"| {name} | {len(chosen)} | {', '.join(failed) or 'none'} |", flush=True)
     print(*reports, sep="\n")

@@ -58,6 +58,7 @@ def _picture(shape: tuple[int, ...], rng: np.random.Generator, isotropic: bool =
     place = np.array([axis / (axis.max() or 1) for axis in np.indices(shape)])
     x = 0.5 + 1.5 * (place < 0.45).all(axis=0) - 1.25 * (place.mean(axis=0) > 0.62)
     x.flat[[0, -1]] += -0.75, 1
+    x *= np.pi / 3  # round values would let a solver pass that rounds its answer
     return _Truth.at(TV(shape, isotropic), x.ravel(), rng)
 
 
@@ -184,6 +185,21 @@ def _regression(
     return Instance(A, b, size * x, residual / lam, lam, {}, L1(), c, None, loss, weights)
 
 
+def _intercept_first() -> Instance:
+    """Return a logistic case whose solution would be zero if the intercept were near zero.
+
+    Constants added to the columns change only the intercept, and here they make Aᵀ(b − ½) = 0.
+    Large columns shorten the steps, so x rests at zero for a while as the intercept moves. That
+    ends a solver whose stopping rule looks only at x.
+    """
+    made, scale = _regression("logistic", *_TALL, share=0.75, intercept=-2), 10
+    assert made.intercept is not None
+    shift = np.average(made.A, axis=0, weights=made.b - 0.5)
+    A, c = scale * (made.A - shift), made.intercept + float(shift @ made.x)
+    x, y, lam = made.x / scale, made.y / scale, made.lam * scale
+    return Instance(A, made.b, x, y, lam, {}, L1(), c, None, "logistic")
+
+
 def _case(
     build: Callable[..., Instance], *arguments: Any, tol: float = 1e-4, **options: Any
 ) -> Recipe:
@@ -224,6 +240,7 @@ RECIPES = {
     "sample-weights/weighted-correlated": _squared(*_CORRELATED, heaviest=7, correlation=0.9),
     "sample-weights/weighted-small-lambda": _squared(**_SMALL, heaviest=4),
     "sample-weights/weighted-intercept": _squared(*_TALL, heaviest=7, intercept=2.5),
+    "sample-weights/weighted-wide-intercept": _squared(*_WIDE, heaviest=3, intercept=-4),
     "logistic/tall": _logistic(*_TALL),
     "logistic/wide": _logistic(*_WIDE),
     "logistic/correlated": _logistic(*_CORRELATED, correlation=0.9),
@@ -231,6 +248,7 @@ RECIPES = {
     # A large λ keeps the loss bounded below for a solver that puts ±1 where 0 and 1 belong.
     "logistic/large-lambda": _logistic(*_TALL, share=0.75),
     "logistic/intercept": _logistic(*_TALL, intercept=-2),
+    "logistic/intercept-first": _case(_intercept_first),
     "logistic/weighted-zeros": _logistic(*_TALL, heaviest=1, zeros=True),
     "logistic/weighted-heavy": _logistic(*_TALL, heaviest=100),
     "logistic/weighted-intercept": _logistic(*_TALL, heaviest=1, intercept=2),
