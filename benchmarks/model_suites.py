@@ -18,7 +18,7 @@ import statsmodels.api as sm
 from skimage import restoration
 from sklearn.linear_model import LogisticRegression
 
-from feasible_bpdn import Groups, generate, lab, testing, weighted_groups
+from feasible_bpdn import Groups, Instance, construct, lab, testing, weighted_groups
 from feasible_bpdn.testing import cases
 
 
@@ -95,11 +95,20 @@ def glm(
     ).params[:n]
 
 
+def _groups_and_intercept() -> Instance:
+    """Return the instance of docs/more-suites.md, since no suite has both.
+
+    For a sparse A, celer takes a group's step size from the means of the columns at its place in
+    the list. Here column 0 gets the mean of column 3, so that its squared norm comes out as 0.
+    """
+    A = np.array([[1, 0, 1, 2], [-1, 1, 0, 0], [1, 1, 0, 1], [-1, 0, 0, 1], [1, 0, 2, 1]])
+    return construct(A, [2, 0, 0, -1], lam=0.1, penalty=Groups([[3], [1, 2], [0]]), intercept=2)
+
+
 ISOTROPIC = cases("total-variation", only="denoising", without="anisotropic")
 LOSSES = [*cases("sample-weights"), *cases("logistic"), *cases("poisson")]
 UNWEIGHTED = [*cases("logistic", without="weighted"), *cases("poisson", without="weighted")]
-SCATTERED = Groups([[j, j + 10, j + 20] for j in range(10)])
-MIXED = [generate("gaussian", (40, 30), 3, lam=0.3, seed=0, penalty=SCATTERED, intercept=2)]
+MIXED = [_groups_and_intercept()]
 RUNS: dict[str, tuple[Callable[..., Any] | str, list[Any]]] = {
     "denoise_tv_chambolle": (chambolle, ISOTROPIC),
     "denoise_tv_bregman": (bregman, cases("total-variation", only=["denoising", "image"])),

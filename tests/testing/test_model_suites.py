@@ -135,6 +135,18 @@ def test_each_suite_uses_the_first_and_the_last_entry(suite):
     assert any(CASES[case.name].instance.x[[0, -1]].all() for case in testing.cases(suite))
 
 
+@pytest.mark.parametrize("suite", testing.MODEL_SUITES)
+def test_each_suite_notices_an_answer_rounded_to_two_decimals(suite):
+    solutions = [(CASES[case.name].instance.x, case.tol) for case in testing.cases(suite)]
+    assert any(np.linalg.norm(x.round(2) - x) > tol * np.linalg.norm(x) for x, tol in solutions)
+
+
+@pytest.mark.parametrize("suite", ["sample-weights", "logistic", "poisson"])
+def test_each_loss_has_intercepts_of_both_signs(suite):
+    chosen = testing.cases(suite, only="intercept")
+    assert {np.sign(CASES[case.name].instance.intercept) for case in chosen} == {-1, 1}
+
+
 # The slips.
 
 
@@ -280,6 +292,21 @@ def test_a_step_that_ignores_the_sample_weights_is_caught():
     testing.assert_solves(partial(descent, heaviest=case.instance.sample_weight.max()), case)
     with pytest.raises(testing.WrongAnswerError, match="objective gap"):
         testing.assert_solves(partial(descent, heaviest=1), case)
+
+
+def test_a_stopping_rule_that_ignores_the_intercept_is_caught():
+    def descent(A, b, lam, loss, intercept, watched):
+        A, thresholds = np.c_[A, np.ones(len(b))], np.r_[np.full(A.shape[1], lam), 0]
+        x, step = np.zeros(A.shape[1]), 4 / np.linalg.norm(A, 2) ** 2
+        for _ in range(20_000):
+            old, x = x, shrink(x - step * A.T @ (MEANS[loss](A @ x) - b), step * thresholds)
+            if np.abs(x - old)[watched].max() < 1e-10:
+                break
+        return x[:-1]
+
+    case = CASES["logistic/intercept-first"]
+    testing.assert_solves(partial(descent, watched=np.s_[:]), case)
+    assert causes(partial(descent, watched=np.s_[:-1]), case)[0].startswith("it is zero")
 
 
 # The one form of the groups.
