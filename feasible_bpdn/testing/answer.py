@@ -1,5 +1,6 @@
 """A wrong answer to a small least-squares problem, laid out for the tests that explain it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -61,13 +62,27 @@ class Answer:
         """Whether each entry is nonzero, not counting the dust of an interior-point method."""
         return np.abs(self.x) > tolerances.CAUSE_FLOOR * np.abs(self.x).max()
 
+    @property
+    def has_evidence(self) -> bool:
+        """Whether three conditions can test a cause: x has three nonzeros, and A three rows."""
+        return bool(min(self.b.size, self.support.sum()) >= tolerances.CAUSE_ENTRIES)
+
     @cached_property
     def is_varied(self) -> bool:
-        """Whether a fitted number is no accident: x has three nonzero sizes, and A three rows."""
-        if self.b.size < tolerances.CAUSE_ENTRIES:
+        """Whether a fitted number is no accident: those nonzeros have three different sizes."""
+        if not self.has_evidence:
             return False
         sizes, apart = np.abs(self.x[self.support]), 1 + tolerances.CAUSE_MISS
         return bool(((apart * sizes.min() < sizes) & (apart * sizes < sizes.max())).any())
+
+    @cached_property
+    def shows_parameter(self) -> bool:
+        """Whether another λ can be told from other mistakes.
+
+        It cannot if a constant added to b, as by any intercept, moves g just as a change of λ does.
+        """
+        sums, slopes = self.A.sum(axis=0), self.problem.form.R.outer.gradient(self.x)
+        return self.is_varied and not is_multiple(sums[self.support], slopes[self.support])
 
     @cached_property
     def squares(self) -> Array:
@@ -103,6 +118,11 @@ class Answer:
         step = 1 / self.squares.max()
         moved = self.problem.form.R.outer.prox(self.x + step * g, step * lam)
         return np.abs(moved - self.x) / step
+
+
+def is_multiple(u: Array, v: Array) -> bool:
+    """Tell whether u is a nonzero multiple of v, so nearly that no cause can tell them apart."""
+    return bool(abs(u @ v) > math.sqrt(1 - tolerances.CAUSE_MISS**2) * norm(u) * norm(v))
 
 
 def entries(places: Indices, count: int) -> str:

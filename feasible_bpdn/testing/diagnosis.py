@@ -47,8 +47,8 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
     exact = found is not None and found.changed and found.miss <= tolerances.CAUSE_FLOOR
     if answer and not exact and (late := replayed(answer, _LATE) or lagging(answer)):
         return [str(late)]
-    # With another parameter, some slip fits almost any answer that has one or two sizes.
-    few = answer is not None and not answer.is_varied
+    # With another parameter, some slip fits almost any answer to so simple a case.
+    few = answer is not None and not answer.shows_parameter
     if found is None or (few and found.changed > {"any_parameter"}):
         return _huge(problem, x)
     close = tolerances.CAUSE_EXACT if few else tolerances.CAUSE_MISS
@@ -61,7 +61,7 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
         return lines
     named, alone = ":" in names["parameter"], len(lines) == 1
     if not named and (few or found.miss > tolerances.CAUSE_EXACT):  # a free factor fits too easily
-        doubt = "x is so simple that" if few else "only roughly, so"
+        doubt = "the case is so simple that" if few else "only roughly, so"
         return [f"{lines[0]}, but {doubt} this may be chance"] if alone else []
     if alone and problem.name == "qp" and (more := explain_factor(answer, found.fit, named)):
         lines.append(str(more))

@@ -12,7 +12,7 @@ from numpy.linalg import norm
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.testing.answer import Answer, Finding, entries
+from feasible_bpdn.testing.answer import Answer, Finding, entries, is_multiple
 from feasible_bpdn.testing.variant import Fit
 
 
@@ -96,8 +96,7 @@ def _other_gradients(answer: Answer) -> Iterator[tuple[Array, Finding]]:
     excess = (g - answer.problem.parameter * np.sign(x)) * answer.support
     # A large ridge looks like a first gradient step. So does any, on orthonormal columns.
     image = A.T @ (A @ x) * answer.support
-    coupled = norm(image - image @ x / (x @ x) * x) > tolerances.CAUSE_MISS * norm(image)
-    if coupled and 0 < (ridge := excess @ x / (x @ x)) < squares.max():
+    if not is_multiple(image, x) and 0 < (ridge := excess @ x / (x @ x)) < squares.max():
         fact = f"it solves the problem with the ridge term {ridge:.3g}·‖x‖²/2 added"
         yield g - ridge * x, Finding(fact, "is a constant added to the diagonal of AᵀA?")
     used = squares[answer.support]

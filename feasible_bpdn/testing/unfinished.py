@@ -27,7 +27,7 @@ def replayed(answer: Answer, count: int) -> Finding | None:
 
     It runs for at most `count` iterations.
     """
-    if answer.problem.name != "qp" or answer.support.sum() < tolerances.CAUSE_ENTRIES:
+    if answer.problem.name != "qp" or not answer.has_evidence:
         return None
     reach = min(answer.error, float(norm(answer.x)))
     for name, iterates in _methods(answer):
@@ -111,13 +111,15 @@ def lagging(answer: Answer) -> Finding | None:
     An iteration removes the other parts first. A change to the problem has no reason to prefer
     those directions, unless x* or its signs do.
     """
-    S, known = answer.solution != 0, answer.solution
-    if not answer.is_lasso or S.sum() < tolerances.CAUSE_ENTRIES:
+    S, known = answer.support, answer.solution
+    if not answer.is_lasso or not answer.has_evidence:
         return None
-    if not np.array_equal(np.sign(answer.x) * answer.support, np.sign(known)):
+    if not np.array_equal(np.sign(answer.x) * S, np.sign(known)):
         return None
     lengths = np.sqrt(answer.squares[S])  # with unit columns, no single entry is a slow direction
     gram = (answer.A[:, S] / lengths).T @ (answer.A[:, S] / lengths)
+    if np.diff(np.linalg.eigvalsh(gram)).min() <= tolerances.CAUSE_FLOOR:
+        return None  # A_S has a symmetry, which can put any error in those directions
     remaining = answer.descent - answer.problem.parameter * np.sign(known)
     own, *others = (_chance(gram, v[S] / lengths) for v in (remaining, known, np.sign(known)))
     if own > tolerances.CAUSE_CHANCE * min(others):
