@@ -17,6 +17,7 @@ from feasible_bpdn.testing.variant import Fit, Variant
 
 # Iterations to replay. Early iterates can look like other causes; late ones take long to reach.
 _EARLY, _LATE = 10, 1000
+_VANISHED = 1e-100  # of x*; a smaller answer counts as zero, since its squares may underflow
 
 
 class Hypothesis(NamedTuple):
@@ -38,7 +39,7 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
     Findings come first, since each accounts for the answer almost exactly. A slip need only come
     within `CAUSE_MISS` of it.
     """
-    if not x.any():
+    if np.abs(x).max() <= _VANISHED * np.abs(problem.solution).max():
         return [_zero(problem)]
     answer = Answer.of(problem, x)
     if answer and (lines := _findings(answer)) is not None:
@@ -47,25 +48,30 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
     exact = found is not None and found.changed and found.miss <= tolerances.CAUSE_FLOOR
     if answer and not exact and (late := replayed(answer, _LATE) or lagging(answer)):
         return [str(late)]
-    # With another parameter, some slip fits almost any answer to so simple a case.
-    few = answer is not None and not answer.shows_parameter
-    if found is None or (few and found.changed > {"any_parameter"}):
+    if found is None or found.fit.loose:
         return _huge(problem, x)
-    close = tolerances.CAUSE_EXACT if few else tolerances.CAUSE_MISS
-    names = {
-        "parameter": name_parameter(problem, found.fit, close),
-        "ridge": name_ridge(problem, found.fit),
-    }
-    lines = [words.format(**names) for words in found.words]
+    return _worded(problem, found, answer)
+
+
+def _worded(problem: Formulation, found: Hypothesis, answer: Answer | None) -> list[str]:
+    """Return the lines for a hypothesis. Another parameter fits easily, so it needs more proof."""
+    simple = answer is not None and not answer.shows_parameter
+    close = tolerances.CAUSE_EXACT if simple else tolerances.CAUSE_MISS
+    parameter, ridge = name_parameter(problem, found.fit, close), name_ridge(problem, found.fit)
+    lines = [words.format(parameter=parameter, ridge=ridge) for words in found.words]
     if not answer or "any_parameter" not in found.changed:
         return lines
-    named, alone = ":" in names["parameter"], len(lines) == 1
-    if not named and (few or found.miss > tolerances.CAUSE_EXACT):  # a free factor fits too easily
-        doubt = "the case is so simple that" if few else "only roughly, so"
-        return [f"{lines[0]}, but {doubt} this may be chance"] if alone else []
-    if alone and problem.name == "qp" and (more := explain_factor(answer, found.fit, named)):
-        lines.append(str(more))
-    return lines
+    named, alone = ":" in parameter, len(lines) == 1
+    # In a simple case only a usual factor counts, and with few rows a slip in one row gives those.
+    usual = named and problem.name != "bp0" and answer.b.size >= tolerances.CAUSE_ENTRIES
+    if simple and not (usual and alone):
+        doubt = "the case is so simple that"
+    elif not named and found.miss > tolerances.CAUSE_EXACT:
+        doubt = "only roughly, so"
+    else:
+        more = alone and problem.name == "qp" and explain_factor(answer, found.fit, named)
+        return [*lines, str(more)] if more else lines
+    return [f"{lines[0].partition(':')[0]}, but {doubt} this may be chance"] if alone else []
 
 
 def _findings(answer: Answer) -> list[str] | None:
@@ -90,10 +96,12 @@ def diagnose_overflow(problem: Formulation, x: Array) -> str:
 
 
 def _huge(problem: Formulation, x: Array) -> list[str]:
-    size = np.abs(problem.solution).max()
-    if not np.abs(x).max() > tolerances.CAUSE_HUGE * size > 0:
+    size, largest = np.abs(problem.solution).max(), np.abs(x).max()
+    if not largest > tolerances.CAUSE_HUGE * size > 0:
         return []
-    fact = f"it is {np.abs(x).max() / size:.0e} times as large as x*"
+    fact = f"it is {largest / size:.0e} times as large as x*"
+    if largest < tolerances.CAUSE_HUGE:  # beside a tiny x*, so is any constant in the solver
+        return [fact]
     return [f"{fact}: has the solver diverged, or started far away?"]
 
 

@@ -20,6 +20,7 @@ from feasible_bpdn.testing.answer import Answer, Finding
 _ADVICE = "does it need more iterations, or a stricter stopping rule?"
 _SHORTEST = 0.01  # of 1/‖A‖₂²; a shorter step, or a ρ as far off, takes long and proves little
 _UPDATES = 20_000  # of single coordinates
+_SLOW = 0.25  # the slow directions fill this share of the way from the least eigenvalue to the mean
 
 
 def replayed(answer: Answer, count: int) -> Finding | None:
@@ -40,13 +41,20 @@ def replayed(answer: Answer, count: int) -> Finding | None:
                 near.any()
                 and (distances <= tolerances.CAUSE_EXACT * norm(X - previous, axis=1))[near].any()
             ):
-                return Finding(f"not converged, since it is iterate {number} of {name}", _ADVICE)
+                return _iterate(number, name)
             previous = X
             if passed > number and norm(X - answer.solution, axis=1).max() < answer.error:
                 passed = number
             if number > passed * (2 if name == "FISTA" else 1) + 2:  # momentum makes errors return
                 break
     return None
+
+
+def _iterate(number: int, name: str) -> Finding:
+    if number == 1:  # nothing in it shows that the iterations build on each other
+        why = "has the solver not converged, or does each iteration lose the previous x?"
+        return Finding(f"it is the first iterate of {name}", why)
+    return Finding(f"not converged, since it is iterate {number} of {name}", _ADVICE)
 
 
 def _methods(answer: Answer) -> Iterator[tuple[str, Iterator[Array]]]:
@@ -118,23 +126,27 @@ def lagging(answer: Answer) -> Finding | None:
         return None
     lengths = np.sqrt(answer.squares[S])  # with unit columns, no single entry is a slow direction
     gram = (answer.A[:, S] / lengths).T @ (answer.A[:, S] / lengths)
-    if np.diff(np.linalg.eigvalsh(gram)).min() <= tolerances.CAUSE_FLOOR:
+    spectrum = np.linalg.eigvalsh(gram)
+    if np.diff(spectrum).min() <= tolerances.CAUSE_FLOOR:
         return None  # A_S has a symmetry, which can put any error in those directions
     remaining = answer.descent - answer.problem.parameter * np.sign(known)
-    own, *others = (_chance(gram, v[S] / lengths) for v in (remaining, known, np.sign(known)))
-    if own > tolerances.CAUSE_CHANCE * min(others):
+    own, *others = (_quotient(gram, v[S] / lengths) for v in (remaining, known, np.sign(known)))
+    if own > spectrum[0] + _SLOW * (1 - spectrum[0]):
+        return None  # with many entries, even a slight lean would be unlikely by chance
+    if _chance(spectrum - own) > tolerances.CAUSE_CHANCE * _chance(spectrum - min(others)):
         return None
     fact = "not converged, since its error is left in the directions where iterations are slowest"
     return Finding(fact, _ADVICE)
 
 
-def _chance(G: Array, v: Array) -> float:
-    """Bound the chance that a random direction z has a Rayleigh quotient as low as v's, q.
+def _quotient(G: Array, v: Array) -> float:
+    return float(v @ G @ v / (v @ v)) if v.any() else math.inf
+
+
+def _chance(gaps: Array) -> float:
+    """Bound the chance that a random z has a Rayleigh quotient of at most q, given each μᵢ − q.
 
     By Chernoff, P(Σ(μᵢ − q)zᵢ² ≤ 0) ≤ Π(1 + t(μᵢ − q))^(−½) for 0 ≤ t < 1/(q − μ_min).
     """
-    if not v.any():
-        return 1.0
-    gaps = np.linalg.eigvalsh(G) - v @ G @ v / (v @ v)
     t = np.linspace(0, 1, 50, endpoint=False)[:, None] / max(-gaps[0], tolerances.CAUSE_FLOOR)
     return float(np.exp(-np.log1p(t * gaps).sum(axis=1).max() / 2))

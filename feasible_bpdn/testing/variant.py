@@ -20,6 +20,7 @@ from feasible_bpdn.testing.proximal_miss import proximal_miss
 
 _SUPPORT_ENTRIES = 2**14  # the largest A_S with which every variant solves for a multiplier
 _HOPELESS = tolerances.CAUSE_CLEAR * tolerances.CAUSE_MISS  # a larger miss need not be exact
+_FIRM = 2  # times λ; a weaker pull below 0 is also held back by a threshold that is too large
 
 
 class Slip(NamedTuple):
@@ -43,6 +44,7 @@ class Fit(NamedTuple):
     miss: float
     ratio: float = math.nan  # its λ, σ or τ over the given one; for basis pursuit, its σ
     ridge: float = 1.0  # its ridge over the given one
+    loose: bool = False  # whether it has an added x ≥ 0 that holds no entry back firmly
 
 
 def given_norm(form: RealForm) -> GroupNorm:
@@ -116,11 +118,13 @@ class Variant:
             implied = {"qp": lam, "bp": sigma, "ls": R.value(z) + constant}[problem.name]
             ratio = implied / problem.parameter
             misses.append(0.0 if self.any_parameter else abs(ratio - 1))
+        w = g / lam + lean
         if form.R.is_separable:
-            misses.append(_miss(R.outer, z, g / lam + lean))
+            misses.append(_miss(R.outer, z, w))
         elif max(misses, default=0) <= _HOPELESS:
-            misses.append(proximal_miss(R, z, g / lam + lean))
-        return Fit(max(misses), ratio, ridge)
+            misses.append(proximal_miss(R, z, w))
+        loose = bool(self.positive and (w >= -_FIRM * R.outer.weights).all())
+        return Fit(max(misses), ratio, ridge, loose)
 
     def norm(self, penalty: Penalty, n: int, width: int) -> GroupNorm:
         """Return `L1`, `Groups` or `Joint` as the solver takes it."""

@@ -38,7 +38,7 @@ def test_the_sound_solvers_pass(solver):
 def test_each_bug_is_caught_and_no_false_cause_is_named(bug):
     _, found = outcome(bug)
     assert found
-    assert set().union(*found) <= set(bug.causes.split())
+    assert set().union(*found) <= bug.true
 
 
 def test_the_default_suite_catches_nine_in_ten():
@@ -80,7 +80,7 @@ def test_the_message_gives_the_particulars(name, case, words):
     ],
 )
 def test_a_cause_that_fits_by_accident_is_not_named(name, case):
-    assert causes(NAMED[name].planted(), case) <= set(NAMED[name].causes.split())
+    assert causes(NAMED[name].planted(), case) <= NAMED[name].true
 
 
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
