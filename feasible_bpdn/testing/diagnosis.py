@@ -9,7 +9,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.testing.answer import Answer
-from feasible_bpdn.testing.distortions import distortions
+from feasible_bpdn.testing.distortions import distortions, dropped
 from feasible_bpdn.testing.fixed_points import explain_factor, other_conditions, stuck
 from feasible_bpdn.testing.slips import combinations, name_parameter, name_ridge
 from feasible_bpdn.testing.unfinished import lagging, replayed
@@ -79,8 +79,8 @@ def _findings(answer: Answer) -> list[str] | None:
 
     Several may hold where columns are orthogonal. Then the answer is only described.
     """
-    found = [*distortions(answer), *other_conditions(answer)]
-    found += filter(None, [stuck(answer), replayed(answer, _EARLY)])
+    tried = [*distortions(answer), dropped(answer), *other_conditions(answer)]
+    found = [one for one in (*tried, stuck(answer), replayed(answer, _EARLY)) if one]
     if len(found) > 1:
         return [found[0].fact]
     return [str(found[0])] if found else None

@@ -1,6 +1,7 @@
 """Answers that are x* itself, spoilt after the solver had found it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.linalg import norm
@@ -14,11 +15,7 @@ _SINGLE = 100 * float(np.finfo(np.float32).eps)  # what a computation in single 
 
 def distortions(answer: Answer) -> Iterator[Finding]:
     """Yield each simple change of x* that gives the answer."""
-    x, known, form = answer.x, answer.solution, answer.problem.form
-
-    def gives(changed: Array) -> bool:
-        return bool(norm(x - changed) <= tolerances.CAUSE_EXACT * answer.error)
-
+    x, known, gives = answer.x, answer.solution, partial(_gives, answer)
     if not (answer.is_varied and known.any()):
         return
     factor = x @ known / (known @ known)
@@ -35,10 +32,20 @@ def distortions(answer: Answer) -> Iterator[Finding]:
         yield Finding(f"it is x* to {digits} decimals", "is it rounded on the way out?")
     elif answer.error < _SINGLE * norm(known) and np.array_equal(x.astype(np.float32), x):
         yield Finding("it is x* to single precision", "does the solver use float32?")
-    lost = (known != 0) & ~answer.support
+
+
+def dropped(answer: Answer) -> Finding | None:
+    """Tell whether x is x* without some of its entries. This fits no number, so two may remain."""
+    x, known, S, width = answer.x, answer.solution, answer.support, answer.problem.form.width
+    lost = (known != 0) & ~S
     nonnegative = x.min() >= 0 and (known < 0).sum() > 1  # then x ≥ 0 is the simpler cause
-    if gives(known * answer.support) and lost.any() and not nonnegative:
-        rows = np.unique(np.flatnonzero(lost) // form.width)
-        small = np.abs(known[lost]).max() < np.abs(x[answer.support]).min()
-        why = "are small entries set to zero?" if small else "is a part of x never copied out?"
-        yield Finding(f"it is x* but for a 0 in {entries(rows, x.size // form.width)}", why)
+    if S.sum() < 2 or not lost.any() or nonnegative or not _gives(answer, known * S):
+        return None
+    rows = np.unique(np.flatnonzero(lost) // width)
+    small = np.abs(known[lost]).max() < np.abs(x[S]).min()
+    why = "are small entries set to zero?" if small else "is a part of x never copied out?"
+    return Finding(f"it is x* but for a 0 in {entries(rows, x.size // width)}", why)
+
+
+def _gives(answer: Answer, changed: Array) -> bool:
+    return bool(norm(answer.x - changed) <= tolerances.CAUSE_EXACT * answer.error)

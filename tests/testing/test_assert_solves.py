@@ -192,6 +192,7 @@ def test_the_line_in_the_message_rebuilds_the_instance():
         (lambda A, b, lam: np.full(A.shape[1], np.nan), "NaN"),
         (lambda A, b, lam: np.full(A.shape[1], 1e300), "diverged"),
         (lambda A, b, lam: np.zeros(A.shape[1]), "it is zero"),
+        (lambda A, b, lam: 1e-200 * (A.T @ b), "it is zero"),
     ],
 )
 def test_what_is_no_answer_fails(solver, words):

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from planted_bugs import BUGS, LATER, causes, passes
+from planted_bugs import AFTER_CASES, BUGS, LATER, causes, passes
 from sklearn.linear_model import lasso_path
 from sound_solvers import SOUND, admm, descent, fista, ista
 
@@ -49,7 +49,7 @@ def test_a_cause_is_named_for_four_in_five():
     assert sum(any(outcome(bug)[1]) for bug in BUGS) >= 0.8 * len(BUGS)
 
 
-NAMED = {str(bug): bug for bug in BUGS + LATER}
+NAMED = {str(bug): bug for bug in BUGS + LATER + AFTER_CASES}
 
 
 @pytest.mark.parametrize(
@@ -77,10 +77,26 @@ def test_the_message_gives_the_particulars(name, case, words):
         ("descent trusts the strong rule", "coherent/strong-rule"),
         ("admm thresholds at λρ", "coherent/banded"),
         ("lars runs on to the next breakpoint", "dense/full"),
+        ("fista appends a column of ones and penalises it", "ties/enter-later"),
+        ("fista returns the positive part", "default/indicators"),
+        ("descent never writes a zero back", "dense/one-row"),
+        ("lars takes the Gram matrix for the identity", "default/hidden-columns"),
+        ("ista adds 0.05 to b", "scales/tiny-solution"),
+        ("ista thresholds before the gradient step", "default/many-rows"),
+        ("ista thresholds before the gradient step", "coherent/strong-rule"),
+        ("fista counts the last row twice", "dense/one-row"),
+        ("descent shrinks negative entries twice as much", "ties/enter-in-pairs"),
+        ("lars takes the signs from Aᵀb", "coherent/heaviside"),
+        ("lars forgets the last variable to enter", "ties/enter-in-pairs"),
     ],
 )
 def test_a_cause_that_fits_by_accident_is_not_named(name, case):
     assert causes(NAMED[name].planted(), case) <= NAMED[name].true
+
+
+def test_a_near_miss_of_one_equation_is_not_blamed_on_a_noise_level():
+    with pytest.raises(testing.WrongAnswerError, match=r"σ = 0\.022.*may be chance"):
+        testing.assert_solves(lambda A, b: [0, 0, 1.98], "dense/one-row", formulation="bp0")
 
 
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
