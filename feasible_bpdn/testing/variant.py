@@ -97,7 +97,7 @@ class Variant:
         if exact:
             misses.append(length(residual) / (length(problem.b) or 1.0))
             if not form.R.is_separable:
-                return Fit(*misses)
+                return Fit(misses[0])
             if (found := self._from_multiplier(form, R.outer, z, lean)) is None:
                 return Fit(max(*misses, _negative_share(R.outer, z)))  # nothing else rules it out
             g, error = found
