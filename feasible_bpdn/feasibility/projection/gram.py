@@ -31,7 +31,7 @@ from feasible_bpdn.feasibility.projection.hessian_spans import (
 )
 from feasible_bpdn.linear import Balanced, Matrix, Span, dense
 from feasible_bpdn.linear.balance import Balance
-from feasible_bpdn.linear.balanced import combined
+from feasible_bpdn.linear.balanced import MOST_FACTORISED, combined
 from feasible_bpdn.linear.lifting import for_tasks
 from feasible_bpdn.linear.products import times
 from feasible_bpdn.linear.span import IterativeSpan
@@ -70,6 +70,7 @@ class GramMatrix(Balanced):
         super().__init__(matrix, balance)
         self._A, self.tasks, self._scale = A.entries, tasks, columns[::tasks]
         self._is_dense = isinstance(A.entries, np.ndarray)
+        self._most_sparse = _MOST_SPARSE
         self._forget()
         self._block: tuple[Indices, Any] | None = None
         self._latest: dict[bool, _Factorised] = {}  # with curvature, and without
@@ -227,7 +228,11 @@ class GramMatrix(Balanced):
 
     def has_newton_system(self, entries: Indices) -> bool:
         """Tell whether these columns are quicker to factorise than to iterate with."""
-        return self._is_dense or 0 < entries.size <= _MOST_SPARSE * self.tasks
+        return self._is_dense or 0 < entries.size <= self._most_sparse * self.tasks
+
+    def prefer_factorising(self) -> None:
+        """Factorise from now on wherever memory allows, because iterating has proved slow."""
+        self._most_sparse = MOST_FACTORISED
 
     def newton_system(self, entries: Indices, curvature: Curvature) -> NewtonSystem:
         """Return the solve with B_TᵀB_T + curvature; raises LinAlgError if that is singular."""

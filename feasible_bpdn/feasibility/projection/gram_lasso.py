@@ -173,7 +173,9 @@ class _Restricted:
         product, shape = self.matrix.gram_product(entries), (fixed.size, fixed.size)
         H = LinearOperator(shape, lambda v: product(v) + curvature.dot(v), dtype=np.float64)
         M = LinearOperator(shape, curvature.preconditioner.dot, dtype=np.float64)
-        step[fixed] = cg(H, g, rtol=accuracy, maxiter=_CG_STEPS, M=M)[0]
+        step[fixed], unfinished = cg(H, g, rtol=accuracy, maxiter=_CG_STEPS, M=M)
+        if unfinished:  # the columns are ill-conditioned, as when they nearly span all rows
+            self.matrix.prefer_factorising()
         return step
 
     def _newton(self) -> bool:
