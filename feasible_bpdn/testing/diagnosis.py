@@ -59,17 +59,20 @@ def _worded(problem: Formulation, found: Hypothesis, answer: Answer | None) -> l
     close = tolerances.CAUSE_EXACT if simple else tolerances.CAUSE_MISS
     parameter, ridge = name_parameter(problem, found.fit, close), name_ridge(problem, found.fit)
     lines = [words.format(parameter=parameter, ridge=ridge) for words in found.words]
-    if not answer or "any_parameter" not in found.changed:
+    if "any_parameter" not in found.changed:
         return lines
     named, alone = ":" in parameter, len(lines) == 1
     # In a simple case only a usual factor counts, and with few rows a slip in one row gives those.
-    usual = named and problem.name != "bp0" and answer.b.size >= tolerances.CAUSE_ENTRIES
+    usual = named and problem.name != "bp0" and problem.problem.b.size >= tolerances.CAUSE_ENTRIES
+    # Without an `Answer`, no test has ruled out the mistakes that resemble an unusual factor.
+    exact = tolerances.CAUSE_EXACT if answer else tolerances.CAUSE_FLOOR
     if simple and not (usual and alone):
         doubt = "the case is so simple that"
-    elif not named and found.miss > tolerances.CAUSE_EXACT:
+    elif not named and found.miss > exact:
         doubt = "only roughly, so"
     else:
-        more = alone and problem.name == "qp" and explain_factor(answer, found.fit, named)
+        explained = answer if alone and problem.name == "qp" else None
+        more = explained and explain_factor(explained, found.fit, named)
         return [*lines, str(more)] if more else lines
     return [f"{lines[0].partition(':')[0]}, but {doubt} this may be chance"] if alone else []
 

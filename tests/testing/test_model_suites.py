@@ -251,6 +251,20 @@ def test_a_slip_is_named_alone(case, solver, words):
     assert re.search(words, cause)
 
 
+@pytest.mark.parametrize("case", ["logistic/tall", "poisson/wide", "nuclear/wide"])
+@pytest.mark.parametrize("blur", [0, 1e-4])
+def test_an_unusual_factor_is_doubted_unless_it_fits_exactly(case, blur):
+    """An unfinished or smoothed solver also comes near the solution for another λ."""
+
+    def solver(A, b, lam, **options):
+        x = conic(A, b, 1.37 * lam, **options)
+        return x * (1 + blur * np.cos(np.arange(x.size)))
+
+    (cause,) = causes(solver, case)
+    assert re.search(r"for 1\.3[67]\d*·λ", cause)
+    assert cause.endswith("this may be chance") == bool(blur)
+
+
 # Faults of released solvers that solve no other problem. They are imitated here, so that a mended
 # release breaks no test; benchmarks/model_suites.py runs the libraries themselves.
 
