@@ -64,6 +64,13 @@ def note(message: str) -> None:
     print(fitted(message, sys.stderr), file=sys.stderr)
 
 
+def panel(title: str) -> Any:
+    """Return a maker of options that the help lists under this title."""
+    return lambda text, *names, **more: typer.Option(
+        *names, help=text, rich_help_panel=title, **more
+    )
+
+
 def with_flags(message: object) -> str:
     """Write the library's keywords as flags: index=False (--no-index), or loss="squared"."""
     return _KEYWORD.sub(r"--\1 \2", _BOTH_WAYS.sub(r"\1", str(message)))

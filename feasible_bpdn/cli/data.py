@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_choice
-from feasible_bpdn.cli.common import note
+from feasible_bpdn.cli.common import note, panel
 from feasible_bpdn.cli.counting import follow_selection
 from feasible_bpdn.cli.reading import Reading, prefixed, reading_as
 from feasible_bpdn.errors import InputError
@@ -18,6 +17,7 @@ from feasible_bpdn.losses import LOSSES
 
 BReading: Any = prefixed("b")
 _WeightReading: Any = prefixed("sample_weight")
+_loss = panel("Loss")
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,13 @@ class LossOptions(_WeightReading):
     """The loss and its weights."""
 
     loss: Annotated[
-        str,
-        typer.Option(
-            help="How misfit is measured: squared (least squares), logistic or poisson.",
-            rich_help_panel="Loss",
-        ),
+        str, _loss("How misfit is measured: squared (least squares), logistic or poisson.")
     ] = "squared"
     sample_weight: Annotated[
         str | None,
-        typer.Option(
-            help="A weight for each row of A, in a file of its own or in a column or variable of "
-            "A's.",
+        _loss(
+            "A weight for each row of A, in a file of its own or in a column or variable of A's.",
             metavar="FILE|COLUMN",
-            rich_help_panel="Loss",
         ),
     ] = None
 

@@ -8,21 +8,13 @@ import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.cli.common import Force
+from feasible_bpdn.cli.common import Force, panel
 from feasible_bpdn.cli.reading import NoiseReading, read_prefixed
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab import plot_certificate
 from feasible_bpdn.lab.reports import PICTURES, check_output, check_writable
-
-
-def panel(title: str) -> Any:
-    """Return a maker of options that the help lists under this title."""
-    return lambda text, *names, **more: typer.Option(
-        *names, help=text, rich_help_panel=title, **more
-    )
-
 
 _search = panel("Searching for a certificate")
 _level, matrix_option = panel("Noise level (give one)"), panel("Matrix")

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from feasible_bpdn import files
 from feasible_bpdn.base.labels import Labels, reordered
 from feasible_bpdn.base.naming import Counting, Names
 from feasible_bpdn.base.resources import require_memory
+from feasible_bpdn.cli.common import panel
 from feasible_bpdn.cli.counting import follow_groups, located
 from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
 from feasible_bpdn.errors import InputError
@@ -46,10 +46,7 @@ _CONFLICTS = {
 }
 
 
-def _option(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Penalty")
-
-
+_option = panel("Penalty")
 FitsIntercept = Annotated[bool, _option("Fit an intercept too.", "--intercept")]
 InterceptValue = Annotated[
     str | None,

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, make_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
@@ -14,6 +15,7 @@ import typer
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.cli.common import panel
 from feasible_bpdn.cli.counting import follow_base
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear import Matrix, as_matrix
@@ -29,12 +31,8 @@ MatrixFile = Annotated[
 ]
 
 
-def _reading(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading the file")
-
-
-def _list(text: str) -> Any:
-    return _reading(text, metavar="LIST")
+_reading = panel("Reading the file")
+_list = partial(_reading, metavar="LIST")
 
 
 @dataclass(frozen=True)

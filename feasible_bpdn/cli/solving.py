@@ -12,10 +12,10 @@ from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_count, as_positive
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.tables import table
-from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note
+from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note, panel
 from feasible_bpdn.cli.counting import located_rows
 from feasible_bpdn.cli.data import BReading, LossOptions, read_data
-from feasible_bpdn.cli.options import Output, Picture, panel
+from feasible_bpdn.cli.options import Output, Picture
 from feasible_bpdn.cli.penalty import FitsIntercept, PenaltyOptions
 from feasible_bpdn.cli.reading import MatrixFile, Reading, named, prefixed, read_prefixed
 from feasible_bpdn.cli.results import keep, summary
