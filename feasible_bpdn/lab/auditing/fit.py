@@ -14,6 +14,7 @@ from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import UndecidedError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear import dense
+from feasible_bpdn.linear.deviations import deviations
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, Joint
@@ -56,10 +57,9 @@ class Fit:
     @cached_property
     def lengths(self) -> Array:
         """The lengths of the centred columns of X."""
-        if not scipy.sparse.issparse(self.X):
-            return np.linalg.norm(self.centred(self.X), axis=0)
-        squares = self.s @ self.X**2 - self.s.sum() * self.offset(self.X) ** 2
-        return np.sqrt(np.maximum(squares, 0))
+        if self.intercept is None:
+            return np.sqrt(self.s @ self.X**2)
+        return np.sqrt(self.s.sum()) * deviations(self.X, self.s)
 
     @cached_property
     def spread(self) -> float:
