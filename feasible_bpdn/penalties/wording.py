@@ -5,9 +5,9 @@ from typing import Any
 from feasible_bpdn.penalties.penalty import Penalty
 
 
-def in_words(penalty: Penalty) -> str:
-    """Return a phrase such as "the weighted ℓ1 norm, with x ≥ 0"."""
-    return " + ".join(f"{a:g} × " * (a != 1) + _term(one, "x") for a, one in penalty.summands)
+def in_words(penalty: Penalty, of: str = "x") -> str:
+    """Return a phrase such as "the weighted ℓ1 norm, with x ≥ 0". It is applied to `of`."""
+    return " + ".join(f"{a:g} × " * (a != 1) + _term(one, of) for a, one in penalty.summands)
 
 
 def _term(penalty: Penalty, of: str) -> str:
@@ -34,6 +34,5 @@ def _term(penalty: Penalty, of: str) -> str:
             inner, (m, n) = given.get("penalty"), given["D"].shape
             if inner is None:
                 return f"the ℓ1 norm of Dx, for a {m}×{n} D"
-            terms = (f"{a:g} × " * (a != 1) + _term(one, "Dx") for a, one in inner.summands)
-            return f"({' + '.join(terms)}) applied to Dx, for a {m}×{n} D"
+            return f"({in_words(inner, 'Dx')}) applied to Dx, for a {m}×{n} D"
     return repr(penalty)

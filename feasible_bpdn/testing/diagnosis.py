@@ -70,10 +70,11 @@ def _worded(problem: Formulation, found: Hypothesis, answer: Answer | None) -> l
         doubt = "the case is so simple that"
     elif not named and found.miss > exact:
         doubt = "only roughly, so"
-    else:
-        explained = answer if alone and problem.name == "qp" else None
-        more = explained and explain_factor(explained, found.fit, named)
+    elif answer and alone and problem.name == "qp":
+        more = explain_factor(answer, found.fit, named)
         return [*lines, str(more)] if more else lines
+    else:
+        return lines
     return [f"{lines[0].partition(':')[0]}, but {doubt} this may be chance"] if alone else []
 
 
