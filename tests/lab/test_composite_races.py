@@ -95,6 +95,7 @@ def test_an_ignored_factor_is_not_taken_for_a_doubled_lambda():
     def solver(A, b, lam, penalty):
         return fb.solve(A, b, lam, penalty=fb.L1(positive=True)).x
 
-    with pytest.raises(testing.WrongAnswerError, match=r"(?m)solves the problem for 2·λ$"):
+    ending = r"solves the problem for 2·λ\n  a wrong λ and a wrong threshold look alike: .*$"
+    with pytest.raises(testing.WrongAnswerError, match=ending):
         testing.assert_solves(solver, instance)
     testing.assert_solves(solver, replace(instance, penalty=fb.L1(positive=True), lam=0.25, y=None))
