@@ -31,9 +31,17 @@ PENALTIES = {
     "scattered": fb.Groups([[j + 32, j] for j in range(32)], np.linspace(1, 1.5, 32)),
     "joint": fb.Joint(3),
 }
+REAL_PENALTIES = {
+    "signal": fb.TV(64),
+    "image": fb.TV((8, 8)),
+    "trend": fb.Analysis(np.diff(np.eye(64), 2, axis=0)),
+    "sparse-group": fb.L1() + 0.5 * fb.Groups(4),
+    "nuclear": fb.Nuclear((8, 8)),
+}
 # Members that lack an underscore only because the package's other modules use them.
 PENALTY_MEMBERS = {"weights", "positive", "ridge", "groups", "tasks", "prox", "parameters"}
-INTERNAL = {"built", "form", "model_for", "rises", "attempt", "lacks"}
+PENALTY_MEMBERS |= {"shape", "isotropic", "D", "penalty", "summands"}
+INTERNAL = {"built", "built_for_loss", "form", "model_for", "rises", "attempt", "lacks"}
 
 
 def parameters(function):
@@ -70,6 +78,7 @@ def public_objects():
         "score()": fb.score(made, made.x),
         "prove()": fb.prove(made),
         "difficulty()": fb.difficulty(made),
+        "solve_path()": fb.solve_path(made.A, made.b, [0.5]),
     }
     return found | {name: type(value) for name, value in results.items()}
 
@@ -136,8 +145,12 @@ def seeded(family, sparsity, seed):
 
 def penalised(family, penalty, intercept):
     """Return an instance with so many rows that its first draw is feasible by a wide margin."""
-    c = 2.5 if intercept else None
-    return fb.generate(family, (48, 64), 3, 0.1, seed=0, penalty=PENALTIES[penalty], intercept=c)
+    options = {
+        "penalty": (PENALTIES | REAL_PENALTIES)[penalty],
+        "intercept": 2.5 * intercept or None,
+    }
+    shape = (48, 64) if penalty in PENALTIES else (80, 64)
+    return fb.generate(family, shape, 3, 0.1, seed=0, **options)
 
 
 def _reals(values):
@@ -189,13 +202,13 @@ if __name__ == "__main__":
         "penalties": {
             f"{family} {penalty} {intercept}": fingerprint(penalised(family, penalty, intercept))
             for family in ("gaussian", "fourier")
-            for penalty in PENALTIES
+            for penalty in PENALTIES | (REAL_PENALTIES if family == "gaussian" else {})
             for intercept in (0, 1)
             if (family, penalty) != ("fourier", "positive")
         },
         "cases": {
             case.name: fingerprint(case.instance) | {"tol": case.tol}
-            for suite in testing.SUITES + testing.OPTION_SUITES
+            for suite in testing.SUITES + testing.OPTION_SUITES + testing.MODEL_SUITES
             for case in testing.cases(suite)
         },
     }

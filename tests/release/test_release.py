@@ -75,6 +75,7 @@ def test_seeds_with_a_penalty(key, old):
 def test_cases(name, old):
     case = testing.Case(name)
     plain = old.keys().isdisjoint({"penalty", "intercept"}) and not name.startswith("complex/")
-    assert case in testing.cases("all" if plain else "options")
+    is_model = name.partition("/")[0] in testing.MODEL_SUITES
+    assert case in testing.cases("models" if is_model else "all" if plain else "options")
     assert case.tol == old["tol"]
     assert_same(case.instance, old)
