@@ -20,9 +20,9 @@ from feasible_bpdn.instances import (
     make_matrix,
 )
 from feasible_bpdn.linear import prepare
-from feasible_bpdn.paths import solve_path
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, weighted_groups
 from feasible_bpdn.solving import lambda_max, solve
+from feasible_bpdn.solving.path import solve_path
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
 __all__ = [

@@ -11,8 +11,8 @@ from conic import Asked, draw_penalty, draw_values, evidence_error, optimality_e
 from scipy.sparse.linalg import aslinearoperator
 
 import feasible_bpdn as fb
+from feasible_bpdn.checks.last_check import LastCheck
 from feasible_bpdn.feasibility import checker, framing
-from feasible_bpdn.last_check import LastCheck
 from feasible_bpdn.linear import Balanced, Matrix, lifting
 from feasible_bpdn.penalties import SignSet
 

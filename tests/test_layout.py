@@ -14,13 +14,14 @@ LAYERS = [
     {"testing"},
     {"lab"},
     {"__init__", "api"},
-    {"paths"},
     {"files"},
     {"verification"},
     {"solving"},
     {"instances"},
     {"feasibility"},
-    {"last_check"},
+    {"minimisers"},
+    {"checks"},
+    {"problem"},
     {"penalties", "losses"},
     {"linear"},
     {"base"},
@@ -73,7 +74,7 @@ PASSIVE = {
 
 def searches(name):
     layer = home(name).partition(".")[0]
-    is_above = DEPTH.get(layer, 0) < DEPTH["penalties"]
+    is_above = DEPTH.get(layer, 0) < DEPTH["checks"]
     return is_above and layer != "verification" and home(name) not in PASSIVE
 
 
@@ -87,7 +88,7 @@ def test_verification_imports_nothing_that_searches():
     [
         "solving.solve.solve", "solving.solve", "instances.construct.construct", "instances",
         "instances.generate", "instances.best_fit.best_fit", "feasibility.Search",
-        "feasibility.projection.lasso.Lasso", "feasibility.searchers.pocs", "solve", "",
+        "minimisers.lasso.Lasso", "feasibility.searchers.pocs", "solve", "",
     ],
 )  # fmt: skip
 def test_a_search_is_recognised_under_any_name(name):
@@ -95,6 +96,6 @@ def test_a_search_is_recognised_under_any_name(name):
 
 
 def test_the_last_check_imports_nothing_that_it_must_not_trust():
-    homes = {home(name) for name in imports(PACKAGE / "last_check.py")}
+    homes = {home(name) for name in imports(PACKAGE / "checks/last_check.py")}
     others = {one for one in homes if not one.startswith(("penalties", "losses"))}
     assert others == {"tolerances", "base.arguments", "linear.products"}

@@ -23,8 +23,8 @@ from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.lab.reports import check_output, save_figure
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.paths import SolutionPath
 from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.solving.path import SolutionPath
 
 _MOST_SHOWN = 30  # nonzeros
 _StartReading: Any = prefixed("start")

@@ -19,8 +19,8 @@ from feasible_bpdn.feasibility.framing import OVERFLOW, Framing, undecided
 from feasible_bpdn.feasibility.plan import METHODS, decide, solvers_for
 from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.penalties import Penalty, RealForm
-from feasible_bpdn.penalties.real_form import pose
+from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.problem.form import RealForm, pose
 
 
 class SearchOptions(TypedDict, total=False):

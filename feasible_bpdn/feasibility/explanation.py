@@ -11,7 +11,7 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.naming import Names
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 
 SHORT = 8  # the most columns that a sentence spells out
 _LEADING = 2  # of each sum in a longer one, it shows this many

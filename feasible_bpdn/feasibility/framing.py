@@ -7,6 +7,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.checks.last_check import LastCheck
 from feasible_bpdn.feasibility.checker import TOO_LARGE, check_witness, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.explanation import SHORT, explain
@@ -15,10 +16,9 @@ from feasible_bpdn.feasibility.refine import entrywise_null
 from feasible_bpdn.feasibility.shortening import shorter
 from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
-from feasible_bpdn.last_check import LastCheck
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 
 CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
 OVERFLOW = "the numbers overflow; bring the sizes of A, x and the weights nearer to 1"

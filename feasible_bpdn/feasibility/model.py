@@ -9,7 +9,7 @@ from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.feasibility.searchers.whole_model import level_model
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty
-from feasible_bpdn.penalties.real_form import pose, variable
+from feasible_bpdn.problem.form import pose, variable
 
 if TYPE_CHECKING:
     import cvxpy

@@ -14,8 +14,8 @@ from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.plan import quick_finding
 from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.penalties import Penalty, RealForm
-from feasible_bpdn.penalties.real_form import pose
+from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.problem.form import RealForm, pose
 
 _SHRINK = 0.01  # the patterns tried are near the threshold, and have little room
 

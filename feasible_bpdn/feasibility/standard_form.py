@@ -14,10 +14,11 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear import DENSE_ENTRIES, Balanced, Matrix
 from feasible_bpdn.linear.balance import Balance
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.stacked import is_plainly_injective, stacked
-from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet, Subdifferential
-from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.penalties import GroupNorm, SignSet, Subdifferential
+from feasible_bpdn.problem.form import RealForm
 
 
 def standard_form(form: RealForm, x: np.ndarray) -> "StandardForm":

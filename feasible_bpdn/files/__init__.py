@@ -1,8 +1,8 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
-from feasible_bpdn.files.atomic import atomic_write
+from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write
 from feasible_bpdn.files.groups import read_groups
-from feasible_bpdn.files.options import PathLike, ReadOptions, as_path
+from feasible_bpdn.files.options import ReadOptions
 from feasible_bpdn.files.reading import (
     read_entries,
     read_matrix,

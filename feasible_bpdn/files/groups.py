@@ -8,9 +8,10 @@ from typing import TypeAlias, Unpack
 
 import numpy as np
 
+from feasible_bpdn.base.atomic import PathLike
 from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import PathLike, ReadOptions, Request, advice, places
+from feasible_bpdn.files.options import ReadOptions, Request, advice, places
 from feasible_bpdn.files.reading import as_request, read_vector_for
 from feasible_bpdn.files.recognition import identify
 from feasible_bpdn.files.streams import blaming, open_text, read_text

@@ -2,7 +2,6 @@
 
 import codecs
 import logging
-import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,6 @@ from typing import TypeAlias, TypedDict
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.errors import InputError
 
-PathLike: TypeAlias = str | os.PathLike[str]
 Selection: TypeAlias = str | int | Sequence[str | int]
 
 # Words for the delimiters that are awkward to type in a shell.
@@ -160,10 +158,3 @@ def places(unit: str, numbers: Sequence[int], most: int = 20) -> str:
             return f"{places(unit, numbers[:done], most)} and {len(numbers) - done} more"
     listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
     return f"{unit}{'s' * (len(numbers) > 1)} {listed}"
-
-
-def as_path(path: PathLike) -> Path:
-    """Return `path` as a Path, with ``~`` expanded."""
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"path must be the name of a file, got {path!r:.60}")
-    return Path(os.path.expanduser(path))

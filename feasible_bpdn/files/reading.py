@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, as_choice
+from feasible_bpdn.base.atomic import PathLike, as_path
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.completion import completed
 from feasible_bpdn.files.content import read_requested
-from feasible_bpdn.files.options import PathLike, ReadOptions, Request, as_path
+from feasible_bpdn.files.options import ReadOptions, Request
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.table import Table, as_coefficients, order
 from feasible_bpdn.linear.matrix import dense

@@ -6,11 +6,11 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.minimisers.lasso import Lasso
+from feasible_bpdn.problem.form import RealForm
 
 
 def at_lambda_max(form: RealForm, b: Array) -> Problem:

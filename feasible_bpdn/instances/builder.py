@@ -14,7 +14,7 @@ from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.choice import Choice
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
-from feasible_bpdn.feasibility.projection.nearest import roughly_nearest
+from feasible_bpdn.feasibility.nearest import roughly_nearest
 from feasible_bpdn.instances.assembly import assembled
 from feasible_bpdn.instances.formulations import as_level
 from feasible_bpdn.instances.instance import Instance, from_problem, lambda_for
@@ -23,7 +23,7 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.regression import on_rows, require_regression
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 
 
 class NoiseLevel:

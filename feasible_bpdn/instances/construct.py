@@ -10,8 +10,8 @@ from feasible_bpdn.instances.builder import Builder, NoiseLevel
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
-from feasible_bpdn.penalties.real_form import as_intercept
+from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.problem.form import RealForm, as_intercept
 
 _LABEL_SEED = 0x1AB315  # so that construct gives the same labels every time
 

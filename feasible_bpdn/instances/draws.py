@@ -8,11 +8,11 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, UnattainableError
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
-from feasible_bpdn.feasibility.projection.supports import projected_support
 from feasible_bpdn.feasibility.walk import walk
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.instances.supports import projected_support
 from feasible_bpdn.penalties.sampling import structured
 from feasible_bpdn.penalties.sampling.direct import sized, sparse
+from feasible_bpdn.problem.form import RealForm
 
 # The penalised part of x*, and perhaps a rough certificate, in real coordinates.
 Draw: TypeAlias = tuple[Array, Candidate | None]

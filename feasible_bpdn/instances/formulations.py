@@ -15,8 +15,8 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
-from feasible_bpdn.penalties.real_form import variable
+from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.problem.form import RealForm, variable
 
 if TYPE_CHECKING:
     import cvxpy

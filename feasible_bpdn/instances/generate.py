@@ -28,8 +28,8 @@ from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
-from feasible_bpdn.penalties.real_form import as_intercept
+from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.problem.form import RealForm, as_intercept
 
 SUPPORTS = ("auto", *DRAWS)
 _TRIES = {"random": 10, "face": 3, "projected": 3}

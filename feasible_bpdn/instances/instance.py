@@ -40,9 +40,9 @@ from feasible_bpdn.instances.regression import (
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import L1, Penalty, RealForm, as_penalty
-from feasible_bpdn.penalties.real_form import as_intercept
+from feasible_bpdn.penalties import L1, Penalty, as_penalty
 from feasible_bpdn.penalties.wording import in_words
+from feasible_bpdn.problem.form import RealForm, as_intercept
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ import numpy as np
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.framing import Framing
-from feasible_bpdn.feasibility.projection.nearest import roughly_nearest
+from feasible_bpdn.feasibility.nearest import roughly_nearest
 from feasible_bpdn.losses import Loss, Misfit
 
 _ROUNDS = 6

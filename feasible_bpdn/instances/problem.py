@@ -11,15 +11,15 @@ import scipy.sparse
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.feasibility.framing import has_the_matrix, last_check
-from feasible_bpdn.feasibility.projection.curvature import Curvature
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.hessian_spans import stacked
 from feasible_bpdn.instances.refinement import refined
 from feasible_bpdn.linear import DENSE_ENTRIES, Balanced, Matrix, Span
+from feasible_bpdn.linear.gram import GramMatrix
+from feasible_bpdn.linear.hessian_spans import stacked
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import IterativeSpan
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import GroupNorm, RealForm, SignSet
+from feasible_bpdn.penalties import GroupNorm, SignSet
+from feasible_bpdn.problem.form import RealForm
 
 _STEP_ACCURACY = 1e-4  # for an iterative solve; the next step mends the rest
 
@@ -233,7 +233,7 @@ class Hessian:
         if not (entries.size and (many or isinstance(matrix, GramMatrix))):
             return None
         scaled = part.scaled(part.groups.least(self._columns), lam * matrix.rows[0] ** 2)
-        curvature = Curvature.of(scaled, x / self._columns)
+        curvature = scaled.hessian(x / self._columns)
         if isinstance(matrix, GramMatrix) and (span := matrix.stacked_span(entries, curvature)):
             return span
         if not many:

@@ -11,16 +11,15 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.instances.problem import Hessian, Problem
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import scaled
 from feasible_bpdn.linear.extraction import extract
+from feasible_bpdn.linear.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.linear.products import forward_terms, length
 from feasible_bpdn.linear.span import Span, SvdSpan
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import RealForm
-from feasible_bpdn.penalties.real_form import NormAsPenalty
+from feasible_bpdn.problem.form import NormAsPenalty, RealForm
 
 _ROUGH = 1e-3  # the accuracy of iterative solves for an estimate
 
@@ -274,7 +273,7 @@ def with_gram_matrix(form: RealForm) -> RealForm:
     """
     if (A := form.matrix).entries is None or not fits_gram_matrix(A):
         return form
-    quick, matrix = copy.copy(form), GramMatrix(Matrix(A.entries), form.norm)
+    quick, matrix = copy.copy(form), GramMatrix(Matrix(A.entries), form.norm.shared)
     vars(quick).update(matrix=matrix.original, balanced=matrix, normalised=matrix)
     return quick
 

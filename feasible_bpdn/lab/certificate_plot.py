@@ -18,8 +18,7 @@ from feasible_bpdn.lab import stem_plots, term_plots
 from feasible_bpdn.lab.plots import add_legend, new_figure
 from feasible_bpdn.lab.reports import save_figure
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.penalties import RealForm
-from feasible_bpdn.penalties.real_form import pose
+from feasible_bpdn.problem.form import RealForm, pose
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -25,7 +25,8 @@ from feasible_bpdn.lab.options import (
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import RealForm, as_penalty
+from feasible_bpdn.penalties import as_penalty
+from feasible_bpdn.problem.form import RealForm
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,7 +10,8 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, RealForm, Sum
+from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, Sum
+from feasible_bpdn.problem.form import RealForm
 
 KEYWORDS = ("penalty", "intercept", "loss", "sample_weight")  # they belong to the problem
 WEIGHTS = frozenset({"weights", "zero weights"})

@@ -12,7 +12,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.lab.options import KEYWORDS, keywords
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 
 
 @dataclass(frozen=True, repr=False)

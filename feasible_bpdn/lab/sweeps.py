@@ -19,8 +19,8 @@ from feasible_bpdn.lab.journal import Journal, Trial
 from feasible_bpdn.lab.parallel import Workers, completed
 from feasible_bpdn.lab.transition import Sweep, as_fractions
 from feasible_bpdn.linear import prepare
-from feasible_bpdn.penalties import RealForm
 from feasible_bpdn.penalties.sampling.direct import random_signs
+from feasible_bpdn.problem.form import RealForm
 
 _BYTES_A_PATTERN = 500  # its place in a batch, its verdict, and its row in the checkpoint
 

@@ -9,8 +9,9 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, new_figure
 from feasible_bpdn.lab.stem_plots import draw_band, draw_certificate, draw_stems, name_axis
-from feasible_bpdn.penalties import TV, Penalty, RealForm, SignSet
+from feasible_bpdn.penalties import TV, Penalty, SignSet
 from feasible_bpdn.penalties.nuclear import NuclearNorm
+from feasible_bpdn.problem.form import RealForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

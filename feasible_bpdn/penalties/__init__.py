@@ -1,4 +1,4 @@
-"""The penalties R, their sets ∂R(x*), and the real coordinates in which all are alike."""
+"""The penalties R, their sets ∂R(x*)."""
 
 from feasible_bpdn.penalties.analysis import Analysis
 from feasible_bpdn.penalties.groups import Groups, weighted_groups
@@ -7,7 +7,6 @@ from feasible_bpdn.penalties.l1 import L1, as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.nuclear import Nuclear
 from feasible_bpdn.penalties.penalty import Penalty
-from feasible_bpdn.penalties.real_form import RealForm
 from feasible_bpdn.penalties.regulariser import Regulariser
 from feasible_bpdn.penalties.sign_set import SignSet
 from feasible_bpdn.penalties.subdifferential import Subdifferential
@@ -15,6 +14,6 @@ from feasible_bpdn.penalties.sums import Sum
 from feasible_bpdn.penalties.total_variation import TV
 
 __all__ = [
-    "L1", "TV", "Analysis", "GroupNorm", "Groups", "Joint", "Nuclear", "Penalty", "RealForm",
+    "L1", "TV", "Analysis", "GroupNorm", "Groups", "Joint", "Nuclear", "Penalty",
     "Regulariser", "SignSet", "Subdifferential", "Sum", "as_penalty", "weighted_groups",
 ]  # fmt: skip

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, Indices, as_array, as_count
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights
 from feasible_bpdn.penalties.regulariser import Term
 

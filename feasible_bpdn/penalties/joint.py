@@ -3,8 +3,8 @@
 from typing import Any
 
 from feasible_bpdn.base.arguments import as_count
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.norm import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty
 from feasible_bpdn.penalties.regulariser import Term
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.base.arguments import Array, as_flag, as_number
 from feasible_bpdn.base.labels import Labels, reordered, row_labels
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.norm import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_weights
 from feasible_bpdn.penalties.regulariser import Term
 

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.linear.curvature import Curvature
+from feasible_bpdn.linear.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals, product
-from feasible_bpdn.penalties.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.sign_set import SignSet
 from feasible_bpdn.penalties.subdifferential import Subdifferential
 
@@ -127,6 +128,15 @@ class GroupNorm:
         spread = self.groups.spread
         w = spread(self.weights) * self.groups.directions(x)
         return w + spread(self.curvatures) * x if self.strongly_convex else w
+
+    def hessian(self, x: Array, damping: float = 0.0) -> Curvature:
+        """Return ∇²R(x) + damping·Id: ρ_g along x_g, and ρ_g + ω_g/‖x_g‖ across it."""
+        groups, along = self.groups, self.curvatures + damping
+        if groups.single:
+            return Curvature(groups, np.zeros(x.size), along, along)
+        sizes = groups.norms(x)
+        across = along + self.weights / np.where(sizes, sizes, np.inf)
+        return Curvature(groups, groups.directions(x), along, across)
 
     def hessian_root(self, x: Array) -> Any:
         """Return the sparse symmetric root of ∇²R at x, or None if R is piecewise linear.

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, constant
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.balls import Euclidean, Spectral, product
 from feasible_bpdn.penalties.norm import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_shape
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.penalties.sign_set import SignSet

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.linear.partition import Partition, compact, picked
 from feasible_bpdn.penalties.balls import Balls
-from feasible_bpdn.penalties.partition import Partition, compact, picked
 
 if TYPE_CHECKING:
     from feasible_bpdn.penalties.norm import GroupNorm

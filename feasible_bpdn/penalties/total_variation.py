@@ -10,8 +10,8 @@ import scipy.sparse
 
 from feasible_bpdn.base.arguments import Indices, as_flag
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.norm import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.penalty import Penalty, as_shape
 from feasible_bpdn.penalties.regulariser import Term
 

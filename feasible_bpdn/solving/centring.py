@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.feasibility.projection.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.linear.gram import GramMatrix, fits_gram_matrix
 from feasible_bpdn.linear.lifting import lifted
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 
 
 class Centred:
@@ -82,4 +82,4 @@ def _gram_matrix(form: RealForm) -> GramMatrix | None:
         tasks, A = 1, form.matrix
     if A.entries is None or not fits_gram_matrix(A):
         return None
-    return GramMatrix(A, form.norm, tasks)
+    return GramMatrix(A, form.norm.shared, tasks)

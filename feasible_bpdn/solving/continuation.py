@@ -12,14 +12,14 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.framing import OVERFLOW
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.gram_lasso import minimise, minimise_among
-from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.best_fit import at_lambda_max, best_fit
 from feasible_bpdn.instances.newton import polished
 from feasible_bpdn.instances.problem import Problem, residual_terms
+from feasible_bpdn.linear.gram import GramMatrix
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.minimisers.gram_lasso import minimise, minimise_among
+from feasible_bpdn.minimisers.lasso import Lasso
+from feasible_bpdn.problem.form import RealForm
 
 _DECADES = 40  # of λ below λ_max, in which σ or τ is looked for
 # Gradient steps that find the support before any column is extracted from an operator.

@@ -10,13 +10,13 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.gram_lasso import minimise
-from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.instances.newton import minimise_on_support, polished
 from feasible_bpdn.instances.refinement import reaches
 from feasible_bpdn.instances.regression import Regression, rows_scaled
+from feasible_bpdn.linear.gram import GramMatrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.gram_lasso import minimise
+from feasible_bpdn.minimisers.lasso import Lasso
 
 _ROUNDS, _STEPS, _HALVINGS = 60, 200, 60
 _BATCH = 100  # at least this many groups may join the working set in a round
@@ -102,7 +102,7 @@ def _model_minimiser(problem: Regression, tolerance: float) -> Array:
         matrix = problem.model.form.normalised
         c = problem.model.b
     else:
-        matrix = GramMatrix(rows_scaled(problem.matrix, roots), problem.norm)
+        matrix = GramMatrix(rows_scaled(problem.matrix, roots), problem.norm.shared)
     size = length(c) or 1.0
     unit = matrix.columns * matrix.rows[0] * size
     norm = problem.norm.scaled(groups.least(unit), problem.lam / size / size)

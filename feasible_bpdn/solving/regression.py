@@ -17,7 +17,7 @@ from feasible_bpdn.instances.regression import Regression, on_rows, with_gram_ma
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.balance import column_norms, scaled
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.solving.centring import without_means
 from feasible_bpdn.solving.certification import Solved, by_checker, require_constraint
 from feasible_bpdn.solving.continuation import SWAMPED, Continuation, Unsolved, overflow_as_unsolved

@@ -17,7 +17,8 @@ from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.regression import observed, require_regression
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import Penalty, RealForm, as_penalty
+from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.solving.certification import Solved
 from feasible_bpdn.solving.continuation import Unsolved
 from feasible_bpdn.solving.regression import RegressionSolver

@@ -8,12 +8,12 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.framing import CENTRE
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
 from feasible_bpdn.instances.best_fit import at_lambda_max
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.refinement import refined
+from feasible_bpdn.linear.gram import GramMatrix
 from feasible_bpdn.linear.products import is_operator
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.solving.centring import Centred
 from feasible_bpdn.solving.certification import (
     Solved,

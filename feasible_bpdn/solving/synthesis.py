@@ -17,9 +17,9 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.stability import shift_in_standard_form
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.balance import column_norms, reciprocal
-from feasible_bpdn.penalties import GroupNorm, RealForm
-from feasible_bpdn.penalties.partition import Partition
-from feasible_bpdn.penalties.real_form import NormAsPenalty
+from feasible_bpdn.linear.partition import Partition
+from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.problem.form import NormAsPenalty, RealForm
 from feasible_bpdn.solving.continuation import Unsolved
 
 _MOST_ENTRIES = 8 * DENSE_ENTRIES  # of AE⁻¹ as an array, which is seldom sparse

@@ -9,8 +9,8 @@ import scipy.sparse
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties import L1, TV, GroupNorm, Groups, Nuclear, Penalty, Regulariser
-from feasible_bpdn.penalties.partition import Partition
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.testing.variant import Slip, Variant
 

@@ -18,7 +18,7 @@ from feasible_bpdn.instances.instance import as_problem, from_problem
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.verification.comparison import Agreement, compare
 from feasible_bpdn.verification.composite.comparison import compare_composite
 from feasible_bpdn.verification.composite.conditions import Conditions

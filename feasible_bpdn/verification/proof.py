@@ -16,8 +16,7 @@ from feasible_bpdn.instances.instance import as_least_squares
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.products import is_operator
-from feasible_bpdn.penalties import RealForm
-from feasible_bpdn.penalties.real_form import pose
+from feasible_bpdn.problem.form import RealForm, pose
 from feasible_bpdn.verification.enclosures import (
     Unproved,
     balls,

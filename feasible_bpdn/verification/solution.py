@@ -15,7 +15,7 @@ from feasible_bpdn.instances.regression import (
 )
 from feasible_bpdn.instances.stability import active_groups, rounding_shift, shift_in_standard_form
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.composite.face import is_unique, newton_step
 from feasible_bpdn.verification.optimality import relative

@@ -7,10 +7,9 @@ import pytest
 import scipy.sparse
 
 import feasible_bpdn as fb
-from feasible_bpdn.feasibility.projection.curvature import Curvature
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.gram_lasso import minimise
 from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.linear.gram import GramMatrix
+from feasible_bpdn.minimisers.gram_lasso import minimise
 
 
 @pytest.mark.parametrize("k", [7, 30])
@@ -20,9 +19,12 @@ from feasible_bpdn.linear import as_matrix
 def test_a_newton_system_inverts_the_hessian(penalty, k):
     rng, tasks = np.random.default_rng(0), penalty.tasks or 1
     A, norm = rng.standard_normal((k, 12)) * np.arange(1, 13), penalty.norm(12, tasks)
-    matrix, (x, g) = GramMatrix(as_matrix(A), norm, tasks), rng.standard_normal((2, 12 * tasks))
+    matrix, (x, g) = (
+        GramMatrix(as_matrix(A), norm.shared, tasks),
+        rng.standard_normal((2, 12 * tasks)),
+    )
     B, root = np.kron(A, np.eye(tasks)) * matrix.columns, norm.hessian_root(x).toarray()
-    step = matrix.newton_system(np.arange(x.size), Curvature.of(norm, x))(g)
+    step = matrix.newton_system(np.arange(x.size), norm.hessian(x))(g)
     np.testing.assert_allclose(step, np.linalg.solve(B.T @ B + root @ root, g), rtol=1e-8)
 
 
@@ -31,7 +33,7 @@ def test_a_newton_system_inverts_the_hessian(penalty, k):
 def test_least_squares_along_one_direction_in_each_group(penalty, storage):
     rng, tasks = np.random.default_rng(0), penalty.tasks or 1
     A = rng.standard_normal((120, 160 // tasks)) * rng.uniform(1, 9, 160 // tasks)
-    matrix = GramMatrix(as_matrix(storage(A)), penalty.norm(A.shape[1], tasks), tasks)
+    matrix = GramMatrix(as_matrix(storage(A)), penalty.norm(A.shape[1], tasks).shared, tasks)
     entries = np.arange(10, 160)
     directions = scipy.sparse.block_diag(list(rng.standard_normal((75, 2, 1))), format="csc")
     B = (np.kron(A, np.eye(tasks)) * matrix.columns)[:, entries] @ directions
@@ -52,7 +54,7 @@ def test_the_search_alone_meets_the_conditions(penalty, kind):
     rng, tasks = np.random.default_rng(0), penalty.tasks or 1
     A = design(kind, rng)
     norm, c = penalty.norm(A.shape[1], tasks), rng.standard_normal(A.shape[0] * tasks)
-    matrix, c = GramMatrix(as_matrix(A), norm, tasks), c / np.linalg.norm(c)
+    matrix, c = GramMatrix(as_matrix(A), norm.shared, tasks), c / np.linalg.norm(c)
     size = norm.groups.norms(matrix.tdot(c)).max() / 200
     x = minimise(matrix, norm.scaled(1.0, size), c, np.zeros(matrix.shape[1]), 1e-8)
     B = scipy.sparse.kron(A, np.eye(tasks)) @ scipy.sparse.diags_array(matrix.columns)
@@ -72,7 +74,7 @@ def test_many_tasks_take_memory_in_proportion():
 def test_one_direction_in_each_group_leaves_a_sparse_matrix_sparse():
     rng = np.random.default_rng(0)
     A = scipy.sparse.random_array((20_000, 300), density=0.002, rng=rng, format="csc")
-    matrix, entries = GramMatrix(as_matrix(A), fb.Groups(3).norm(300, 1), 1), np.arange(300)
+    matrix, entries = GramMatrix(as_matrix(A), fb.Groups(3).norm(300, 1).shared, 1), np.arange(300)
     directions = scipy.sparse.block_diag([np.ones((3, 1))] * 100, format="csc")
     tracemalloc.start()
     matrix._gram_along(entries, directions)

@@ -4,9 +4,9 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.feasibility.projection.line_search import line_search
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import dense
+from feasible_bpdn.minimisers.line_search import line_search
 
 
 class Descent:

@@ -9,9 +9,9 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
-from feasible_bpdn.feasibility.projection.newton import soft_projection
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.searchers.aim import Aim
+from feasible_bpdn.minimisers.soft_projection import soft_projection
 
 _FIRST, _GROWTH, _LAST = 1e3, 100.0, 1e28  # stiffnesses, for columns of norm 1
 _PLATEAU = 0.05  # when ‖y‖²/σ is this small beside ‖h‖², more stiffness would change little

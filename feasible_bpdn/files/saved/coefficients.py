@@ -4,9 +4,8 @@ import csv
 
 import numpy as np
 
+from feasible_bpdn.base.atomic import PathLike, atomic_write
 from feasible_bpdn.base.spelling import no_formula
-from feasible_bpdn.files.atomic import atomic_write
-from feasible_bpdn.files.options import PathLike
 from feasible_bpdn.files.table import INTERCEPT
 from feasible_bpdn.instances.instance import Instance
 

@@ -1,7 +1,8 @@
 """Loading an instance: one that `save` wrote, or someone else's reference solution."""
 
+from feasible_bpdn.base.atomic import PathLike, as_path
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import PathLike, Request, as_path
+from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.recognition import identify, read_content
 from feasible_bpdn.files.saved.foreign import from_foreign
 from feasible_bpdn.files.saved.record import find_description, from_record

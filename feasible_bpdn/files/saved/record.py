@@ -23,7 +23,7 @@ from feasible_bpdn.instances.transforms import Transform, rebuild
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import LOSSES, Misfit
 from feasible_bpdn.penalties import L1, Penalty
-from feasible_bpdn.penalties.real_form import as_intercept
+from feasible_bpdn.problem.form import as_intercept
 
 FORMAT = "feasible-bpdn-instance"
 COMPRESSED = ("data", "indices", "indptr")  # the arrays that hold a sparse matrix in .npz

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
+from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write, is_empty_folder
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.files.atomic import atomic_write, is_empty_folder
-from feasible_bpdn.files.options import PathLike, as_path
 from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
 from feasible_bpdn.files.saved.record import COMPRESSED, Record, to_record
 from feasible_bpdn.instances.instance import Instance, checked

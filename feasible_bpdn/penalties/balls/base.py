@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.penalties.partition import Partition
+from feasible_bpdn.linear.partition import Partition
 
 CONES = ("linear", "second-order", "semidefinite")
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.balls.base import Balls
-from feasible_bpdn.penalties.partition import Partition
 
 
 class Euclidean(Balls):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.linear.partition import Partition, compact, picked
 from feasible_bpdn.penalties.balls.base import Balls
-from feasible_bpdn.penalties.partition import Partition, compact, picked
 
 
 class Intervals(Balls):

@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.balls.base import CONES, Balls
 from feasible_bpdn.penalties.balls.euclidean import Euclidean
 from feasible_bpdn.penalties.balls.intervals import Intervals
-from feasible_bpdn.penalties.partition import Partition
 
 
 def product(factors: Sequence[Balls]) -> Balls:

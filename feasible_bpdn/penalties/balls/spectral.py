@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.balls.base import Balls
 from feasible_bpdn.penalties.balls.euclidean import Euclidean
-from feasible_bpdn.penalties.partition import Partition
 
 
 class Spectral(Balls):

@@ -4,9 +4,9 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.nuclear import NuclearNorm
-from feasible_bpdn.penalties.partition import Partition
 
 
 def random_signs(n: int, sparsity: int, rng: np.random.Generator) -> Array:

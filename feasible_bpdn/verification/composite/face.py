@@ -14,7 +14,8 @@ from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import DENSE_ENTRIES
 from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm, Regulariser, Subdifferential
+from feasible_bpdn.penalties import Regulariser, Subdifferential
+from feasible_bpdn.problem.form import RealForm
 
 _MOST_UNKNOWNS = 1_600
 _MOST_NONZEROS = 2**20

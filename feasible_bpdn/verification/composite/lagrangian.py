@@ -22,7 +22,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear.matrix import dense
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.verification.composite.face import analysis_matrix, snapped
 from feasible_bpdn.verification.composite.jacobian import projection_jacobian
 

@@ -11,7 +11,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances.formulations import NOISY
 from feasible_bpdn.instances.problem import Problem, residual_terms
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.penalties import RealForm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.verification.composite.lagrangian import Lagrangian
 
 _WARM = 1e3  # the first stiffness, from a point that is nearly a solution

@@ -5,10 +5,10 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.feasibility.framing import Framing
-from feasible_bpdn.feasibility.projection.newton import soft_projection
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.linear.balance import Balance, column_norms, scaled
+from feasible_bpdn.minimisers.soft_projection import soft_projection
 
 _STIFFNESSES = np.logspace(1, 15, 8)  # for columns of norm 1
 

@@ -15,13 +15,16 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.feasibility.projection.curvature import (
+from feasible_bpdn.linear import Balanced, Matrix, Span, dense
+from feasible_bpdn.linear.balance import Balance
+from feasible_bpdn.linear.balanced import MOST_FACTORISED, combined
+from feasible_bpdn.linear.curvature import (
     Cholesky,
     Curvature,
     NewtonSystem,
     times_inner_products,
 )
-from feasible_bpdn.feasibility.projection.hessian_spans import (
+from feasible_bpdn.linear.hessian_spans import (
     NewtonSpan,
     PreconditionedSpan,
     extremes_of,
@@ -29,14 +32,10 @@ from feasible_bpdn.feasibility.projection.hessian_spans import (
     root_of_norm,
     stacked,
 )
-from feasible_bpdn.linear import Balanced, Matrix, Span, dense
-from feasible_bpdn.linear.balance import Balance
-from feasible_bpdn.linear.balanced import MOST_FACTORISED, combined
 from feasible_bpdn.linear.lifting import for_tasks
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import times
 from feasible_bpdn.linear.span import IterativeSpan
-from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 
 _RANGE = 1e50
 _WIDE = 1.3  # with more columns for each row, work with the rows
@@ -60,9 +59,9 @@ class GramMatrix(Balanced):
     then span. Squares of A's entries must not overflow.
     """
 
-    def __init__(self, A: Matrix, norm: GroupNorm, tasks: int = 1) -> None:
+    def __init__(self, A: Matrix, shared: Callable[[Array], Array], tasks: int = 1) -> None:
         lengths = np.repeat(A.lengths, tasks)
-        longest = -norm.shared(-lengths)
+        longest = -shared(-lengths)
         columns = 1 / np.where(longest, longest, 1)
         balance = Balance(constant(1.0, A.shape[0] * tasks), columns, lengths * columns)
         matrix = for_tasks(A, tasks)

@@ -13,10 +13,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.feasibility.projection.curvature import Curvature
-from feasible_bpdn.feasibility.projection.gram import GramMatrix
-from feasible_bpdn.feasibility.projection.line_search import nearly_least
+from feasible_bpdn.linear.gram import GramMatrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.line_search import nearly_least
 from feasible_bpdn.penalties import GroupNorm
 
 _ROUNDS = 60
@@ -165,7 +164,7 @@ class _Restricted:
         step, fixed, g = np.zeros_like(x), C.fixed, w[C.fixed] - C.values
         if not fixed.size:
             return step
-        curvature = Curvature.of(self.norm.part(C.held), x[fixed], damping)
+        curvature = self.norm.part(C.held).hessian(x[fixed], damping)
         if self.matrix.has_newton_system(entries := self.entries[fixed]):
             step[fixed] = self.matrix.newton_system(entries, curvature)(g)
             return step

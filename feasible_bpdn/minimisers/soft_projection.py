@@ -9,10 +9,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
-from feasible_bpdn.feasibility.projection.line_search import line_search
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.linear.balanced import MOST_FACTORISED, combined
 from feasible_bpdn.linear.damped import damped_step
+from feasible_bpdn.minimisers.line_search import line_search
 from feasible_bpdn.penalties import SignSet
 
 _STEPS = 40

@@ -9,9 +9,8 @@ import scipy.sparse
 from scipy.linalg import blas, lapack
 
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import times
-from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.penalties.partition import Partition
 
 _SLICE = 64  # rows of a temporary
 
@@ -23,16 +22,6 @@ class Curvature(NamedTuple):
     normals: Array
     along: Array
     across: Array
-
-    @classmethod
-    def of(cls, norm: GroupNorm, x: Array, damping: float = 0.0) -> "Curvature":
-        """Return ∇²R(x) + damping·Id: ρ_g along x_g, and ρ_g + ω_g/‖x_g‖ across it."""
-        groups, along = norm.groups, norm.curvatures + damping
-        if groups.single:
-            return cls(groups, np.zeros(x.size), along, along)
-        sizes = groups.norms(x)
-        across = along + norm.weights / np.where(sizes, sizes, np.inf)
-        return cls(groups, groups.directions(x), along, across)
 
     @property
     def root(self) -> "Curvature":

@@ -11,8 +11,8 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
-from feasible_bpdn.feasibility.projection.newton import soft_projection
 from feasible_bpdn.linear import Balanced
+from feasible_bpdn.minimisers.soft_projection import soft_projection
 from feasible_bpdn.penalties import GroupNorm
 
 _LOOK = 10  # gradient steps between two tests of optimality

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_count, as_positive, as_real
+from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError, UndecidedError
-from feasible_bpdn.files import PathLike, as_path, atomic_write
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.paths.plot import draw_path
 from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.solving.path_plot import draw_path
 from feasible_bpdn.solving.solve import Posed, as_lambda
 
 if TYPE_CHECKING:

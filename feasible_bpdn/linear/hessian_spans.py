@@ -8,8 +8,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.feasibility.projection.curvature import Curvature
 from feasible_bpdn.linear import Span
+from feasible_bpdn.linear.curvature import Curvature
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import IterativeSpan
 

@@ -6,11 +6,19 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import PathLike, as_path
 
+PathLike: TypeAlias = str | os.PathLike[str]
 _SCRATCH = ".partial-"
+
+
+def as_path(path: PathLike) -> Path:
+    """Return `path` as a Path, with ``~`` expanded."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"path must be the name of a file, got {path!r:.60}")
+    return Path(os.path.expanduser(path))
 
 
 @contextmanager

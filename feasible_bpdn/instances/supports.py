@@ -11,9 +11,9 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import progress_bar
-from feasible_bpdn.feasibility.projection.lasso import Lasso
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import Balanced
+from feasible_bpdn.minimisers.lasso import Lasso
 from feasible_bpdn.penalties import GroupNorm
 
 _CANDIDATES = 4  # for each nonzero

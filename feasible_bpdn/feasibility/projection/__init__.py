@@ -1,1 +1,0 @@
-"""Projecting a point on {y : Bᵀy ∈ C}, whose multipliers solve a LASSO."""

@@ -1,0 +1,1 @@
+"""Ways to come near a minimiser. None of them is trusted."""

@@ -1,0 +1,1 @@
+"""The one record of A, b, the loss, the penalty and λ, in real coordinates."""
