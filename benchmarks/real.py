@@ -14,7 +14,7 @@ from report import head, main, row
 import feasible_bpdn as fb
 from feasible_bpdn.penalties.sampling.direct import random_signs
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests/oracles"))
 
 from oracles import ILL_CONDITIONED, ill_conditioned
 

@@ -21,8 +21,7 @@ from feasible_bpdn.instances import (
 )
 from feasible_bpdn.linear import prepare
 from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, weighted_groups
-from feasible_bpdn.solving import lambda_max, solve
-from feasible_bpdn.solving.path import solve_path
+from feasible_bpdn.solving import lambda_max, solve, solve_path
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
 __all__ = [

@@ -22,6 +22,13 @@ BOUND_SLACK = 1.01  # the same for a bound on ‖y‖
 PROBE_LUCK = 1e3  # by how much random probes may underestimate the terms of an operator's product
 PROBE_FLOOR = 1e-4  # no entry of that product counts as smaller than this share of the largest
 
+# The error bound.
+DEFECT = 4  # a product errs by at most this many times its failure to be additive
+LEAST_SINGULAR = 1e-12  # smaller singular values of x, beside the largest, count towards the gap
+EXACT_ZERO = 1e-22  # the share of x by which a sum of two floats may break a sign constraint
+FLOOR = 1e-3  # a bound on a singular value that takes no solve is used if it is above this
+SHARP = 1e-12  # a part of the bound below this share of x is not worth a solve
+
 # The checker.
 MOST_DOUBT = 1e-7  # rounding may leave at most this much doubt about an entry of w
 NULL_DRIFT = 1e-6  # a witness must be this close to the null space, not merely have a small Ah
@@ -62,26 +69,23 @@ SOLVER = 1e-9  # the accuracy asked of cvxpy's solvers
 ADJOINT = 1e-9  # ⟨Ax, y⟩ against ⟨x, Aᵀy⟩
 MARGIN_LEAST = 1e-9  # the smallest positive margin one can ask for
 
-# Instances: how far rounding b may move the minimiser, and w.
-SOLUTION_SHIFT = 1e-6
-SMALLEST_SHIFT = 0.1  # the same, measured by the smallest nonzero of x*
-NOISE_SHIFT = 1e-3
+# Instances: the error bound, as a share of x*.
+ACCEPTED = 1e-6  # no instance is made with a larger one
+GOOD = 1e-10  # below this, no more work is spent on it
+NOISE_SHIFT = 1e-3  # the share of λy that may be lost when b = λy + Ax* is rounded
+SMALLEST_SHIFT = 0.1  # what is accepted beside the smallest nonzero of an x* that was asked for
 MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn for
 
 # solve.
-LASSO = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11)  # the misses of w at which it tries to finish
+LASSO = (1e-3, 1e-7, 1e-11)  # the misses of w at which it tries to finish
 GRAM_LASSO = 1e-8  # the same, where Newton steps are cheap
 LIMIT_DIGITS = 1e-6  # how well it knows the limit that it names, when it refuses a τ
-REFINABLE = 1e8  # the largest condition at which it refines x in twice the precision
-REFINED = 1e-9  # the error that may then remain in x
-DUST = 1e-7  # it tries to do without entries below this share of the largest
 
 # Verification, beyond what rounding explains.
 AGREE = 1e-8  # solutions, objective values and parameters
 AGREE_ENTRY = 1e-4  # solutions, measured by the smallest nonzero of x*
 BLUR = 1e-5  # a difference above this is no agreement, even if rounding explains it
 BLUR_ENTRY = 1e-3  # the same, measured by the smallest nonzero of x*, or by λ
-SHIFT_DOUBT = 10  # a computed solution errs by at most this many times its estimated error
 MAGNIFIED = 1e4  # how much nearly dependent columns may magnify rounding in a gradient
 NEAR_BOUND = 1e-3  # the cross-check keeps columns this close to their bounds in play
 SUPPORT = 1e-8  # entries below this share of the largest count as zero in a score

@@ -59,8 +59,7 @@ def floor(entry, kind):
         return 0.9
     if entry == "certify" and kind.endswith(("and weight", "near-copies", "faint ridge")):
         return 0.7
-    # These solutions mostly need more digits than a float has.
-    return 0 if entry == "solve" and kind in ("huge column", "tiny weight") else 0.1
+    return 0.1 if kind.endswith(("near-copies", "faint ridge")) or entry == "construct" else 0.5
 
 
 @pytest.mark.parametrize("kind", EXTREMES)

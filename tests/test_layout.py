@@ -3,6 +3,7 @@
 import ast
 import inspect
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -60,42 +61,49 @@ def home(name):
     return module.removeprefix("feasible_bpdn.")
 
 
-# What is not the search: records, and the conditions that x* has to meet.
-PASSIVE = {
-    "feasibility.verdict",
-    "instances.formulations",
-    "instances.instance",
-    "instances.newton",
-    "instances.problem",
-    "instances.regression",
-    "instances.stability",
-}
+# What is not the search for a certificate, nor `solve`: records, and the minimisers.
+PASSIVE = {"feasibility.verdict", "instances.instance"}
 
 
 def searches(name):
     layer = home(name).partition(".")[0]
-    is_above = DEPTH.get(layer, 0) < DEPTH["checks"]
+    is_above = DEPTH.get(layer, 0) < DEPTH["minimisers"]
     return is_above and layer != "verification" and home(name) not in PASSIVE
 
 
 def test_verification_imports_nothing_that_searches():
-    used = {name for file in (PACKAGE / "verification").glob("*.py") for name in imports(file)}
+    used = {name for file in (PACKAGE / "verification").rglob("*.py") for name in imports(file)}
     assert not set(filter(searches, used))
+
+
+def test_the_model_of_the_cross_check_imports_no_minimiser():
+    homes = {home(name) for name in imports(PACKAGE / "verification/conic_model.py")}
+    assert all(DEPTH[one.partition(".")[0]] >= DEPTH["problem"] for one in homes)
 
 
 @pytest.mark.parametrize(
     "name",
     [
         "solving.solve.solve", "solving.solve", "instances.construct.construct", "instances",
-        "instances.generate", "instances.best_fit.best_fit", "feasibility.Search",
-        "minimisers.lasso.Lasso", "feasibility.searchers.pocs", "solve", "",
+        "instances.generate", "feasibility.Search", "feasibility.framing.Framing",
+        "feasibility.searchers.pocs", "solve", "",
     ],
 )  # fmt: skip
 def test_a_search_is_recognised_under_any_name(name):
     assert searches(name)
 
 
-def test_the_last_check_imports_nothing_that_it_must_not_trust():
-    homes = {home(name) for name in imports(PACKAGE / "checks/last_check.py")}
-    others = {one for one in homes if not one.startswith(("penalties", "losses"))}
-    assert others == {"tolerances", "base.arguments", "linear.products"}
+def test_the_checks_import_only_the_files_that_the_manual_asks_to_trust():
+    manual = (PACKAGE.parent / "docs/guarantees.md").read_text("utf-8")
+    listed = re.findall(r"`([\w/]+?)(?:\.py|/)`", manual.partition("## What you have to trust")[2])
+    trusted = ("base", *(name.replace("/", ".") for name in listed))
+    for file in (PACKAGE / "checks").rglob("*.py"):
+        assert all(home(name).startswith(trusted) for name in imports(file)), file
+
+
+def test_no_cache_is_written_through_vars():
+    """Only a penalty or an instance, which are frozen, may set their own fields in that way."""
+    for file in FILES:
+        if DEPTH[file.relative_to(PACKAGE).parts[0].removesuffix(".py")] > DEPTH["files"]:
+            uses = re.findall(r"vars\((\w+)\)(?:\.update|\[.*\] =)", file.read_text("utf-8"))
+            assert set(uses) <= {"self", "ordered"}, file

@@ -21,8 +21,9 @@ EXAMPLES = {  # for the first word of each row
         {"penalty": fb.Joint(2), "x": np.c_[X, -X]},
         {"A": A + 1j * A[::-1]},
     ],
-    "1-D": [{"penalty": fb.TV(4)}, {"penalty": fb.Analysis(np.diff(np.eye(4), 2, axis=0))}],
     "Total": [
+        {"penalty": fb.TV(4)},
+        {"penalty": fb.Analysis(np.diff(np.eye(4), 2, axis=0))},
         {"penalty": fb.TV((2, 2))},
         {"penalty": fb.Analysis(np.r_[np.eye(4), np.ones((1, 4))])},
         {"penalty": fb.Nuclear((2, 2))},
@@ -32,6 +33,12 @@ EXAMPLES = {  # for the first word of each row
         {"loss": "logistic"},
         {"loss": "poisson", "penalty": fb.Groups(2)},
         {"sample_weight": np.linspace(1, 2, 10)},
+        {"loss": "logistic", "penalty": fb.Joint(2), "x": np.c_[X, -X]},
+    ],
+    "The": [
+        {"loss": "logistic", "penalty": fb.TV((2, 2))},
+        {"loss": "poisson", "penalty": fb.Nuclear((2, 2))},
+        {"sample_weight": np.linspace(1, 2, 10), "penalty": fb.L1() + fb.TV(4)},
     ],
 }
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy.sparse
 from conic import optimality_error
+from exact import Exact, assert_within_bound
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import feasible_bpdn as fb
@@ -88,12 +89,16 @@ def test_a_write_to_the_callers_own_sparse_matrix_is_noticed():
 
 
 @pytest.mark.parametrize("positive", [False, True])
-def test_nearly_equal_unpenalised_columns_leave_x_in_doubt(positive):
+def test_nearly_equal_unpenalised_columns_take_twice_the_precision(positive):
     rng = np.random.default_rng(0)
     Q = np.linalg.qr(rng.standard_normal((30, 4))).Q
     A = np.c_[Q[:, 0], Q[:, 0] + 1e-9 * Q[:, 1], Q[:, 2]]
-    with pytest.raises(fb.UndecidedError):
-        fb.solve(A, A @ [1, 1, 0] + 5 * Q[:, 3], 1, penalty=fb.L1([0, 0, 1], positive=positive))
+    given = A @ [1, 1, 0] + 5 * Q[:, 3], 1
+    penalty = fb.L1([0, 0, 1], positive=positive)
+    assert_within_bound(fb.solve(A, *given, penalty=penalty))
+    if not positive:
+        with pytest.raises(fb.UndecidedError):
+            fb.solve(aslinearoperator(A), *given, penalty=penalty)
 
 
 @pytest.mark.parametrize("weights", [None, [0, 0, 0]])
@@ -165,8 +170,10 @@ def test_an_unpenalised_zero_column_hides_no_doubt():
     with pytest.raises(fb.UndecidedError):
         fb.construct([[1, 1, 0]], [1, 2, 0], 1, penalty=fb.L1([1, 1, 0], ridge=1e-32))
     C, b = near_copies()
-    with pytest.raises(fb.UndecidedError):
-        fb.solve(np.c_[C, np.zeros(3)], b, 1, penalty=fb.L1([0, 0, 0]))
+    found = fb.solve(np.c_[C, np.zeros(3)], b, 1, penalty=fb.L1([0, 0, 0]))
+    best = Exact(C, fb.L1([0, 0])).minimiser(b, 1).astype(float)
+    np.testing.assert_allclose(found.x[:2], best, rtol=1e-9)
+    assert (found.origin["unique"], found.error_bound) == (False, np.inf)
 
 
 def test_a_near_tie_is_no_tie_for_an_operator():

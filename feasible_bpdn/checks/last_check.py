@@ -1,6 +1,6 @@
-"""The last check. Every yes, no, instance, solution and agreement has to pass it.
+"""The last check. Every yes and every no has to pass it.
 
-It sees the caller's own A, through fresh products; the penalty and the loss as given; and the
+It sees the caller's own A, through fresh products; the penalty as given; and the
 evidence. It believes nothing that was tabulated, lifted, balanced, factorised or cached. Below, γ
 is the rounding of a sum, and a comparison with a NaN fails.
 """
@@ -14,10 +14,8 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import adjoint, adjoint_terms, forward, forward_terms, length
-from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, Subdifferential
 
-_SQUARED = Misfit()
 _quietly = np.errstate(all="ignore")  # an overflow simply fails the check
 
 
@@ -41,10 +39,20 @@ class LastCheck:
 
         y may be wrong by γ·‖y‖ in any entry. `rows` are the units of y in which that is meant.
         """
+        S, w = self._S, _real(adjoint(self.A, y))
+        if S.C.is_open and self.penalty(self.x) == np.inf:
+            return False
         rows = np.ones(len(y)) if rows is None else rows
         level = min(1 - margin + tolerances.EPS, 1)  # a margin is itself rounded
-        error = self._gamma * length(y.T / rows)
-        return self._inside(y, u, rows, error, level, tolerances.MOST_DOUBT)
+        terms, error = self._column_terms(w, rows, level), self._gamma * length(y.T / rows)
+        if S.D is not None:  # Aᵀy = Dᵀu is solved as a whole, so each side has the other's error
+            terms[S.magnitudes > 0] = largest = terms.max() or 1.0
+            error = max(error, self._gamma * S.terms(u) / largest)
+        error *= tolerances.LAST_SLACK
+        if self.intercept and not (np.abs(y.sum(axis=0)) <= error * rows.sum()).all():
+            return False
+        allowed = self._capped(error * terms, error * rows.mean())
+        return bool(np.isfinite(allowed).all()) and S.contains(w, u, allowed, level)
 
     @_quietly
     def refutes(self, h: np.ndarray, c: Any, units: tuple[np.ndarray, Any]) -> bool:
@@ -81,49 +89,25 @@ class LastCheck:
         own = C.project(v)
         return bool((C.groups.norms(own - nearest) <= self._gamma * C.groups.norms(own)).all())
 
-    @_quietly
-    def has_residual(
-        self, b: np.ndarray, c: Any, residual: np.ndarray, misfit: Misfit = _SQUARED
-    ) -> bool:
-        """Tell whether this is the residual, but for rounding that dependent columns magnify."""
-        own, rounding = self._residual(b, c, misfit)
-        return length(own - residual) <= tolerances.MAGNIFIED * rounding < np.inf
-
-    @_quietly
-    def solves(
-        self, b: np.ndarray, c: Any, lam: float, u: Array | None = None, misfit: Misfit = _SQUARED
-    ) -> bool:
-        """Tell whether the residual over λ is a certificate, but for the residual's rounding."""
-        residual, rounding = self._residual(b, c, misfit)
-        return self._inside(residual / lam, u, np.ones(len(b)), rounding / lam, 1.0, np.inf)
-
-    def _inside(
-        self, y: np.ndarray, u: Array | None, rows: Array, error: float, level: float, doubt: float
-    ) -> bool:
-        """Tell whether Aᵀy is in ∂R(x) at this level, if y_i may be wrong by error·rows_i.
-
-        That may explain at most the share `doubt` of a weight, beyond what the intercept absorbs.
-        """
-        S, (k, n), w = self._S, self.A.shape, _real(adjoint(self.A, y))
-        if S.C.is_open and self.penalty(self.x) == np.inf:
-            return False
-        # Only a column that misses needs an allowance, and usually few do.
+    def _column_terms(self, w: Array, rows: Array, level: float) -> Array:
+        """Return |A|ᵀ·rows. It is left at 0 for the columns whose w needs no allowance."""
+        n, S = self.A.shape[1], self._S
         missing, terms = np.arange(n), np.zeros(n)
         if S.is_separable:
             missing = missing[(w != S.C.project(w, level)).reshape(n, -1).any(axis=1)]
         terms[missing] = adjoint_terms(self.A, rows, missing) if missing.size else 0
-        if S.D is not None:  # Aᵀy = Dᵀu is solved as a whole, so each side has the other's error
-            largest = terms.max() or 1.0
-            error = max(error, self._gamma * S.terms(u) / largest)
-            terms[S.magnitudes > 0] = largest
-        error = tolerances.LAST_SLACK * error
-        if self.intercept and not (np.abs(y.sum(axis=0)) <= error * rows.sum()).all():
-            return False
-        most = np.where(S.magnitudes > 0, doubt * S.magnitudes, np.inf).reshape(n, -1)
-        if self.intercept and (error * terms[:, None] > most).any():
-            most += np.abs(adjoint(self.A, np.full(k, error * rows.mean())))[:, None]
-        allowed = np.minimum(error * terms[:, None], most).ravel()
-        return bool(np.isfinite(allowed).all()) and S.contains(w, u, allowed, level)
+        return terms
+
+    def _capped(self, errors: Array, shift: float) -> Array:
+        """Return the allowance of each entry of w: its column's error, but little of its weight.
+
+        With an intercept, what a `shift` of all of y does to w may come on top of that cap.
+        """
+        (k, n), sizes = self.A.shape, self._S.magnitudes
+        most = np.where(sizes > 0, tolerances.MOST_DOUBT * sizes, np.inf).reshape(n, -1)
+        if self.intercept and (errors[:, None] > most).any():
+            most += np.abs(adjoint(self.A, np.full(k, shift)))[:, None]
+        return np.minimum(errors[:, None], most).ravel()
 
     def _gap(self, h: np.ndarray) -> float:
         """Return the least hᵀw over ∂R(x), less its own rounding."""
@@ -134,15 +118,6 @@ class LastCheck:
 
     def _terms(self, v: np.ndarray, c: Any) -> Array:
         return forward_terms(self.A, v) + np.abs(c)
-
-    def _residual(self, b: np.ndarray, c: Any, misfit: Misfit) -> tuple[np.ndarray, float]:
-        """Return s·(b − μ(Ax + c)), which for least squares is b − Ax − c, and its rounding."""
-        z, terms = self._fit[0] + c, self._fit[1] + np.abs(c)
-        return misfit.residual(z, b), self._gamma * length(misfit.residual_terms(z, b, terms))
-
-    @cached_property
-    def _fit(self) -> tuple[np.ndarray, Array]:
-        return forward(self.A, self.x), forward_terms(self.A, self.x)
 
     @cached_property
     def _S(self) -> Subdifferential:

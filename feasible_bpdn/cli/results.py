@@ -7,7 +7,7 @@ import numpy as np
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, finish, note, with_flags
 from feasible_bpdn.cli.options import Output
-from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.instance import as_point
 
 
 def summary(instance: fb.Instance) -> str:
@@ -30,11 +30,12 @@ def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
         "status": "feasible",
         "file": out.output,
         "shape": instance.matrix.shape,
-        "sparsity": as_problem(instance).form.sparsity(instance.x),
+        "sparsity": as_point(instance).form.sparsity(instance.x),
         "lam": instance.lam,
         "sigma": instance.sigma,
         "tau": instance.tau,
         "optimal_value": instance.qp.optimal_value,
+        "error_bound": instance.error_bound,
         "penalty": instance.penalty,
         "intercept": instance.intercept,
         "u": instance.u,

@@ -20,7 +20,7 @@ from feasible_bpdn.feasibility.plan import METHODS, decide, solvers_for
 from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty
-from feasible_bpdn.problem.form import RealForm, pose
+from feasible_bpdn.problem.form import RealForm, or_identity, pose
 
 
 class SearchOptions(TypedDict, total=False):
@@ -58,7 +58,7 @@ def certify(
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
         Real or complex. An operator has ``shape``, ``matvec`` and ``rmatvec``, as SciPy's and
-        PyLops' do.
+        PyLops' do. None stands for the identity.
     signs : array_like, shape (n,), or (n, tasks) with `Joint`
         x. For a real `L1` without a ridge only its signs count. A Series is matched to a
         DataFrame by label.
@@ -102,6 +102,7 @@ def certify(
     recomputes the evidence from A. A witness has Ah = 0 and a positive gap, the least hᵀw over C;
     then 0 = hᵀAᵀy ≥ gap is impossible for any certificate y.
     """
+    A, signs = or_identity(A, signs, "signs", penalty)
     form, x = pose(as_matrix(A), signs, "signs", penalty, intercept)
     search = Search(
         form,

@@ -12,7 +12,7 @@ from feasible_bpdn.feasibility.verdict import Status
 from feasible_bpdn.linear import dense
 from feasible_bpdn.penalties import SignSet
 
-TOO_LARGE = "a certificate would be so large that rounding swamps Aᵀy"
+_TOO_LARGE = Finding(Status.UNDECIDED, too_large=True)
 
 
 def check_certificate(question: Question, y: Array) -> Finding:
@@ -26,7 +26,7 @@ def check_certificate(question: Question, y: Array) -> Finding:
         miss = f"the best y found misses the conditions by {excess.max():.1e}"
         return Finding(Status.UNDECIDED, miss)
     if not (excess + rounding <= tolerances.MOST_DOUBT).all():
-        return Finding(Status.UNDECIDED, TOO_LARGE)
+        return _TOO_LARGE
 
     touching = _touching(question, y, excess + rounding, rounding)
     return Finding(
@@ -92,7 +92,7 @@ def check_witness(question: Question, h: Array) -> Finding:
     if not (null.exact and null.gap > 0):
         return Finding(Status.UNDECIDED, "the best h found is no witness")
     if not null.clear:
-        return Finding(Status.UNDECIDED, TOO_LARGE)
+        return _TOO_LARGE
     if not null.gap > null.doubt:
         return Finding(Status.UNDECIDED, "the witness's gap is within rounding of zero")
     return Finding(Status.INFEASIBLE, h=h)

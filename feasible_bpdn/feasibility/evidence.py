@@ -47,6 +47,8 @@ class Finding:
         Whether the margin is more than rounding could explain.
     chosen : bool
         Whether it is said to be the best certificate in some sense.
+    too_large : bool
+        Whether it is undecided because rounding would swamp the Aᵀy of a certificate.
     source : Candidate or None
         The claim that it came from.
     """
@@ -60,4 +62,5 @@ class Finding:
     strict: bool = False
     unique: bool | None = None
     chosen: bool = False
+    too_large: bool = False
     source: Candidate | None = None

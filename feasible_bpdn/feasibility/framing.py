@@ -8,7 +8,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.checks.last_check import LastCheck
-from feasible_bpdn.feasibility.checker import TOO_LARGE, check_witness, norm_bound
+from feasible_bpdn.feasibility.checker import check_witness, norm_bound
 from feasible_bpdn.feasibility.evidence import Finding
 from feasible_bpdn.feasibility.explanation import SHORT, explain
 from feasible_bpdn.feasibility.question import Question
@@ -49,12 +49,9 @@ class Framing:
         standard = self.standard  # not `self`, which would keep large arrays in a cycle
         self.question.shortcut = lambda: None if (y := standard.shortcut()) is None else y / rows
 
-    def inward(self, y: Array, w: Array | None = None) -> Array:
-        """Return the balanced y for the caller's in real coordinates, whose Aᵀy may be known."""
-        balanced = y / self._rows[: y.size]
-        if w is not None:
-            self.question.remember(balanced, w * self.question.matrix.columns * self.scale)
-        return balanced
+    def inward(self, y: Array) -> Array:
+        """Return the balanced y for the caller's in real coordinates."""
+        return y / self._rows[: y.size]
 
     def outward(self, y: Array) -> Array:
         """Return the caller's y, in real coordinates and followed by any u, for a balanced one."""
@@ -189,7 +186,7 @@ class Framing:
 
     def _neither(self, finding: Finding) -> dict[str, Any]:
         if finding.h is None or not (bound := self._norm_bound(finding.h)):
-            if finding.reason != TOO_LARGE:
+            if not finding.too_large:
                 return {"reason": finding.reason}
             cause, evidence = "The evidence that was found needs a very large certificate y", {}
         else:

@@ -31,8 +31,8 @@ class Judge:
         if best.status is Status.FEASIBLE and self._second_solution:
             return replace(best, unique=False)
         if not self.decided and bound > tolerances.HUGE * self.question.norm_limit:
-            return replace(best, reason=checker.TOO_LARGE, h=h)
-        if not self.decided and best.reason != checker.TOO_LARGE:
+            return replace(best, too_large=True, h=h)
+        if not self.decided and not best.too_large:
             return replace(best, reason=f"{_NEITHER} ({best.reason})")
         return best
 
@@ -133,7 +133,7 @@ class Judge:
 
 def _merit(finding: Finding) -> tuple[int, float]:
     if finding.status is Status.UNDECIDED:
-        return 0, finding.reason == checker.TOO_LARGE
+        return 0, finding.too_large
     # An accepted witness outranks a certificate that met its bounds only to rounding.
     return (2, 0.0) if finding.margin is None else (1, finding.margin + finding.strict)
 

@@ -3,20 +3,14 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain
 from typing import NamedTuple
-
-import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
-from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.feasibility.checker import TOO_LARGE, check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
 from feasible_bpdn.feasibility.judge import Judge
 from feasible_bpdn.feasibility.question import Question
-from feasible_bpdn.feasibility.refine import pinned_versions
 from feasible_bpdn.feasibility.searchers import (
     box_qp,
     newton,
@@ -173,18 +167,6 @@ def quick_finding(question: Question) -> Finding:
     return judge.finding
 
 
-def confirm(question: Question, y: Array) -> Finding:
-    """Check one particular certificate that is right but for rounding, and settle uniqueness."""
-    nothing = [] if question.C.values.any() else [np.zeros_like(y)]
-    for version in chain([y], pinned_versions(question, y, 1.0), nothing):
-        if (finding := check_certificate(question, version)).status is Status.FEASIBLE:
-            break
-    if finding.status is Status.FEASIBLE and finding.unique is None:
-        other = decide(question, "auto", None, Candidate("solve", finding.y))
-        finding = replace(finding, unique=other.unique)
-    return _with_users_margin(question, finding)
-
-
 def solvers_for(question: Question, solver: str | None) -> list[str]:
     """Return the cvxpy solvers to try, without those that cannot take the question's cones."""
     return backends.solvers_with_cone(solver, question.C.balls.cone, question.C.balls.order)
@@ -209,7 +191,7 @@ def _explained(finding: Finding, method: str, solver: str | None) -> Finding:
     """Add the margin aimed for to a yes, and what to try next to an undecided finding."""
     if finding.status is Status.FEASIBLE and method != "pocs-plain":
         advice = f"; the search aims for a margin of {tolerances.MARGIN_AIM}"
-    elif finding.status is not Status.UNDECIDED or finding.reason == TOO_LARGE:
+    elif finding.status is not Status.UNDECIDED or finding.too_large:
         advice = ""
     elif method != "auto" or solver:
         advice = '; try method="auto" without naming a solver'

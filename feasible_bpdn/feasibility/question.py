@@ -82,10 +82,6 @@ class Question:
             self._latest = y, self.matrix.tdot(y)
         return self._latest[1]
 
-    def remember(self, y: Array, w: Array) -> None:
-        """Take w for Bᵀy, where the same product has just been computed in other units."""
-        self._latest = y, w
-
     def on_support(self, y: Array) -> Array:
         """Return the point nearest to y that satisfies the equations."""
         return settle(self.support_span, y, self.C.values)

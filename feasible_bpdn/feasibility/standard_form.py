@@ -25,10 +25,10 @@ def standard_form(form: RealForm, x: np.ndarray) -> "StandardForm":
     """Return the standard form of the question about x. The latest is kept, as it may be dear."""
     if form.R.is_separable:
         return StandardForm(form, form.R.at(form.real(x)))
-    latest = vars(form).get("standard")
+    latest = form.kept.get("standard")
     if latest is None or not np.array_equal(latest[0], x):
         S = form.R.at(form.real(x))
-        vars(form)["standard"] = latest = x.copy(), (_Rotated if S.D is None else _Stacked)(form, S)
+        form.kept["standard"] = latest = x.copy(), (_Rotated if S.D is None else _Stacked)(form, S)
     return latest[1]
 
 

@@ -8,39 +8,99 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, RoundingError
-from feasible_bpdn.feasibility.framing import VETO, last_check, undecided
+from feasible_bpdn.feasibility.framing import last_check, undecided
 from feasible_bpdn.instances.observations import for_weights, with_weights
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import Regression, regression_trouble
-from feasible_bpdn.instances.stability import rounding_trouble
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.solution import refine
 from feasible_bpdn.penalties import Subdifferential
+from feasible_bpdn.problem.problem import Point
+from feasible_bpdn.problem.reduction import counted
 
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused
-def assembled(wanted: Problem, y: Array, unique: bool | None, labelled: bool = False) -> Problem:
-    """Return the problem whose data make s·(b − μ) = λy; for least squares, b = λy + Ax.
+def assembled(
+    wanted: Point, y: Array, unique: bool | None, labelled: bool = False
+) -> tuple[Point, float]:
+    """Return the point for the data that make s·(b − μ) = λy, and its error bound.
 
-    If it is `labelled`, its b is kept where it can be, and the sample weights s are chosen.
+    For least squares that is b = λy + Ax. If the problem is `labelled`, its b is kept where it can
+    be, and the sample weights s are chosen.
     """
-    form, misfit, pull = wanted.form, wanted.misfit, wanted.lam * y
-    z, may_be_unique = form.matrix.dot(wanted.x), unique is not False
-    if misfit.is_plain:
-        problem = replace(wanted, b=pull + z)
-        trouble = rounding_trouble(problem, y, may_be_unique)
+    problem, pull = wanted.problem, wanted.problem.lam * y
+    if labelled:
+        b, misfit = with_weights(problem.misfit, wanted.z, problem.b, pull)
     else:
-        if labelled:
-            b, misfit = with_weights(misfit.loss, z, wanted.b, pull)
-        else:
-            b = for_weights(misfit, z, pull)
-        problem = regression = Regression(form, b, wanted.x, wanted.lam, misfit=misfit)
-        trouble = regression_trouble(regression, may_be_unique)
-    if trouble := trouble or VETO * (not problem.passes_last_check()):
-        raise RoundingError(undecided(form, form.shaped_x(wanted.x), trouble))
-    return problem
+        b, misfit = for_weights(problem.misfit, wanted.z, pull), problem.misfit
+    point = wanted.on(replace(problem, b=b, misfit=misfit))
+    try:
+        return point, _error_bound(point, pull, unique is not False)
+    except _Spoilt as trouble:
+        form = point.form
+        raise RoundingError(undecided(form, form.shaped_x(point.x), str(trouble))) from None
 
 
-def origin_for(before: Problem, x: np.ndarray, y: Array, origin: dict[str, Any]) -> dict[str, Any]:
+class _Spoilt(Exception):
+    """Rounding spoils an instance; the message says how, and what to do."""
+
+
+def _error_bound(whole: Point, pull: Array, may_be_unique: bool) -> float:
+    """Return the bound if it is small enough for x to be called the solution."""
+    problem, form = whole.problem, whole.form
+    if not np.isfinite(problem.misfit.weighted(problem.b)).all():
+        raise _Spoilt("b = λy + Ax* or its sample weights overflow; rescale A, x or lam")
+    if length(whole.residual - pull) > tolerances.NOISE_SHIFT * length(pull) > 0:
+        raise _Spoilt(
+            "λy is so small beside Ax* that rounding b swamps it; use lam above "
+            f"{_least_lambda(whole, pull):.0e}, or scale A or x down"
+        )
+    point, needed = whole.on(counted(problem)), tolerances.ACCEPTED * whole.size
+    least = form.norm.least_size(point.x) if may_be_unique and form.R.is_separable else np.inf
+    found = refine(point, min(needed, tolerances.SMALLEST_SHIFT * least))
+    if not (moved := found.doubt(point.x)) <= needed:
+        raise _Spoilt(_cause(point, moved / point.size))
+    if moved > tolerances.SMALLEST_SHIFT * least:
+        raise _Spoilt(
+            f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
+            f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
+        )
+    return found.error_bound(point.x)
+
+
+def _least_lambda(point: Point, pull: Array) -> float:
+    """Return a λ at which rounding b leaves λy its first digits."""
+    return point.problem.lam * point.residual_error / length(pull) / tolerances.NOISE_SHIFT
+
+
+def _cause(point: Point, share: float) -> str:
+    """Say why the minimiser may be this share of x away."""
+    problem, form = point.problem, point.form
+    if share == np.inf:
+        return (
+            "the support's columns are dependent to rounding, so rounding b could move the "
+            "minimiser anywhere; drop such columns, or use a larger ridge"
+        )
+    moves = f"rounding b may move the minimiser by {min(share, 1):.0e} of its size"
+    if form.R.D is not None and (form.R.image(point.x) != form.R.D @ point.x[: form.length]).any():
+        return (
+            f"{moves}, or x is that far from a vector whose Dx has exactly the zeros that its own "
+            "has to rounding; make x from its jumps or kinks, or use a smaller lam"
+        )
+    if not problem.misfit.is_squared:
+        return f"the loss is so flat at x* that {moves}; scale A or x down, or use fewer nonzeros"
+    if length(problem.b) > 2 * length(form.centred(problem.b)):
+        return f"the intercept is so large that {moves}; use a smaller one, or a larger x"
+    # The move falls in proportion to λ, until λy is lost in b.
+    factor = tolerances.ACCEPTED / share / 10
+    is_possible = tolerances.EPS * length(point.z) < tolerances.NOISE_SHIFT * factor * point.sigma
+    remedy = (
+        f"use lam below {factor * problem.lam:.0e}, a larger x, or"
+        if is_possible
+        else "no λ avoids that; use"
+    )
+    return f"y is so large that {moves}; {remedy} fewer nonzeros"
+
+
+def origin_for(before: Point, x: np.ndarray, y: Array, origin: dict[str, Any]) -> dict[str, Any]:
     """Refuse an x that y does not certify; else return what still holds of the `origin`."""
     form = before.form
     S, old = form.R.at(form.real(x)), form.R.at(before.x)
@@ -53,7 +113,7 @@ def origin_for(before: Problem, x: np.ndarray, y: Array, origin: dict[str, Any])
     return origin
 
 
-def _margin(before: Problem, S: Subdifferential, x: np.ndarray, y: Array) -> float:
+def _margin(before: Point, S: Subdifferential, x: np.ndarray, y: Array) -> float:
     """Return the margin of y, with the problem's u, as a certificate of x; or refuse it."""
     form, u = before.form, before.u
     if S.D is not None and u is None:

@@ -16,14 +16,14 @@ from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.nearest import roughly_nearest
 from feasible_bpdn.instances.assembly import assembled
-from feasible_bpdn.instances.formulations import as_level
-from feasible_bpdn.instances.instance import Instance, from_problem, lambda_for
+from feasible_bpdn.instances.instance import Instance, from_point, lambda_for
 from feasible_bpdn.instances.observations import drawn_near
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import on_rows, require_regression
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import as_level
+from feasible_bpdn.problem.problem import Problem, in_real_coordinates
+from feasible_bpdn.problem.reduction import on_rows
 
 
 class NoiseLevel:
@@ -65,7 +65,10 @@ class Builder:
         rng: np.random.Generator,
         **options: Any,
     ) -> None:
-        require_regression(form, misfit)
+        misfit = in_real_coordinates(misfit, form)
+        if form.width > 1 and not misfit.is_squared and misfit.weights is None:
+            # Labels need a weight for each task of each row, and an instance has one for each row.
+            misfit = replace(misfit, weights=np.ones(form.given.shape[0] * form.width))
         if not misfit.is_plain and options.get("noise") is not None:
             raise InputError(f"noise has no meaning for {misfit}; leave it out")
         if (
@@ -75,7 +78,7 @@ class Builder:
         ):
             raise InputError(f"for {misfit}, set the level by lam")
         self.form, self.misfit, self.level, self.rng = form, misfit, level, rng
-        self.kept = misfit.weighted(np.ones(form.matrix.shape[0])) > 0
+        self.kept = misfit.counted(form.given.shape[0] * form.width)
         self.search = Search(on_rows(form, self.kept), level.lam, **options)
 
     def build(
@@ -96,28 +99,31 @@ class Builder:
             return self._regression(verdict, real, origin)
         y = form.real(verdict.y)
         lam = self.level.resolve(form, x, y)
-        problem = assembled(Problem(form, np.empty(0), real, lam, verdict.u), y, verdict.unique)
-        return from_problem(problem, y, _origin(origin, verdict))
+        wanted = Problem(form, np.empty(0), lam, self.misfit).at(real, verdict.u)
+        point, bound = assembled(wanted, y, verdict.unique)
+        return from_point(point, y, _origin(origin, verdict), bound)
 
     @np.errstate(all="ignore")  # an instance that overflows is refused in the end
     def _regression(self, verdict: Verdict, x: Array, origin: dict[str, Any]) -> Instance:
-        misfit, z, y = self.misfit, self.form.matrix.dot(x), np.zeros(self.kept.size)
+        misfit, z, y = self.misfit, self.form.dot(x), np.zeros(self.kept.size)
         # With σ given, start from the λ that is of the size of the noise.
         noise = np.sqrt(misfit.curvature(z).mean()) * np.median(self.form.given.lengths)
         lam, labels = self.level.lam or float(noise) or 1.0, None
         if misfit.is_squared:
-            y[self.kept] = verdict.y
+            y[self.kept] = self.form.real(verdict.y)
         elif misfit.weights is None:
             labels, y, verdict = self._with_labels(verdict, z, lam)
         else:
             units = misfit.curvature(z)[self.kept]  # b may move by a share of this
             y[self.kept], verdict = self._nearest(verdict, 0 * units, units)
-        wanted = Problem(self.form, z if labels is None else labels, x, lam, misfit=misfit)
-        problem = assembled(wanted, y, verdict.unique, labelled=labels is not None)
-        made = from_problem(problem, y, _origin(origin, verdict))
+        wanted = Problem(self.form, z if labels is None else labels, lam, misfit).at(x, verdict.u)
+        point, bound = assembled(wanted, y, verdict.unique, labelled=labels is not None)
+        made = from_point(point, y, _origin(origin, verdict), bound)
         if self.level.sigma is None:
             return made
-        return replace(made.with_sigma(self.level.sigma), origin=made.origin)
+        scaled = made.with_sigma(self.level.sigma)
+        del scaled.origin["changed_by"]
+        return scaled
 
     def _with_labels(self, verdict: Verdict, z: Array, lam: float) -> tuple[Array, Array, Verdict]:
         """Draw labels or counts, with a certificate near their residual unless one was chosen."""
@@ -127,8 +133,9 @@ class Builder:
         else:
             labels, near = drawn_near(framing, loss, z, lam, margin, self.rng)
         y, verdict = self._confirmed(verdict, near)
+        y = np.where(np.abs(y) > tolerances.EPS * length(y), y, 0.0)
         if verdict.unique and not y.all():  # those rows get no weight, and cannot pin x down
-            hint = Candidate("projection", y[y != 0])
+            hint = Candidate("projection", y[y != 0]) if verdict.u is None else None
             unique = Search(on_rows(self.form, y != 0))(framing.x, hint).unique if y.any() else None
             verdict = replace(verdict, unique=unique)
         return labels, y, verdict
@@ -140,6 +147,7 @@ class Builder:
     def _room(self, verdict: Verdict) -> float | None:
         """Return the margin to keep while moving y, or None if y has to stay as it is."""
         movable = self.search.choice == Choice() and (verdict.margin or 0) > tolerances.MARGIN_CLEAR
+        movable = movable and self.form.R.is_separable
         return min(verdict.margin or 0, tolerances.MARGIN_SHRINK) * 0.9 if movable else None
 
     def _confirmed(self, verdict: Verdict, y: Any) -> tuple[Array, Verdict]:
@@ -148,8 +156,10 @@ class Builder:
             framing = Framing(self.search.form, np.asarray(verdict.x))
             own = framing.verdict(check_certificate(framing.question, framing.inward(y)))
             if own.y is not None:
-                return own.y, replace(own, unique=verdict.unique, method="projection")
-        return np.asarray(verdict.y), verdict
+                return self.form.real(own.y), replace(
+                    own, unique=verdict.unique, method="projection"
+                )
+        return self.form.real(verdict.y), verdict
 
 
 def _feasible(verdict: Verdict) -> Verdict:

@@ -11,7 +11,7 @@ from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
-from feasible_bpdn.problem.form import RealForm, as_intercept
+from feasible_bpdn.problem.form import RealForm, as_intercept, or_identity
 
 _LABEL_SEED = 0x1AB315  # so that construct gives the same labels every time
 
@@ -34,6 +34,7 @@ def construct(
     Parameters
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
+        None stands for the identity.
     x : array_like, shape (n,), or (n, tasks) with `Joint`
         The wanted solution.
     lam, sigma, snr_db : float
@@ -64,11 +65,9 @@ def construct(
         If the search was inconclusive, or rounding b would spoil the instance.
     """
     level = NoiseLevel(lam, sigma, snr_db)
+    A, x = or_identity(A, x, "x", penalty)
     matrix, tasks = as_matrix(A, own=True), as_penalty(penalty).tasks
-    x, intercept = (
-        matrix.per_column(as_penalty(penalty).flat(x), "x", tasks),
-        as_intercept(intercept, tasks),
-    )
+    x, intercept = matrix.per_column(x, "x", tasks), as_intercept(intercept, tasks)
     form = RealForm(matrix, penalty, intercept is not None, x, intercept)
     form.require_domain(x := x.astype(form.dtype), "x")
     misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)

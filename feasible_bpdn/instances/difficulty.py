@@ -13,12 +13,12 @@ from feasible_bpdn.base.tables import table
 from feasible_bpdn.base.work import Budget, OutOfWork, spend
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.feasibility.question import settle
-from feasible_bpdn.instances.best_fit import at_lambda_max
 from feasible_bpdn.instances.instance import Instance, as_least_squares, checked
-from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.instances.scaling import column_coherence
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
 from feasible_bpdn.linear.span import Span, SvdSpan
+from feasible_bpdn.minimisers.lambda_max import LambdaMax
+from feasible_bpdn.problem.problem import Point
 
 _OPERATIONS = 2e9  # for each measure: a few seconds
 _BLOCKED = 16  # how much faster they are in a product of dense matrices
@@ -110,13 +110,13 @@ def difficulty(instance: Instance) -> Difficulty:
         With `coherence`, `erc`, `irrepresentable`, `margin`, `condition`, `dynamic_range` and
         `lambda_ratio`, which its own docstring defines.
     """
-    problem = as_least_squares(instance, "difficulty")
-    problem.form.require_separable("difficulty", 'its margin is in origin["margin"]')
-    measures = _Measures(problem.without_dust(), problem.form.real(checked(instance).y))
+    point = as_least_squares(instance, "difficulty")
+    point.form.require_separable("difficulty", 'its margin is in origin["margin"]')
+    measures = _Measures(point.without_specks(), point.form.real(checked(instance).y))
     values, omitted = {}, {}
     for name in _MEANINGS:
         try:
-            with Budget(np.clip(_affordable(problem.matrix), *_ITERATIONS)).charged():
+            with Budget(np.clip(_affordable(point.form.matrix), *_ITERATIONS)).charged():
                 values[name] = getattr(measures, name)()
         except _Meaningless as reason:
             values[name], omitted[name] = None, str(reason)
@@ -144,9 +144,9 @@ class _Measures:
     They work with B = A·diag(`units`), whose columns have one size, so that rank is plain to see.
     """
 
-    def __init__(self, problem: Problem, y: Array) -> None:
-        self.problem, self.y, self.form, self.C = problem, y, problem.form, problem.C
-        self.B, self.S = self.form.normalised, problem.C.fixed
+    def __init__(self, point: Point, y: Array) -> None:
+        self.point, self.y, self.form, self.C = point, y, point.form, point.C
+        self.B, self.S = self.form.normalised, point.C.fixed
         self.units = self.B.rows[0] * self.B.columns[self.S]
         # The intercept is the last of S.
         self.own = slice(self.S.size - self.form.intercept * self.form.width)
@@ -158,7 +158,7 @@ class _Measures:
         return column_coherence(given, centred=self.form.intercept)
 
     def erc(self) -> float:
-        C, matrix = self.C, self.problem.matrix
+        C, matrix = self.C, self.form.matrix
         if C.norm.strongly_convex:
             raise _Meaningless("with a ridge, the values of x* matter")
         if not C.weights[~C.is_held].all():
@@ -177,7 +177,7 @@ class _Measures:
         return 1 - float((total[~C.is_held] / C.weights[~C.is_held]).max(initial=0))
 
     def irrepresentable(self) -> float:
-        span, matrix, C = self._independent_span(), self.problem.matrix, self.C
+        span, matrix, C = self._independent_span(), self.form.matrix, self.C
         y = settle(span, np.zeros(matrix.shape[0]), self.units * C.values)
         w = matrix.tdot(y)
         if (C.balls.sizes(w) > C.groups.norms(matrix.rounding(y)))[
@@ -187,7 +187,7 @@ class _Measures:
         return 1 - C.margin(w)
 
     def margin(self) -> float:
-        margin = self.C.margin(self.problem.matrix.tdot(self.y))
+        margin = self.C.margin(self.form.matrix.tdot(self.y))
         return 0.0 if -tolerances.MOST_DOUBT < margin < tolerances.TIE else margin
 
     def condition(self) -> float:
@@ -211,20 +211,22 @@ class _Measures:
         return _iterated_condition(gram, units.size)
 
     def dynamic_range(self) -> float:
-        sizes = self.C.groups.norms(self.problem.x)[: -1 if self.form.intercept else None]
+        sizes = self.C.groups.norms(self.point.x)[: -1 if self.form.intercept else None]
         if not sizes.any():
             raise _Meaningless("x* is zero")
         return float(sizes.max() / sizes[sizes > 0].min())
 
     def lambda_ratio(self) -> float:
-        if not (most := at_lambda_max(self.form, self.problem.b).lam):
+        if (most := LambdaMax(self.point.problem).value) is None:
+            raise _Meaningless("rounding leaves λ_max in doubt")
+        if not most:
             raise _Meaningless("no λ gives a penalised nonzero")
-        return self.problem.lam / most
+        return self.point.problem.lam / most
 
     @cached_property
     def _span(self) -> Span:
         k, s = self.B.shape[0], self.S.size
-        extractable = self.B.stored or s <= _affordable(self.problem.matrix)
+        extractable = self.B.stored or s <= _affordable(self.form.matrix)
         if extractable and k * s <= DENSE_ENTRIES and k * s * s <= _OPERATIONS:
             return SvdSpan(self.B.dense_block(self.S))
         return self.B.span(self.S)

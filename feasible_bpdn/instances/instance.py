@@ -1,9 +1,10 @@
 """A problem together with its solution."""
 
+import hashlib
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,30 +20,20 @@ from feasible_bpdn.base.arguments import (
     as_vector,
 )
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.base.spelling import plural
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.assembly import assembled, origin_for
-from feasible_bpdn.instances.formulations import (
-    BP,
-    BP0,
-    FORMULATIONS,
-    LS,
-    QP,
-    Formulation,
-    as_level,
-)
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import (
-    Regression,
-    observed,
-    require_regression,
-)
-from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
+from feasible_bpdn.minimisers.pipeline import solution_near
 from feasible_bpdn.penalties import L1, Penalty, as_penalty
 from feasible_bpdn.penalties.wording import in_words
-from feasible_bpdn.problem.form import RealForm, as_intercept
+from feasible_bpdn.problem.form import as_intercept
+from feasible_bpdn.problem.formulations import BP, BP0, FORMULATIONS, LS, QP, Formulation, as_level
+from feasible_bpdn.problem.problem import Point, Problem
+from feasible_bpdn.problem.reduction import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +83,7 @@ class Instance:
     sample_weight: np.ndarray | None = None
     # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
     _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
+    _kept: dict[str, Any] = field(default_factory=dict, init=False)  # the matrix, and the bound
 
     def __post_init__(self) -> None:
         # Only forms are tidied here: a column-shaped b would broadcast into nonsense.
@@ -100,7 +92,8 @@ class Instance:
         if self.origin is None:
             fields["origin"] = {}
         if isinstance(A, Matrix):
-            fields.update(A=A.source, _matrix=A, _labels=A.labels)
+            fields.update(A=A.source, _labels=A.labels)
+            self._kept["matrix"] = A
         elif hasattr(A, "matvec") or scipy.sparse.issparse(A):
             fields["_labels"] = None
         else:
@@ -124,22 +117,35 @@ class Instance:
     @property
     def matrix(self) -> Matrix:
         """A as it is now, as `prepare` returns it."""
-        kept = vars(self).get("_matrix")
+        kept = self._kept.get("matrix")
         if kept is None or kept.source is not self.A:
             kept = self.A
-        vars(self)["_matrix"] = matrix = as_matrix(kept, labels=self._labels).for_reuse()
+        self._kept["matrix"] = matrix = as_matrix(kept, labels=self._labels).for_reuse()
         return matrix
 
     @property
-    def _problem(self) -> Problem:
+    def _point(self) -> Point:
         matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
-        misfit = Misfit.of(self.loss, self.sample_weight, matrix.shape[0], matrix.row_labels)
-        b, x = observed(matrix, self.b, tasks, misfit), matrix.per_column(self.x, "x", tasks)
-        intercept = as_intercept(self.intercept, tasks)
-        form = RealForm(matrix, self.penalty, intercept is not None, b, x, intercept)
-        require_regression(form, misfit)
-        kind, real = Problem if misfit.is_plain else Regression, form.real_x(x, intercept)
-        return kind(form, form.real(b), real, self.lam, form.check_u(self.u), misfit=misfit)
+        x, c = matrix.per_column(self.x, "x", tasks), as_intercept(self.intercept, tasks)
+        model = self.penalty, c is not None, self.loss, self.sample_weight
+        problem = Problem.of(matrix, self.b, *model, x, c).with_lambda(self.lam)
+        return problem.at(problem.form.real_x(x, c), problem.form.check_u(self.u))
+
+    @property
+    def error_bound(self) -> float:
+        """A bound on ‖x − x*‖₂ for every minimiser x* of QP_λ, with A and b as they are stored.
+
+        It is inf if there are many minimisers, or if rounding hides them. It leaves the intercept
+        out. `construct`, `generate` and `solve` compute it, and a saved file holds it. For any
+        other instance, or after a write to its arrays, it is computed on first use by a solve.
+        """
+        if (bound := known_bound(self)) is None:
+            point = as_point(self)
+            point = point.on(counted(point.problem))
+            with progress_bar("Bounding the error"):
+                bound = solution_near(point).error_bound(point.x)
+            remember_bound(self, bound)
+        return bound
 
     @property
     def sigma(self) -> float:
@@ -154,23 +160,24 @@ class Instance:
     @property
     def qp(self) -> Formulation:
         """QP_λ, to minimise ½‖Ax − b‖₂² + λ·R(x)."""
-        return QP(replace(self._problem, lam=as_nonnegative(self.lam, "lam")))
+        point = self._point
+        return QP(point.on(point.problem.with_lambda(as_nonnegative(self.lam, "lam"))))
 
     @property
     def bp(self) -> Formulation:
         """BP_σ, to minimise R(x) subject to ‖Ax − b‖₂ ≤ σ."""
-        return BP(self._problem)
+        return BP(self._point)
 
     @property
     def ls(self) -> Formulation:
         """LS_τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ."""
-        return LS(self._problem)
+        return LS(self._point)
 
     @property
     def bp0(self) -> Formulation:
         """Basis pursuit, to minimise R(x) subject to Ax = ``bp0.b``, which is Ax* without noise."""
-        noisy = self._problem
-        return BP0(Problem(noisy.form, noisy.form.dot(noisy.x), noisy.x, noisy.lam, noisy.u))
+        point = self._point
+        return BP0(point.on(Problem(point.form, point.z, self.lam, Misfit(width=point.form.width))))
 
     def formulation(self, name: str) -> Formulation:
         """Return `qp`, `bp`, `ls` or `bp0` by its name."""
@@ -187,7 +194,7 @@ class Instance:
     def with_sigma(self, sigma: float) -> "Instance":
         """Return the instance with the same x* and y whose noise level σ = λ‖y‖₂ is `sigma`."""
         sigma, whole = as_level(sigma, "sigma"), checked(self)
-        if (misfit := whole._problem.misfit).is_plain:
+        if (misfit := whole._point.problem.misfit).is_plain:
             return self._with_lambdas([lambda_for(sigma, whole.y)])[0]
         ratio = lambda_for(sigma, np.array([whole.sigma]))  # σ grows as λ, or else as its root
         lam = self.lam * (ratio if misfit.is_squared else ratio**2)
@@ -224,21 +231,22 @@ class Instance:
     def _reassembled(
         self, wanted: ArrayLike, lam: float, step: str, keep_b: bool = False
     ) -> "Instance":
-        form, misfit = (before := self._problem).form, before.misfit
+        form, problem = (before := self._point).form, before.problem
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         origin = origin_for(before, x, y := form.real(self.y), {**self.origin, "changed_by": step})
-        labelled = not misfit.is_squared and (keep_b or not (before.b % 1).any())
-        moved = replace(before, x=form.real_x(x, self.intercept), lam=lam)
-        return from_problem(assembled(moved, y, origin.get("unique"), labelled), y, origin)
+        labelled = not problem.misfit.is_squared and (keep_b or not (problem.b % 1).any())
+        moved = problem.with_lambda(lam).at(form.real_x(x, self.intercept), before.u)
+        point, bound = assembled(moved, y, origin.get("unique"), labelled)
+        return from_point(point, y, origin, bound)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_matrix"}
+        return vars(self) | {"_kept": {"bound": self._kept.get("bound")}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"penalty": L1()} | state)  # a pickle may be older than penalties
+        vars(self).update({"penalty": L1(), "_kept": {}} | state)  # a pickle may be older
 
     def __repr__(self) -> str:
-        form = as_problem(self).form
+        form = as_point(self).form
         (k, n), count = form.given.shape, form.sparsity(self.x)
         family = f" {self.origin['family']}" if "family" in self.origin else ""
         part = form.penalty.part
@@ -259,17 +267,25 @@ class Instance:
             values = ", ".join(f"{value:.6g}" for value in np.ravel(np.asarray(self.intercept)))
             lines.append(f"  the intercept is {values}")
         if self.loss != "squared" or self.sample_weight is not None:
-            lines.append(f"  the misfit is {self._problem.misfit}")
+            lines.append(f"  the misfit is {self._point.problem.misfit}")
         if (margin := self.origin.get("margin")) is not None:
             words = {True: "is unique", False: "is not unique", None: "may not be unique"}
             support = f", {self.origin['support']} support" if "support" in self.origin else ""
             lines.append(f"  margin {margin:.3g}{support}; x* {words[self.origin.get('unique')]}")
         if (distance := self.origin.get("noise_distance")) is not None:
             lines.append(f"  ‖λy − e‖ = {distance:.3g}")
+        if known_bound(self) is None and form.given.size > DENSE_ENTRIES:
+            lines.append("  error bound not computed yet; ask for error_bound")
+        elif (bound := self.error_bound) < np.inf:
+            lines.append(
+                f"  error bound {1.05 * bound:.1e} (on the distance to the exact minimiser)"
+            )
+        else:
+            lines.append("  error bound inf (there may be other minimisers, far from x*)")
         return "\n".join(lines)
 
 
-def as_problem(instance: Instance) -> Problem:
+def as_point(instance: Instance) -> Point:
     """Validate an instance, which anyone can fill in; return it in real coordinates, without y."""
     if not isinstance(instance, Instance):
         raise InputError(
@@ -278,47 +294,75 @@ def as_problem(instance: Instance) -> Problem:
         )
     if not isinstance(instance.origin, Mapping):
         raise InputError(f"origin must be a dict, got {instance.origin!r:.60}; or leave it out")
-    return replace(instance._problem, lam=as_level(instance.lam, "lam"))
+    point = instance._point
+    return point.on(point.problem.with_lambda(as_level(instance.lam, "lam")))
 
 
-def as_least_squares(instance: Instance, user: str) -> Problem:
+def as_least_squares(instance: Instance, user: str) -> Point:
     """Do the same for a `user` that takes neither another loss nor sample weights."""
-    if not (problem := as_problem(instance)).misfit.is_plain:
+    if not (misfit := (point := as_point(instance)).problem.misfit).is_plain:
         raise InputError(
-            f"{user} takes plain least squares only, and the instance has {problem.misfit}; "
+            f"{user} takes plain least squares only, and the instance has {misfit}; "
             "use verify to check it"
         )
-    return problem
+    return point
 
 
-def from_problem(problem: Problem, y: Array | None, origin: dict[str, Any]) -> Instance:
-    """Return the instance for a problem and its certificate in real coordinates."""
-    form, x = problem.form, problem.x
+def from_point(
+    point: Point,
+    y: Array | None,
+    origin: dict[str, Any],
+    error_bound: float | None = None,
+    A: Matrix | None = None,
+) -> Instance:
+    """Return the instance for a point and its certificate. `A` may be a copy of the point's."""
+    problem, form = point.problem, point.form
     shaped: Any = None if y is None else form.shaped(y)
-    b, intercept = form.shaped(problem.b), form.intercept_of(x)
-    return Instance(
-        form.given.for_reuse(),
-        b,
-        form.shaped_x(x),
+    instance = Instance(
+        (A or form.given).for_reuse(),
+        form.shaped(problem.b),
+        form.shaped_x(point.x),
         shaped,
         problem.lam,
         origin,
         form.penalty,
-        intercept,
-        problem.u,
+        form.intercept_of(point.x),
+        point.u,
         problem.misfit.loss.name,
-        problem.misfit.weights,
+        problem.misfit.sample_weight,
     )
+    if error_bound is not None:
+        instance._kept["bound"] = _digest(instance, instance._kept["matrix"]), error_bound
+    return instance
 
 
 def checked(instance: Instance) -> Instance:
     """Return the instance with all its fields validated, and with a y."""
-    problem = as_problem(instance)
+    point = as_point(instance)
     if instance.y is None:
-        return from_problem(problem, problem.residual / problem.lam, instance.origin)
-    return from_problem(
-        problem, problem.form.real(problem.form.check_b(instance.y, "y")), instance.origin
-    )
+        y = point.residual / point.problem.lam
+    else:
+        y = point.form.real(point.form.check_b(instance.y, "y"))
+    return from_point(point, y, instance.origin, known_bound(instance))
+
+
+def known_bound(instance: Instance) -> float | None:
+    """Return the error bound if it was computed for the numbers that the instance holds now."""
+    digest, bound = instance._kept.get("bound") or (None, None)
+    return bound if digest is not None and digest == _digest(instance, instance.matrix) else None
+
+
+def remember_bound(instance: Instance, bound: float) -> None:
+    """Keep the error bound until one of the instance's arrays is written to."""
+    instance._kept["bound"] = _digest(instance, instance.matrix), bound
+
+
+def _digest(instance: Instance, matrix: Matrix) -> bytes:
+    digest = hashlib.sha1(usedforsecurity=False)
+    for array in (instance.b, instance.x, instance.intercept, instance.sample_weight):
+        digest.update(np.ascontiguousarray(() if array is None else array).data)
+    digest.update(matrix.fingerprint)
+    return digest.digest()
 
 
 def lambda_for(sigma: float, y: np.ndarray) -> float:

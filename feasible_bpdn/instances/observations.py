@@ -28,7 +28,7 @@ def drawn_near(
         units = freedom * np.abs(residual)
         if (y := roughly_nearest(framing, size * residual, units, margin)) is None:
             break
-        b, misfit = with_weights(loss, z, b, lam * y)
+        b, misfit = with_weights(Misfit(loss), z, b, lam * y)
         weights = misfit.weighted(np.ones(z.size))
         size = float(np.median(weights)) or size
         usual = (size / _SPREAD < weights) & (weights < size * _SPREAD)
@@ -44,11 +44,11 @@ def on_the_side(loss: Loss, z: Array, b: Array, y: Array) -> Array:
     return np.where(np.sign(loss.residual(z, b)) * np.sign(y) > 0, b, loss.beside(z, y >= 0))
 
 
-def with_weights(loss: Loss, z: Array, b: Array, pull: Array) -> tuple[Array, Misfit]:
+def with_weights(misfit: Misfit, z: Array, b: Array, pull: Array) -> tuple[Array, Misfit]:
     """Return labels or counts near b, and the weights that make their residual the `pull` λy."""
-    b = on_the_side(loss, z, b, pull)
+    b = on_the_side(loss := misfit.loss, z, b, pull)
     residual = loss.residual(z, b)
-    return b, Misfit(loss, np.abs(pull / np.where(residual == 0, np.inf, residual)))
+    return b, Misfit(loss, np.abs(pull / np.where(residual == 0, np.inf, residual)), misfit.width)
 
 
 def for_weights(misfit: Misfit, z: Array, pull: Array) -> Array:

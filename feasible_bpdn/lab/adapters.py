@@ -15,11 +15,11 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
-from feasible_bpdn.instances.formulations import FORMULATIONS
 from feasible_bpdn.lab.options import remaining
 from feasible_bpdn.lab.reference import adjoint, squared_norm
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.problem.formulations import FORMULATIONS
 
 
 def pylops_fista(

@@ -13,7 +13,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import as_problem, checked
+from feasible_bpdn.instances.instance import as_point, checked
 from feasible_bpdn.lab import stem_plots, term_plots
 from feasible_bpdn.lab.plots import add_legend, new_figure
 from feasible_bpdn.lab.reports import save_figure
@@ -81,7 +81,7 @@ def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
     """Return the problem, and in real coordinates x and the witness, or else u, or else w."""
     w: np.ndarray | None
     if isinstance(subject, Instance):
-        form, instance = as_problem(subject).form, checked(subject)
+        form, instance = as_point(subject).form, checked(subject)
         x, w, h = instance.x, instance.matrix.tdot(instance.y), None
     elif not isinstance(subject, Verdict):
         raise InputError(f"cannot plot a {type(subject).__name__}; pass an Instance or a Verdict")

@@ -9,8 +9,6 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array, as_choice, as_flag, as_nonnegative
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.instances.formulations import FORMULATIONS
-from feasible_bpdn.instances.regression import observed, require_regression
 from feasible_bpdn.lab import adapters, estimators, reference
 from feasible_bpdn.lab.options import (
     EVERYTHING,
@@ -27,6 +25,8 @@ from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import as_penalty
 from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import FORMULATIONS
+from feasible_bpdn.problem.problem import Problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,12 +39,11 @@ class _Named(Solver):
     def __call__(self, A: Any, b: Array, parameter: float | None = None, **options: Any) -> Any:
         matrix, penalty = as_matrix(A), as_penalty(options.pop("penalty", None))
         loss, weights = options.pop("loss", "squared"), options.pop("sample_weight", None)
-        misfit = Misfit.of(loss, weights, matrix.shape[0], matrix.row_labels)
-        b = observed(matrix, b, penalty.tasks, misfit)
-        form = RealForm(matrix, penalty, as_flag(options.pop("intercept", False), "intercept"), b)
+        intercept = as_flag(options.pop("intercept", False), "intercept")
+        problem = Problem.of(matrix, b, penalty, intercept, loss, weights)
+        form, misfit, b = problem.form, problem.misfit, problem.form.shaped(problem.b)
         if parameter is not None:
             parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
-        require_regression(form, misfit)
         if self.formulation == "bp0" and not misfit.is_plain:
             raise InputError("basis pursuit has no loss; leave loss and sample_weight out")
         self._require(form, misfit)

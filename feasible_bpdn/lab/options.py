@@ -35,8 +35,8 @@ def keywords(form: RealForm, misfit: Misfit) -> dict[str, Any]:
         told["intercept"] = True
     if not misfit.is_squared:
         told["loss"] = misfit.loss.name
-    if misfit.weights is not None and (misfit.weights != 1).any():
-        told["sample_weight"] = misfit.weights.copy()
+    if (weights := misfit.sample_weight) is not None and (weights != 1).any():
+        told["sample_weight"] = weights.copy()
     return told
 
 

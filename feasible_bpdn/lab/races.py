@@ -12,8 +12,7 @@ from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.formulations import FORMULATIONS
-from feasible_bpdn.instances.instance import as_problem
+from feasible_bpdn.instances.instance import as_point
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.named import as_solver, suited
 from feasible_bpdn.lab.parallel import Workers, completed
@@ -21,6 +20,7 @@ from feasible_bpdn.lab.reports import Report, finite
 from feasible_bpdn.lab.runs import COSTS, Budget, Run, run
 from feasible_bpdn.lab.solvers import Solver, SolverLike, named_apart
 from feasible_bpdn.lab.truth import Truth
+from feasible_bpdn.problem.formulations import FORMULATIONS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -158,7 +158,7 @@ def race(
 
 def _defaults(instance: Instance, formulation: str) -> list[str]:
     title = FORMULATIONS[as_choice(formulation, "formulation", FORMULATIONS)].title
-    form = as_problem(instance).form
+    form = as_point(instance).form
     misfit = instance.formulation(formulation).problem.misfit
     for choice in (REFERENCE, ["loris-verhoeven"]):
         if names := suited(choice, form, misfit, formulation):

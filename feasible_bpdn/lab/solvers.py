@@ -9,10 +9,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.instances.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.lab.options import KEYWORDS, keywords
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import FORMULATIONS, Formulation
 
 
 @dataclass(frozen=True, repr=False)

@@ -31,19 +31,20 @@ def _slices(M: Array, axis: int, bits: int) -> tuple[Array, Array, Array]:
     return first, second, M - first - second
 
 
-def accurate_sum(parts: Sequence[tuple[Any, Array]]) -> tuple[Array, Array]:
-    """Return Σ M·v over these dense or sparse M and vectors v, as a rounded sum and the rest.
+def accurate_sum(parts: Sequence[tuple[Any, Array]], *more: Array) -> tuple[Array, Array]:
+    """Return Σ M·v over dense or sparse M, plus `more` vectors, as a rounded sum and the rest.
 
-    Entry i errs by about ε² times the size of its own terms, whatever the sizes of the others.
+    Entry i errs by about ε² times its value, plus ε³ times the size of its own terms.
     Each product is split exactly in two (Dekker, 1971). Adding a power of two above the sum of a
     row's terms, and taking it away, leaves leading parts whose sum is exact (Rump, Ogita and
     Oishi, 2008). No product may overflow or underflow.
     """
-    count, owners, pieces = parts[0][0].shape[0], [], list[Array]()
+    count = parts[0][0].shape[0]
+    owners, pieces = [np.arange(count)] * len(more), list(more)
     for M, v in parts:
         M = scipy.sparse.coo_array(M)
         owners += [M.row, M.row]
-        pieces += _two_product(M.data, v[M.col])
+        pieces += two_product(M.data, v[M.col])
     rows, terms = np.concatenate(owners), np.concatenate(pieces)
     high, low = np.zeros(count), np.zeros(count)
     for _ in range(3):
@@ -60,11 +61,12 @@ def two_sum(a: Array, b: Any) -> tuple[Array, Array]:
     return total, (a - (total - share)) + (b - share)
 
 
-def _two_product(a: Array, b: Array) -> tuple[Array, Array]:
+def two_product(a: Any, b: Array) -> tuple[Array, Array]:
+    """Return a·b, rounded, and exactly what the rounding lost."""
     (a1, a2), (b1, b2), product = _halves(a), _halves(b), a * b
     return product, a2 * b2 - (((product - a1 * b1) - a2 * b1) - a1 * b2)
 
 
-def _halves(v: Array) -> tuple[Array, Array]:
+def _halves(v: Any) -> tuple[Array, Array]:
     high = (large := v * (2.0**27 + 1)) - (large - v)
     return high, v - high

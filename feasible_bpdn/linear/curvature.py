@@ -1,18 +1,18 @@
-"""∇²R as a diagonal plus one rank for each group, and the Newton systems that it is part of."""
+"""Symmetric matrices whose eigenvectors are known, as the Hessians of norms are.
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple
+Each multiplies a vector, or every row of a matrix, and can apply a function to its eigenvalues.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import blas, lapack
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.partition import Partition
-from feasible_bpdn.linear.products import times
 
-_SLICE = 64  # rows of a temporary
+Function: TypeAlias = Callable[[Array], Array]
 
 
 class Curvature(NamedTuple):
@@ -23,16 +23,6 @@ class Curvature(NamedTuple):
     along: Array
     across: Array
 
-    @property
-    def root(self) -> "Curvature":
-        """The symmetric square root."""
-        return self._replace(along=np.sqrt(self.along), across=np.sqrt(self.across))
-
-    @property
-    def preconditioner(self) -> "Curvature":
-        """(Id + this)⁻¹, which is near the inverse of the Hessian if the columns have norm 1."""
-        return self._replace(along=1 / (1 + self.along), across=1 / (1 + self.across))
-
     def dot(self, v: Array) -> Array:
         """Return the product with v."""
         groups = self.groups
@@ -40,6 +30,20 @@ class Curvature(NamedTuple):
             return self.along * v
         lengths = (self.along - self.across) * groups.sums(self.normals * v)
         return groups.spread(self.across) * v + groups.spread(lengths) * self.normals
+
+    def map(self, function: Function) -> "Curvature":
+        """Apply a function to the eigenvalues. It gets vectors with one for each group."""
+        return self._replace(along=function(self.along), across=function(self.across))
+
+    def largest(self) -> Array:
+        """Return for each entry the largest eigenvalue of its group."""
+        return self.groups.spread(np.maximum(self.along, self.across))
+
+    def matrix(self) -> Any:
+        """Return it as a sparse matrix."""
+        if self.groups.single:
+            return scipy.sparse.diags_array(self.along)
+        return self.groups.along_and_across(self.normals, self.along, self.across)
 
     def is_near(self, other: "Curvature", share: float) -> bool:
         """Tell whether its factors and normals are those of another, to this share."""
@@ -49,109 +53,69 @@ class Curvature(NamedTuple):
         )
 
 
-class Cholesky:
-    """Solves with H = LLᵀ, which it overwrites; raises LinAlgError if H is not definite."""
+class SpectralCurvature(NamedTuple):
+    """A map of matrices X that is diagonal in the bases of a thin SVD U·Σ·Vt.
 
-    def __init__(self, H: Array) -> None:
-        in_fortran_order = H.T if H.flags.c_contiguous else H
-        self._L, failed = lapack.dpotrf(in_fortran_order, lower=1, clean=0, overwrite_a=1)
-        if failed:
-            raise np.linalg.LinAlgError
-
-    def __call__(self, v: Array, overwrite: bool = False) -> Array:
-        """Return H⁻¹v, for a vector or a matrix."""
-        if v.ndim == 2:
-            return lapack.dpotrs(self._L, v, lower=1, overwrite_b=overwrite)[0]
-        return blas.dtrsv(self._L, blas.dtrsv(self._L, v, lower=1), lower=1, trans=1)
-
-    def quadratic_form(self, V: Array) -> Array:
-        """Return VᵀH⁻¹V. This overwrites V."""
-        half = blas.dtrsm(1.0, self._L, V, lower=1, overwrite_b=1)
-        return half.T @ half
-
-
-class NewtonSystem:
-    """Solves with H = BᵀB ⊗ Id + curvature, where Id has a row for each task.
-
-    `gram` returns a new BᵀB; or, if it is given, `block` returns a new wide B. With d the factors
-    across, K = (BᵀB + diag(d))⁻¹ serves all tasks. Woodbury's formula then takes away the curvature
-    along the normals U, with one equation for each group:
-
-        H⁻¹ = K + K·U·(diag(1/(across − along)) − UᵀKU)⁻¹·UᵀK.
-
-    Raises LinAlgError if H is singular.
+    It scales the `symmetric` and the `skew` part of UᵀXV entry by entry. If X is not square, what
+    is left of its row or column i is scaled by rest_i.
     """
 
-    def __init__(
-        self,
-        curvature: Curvature,
-        tasks: int,
-        gram: Callable[[], Array],
-        block: Callable[[], Array] | None = None,
-    ) -> None:
-        self.curvature, self._tasks, groups = curvature, tasks, curvature.groups
-        d = groups.spread(curvature.across)[::tasks]
-        self._bent = np.flatnonzero(curvature.across > curvature.along)
-        if block is not None:
-            # K = D⁻¹ − D⁻¹Bᵀ(Id + BD⁻¹Bᵀ)⁻¹BD⁻¹, with an equation for each row.
-            F = block()
-            F /= np.sqrt(d)
-            rows = Cholesky(_plus_diagonal(F @ F.T, 1.0))
-            F /= np.sqrt(d)
-            self._K = lambda V: (V.T / d).T - times(F.T, rows(times(F, V)))
-            if self._bent.size:
-                self._couple(rows.quadratic_form(F[:, self._bent] if tasks > 1 else F @ self._U))
-        elif tasks == 1:
-            H = _plus_diagonal(gram(), d)
-            if self._bent.size:
-                lost = (curvature.across - curvature.along)[self._bent]
-                pairs = scipy.sparse.coo_array((self._U * lost) @ self._U.T)
-                H[pairs.row, pairs.col] -= pairs.data
-            self._K, self._bent = Cholesky(H), self._bent[:0]
-        else:
-            self._K = K = Cholesky(_plus_diagonal(gram(), d))
-            if (bent := self._bent).size:  # D⁻¹ − K = K·BᵀB·D⁻¹, which does not cancel
-                some = bent if bent.size < d.size else slice(None)
-                Q = K(gram()[some].T, overwrite=True)[some]
-                Q /= d[bent]
-                self._couple(Q)
+    U: Array
+    Vt: Array
+    symmetric: Array
+    skew: Array
+    rest: Array
 
-    @cached_property
-    def _U(self) -> scipy.sparse.csc_array:
-        return self.curvature.groups.columns(self.curvature.normals)[:, self._bent]
+    def dot(self, v: Array) -> Array:
+        """Return the product with v, which holds X row by row."""
+        U, Vt, X = self.U, self.Vt, v.reshape(*v.shape[:-1], len(self.U), -1)
+        if tall := len(U) > Vt.shape[1]:
+            U, Vt, X = Vt.T, U.T, X.mT
+        rows = U.T @ X
+        square = rows @ Vt.T
+        scaled = (self.symmetric * (square + square.mT) + self.skew * (square - square.mT)) / 2
+        rest = self.rest[:, None] * (len(U) < Vt.shape[1])
+        Y = U @ ((scaled - rest * square) @ Vt + rest * rows)
+        return (Y.mT if tall else Y).reshape(v.shape)
 
-    def _couple(self, Q: Array) -> None:
-        """Factorise Woodbury's inner matrix, from Uᵀ(D⁻¹ − K)U for one task."""
-        _, normals, along, across = self.curvature
-        if self._tasks > 1:
-            Q = times_inner_products(Q, normals.reshape(-1, self._tasks)[self._bent])
-        along, across = along[self._bent], across[self._bent]
-        self._coupling = Cholesky(_plus_diagonal(Q, along / across / (across - along)))
+    def map(self, function: Function) -> "SpectralCurvature":
+        """Apply a function to the eigenvalues."""
+        return SpectralCurvature(self.U, self.Vt, *map(function, self[2:]))
 
-    def __call__(self, g: Array) -> Array:
-        """Return H⁻¹g."""
-        x = self._for_all_tasks(g)
-        if not self._bent.size:
-            return x
-        groups, normals = self.curvature.groups, self.curvature.normals
-        lengths = np.zeros(groups.count)
-        lengths[self._bent] = self._coupling(groups.sums(normals * x)[self._bent])
-        return x + self._for_all_tasks(groups.spread(lengths) * normals)
+    def largest(self) -> Array:
+        """Return the largest eigenvalue, for each entry."""
+        return np.full(len(self.U) * self.Vt.shape[1], max(one.max() for one in self[2:]))
 
-    def _for_all_tasks(self, v: Array) -> Array:
-        if self._tasks == 1:
-            return self._K(v)
-        return self._K(v.reshape(len(v) // self._tasks, -1)).reshape(v.shape)
+    def matrix(self) -> Any:
+        """Return it as a sparse matrix, which is full."""
+        return scipy.sparse.csr_array(self.dot(np.eye(len(self.U) * self.Vt.shape[1])))
 
 
-def times_inner_products(M: Array, rows: Array) -> Array:
-    """Multiply each M_ij by the inner product of rows i and j, in place; M is symmetric."""
-    M = M if M.flags.c_contiguous else M.T
-    for start in range(0, len(M), _SLICE):
-        M[start : start + _SLICE] *= rows[start : start + _SLICE] @ rows.T
-    return M
+class BlockCurvature(NamedTuple):
+    """Several of these, for vectors that follow each other and have these `lengths`."""
+
+    blocks: Sequence[Curvature | SpectralCurvature]
+    lengths: Sequence[int]
+
+    def dot(self, v: Array) -> Array:
+        """Return the product with v."""
+        parts = zip(self.blocks, np.split(v, np.cumsum(self.lengths)[:-1], -1), strict=True)
+        return np.concatenate([block.dot(part) for block, part in parts], -1)
+
+    def largest(self) -> Array:
+        """Return for each entry the largest eigenvalue of its group."""
+        return np.concatenate([block.largest() for block in self.blocks])
+
+    def matrix(self) -> Any:
+        """Return it as a sparse matrix."""
+        return scipy.sparse.block_diag([block.matrix() for block in self.blocks], "csr")
 
 
-def _plus_diagonal(M: Array, diagonal: Array | float) -> Array:
-    np.einsum("ii->i", M)[:] += diagonal
-    return M
+AnyCurvature: TypeAlias = Curvature | SpectralCurvature | BlockCurvature
+
+
+def block_diagonal(blocks: Sequence[Curvature | SpectralCurvature]) -> AnyCurvature:
+    """Return the matrix that has these blocks."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return BlockCurvature(blocks, [block.largest().size for block in blocks])

@@ -1,41 +1,21 @@
 """A matrix with unit columns that keeps their inner products, and its latest Newton system.
 
-The search, the polish, the checker and the estimate of rounding all solve with nearly the same
-columns. Here they share one Gram matrix and one factorisation.
+The search and the error bound solve with nearly the same columns. Here they share one Gram matrix
+and one factorisation.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.linalg import LinearOperator
 
-from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.linear import Balanced, Matrix, Span, dense
-from feasible_bpdn.linear.balance import Balance
-from feasible_bpdn.linear.balanced import MOST_FACTORISED, combined
-from feasible_bpdn.linear.curvature import (
-    Cholesky,
-    Curvature,
-    NewtonSystem,
-    times_inner_products,
-)
-from feasible_bpdn.linear.hessian_spans import (
-    NewtonSpan,
-    PreconditionedSpan,
-    extremes_of,
-    is_tame,
-    root_of_norm,
-    stacked,
-)
-from feasible_bpdn.linear.lifting import for_tasks
-from feasible_bpdn.linear.partition import Partition
+from feasible_bpdn.linear.balanced import MOST_FACTORISED
+from feasible_bpdn.linear.curvature import Curvature
+from feasible_bpdn.linear.matrix import Matrix, dense
+from feasible_bpdn.linear.newton_system import NewtonSystem
 from feasible_bpdn.linear.products import times
-from feasible_bpdn.linear.span import IterativeSpan
 
 _RANGE = 1e50
 _WIDE = 1.3  # with more columns for each row, work with the rows
@@ -44,7 +24,6 @@ _FEW = 1_000  # columns whose whole Gram matrix is cheap
 _KEPT = 500  # columns that stay known, even if few of them are in use
 _SAME = 1e-4  # a factorisation serves for a curvature that differs by this share
 _SLICE = 64  # rows that are copied at a time
-_SMALL = 2**16  # entries of a block that is quick to factorise in any way
 
 
 def fits_gram_matrix(A: Matrix) -> bool:
@@ -52,32 +31,42 @@ def fits_gram_matrix(A: Matrix) -> bool:
     return not ((A.lengths > _RANGE) | ((A.lengths > 0) & (A.lengths < 1 / _RANGE))).any()
 
 
-class GramMatrix(Balanced):
+class GramMatrix:
     """B = (A ⊗ Id)·diag(columns), in which the longest column of each group has norm 1.
 
     A is a real `Matrix` with entries, and Id has a row for each of the `tasks`, which all groups
-    then span. Squares of A's entries must not overflow.
+    then span. Squares of A's entries must not overflow. `shared` gives each entry of a vector the
+    least value of its group.
     """
 
     def __init__(self, A: Matrix, shared: Callable[[Array], Array], tasks: int = 1) -> None:
         lengths = np.repeat(A.lengths, tasks)
         longest = -shared(-lengths)
-        columns = 1 / np.where(longest, longest, 1)
-        balance = Balance(constant(1.0, A.shape[0] * tasks), columns, lengths * columns)
-        matrix = for_tasks(A, tasks)
-        vars(matrix).update(balance=balance, lengths=lengths)
-        super().__init__(matrix, balance)
-        self._A, self.tasks, self._scale = A.entries, tasks, columns[::tasks]
+        self.columns = 1 / np.where(longest, longest, 1)
+        self.shape = A.shape[0] * tasks, lengths.size
+        self._A, self.tasks, self._scale = A.entries, tasks, self.columns[::tasks]
         self._is_dense = isinstance(A.entries, np.ndarray)
         self._most_sparse = _MOST_SPARSE
         self._forget()
         self._block: tuple[Indices, Any] | None = None
-        self._latest: dict[bool, _Factorised] = {}  # with curvature, and without
+        self._latest: tuple[Indices, NewtonSystem] | None = None
 
     def _forget(self) -> None:
         self._places = np.full(self._A.shape[1], -1)  # in the Gram matrix; −1 for none
         self._gram, self._count = np.empty((0, 0)), 0
         self._rows: Any = np.empty((0, self._A.shape[0]))  # the known columns, transposed
+
+    def scatter(self, entries: Indices, values: Array) -> Array:
+        """Return the x that has these values on these entries, and zeros elsewhere."""
+        x = np.zeros(self.shape[1])
+        x[entries] = values
+        return x
+
+    def tdot(self, y: Array) -> Array:
+        """Return Bᵀy."""
+        checkpoint()
+        y = y if self.tasks == 1 else y.reshape(-1, self.tasks)
+        return self.columns * times(self._A.T, y).ravel()
 
     def _own(self, entries: Indices) -> Indices:
         return entries[:: self.tasks] // self.tasks
@@ -146,10 +135,7 @@ class GramMatrix(Balanced):
 
     def gram(self, entries: Indices) -> Array:
         """Return a new Gram matrix of these columns, for one task."""
-        return self._gram_of(self._own(entries))
-
-    def _gram_of(self, columns: Indices) -> Array:
-        if not self._keeps(columns):
+        if not self._keeps(columns := self._own(entries)):
             rows = self._transposed(columns)
             return dense(rows @ rows.T)
         places = self._learn(columns)
@@ -159,15 +145,15 @@ class GramMatrix(Balanced):
             self._gram[places[part]].take(places, 1, gram[part], "clip")
         return gram
 
-    def gram_product(self, entries: Indices, often: bool = True) -> Callable[[Array], Array]:
-        """Return the product with B_TᵀB_T. For use `often`, a small part is worth copying."""
+    def gram_product(self, entries: Indices) -> Callable[[Array], Array]:
+        """Return the product with B_TᵀB_T. A small part of the Gram matrix is worth copying."""
         columns, tasks = self._own(entries), self.tasks
         shape = (-1, tasks) if tasks > 1 else (-1,)
         if not self._keeps(columns):
             forward, back = self.products(entries)
             return lambda v: back(forward(v))
         places = self._learn(columns)
-        if often and 5 * places.size < 3 * self._count:
+        if 5 * places.size < 3 * self._count:
             part = self.gram(entries)
             return lambda v: times(part, v.reshape(shape)).ravel()
         gram, padded = self._gram[: self._count, : self._count], np.zeros((self._count, *shape[1:]))
@@ -235,111 +221,16 @@ class GramMatrix(Balanced):
 
     def newton_system(self, entries: Indices, curvature: Curvature) -> NewtonSystem:
         """Return the solve with B_TᵀB_T + curvature; raises LinAlgError if that is singular."""
-        return self._factorised(entries, curvature).system
-
-    def _factorised(self, entries: Indices, curvature: Curvature) -> "_Factorised":
-        columns, kind = self._own(entries), bool(curvature.across.any())
-        if kind in self._latest and self._latest[kind].serves(entries, curvature):
-            return self._latest[kind]
+        if self._latest is not None and np.array_equal(self._latest[0], entries):
+            own = self._latest[1].curvature
+            if not (own.across.any() or curvature.across.any()) or own.is_near(curvature, _SAME):
+                return self._latest[1]
         checkpoint()
         if np.count_nonzero(curvature.along == 0) > self.shape[0]:
             raise np.linalg.LinAlgError
-        self._latest.pop(kind, None)  # frees its memory first
+        self._latest, columns = None, self._own(entries)  # frees its memory first
         by_rows = self._is_wide(columns) and curvature.across.all()
         block = (lambda: dense(self._gathered(columns)).T) if by_rows else None
         system = NewtonSystem(curvature, self.tasks, lambda: self.gram(entries), block)
-        return self._latest.setdefault(kind, _Factorised(entries, system))
-
-    def stacked_span(self, entries: Indices, curvature: Curvature) -> Span | None:
-        """Return least squares with [B_T; √curvature], or None to leave it to `span`."""
-        if not self.has_newton_system(entries) and curvature.across.any():
-            M = stacked(self.shape[0], *self.products(entries), curvature)
-            return PreconditionedSpan(M, curvature, self._largest(entries))
-        if entries.size and self.has_newton_system(entries):
-            with suppress(np.linalg.LinAlgError):
-                one = self._factorised(entries, curvature)
-                if one.extremes is None:
-                    one.extremes = extremes_of(self._largest(entries), one.system, entries.size)
-                if is_tame(one.extremes):
-                    B = stacked(self.shape[0], *self.products(entries), curvature)
-                    return NewtonSpan(B, one.system, *one.extremes)
-        return None
-
-    def _largest(self, entries: Indices) -> float:
-        return root_of_norm(self.gram_product(entries, often=False), entries.size)
-
-    def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
-        if shaped is None and indices.size <= self.shape[0]:
-            zeros = np.zeros(indices.size)
-            flat = Curvature(Partition(indices.size), zeros, zeros, zeros)
-            if span := self.stacked_span(indices, flat):
-                return span
-        if shaped is None and self.shape[0] < indices.size > _SMALL / self.shape[0]:
-            # Groups may have more columns than rows. Of these, only that fact is usually asked.
-            return IterativeSpan(self.operator(indices), self._largest(indices))
-        return super()._span(indices, shaped, below)
-
-    def span(self, indices: Indices, directions: Any = None, below: Any = None) -> Span:
-        """Return least squares on B_T, as `Balanced` does.
-
-        `directions` that are independent need only their own Gram matrix.
-        """
-        if directions is not None and self.has_newton_system(indices):
-            m = directions.shape[1]
-            with suppress(np.linalg.LinAlgError):
-                gram = self._gram_along(indices, directions)
-                largest, system = root_of_norm(gram.__matmul__, m), Cholesky(gram)
-                if is_tame(extremes := extremes_of(largest, system, m)):
-                    B = combined(self.operator(indices), directions)
-                    return NewtonSpan(B, system, *extremes)
-        if directions is None and below is None:  # to keep the `whole` span would make a cycle
-            return self._span(indices, None, None)
-        return super().span(indices, directions, below)
-
-    def _gram_along(self, entries: Indices, directions: Any) -> Array:
-        """Return the Gram matrix of B_T·directions; raises LinAlgError if there are too many.
-
-        With tasks, each direction is a vector u in one row j. Two of them give columns with the
-        inner product (b_iᵀb_j)·(u_iᵀu_j).
-        """
-        (k, m), columns = (self._A.shape[0], directions.shape[1]), self._own(entries)
-        if not 0 < m <= self.shape[0]:
-            raise np.linalg.LinAlgError
-        if self.tasks > 1:
-            places = scipy.sparse.coo_array(directions)
-            owners, vectors = np.zeros(m, dtype=np.intp), np.zeros((m, self.tasks))
-            owners[places.col] = places.row // self.tasks
-            vectors[places.col, places.row % self.tasks] = places.data
-            return times_inner_products(self._gram_of(columns[owners]), vectors)
-        if not self._is_dense:
-            rows = scipy.sparse.csr_array(directions).T @ self._transposed(columns)
-            return dense(rows @ rows.T)
-        rows, directions = np.zeros((m, k)), scipy.sparse.csr_array(directions)
-        for start in range(0, columns.size, _SLICE):
-            part = directions[start : start + _SLICE]
-            used = np.unique(part.indices)
-            rows[used] += dense(part[:, used].T @ self._gathered(columns[start : start + _SLICE]))
-        return rows @ rows.T
-
-    def block(self, indices: Indices, factors: Array | float = 1.0) -> Any:
-        """Return B_T·diag(factors). A sparse B_T is the one that is kept, and not to be changed."""
-        if self._is_dense or self.tasks > 1 or np.any(factors != 1):
-            return super().block(indices, factors)
-        return self._transposed(indices).T
-
-    def operator(self, indices: Indices) -> LinearOperator:
-        """Return B_T as an operator."""
-        forward, back = self.products(indices)
-        return LinearOperator((self.shape[0], indices.size), forward, back, dtype=np.float64)
-
-
-@dataclass
-class _Factorised:
-    entries: Indices
-    system: NewtonSystem
-    extremes: list[float] | None = None
-
-    def serves(self, entries: Indices, curvature: Curvature) -> bool:
-        own = self.system.curvature
-        flat = not (own.across.any() or curvature.across.any())
-        return np.array_equal(self.entries, entries) and (flat or own.is_near(curvature, _SAME))
+        self._latest = entries, system
+        return system

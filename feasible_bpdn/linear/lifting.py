@@ -40,11 +40,6 @@ def lifted(matrix: Matrix, dtype: type, tasks: int | None, constant: float | Non
     return matrix.kept[key]
 
 
-def for_tasks(matrix: Matrix, tasks: int) -> Matrix:
-    """Return a new view of a real A ⊗ Id, which multiplies all tasks at once by A itself."""
-    return Matrix(_Lifted(matrix, float, tasks, None)) if tasks > 1 else matrix.afresh()
-
-
 class _Lifted(Derived):
     def __init__(
         self, matrix: Matrix, dtype: type, tasks: int | None, constant: float | None
@@ -68,18 +63,21 @@ class _Lifted(Derived):
         return to_real(w, self._kind[0])
 
     def entries(self) -> Any:
-        """Return Re A ⊗ Id + Im A ⊗ J, where J multiplies by i."""
-        A = self._matrix.entries
-        library: Any = scipy.sparse if scipy.sparse.issparse(A) else np
-        if self._constant is not None:
-            A = library.hstack([A, np.full((A.shape[0], 1), self._constant)])
-        M = library.kron(A.real, np.eye(self._width)) if self._width > 1 else A
-        if self._matrix.dtype is complex:
-            M = M + library.kron(A.imag, np.kron(np.eye(self._width // 2), [[0, -1], [1, 0]]))
-        if library is not np:
-            M = scipy.sparse.csc_array(M)
-            M.eliminate_zeros()
-        return M
+        return real_entries(self._matrix.entries, self._width, self._constant)
+
+
+def real_entries(A: Any, width: int, constant: float | None) -> Any:
+    """Return Re A ⊗ Id + Im A ⊗ J, where J multiplies by i, for a dense or sparse A."""
+    library: Any = scipy.sparse if scipy.sparse.issparse(A) else np
+    if constant is not None:
+        A = library.hstack([A, np.full((A.shape[0], 1), constant)])
+    M = library.kron(A.real, np.eye(width)) if width > 1 else A
+    if A.dtype.kind == "c":
+        M = M + library.kron(A.imag, np.kron(np.eye(width // 2), [[0, -1], [1, 0]]))
+    if library is not np:
+        M = scipy.sparse.csc_array(M)
+        M.eliminate_zeros()
+    return M
 
 
 class _LiftedRows(_Lifted, KnownRows):

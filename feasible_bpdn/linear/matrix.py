@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, as_numbers
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError, TooLargeError
-from feasible_bpdn.linear.balance import Balance, balance_entries, balance_operator, column_norms
+from feasible_bpdn.linear.balance import (
+    Balance,
+    balance_entries,
+    balance_operator,
+    column_norms,
+    scaled,
+)
 from feasible_bpdn.linear.products import adjoint, forward, is_operator, kind_of
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
@@ -84,6 +91,11 @@ class Matrix:
             self._fingerprint = self._products()
         return self
 
+    @property
+    def fingerprint(self) -> Any:
+        """Numbers that change with any entry of A that matters, as it was when last prepared."""
+        return self.for_reuse()._fingerprint
+
     @np.errstate(all="ignore")
     def _products(self) -> np.ndarray:
         """Return Ax and Aᵀy for a fixed x and y. They change with any entry that matters."""
@@ -153,6 +165,28 @@ class Matrix:
                 "default certificate"
             )
         return self._table
+
+    def with_rows(self, rows: Indices | slice, factors: Array | None = None) -> "Matrix":
+        """Return some rows of A, each multiplied by its factor if there are any."""
+        if self.entries is not None:
+            part = self.entries if isinstance(rows, slice) else self.entries[rows]
+            if factors is not None:
+                is_dense = isinstance(part, np.ndarray)
+                ones = np.ones(self.shape[1])
+                part = part * factors[:, None] if is_dense else scaled(part, factors, ones)
+            return Matrix(part, None, self.column_labels)
+        weights = np.ones(self.shape[0])[rows] if factors is None else factors
+
+        def back(y: np.ndarray) -> np.ndarray:
+            whole: np.ndarray = np.zeros(self.shape[0], self.dtype)
+            whole[rows] = weights * y.ravel()
+            return self.tdot(whole)
+
+        shape, products = (
+            (weights.size, self.shape[1]),
+            (lambda x: weights * self.dot(x)[rows], back),
+        )
+        return Matrix(LinearOperator(shape, *products, dtype=self.dtype), None, self.column_labels)
 
     @cached_property
     def _table(self) -> "Matrix":

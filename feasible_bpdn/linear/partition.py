@@ -42,15 +42,25 @@ class Partition:
         return self.spread(np.arange(self.count))
 
     @property
+    def widths(self) -> Indices:
+        """The number of entries in each group."""
+        if self.labels is None:
+            return constant(self.width, self.count)
+        return np.bincount(self.labels, minlength=self.count)
+
+    @property
     def single(self) -> bool:
         """Whether each entry is the group of the same number."""
         return self.labels is None and self.width == 1
 
     def sums(self, v: np.ndarray) -> Array:
-        """Return the sum of v over each group."""
-        if self.labels is not None:
-            return np.bincount(self.labels, v, self.count).astype(np.float64, copy=False)
-        return v if self.single else v.reshape(-1, self.width) @ np.ones(self.width)
+        """Return the sum over each group of a vector v, or of each row of a matrix."""
+        if self.labels is None:
+            shape = (*v.shape[:-1], self.count, self.width)
+            return v if self.single else v.reshape(shape) @ np.ones(self.width)
+        if v.ndim > 1:
+            return np.array([self.sums(row) for row in v])
+        return np.bincount(self.labels, v, self.count).astype(np.float64, copy=False)
 
     def norms(self, v: Array) -> Array:
         """Return the norm of v on each group, even where squares would overflow or underflow."""
@@ -71,8 +81,8 @@ class Partition:
     def spread(self, per_group: np.ndarray) -> np.ndarray:
         """Return each group's value at each of its entries."""
         if self.labels is not None:
-            return per_group[self.labels]
-        return per_group if self.single else np.repeat(per_group, self.width)
+            return per_group.take(self.labels, -1)
+        return per_group if self.single else np.repeat(per_group, self.width, -1)
 
     def least(self, v: Array) -> Array:
         """Return the least entry of v in each group."""

@@ -17,6 +17,7 @@ class Loss(ABC):
     """
 
     name: ClassVar[str]
+    bend: ClassVar[float] = 1.0  # a bound on |μ″|/μ′, so μ′(z + t) is within e^(±bend·|t|) of μ′(z)
 
     @abstractmethod
     def mean(self, z: Array) -> Array:

@@ -1,29 +1,36 @@
 """A loss, summed over the rows with their sample weights."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, as_choice, as_real, as_vector
+from feasible_bpdn.base.arguments import Array, as_choice, as_real
 from feasible_bpdn.base.labels import Labels, aligned, reordered, row_labels
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses.logistic import Logistic
 from feasible_bpdn.losses.loss import Loss
 from feasible_bpdn.losses.poisson import Poisson
 from feasible_bpdn.losses.squared import Squared
 
+_SHORT = 1e-5  # below this step, the midpoint rule errs less than a difference does
 LOSSES: dict[str, Loss] = {loss.name: loss for loss in (Squared(), Logistic(), Poisson())}
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """Σ s_i·ℓ(z_i, b_i). Weights s of None are ones, and a row with weight 0 is left out."""
+    """Σ s_i·ℓ(z_i, b_i). Weights s of None are ones, and a row with weight 0 is left out.
+
+    In real coordinates, each row of the caller's b takes `width` entries that share its weight.
+    """
 
     loss: Loss = field(default_factory=Squared)
     weights: Array | None = None
+    width: int = 1
 
     @classmethod
     def of(cls, loss: Any, sample_weight: Any, k: int, labels: Labels = None) -> "Misfit":
@@ -46,17 +53,29 @@ class Misfit:
         """Whether the loss is the squared one, with or without weights."""
         return self.loss.name == Squared.name
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is ½‖z − b‖²."""
-        return self.is_squared and self.weights is None
+        return self.is_squared and (self.weights is None or bool((self.weights == 1).all()))
+
+    @property
+    def sample_weight(self) -> Array | None:
+        """The weights as the caller gave them, one for each row."""
+        return None if self.weights is None else self.weights[:: self.width]
+
+    def in_real_coordinates(self, width: int) -> "Misfit":
+        """Return the misfit for rows that take `width` entries each."""
+        weights = None if self.weights is None else np.repeat(self.weights, width)
+        return Misfit(self.loss, weights, width)
 
     def __str__(self) -> str:
         return f"the {self.loss.name} loss" + " with sample weights" * (self.weights is not None)
 
-    def check_b(self, b: Any, k: int, labels: Labels = None) -> Array:
-        """Return the caller's labels, counts or numbers as a vector in the order of A's rows."""
-        numbers = as_real(as_vector(self.loss.encoded(b), "b", k, "row"), "b")
+    def check_b(self, b: Any, k: int, labels: Labels, tasks: int | None) -> np.ndarray:
+        """Return the caller's labels, counts or numbers in the order of A's k rows."""
+        if self.is_squared:
+            return aligned(b, "b", k, labels, "row", tasks)
+        numbers = as_real(aligned(self.loss.encoded(b), "b", k, None, "row", tasks), "b")
         return reordered(numbers, row_labels(b, k), labels, "b", "row")
 
     def counted(self, k: int) -> np.ndarray:
@@ -81,6 +100,12 @@ class Misfit:
         """Return the `value` above its infimum. That is σ²/2, or half the deviance."""
         return float(self.weighted(self.loss.excess(z, b)).sum())
 
+    def sigma(self, z: Array, b: Array) -> float:
+        """Return the root of the deviance, which for least squares is ‖z − b‖."""
+        if self.is_squared:  # whose squares might overflow
+            return length(np.sqrt(self.weighted(np.ones(b.size))) * (z - b))
+        return float(np.sqrt(2 * self.excess(z, b)))
+
     def divergence(self, z: Array, start: Array) -> float:
         """Return how far the `value` at z lies above its tangent at `start`."""
         return float(self.weighted(self.loss.divergence(z, start)).sum())
@@ -88,6 +113,13 @@ class Misfit:
     def residual(self, z: Array, b: Array) -> Array:
         """Return s·(b − μ(z)), which is minus the gradient, and λy at a solution."""
         return self.weighted(self.loss.residual(z, b))
+
+    def residual_change(self, z: Array, dz: Array, b: Array) -> Array:
+        """Return how the `residual` changes from z to z + dz, without cancellation."""
+        change = -self.curvature(z + dz / 2) * dz
+        if self.is_squared or not (far := np.abs(dz) > _SHORT).any():
+            return change
+        return np.where(far, self.residual(z + dz, b) - self.residual(z, b), change)
 
     def curvature(self, z: Array) -> Array:
         """Return s·μ′(z), the diagonal of the Hessian."""
@@ -108,8 +140,16 @@ class Misfit:
         kept = np.flatnonzero(self.weights)
         return self.weights[kept] @ self.loss.cvxpy(z[kept], b[kept])
 
-    def best_intercept(self, z: Array, b: Array) -> float:
-        """Return the c that minimises the `value` at z + c, or refuse a b that has none."""
+    def best_intercept(self, z: Array, b: Array) -> Any:
+        """Return the c that minimises the `value` at z + c, or refuse a b that has none.
+
+        For a `width` above 1 it is a vector of that length.
+        """
+        if (width := self.width) > 1:
+            one = Misfit(self.loss, self.sample_weight)
+            return np.array([one.best_intercept(z[i::width], b[i::width]) for i in range(width)])
+        if self.is_squared:
+            return float(np.average(b - z, weights=self.weights))
         mean, counted = np.average(b, weights=self.weights), b[self.counted(b.size)]
         centre, room = float(self.loss.link(np.asarray(mean))), 1.0
         if not np.isfinite(centre) and np.ptp(counted) == 0:
@@ -117,12 +157,8 @@ class Misfit:
                 f"b is {mean:g} in every row that counts, so the best intercept for {self} is "
                 "infinite; use data with other values too, or leave the intercept out"
             )
-        if not np.isfinite(
-            centre
-        ):  # the other values have so little weight that the mean lost them
+        if not np.isfinite(centre):  # the other values have so little weight that they are lost
             centre, room = 0.0, 745.0
-        if self.is_squared:
-            return centre - float(np.average(z, weights=self.weights))
 
         def slope(c: float) -> float:  # bounded, since far from the root the mean may overflow
             return float(np.arctan(self.residual(z + c, b).sum() / self.weighted(b + 1).sum()))

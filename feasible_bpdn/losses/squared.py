@@ -11,7 +11,7 @@ from feasible_bpdn.losses.loss import Loss
 class Squared(Loss):
     """ℓ(z, b) = (z − b)²/2."""
 
-    name = "squared"
+    name, bend = "squared", 0.0
 
     def mean(self, z: Array) -> Array:
         """Return z."""
@@ -32,6 +32,10 @@ class Squared(Loss):
     def least(self, b: Array) -> Array:
         """Return zeros."""
         return np.zeros(b.shape)
+
+    def excess(self, z: Array, b: Array) -> Array:
+        """Return (z − b)²/2."""
+        return self.value(z, b)
 
     def cvxpy(self, z: Any, b: Array) -> Any:
         """Return (z − b)²/2."""

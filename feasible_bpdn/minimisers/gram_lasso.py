@@ -171,7 +171,7 @@ class _Restricted:
         checkpoint()
         product, shape = self.matrix.gram_product(entries), (fixed.size, fixed.size)
         H = LinearOperator(shape, lambda v: product(v) + curvature.dot(v), dtype=np.float64)
-        M = LinearOperator(shape, curvature.preconditioner.dot, dtype=np.float64)
+        M = LinearOperator(shape, curvature.map(lambda c: 1 / (1 + c)).dot, dtype=np.float64)
         step[fixed], unfinished = cg(H, g, rtol=accuracy, maxiter=_CG_STEPS, M=M)
         if unfinished:  # the columns are ill-conditioned, as when they nearly span all rows
             self.matrix.prefer_factorising()

@@ -12,6 +12,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear import Balanced
+from feasible_bpdn.linear.products import length
 from feasible_bpdn.minimisers.soft_projection import soft_projection
 from feasible_bpdn.penalties import GroupNorm
 
@@ -35,10 +36,16 @@ class Lasso:
     def __init__(self, matrix: Balanced, norm: GroupNorm, c: Array, x: Array) -> None:
         self.matrix, self.norm, self.c, self.x = matrix, norm, c, x - norm.negative(x)
         self._curvature, self._stiffness = 1.0, _FIRST_STIFFNESS
+        self._move = np.inf
 
     @property
     def miss(self) -> float:
-        """The largest distance of w from ∂R(x), as a share of its group's weight."""
+        """The largest distance of w from ∂R(x), as a share of its group's weight.
+
+        For a nuclear norm that would take an SVD, so it is the last step, as a share of x.
+        """
+        if not self.norm.is_separable:
+            return self._move
         C = self.norm.subdifferential(self.x)
         return float((C.distances(self.w) / C.units).max())
 
@@ -64,6 +71,7 @@ class Lasso:
                     break
                 self._curvature = min(1.5 * met, 2 * self._curvature)
             self.w = matrix.tdot(self.c - new_image)
+            self._move = length(move) / (length(self.x) or 1.0)
             t = 1.0 if move @ (self.x - x) < 0 else t
             t, last = (1 + np.sqrt(1 + 4 * t**2)) / 2, t
             new, old = (self.x, new_image, self.w), (x, image, w)

@@ -1,17 +1,17 @@
 """A separable penalty in real coordinates: a weighted sum of the norms of groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.linear.curvature import Curvature
+from feasible_bpdn.linear.curvature import Curvature, SpectralCurvature
 from feasible_bpdn.linear.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals, product
+from feasible_bpdn.penalties.faces import GroupFace, SpectralFace
 from feasible_bpdn.penalties.sign_set import SignSet
 from feasible_bpdn.penalties.subdifferential import Subdifferential
 
@@ -138,17 +138,22 @@ class GroupNorm:
         across = along + self.weights / np.where(sizes, sizes, np.inf)
         return Curvature(groups, groups.directions(x), along, across)
 
-    def hessian_root(self, x: Array) -> Any:
-        """Return the sparse symmetric root of ∇²R at x, or None if R is piecewise linear.
+    def face(self, z: Array, low: Array, error: Array, q: Array) -> GroupFace | SpectralFace:
+        """Return the face at z + low, whose entries may be wrong by `error`, for the guess q."""
+        return GroupFace(self, z, error, q)
 
-        The curvature is ρ_g along x_g, and ρ_g + ω_g/‖x_g‖ across it.
-        """
-        along = np.sqrt(self.curvatures)
-        if self.groups.single:
-            return scipy.sparse.diags_array(along) if self.strongly_convex else None
-        sizes = self.groups.norms(x)
-        across = np.sqrt(self.curvatures + self.weights / np.where(sizes, sizes, np.inf))
-        return self.groups.along_and_across(x, along, across)
+    def projection(self, q: Array) -> tuple[Array, Callable[[], Curvature | SpectralCurvature]]:
+        """Return the point of the dual ball nearest to q, and a function for the map's Jacobian."""
+        groups, weights = self.groups, self.weights
+
+        def jacobian() -> Curvature:
+            sizes = self.balls.sizes(q)
+            along = np.where(sizes < weights, 1.0, 0.0)
+            across = np.divide(weights, sizes, out=along.copy(), where=sizes > weights)
+            across = np.where(groups.widths > 1, across, along)
+            return Curvature(groups, groups.directions(q), along, across)
+
+        return self.balls.project(q, weights), jacobian
 
     @cached_property
     def ball(self) -> SignSet:

@@ -1,6 +1,6 @@
 """The nuclear norm, whose solutions have low rank."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, constant
+from feasible_bpdn.linear.curvature import SpectralCurvature
 from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.penalties.balls import Euclidean, Spectral, product
+from feasible_bpdn.penalties.faces import SpectralFace
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty, as_shape
 from feasible_bpdn.penalties.regulariser import Term
@@ -55,6 +57,29 @@ class NuclearNorm(GroupNorm):
 
     balls: Spectral
     is_separable = False
+
+    def face(self, z: Array, low: Array, error: Array, q: Array) -> SpectralFace:
+        """Return the face at z + low."""
+        return SpectralFace(self.balls.shape, float(self.weights[0]), z, low, error, q)
+
+    def projection(self, q: Array) -> tuple[Array, Callable[[], SpectralCurvature]]:
+        """Return U·f(Σ)·Vᵀ for q = UΣVᵀ and f(σ) = min(σ, ω), and a function for its Jacobian.
+
+        That scales the symmetric part by (f_i − f_j)/(σ_i − σ_j), the skew part by
+        (f_i + f_j)/(σ_i + σ_j), and the rest by f_i/σ_i.
+        """
+        U, sigma, Vt = np.linalg.svd(q.reshape(self.balls.shape), full_matrices=False)
+        f, inside = np.minimum(sigma, self.weights[0]), 1.0 * (sigma < self.weights[0])
+
+        def quotients(combined: Any) -> Array:
+            above, below = combined.outer(f, f), combined.outer(sigma, sigma)
+            return np.divide(above, below, out=np.outer(inside, inside), where=below != 0)
+
+        def jacobian() -> SpectralCurvature:
+            skew = quotients(np.add)
+            return SpectralCurvature(U, Vt, np.abs(quotients(np.subtract)), skew, np.diag(skew))
+
+        return ((U * f) @ Vt).ravel(), jacobian
 
     def at(self, x: Array) -> Subdifferential:
         """Return ∂R(X), in bases that start with X's singular vectors.

@@ -4,8 +4,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
-from feasible_bpdn.base.arguments import Array, as_flag, as_numbers, as_real, as_vector
+from feasible_bpdn.base.arguments import Array, as_array, as_flag, as_numbers, as_real, as_vector
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.errors import InputError
@@ -17,6 +18,20 @@ from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
+
+
+def or_identity(A: Any, data: Any, name: str, penalty: Any) -> tuple[Any, Any]:
+    """Return A, which None makes the identity, and b or x as a vector if it is an image."""
+    penalty = as_penalty(penalty)
+    if A is not None:
+        return A, penalty.flat(data)
+    if penalty.shape is None and penalty.tasks is None and as_array(data, name).ndim > 1:
+        data = np.ma.ravel(data) if np.ma.isMaskedArray(data) else np.ravel(data)
+    shape = as_array(data := penalty.flat(data), name).shape
+    if not (shape and shape[0]) or (penalty.shape and shape[0] != penalty.columns):
+        wanted = f"the penalty's shape, {penalty.shape}" if penalty.shape else "some entries"
+        raise InputError(f"{name} has shape {shape}; with A=None, it must have {wanted}")
+    return scipy.sparse.eye_array(shape[0], format="csc"), data
 
 
 def as_intercept(value: Any, tasks: int | None) -> Any:
@@ -47,6 +62,8 @@ class RealForm:
     dtype : type
     matrix : Matrix
     R : Regulariser
+    kept : dict
+        What other parts derive from it, and would hate to repeat.
     """
 
     def __init__(self, given: Matrix, penalty: Any, intercept: bool, *data: Any) -> None:
@@ -57,6 +74,8 @@ class RealForm:
         self.width = (self.tasks or 1) * (2 if self.dtype is complex else 1)
         self.length = given.shape[1] * self.width  # of x without the intercept
         self.R = self.penalty.regulariser(given.shape[1], self.width)
+        self.size = self.length + intercept * self.width  # the same with it
+        self.kept: dict[str, Any] = {}
 
     @cached_property
     def norm(self) -> GroupNorm:
@@ -83,6 +102,13 @@ class RealForm:
         lengths = self.given.lengths
         usual = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
         return float(reciprocal(np.sqrt(self.given.shape[0]) / usual))
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The norm of each column of the real matrix; for an operator, rough upper bounds."""
+        last = [self.constant * np.sqrt(self.given.shape[0])] if self.intercept else []
+        lengths = np.r_[self.given.lengths, last] if last else self.given.lengths
+        return lengths if self.width == 1 else np.repeat(lengths, self.width)
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -190,7 +216,7 @@ class RealForm:
 
         Where the mean is large the subtraction is exact, and it then no longer swamps the rest.
         """
-        offset = self.with_best_intercept(np.zeros(self.length + self.intercept * self.width), b)
+        offset = self.with_best_intercept(np.zeros(self.size), b)
         return (b - self.dot(offset) if self.intercept else b), offset
 
     def with_best_intercept(self, x: Array, b: Array) -> Array:
@@ -244,19 +270,19 @@ def pose(
     return form, x
 
 
-class NormAsPenalty(Penalty):
-    """A `GroupNorm`, which is in real coordinates already, as the penalty of another form."""
+class TermsAsPenalty(Penalty):
+    """Terms that are in real coordinates already, as the penalty of another form."""
 
-    kind, part = "norm", "group"
-    _norm: GroupNorm
+    kind, part = "terms", "group"
+    _terms: tuple[Term, ...]
 
-    def __init__(self, norm: GroupNorm) -> None:
-        vars(self).update(_norm=norm)
+    def __init__(self, *terms: Term, tasks: int | None = None) -> None:
+        vars(self).update(_terms=terms, tasks=tasks)
 
     def parameters(self) -> dict[str, Any]:
         """Return nothing: it is never shown or saved."""
         return {}
 
     def terms(self, n: int, width: int) -> list[Term]:
-        """Return the norm as it is."""
-        return [Term(self._norm)]
+        """Return the terms as they are."""
+        return list(self._terms)

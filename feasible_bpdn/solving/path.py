@@ -16,9 +16,11 @@ from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.instances import Instance
+from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty
+from feasible_bpdn.problem.form import or_identity
 from feasible_bpdn.solving.path_plot import draw_path
-from feasible_bpdn.solving.solve import Posed, as_lambda
+from feasible_bpdn.solving.solve import as_lambda, as_problem, as_result, copied, outcomes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,8 +121,8 @@ def solve_path(
 
     Parameters
     ----------
-    A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
-    b : array_like, shape (k,), or (k, tasks) with `Joint`
+    A, b
+        As in `solve`.
     lams : int or array_like
         How many values to take, in equal ratios from λ_max down; or the values, in any order.
     ratio : float
@@ -152,21 +154,24 @@ def solve_path(
         wanted.extend(chosen(lambda_max))
         return sorted(set(wanted), reverse=True)
 
-    posed = Posed(A, b, penalty, intercept, loss, sample_weight, many=True)
-    outcomes = posed.solve("lam", levels, None, seconds)
-    undecided = {lam: one for lam, one in outcomes.items() if isinstance(one, UndecidedError)}
+    A, b = or_identity(A, b, "b", penalty)
+    # The copy is stored by columns, which are then quick to pick.
+    given = as_matrix(A) if isinstance(A, Matrix) else copied(as_matrix(A, own=False), "F")
+    problem = as_problem(given, b, penalty, intercept, loss, sample_weight)
+    found = outcomes(problem, "lam", levels, None, seconds)
+    results = {lam: as_result(one, given) for lam, one in found.items()}
+    undecided = {lam: one for lam, one in results.items() if isinstance(one, UndecidedError)}
     if undecided:
         first, error = next(iter(undecided.items()))
-        if len(undecided) == len(outcomes):
+        if len(undecided) == len(results):
             raise error
         warnings.warn(
-            f"{len(undecided)} of {len(outcomes)} values of λ are left out of the path and listed "
+            f"{len(undecided)} of {len(results)} values of λ are left out of the path and listed "
             f"in path.undecided; λ = {first:.6g} is {error}",
             stacklevel=2,
         )
-    given = posed.form.given
     names = map(str, given.column_labels or (f"x{j}" for j in range(given.shape[1])))
-    instances = (one for one in map(outcomes.get, wanted) if isinstance(one, Instance))
+    instances = (one for one in map(results.get, wanted) if isinstance(one, Instance))
     return SolutionPath(tuple(instances), undecided, tuple(names))
 
 

@@ -10,19 +10,15 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.base.arguments import as_flag, as_nonnegative, as_positive
 from feasible_bpdn.base.progress import OutOfTime, checkpoint, deadline, progress_bar
 from feasible_bpdn.errors import InputError, UndecidedError
-from feasible_bpdn.feasibility.framing import undecided
+from feasible_bpdn.feasibility.framing import OVERFLOW, undecided
 from feasible_bpdn.feasibility.verdict import Verdict
-from feasible_bpdn.instances.formulations import as_level
-from feasible_bpdn.instances.instance import Instance
-from feasible_bpdn.instances.regression import observed, require_regression
+from feasible_bpdn.instances.instance import Instance, from_point
 from feasible_bpdn.linear import Matrix, as_matrix
-from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
-from feasible_bpdn.problem.form import RealForm
-from feasible_bpdn.solving.certification import Solved
-from feasible_bpdn.solving.continuation import Unsolved
-from feasible_bpdn.solving.regression import RegressionSolver
-from feasible_bpdn.solving.solver import solver_for
+from feasible_bpdn.problem.form import or_identity
+from feasible_bpdn.problem.formulations import as_level
+from feasible_bpdn.problem.problem import Problem
+from feasible_bpdn.solving.driver import Driver, Solved, Unsolved
 
 
 def solve(
@@ -44,14 +40,16 @@ def solve(
     Parameters
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
+        None stands for the identity.
     b : array_like, shape (k,), or (k, tasks) with `Joint`
+        It may also have the shape of the penalty's image, and so may `sample_weight`.
     lam, sigma, tau : float
         Exactly one of: λ, to minimise ½‖Ax − b‖₂² + λ·R(x); σ, to minimise R(x) subject to
         ‖Ax − b‖₂ ≤ σ, which may be 0; τ, to minimise ‖Ax − b‖₂ subject to R(x) ≤ τ.
     start : array_like, shape (n,), optional
         Any rough answer, or the solution for a nearby λ. It changes only the time taken.
     penalty : Penalty, optional
-        R, by default the ℓ1 norm. `TV` and `Analysis` need a D with independent rows.
+        R, by default the ℓ1 norm.
     intercept : bool
         Whether to fit an unpenalised constant too. Its value is the instance's `intercept`.
     loss : {"squared", "logistic", "poisson"}
@@ -65,9 +63,10 @@ def solve(
     Returns
     -------
     Instance
-        Its b is a copy of the caller's, and its x has exact zeros. ``origin["margin"]`` is that
-        of y = (b − Ax)/λ, and ``origin["unique"]`` says whether x is the only solution. For a σ
-        so large that x = 0, the instance has λ = λ_max and its own, smaller σ.
+        Its b is a copy of the caller's. Its x is a vector, and is within `error_bound` of the exact
+        minimiser. ``origin["margin"]`` is that of y = (b − Ax)/λ, and ``origin["unique"]`` says
+        whether x is the only solution. For a σ so large that R(x) = 0, the instance has λ = λ_max
+        and its own, smaller σ.
         For σ = 0 it is ``instance.bp0`` that has the caller's b, to rounding.
 
     Raises
@@ -76,18 +75,11 @@ def solve(
         If σ is below the least misfit, or τ so large that it does not bind. The message has
         the limit.
     UndecidedError
-        If no x passed the checker, or rounding leaves it in doubt. ``error.x`` is the best found.
+        If no x was shown to be within 1e-6 of its size from a minimiser, or time ran out.
+        ``error.x`` is the best found.
 
     Notes
     -----
-    Where rounding swamps the optimality conditions of least squares, and A has entries, x is
-    refined and tested in twice the precision. It is then the minimiser for exactly the b given.
-    Its error is at most 1e-9 of its size, and is usually that of one rounding. This requires that
-    the support's columns, scaled to one length, have a condition number below 1e8. With ties or
-    dependent columns, it is also required that rounding b moves the minimiser by at most 1e-6 of
-    its size. The instance's y is then the exact certificate, rounded, so Aᵀy may miss its
-    conditions by more than the 1e-7 that `certify` allows.
-
     A refusal of σ or τ is true for an A and b within rounding of those given. So rows that are
     1e15 times smaller than others do not count towards it.
     """
@@ -97,9 +89,13 @@ def solve(
     name = given[0]
     level = as_lambda(lam) if name == "lam" else as_nonnegative(levels[name], name)
     seconds = None if time_limit is None else as_positive(time_limit, "time_limit")
-    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
-    first = None if start is None else posed.form.check_x(start, "start")
-    (outcome,) = posed.solve(name, lambda _: [level], first, seconds).values()
+    A, b = or_identity(A, b, "b", penalty)
+    problem = as_problem(as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight)
+    first = None if start is None else problem.form.check_x(start, "start")
+    found = outcomes(problem, name, lambda _: [level], first, seconds)
+    # Copying A last lowers the peak of memory.
+    own = problem.form.given if isinstance(A, Matrix) else copied(problem.form.given, "K")
+    outcome = as_result(found[level], own)
     if isinstance(outcome, UndecidedError):
         raise outcome
     return outcome
@@ -122,7 +118,9 @@ def lambda_max(
     Parameters
     ----------
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
+        None stands for the identity.
     b : array_like, shape (k,), or (k, tasks) with `Joint`
+        It may also have the shape of the penalty's image, and so may `sample_weight`.
     penalty, intercept, loss, sample_weight
         As in `solve`.
 
@@ -130,8 +128,18 @@ def lambda_max(
     -------
     float
     """
-    posed = Posed(A, b, penalty, intercept, loss, sample_weight)
-    return posed.solver(None).lambda_max()
+    A, b = or_identity(A, b, "b", penalty)
+    problem = as_problem(as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight)
+    with progress_bar("Finding λ_max"):
+        return _lambda_max(Driver(problem, None))
+
+
+def _lambda_max(driver: Driver) -> float:
+    try:
+        return driver.lambda_max()
+    except (Unsolved, np.linalg.LinAlgError) as failure:
+        reason = str(failure) if isinstance(failure, Unsolved) else OVERFLOW
+        raise UndecidedError(undecided(driver.problem.form, driver.best, reason)) from None
 
 
 def as_lambda(value: Any, name: str = "lam") -> float:
@@ -143,102 +151,52 @@ def as_lambda(value: Any, name: str = "lam") -> float:
     return as_level(value, name, remedy)
 
 
-class Posed:
-    """The caller's problem, checked. `form` and `b` are in real coordinates.
+def as_problem(
+    A: Matrix, b: ArrayLike, penalty: Penalty | None, intercept: bool, loss: str, weights: Any
+) -> Problem:
+    """Check the arguments of `solve`."""
+    weights = weights if weights is None else as_penalty(penalty).flat(weights)
+    return Problem.of(A, b, penalty, as_flag(intercept, "intercept"), loss, weights)
 
-    The instances get a copy of A. For `many` solves it is made first and stored by columns, which
-    are then quick to pick. For one, making it last lowers the peak of memory.
-    """
 
-    def __init__(
-        self,
-        A: Any,
-        b: ArrayLike,
-        penalty: Penalty | None,
-        intercept: bool,
-        loss: str,
-        sample_weight: ArrayLike | None,
-        many: bool = False,
-    ) -> None:
-        matrix, self._is_own = as_matrix(A, own=False), isinstance(A, Matrix)
-        if many and not self._is_own:
-            matrix, self._is_own = _copied(matrix, "F"), True
-        self.misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
-        data = observed(matrix, b, as_penalty(penalty).tasks, self.misfit)
-        self.form = RealForm(matrix, penalty, as_flag(intercept, "intercept"), data)
-        require_regression(self.form, self.misfit)
-        self.b = self.form.real(data)
-
-    def solver(self, start: np.ndarray | None) -> Any:
-        """Return the solver for this loss and this penalty."""
-        if self.misfit.is_plain:
-            return solver_for(self.form, self.b, start)
-        return RegressionSolver(self.form, self.b, self.misfit, start)
-
-    @np.errstate(over="ignore", invalid="ignore")  # what overflows fails the checks
-    def solve(
-        self,
-        name: str,
-        levels: Callable[[Callable[[], float]], list[float]],
-        start: np.ndarray | None,
-        seconds: float | None,
-    ) -> dict[float, Instance | UndecidedError]:
-        """Return the outcome for each of the `levels`, which may depend on a call for λ_max."""
-        outcomes = self._outcomes(name, levels, start, seconds)
-        A = self.form.given if self._is_own else _copied(self.form.given, "K")
-        # The points of a path share what is prepared. One array is as quickly prepared again.
-        if len(outcomes) > 1 or not isinstance(A.source, np.ndarray):
-            A.for_reuse()
-        return {
-            level: self._instance(A, one)
-            if isinstance(one, Solved)
-            else UndecidedError(replace(one, A=A.source))
-            for level, one in outcomes.items()
-        }
-
-    def _outcomes(
-        self, name: str, levels: Any, start: np.ndarray | None, seconds: float | None
-    ) -> dict[float, Solved | Verdict]:
-        solver, outcomes = self.solver(start), dict[float, Any]()
-        wanted = levels(solver.lambda_max)
-        with (
-            deadline(seconds),
-            progress_bar("Solving", len(wanted) if len(wanted) > 1 else None) as advance,
-        ):
+@np.errstate(all="ignore")  # what overflows fails the checks
+def outcomes(
+    problem: Problem,
+    name: str,
+    levels: Callable[[Callable[[], float]], list[float]],
+    start: np.ndarray | None,
+    seconds: float | None,
+) -> dict[float, Solved | Verdict]:
+    """Return the outcome for each of the `levels`, which may depend on a call for λ_max."""
+    driver, found = Driver(problem, start), dict[float, Solved | Verdict]()
+    late = f"the time limit of {seconds or 0:g} s ran out; allow more time"
+    with deadline(seconds):
+        try:
+            wanted = levels(lambda: _lambda_max(driver))
+        except OutOfTime:
+            raise UndecidedError(undecided(problem.form, driver.best, late)) from None
+        with progress_bar("Solving", len(wanted) if len(wanted) > 1 else None) as advance:
             for level in wanted:
                 try:
                     checkpoint()
-                    outcomes[level] = solver.solve(name, level)
-                    continue
-                except OutOfTime:
-                    reason = f"the time limit of {seconds:g} s ran out; allow more time"
-                except Unsolved as failure:
-                    reason = str(failure)
-                finally:
-                    advance()
-                outcomes[level] = undecided(self.form, solver.best, reason)
-        return outcomes
-
-    def _instance(self, A: Matrix, solved: Solved) -> Instance:
-        form, (problem, y, origin) = self.form, solved
-        b, x, c = form.shaped(problem.b), form.shaped_x(problem.x), form.intercept_of(problem.x)
-        origin = origin if problem.b is self.b else origin | {"formulation": "bp0"}
-        return Instance(
-            A,
-            b,
-            x,
-            form.shaped(y),
-            problem.lam,
-            origin,
-            form.penalty,
-            c,
-            problem.u,
-            self.misfit.loss.name,
-            self.misfit.weights,
-        )
+                    found[level] = driver.solve(name, level)
+                except (OutOfTime, np.linalg.LinAlgError, Unsolved) as failure:
+                    reasons = {OutOfTime: late, Unsolved: str(failure)}
+                    reason = reasons.get(type(failure), OVERFLOW)
+                    found[level] = undecided(problem.form, driver.best, reason)
+                advance()
+    problem.form.kept.clear()
+    return found
 
 
-def _copied(A: Matrix, order: Literal["F", "K"]) -> Matrix:
+def as_result(outcome: Solved | Verdict, A: Matrix) -> Instance | UndecidedError:
+    """Return the instance or the error, with an A that the caller cannot change."""
+    if isinstance(outcome, Verdict):
+        return UndecidedError(replace(outcome, A=A.source))
+    return from_point(outcome.point, outcome.y, outcome.origin, outcome.error_bound, A)
+
+
+def copied(A: Matrix, order: Literal["F", "K"]) -> Matrix:
     """Return a copy of a dense or sparse A, and drop what was derived from it."""
     if A.entries is not A.source:
         return A

@@ -10,7 +10,7 @@ from numpy.linalg import norm
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.instances.formulations import Formulation
+from feasible_bpdn.problem.formulations import Formulation
 
 _ENTRIES = 2**17  # the largest A that is worth an SVD and some thousand products
 _LISTED = 4
@@ -50,7 +50,7 @@ class Answer:
     @cached_property
     def solution(self) -> Array:
         """x*."""
-        return self.problem.problem.x[: self.x.size]
+        return self.problem.point.x[: self.x.size]
 
     @cached_property
     def error(self) -> float:

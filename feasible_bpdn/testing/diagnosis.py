@@ -7,7 +7,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.formulations import Formulation
+from feasible_bpdn.problem.formulations import Formulation
 from feasible_bpdn.testing.answer import Answer
 from feasible_bpdn.testing.distortions import distortions, dropped
 from feasible_bpdn.testing.fixed_points import explain_factor, other_conditions, stuck
@@ -147,7 +147,7 @@ def _zero(problem: Formulation) -> str:
     if misfit.is_plain:
         residual = form.centred(b)
     else:
-        residual = misfit.residual(problem.prediction(np.zeros_like(problem.problem.x)), b)
+        residual = misfit.residual(problem.prediction(np.zeros_like(problem.point.x)), b)
     sizes = form.norm.balls.sizes(form.matrix.tdot(residual))
     least = max((sizes[: weights.size] / weights).max(), 0) / problem.parameter
     return f"it is zero, which solves the problem for {least:.3g}·λ and above"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.losses.squared import Squared
+from feasible_bpdn.problem.formulations import Formulation
 from feasible_bpdn.testing.penalty_slips import distinct
 from feasible_bpdn.testing.variant import Reading, Slip
 

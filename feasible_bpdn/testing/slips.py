@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import Formulation
 from feasible_bpdn.testing.loss_slips import loss_factors, readings, sample_weightings
 from feasible_bpdn.testing.penalty_slips import groupings, orders, regularisers, signs, weightings
 from feasible_bpdn.testing.variant import Fit, Slip, given_norm

@@ -9,7 +9,6 @@ import scipy.optimize
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.instances.formulations import Formulation
 from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
@@ -17,6 +16,7 @@ from feasible_bpdn.losses.loss import Loss
 from feasible_bpdn.penalties import GroupNorm, Penalty, Regulariser
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import Formulation
 from feasible_bpdn.testing.proximal_miss import proximal_miss
 
 _SUPPORT_ENTRIES = 2**14  # the largest A_S with which every variant solves for a multiplier

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import has_faint_rows
-from feasible_bpdn.linear.balance import column_norms
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.verification.optimality import relative
-from feasible_bpdn.verification.restricted import DenseHessian
+from feasible_bpdn.minimisers.levels import Level
+from feasible_bpdn.problem.problem import Point
+from feasible_bpdn.verification.solution import fit_size, penalty_shift, relative
 
 
 class Agreement(StrEnum):
@@ -46,134 +44,82 @@ class Quantity(NamedTuple):
         return Agreement.AGREE
 
 
-def compare(known: Problem, found: Problem) -> tuple[Agreement, str]:
-    """Compare x* with a verified solution of QP_λ for its own λ; return a status and a note."""
-    noise = _rounding_effects(found, known.lam)
-    quantities = [
-        *(_of_x if noise.unique else _of_any_solution)(known, found, noise),
-        *_of_lambda(known, found, noise),
-    ]
-    if (trouble := first_difference(quantities)) is not None:
-        return trouble
-    if noise.unique:
-        return Agreement.AGREE, ""
-    if noise.faint_ridge:
-        return Agreement.INCONCLUSIVE, "only the ridge settles x, and rounding hides the ridge"
-    if noise.faint_rows:
-        return Agreement.INCONCLUSIVE, "only flat or light rows settle x, and rounding hides them"
-    symbol = known.form.penalty.symbol
-    return Agreement.AGREE, f"solutions need not be unique, so Ax and {symbol} were compared"
-
-
-def first_difference(quantities: list[Quantity]) -> tuple[Agreement, str] | None:
-    """Return the status and a note for the worst that does not agree; None if all do."""
-    for one in quantities:
-        if one.status is Agreement.DISAGREE:
-            share = relative(one.error, one.size)
-            return one.status, f"{one.name} differs by {share:.1e} (relative)"
-    for one in quantities:
-        if one.status is Agreement.INCONCLUSIVE:
-            share = relative(one.error, one.size)
-            return (
-                one.status,
-                f"{one.name} differs by {share:.1e}, but rounding could explain that much",
+def compare(known: Point, answer: Level, name: str) -> tuple[Agreement, str]:
+    """Compare x* with the answer to this formulation; return a status and a note."""
+    found, shifts = answer.solution, _shifts(known, answer, name)
+    point = found.point.without_specks()
+    quantities = [*(_of_x if found.unique else _of_any_solution)(known, point, shifts)]
+    if known.tau:  # otherwise every large enough λ has this solution
+        lam = known.problem.lam
+        quantities.append(Quantity("λ", abs(point.problem.lam - lam), lam, lam, shifts.lam, np.inf))
+    for status in (Agreement.DISAGREE, Agreement.INCONCLUSIVE):
+        if one := next((one for one in quantities if one.status is status), None):
+            remark = (
+                " (relative)" if status == "disagree" else ", but rounding could explain that much"
             )
-    return None
+            return status, f"{one.name} differs by {relative(one.error, one.size):.1e}{remark}"
+    shared = f"solutions need not be unique, so Ax and {known.form.penalty.symbol} were compared"
+    return Agreement.AGREE, "" if found.unique else shared
 
 
-def _of_x(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
-    """Yield x, and apart from it the intercept, since a large one would hide any error in x."""
-    difference, cut = found.x - known.x, known.form.length
-    if known.form.intercept:
-        miss = length(difference[cut:])
-        yield Quantity("the intercept", miss, length(known.x), np.inf, noise.x, blur=np.inf)
-    sizes = known.norm.groups.norms(_yardstick(known, found))
-    yield _summed("x", length(difference[:cut]), sizes, known, noise.x)
+class _Shifts(NamedTuple):
+    """How far rounding can take the answer from x*."""
 
-
-def _of_any_solution(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
-    """Yield what makes x a solution where there may be several: its domain, Ax and R(x)."""
-    form, norm, x = known.form, known.norm, _yardstick(known, found)
-    below = length(norm.negative(known.x))
-    yield _summed("the negative part of x*", below, norm.groups.norms(x), known, 0.0)
-    used, terms = np.flatnonzero(x), np.zeros_like(x)
-    terms[used] = x[used] * column_norms(known.matrix.columns(used))
-    misfit = length(form.dot(found.x - known.x))
-    yield _summed("Ax", misfit, norm.groups.norms(terms), known, noise.fit)
-    steepest = length(norm.slopes(known.x))
-    rise = abs(norm.value(found.x) - norm.value(known.x))
-    yield _summed(form.penalty.symbol, rise, norm.terms(x), known, noise.x * steepest)
-
-
-def _of_lambda(known: Problem, found: Problem, noise: "_Effects") -> Iterator[Quantity]:
-    """Yield λ, unless R(x*) = 0: then every large enough λ has this solution."""
-    if known.norm.value(known.without_dust().x):
-        yield Quantity("λ", abs(found.lam - known.lam), known.lam, known.lam, noise.lam, np.inf)
-
-
-def _yardstick(known: Problem, found: Problem) -> Array:
-    """Return the x by which errors are measured: x* without its intercept, unless that is zero."""
-    form = known.form
-    own, other = (form.real_x(form.shaped_x(one.without_dust().x)) for one in (known, found))
-    return own if own.any() else other
-
-
-def _summed(name: str, error: float, parts: Array, known: Problem, rounding: float) -> Quantity:
-    """Return a quantity that has a part for each group."""
-    least = np.min(parts, where=(parts > 0) & (known.norm.weights > 0), initial=np.inf)
-    return Quantity(name, error, length(parts), least, rounding)
-
-
-class _Effects(NamedTuple):
-    unique: bool
-    faint_ridge: bool
-    faint_rows: bool
-    fit: float
     x: float
+    fit: float
+    tau: float
     lam: float
 
 
-def _rounding_effects(found: Problem, lam: float) -> _Effects:
-    """Bound, to first order, what rounding does to a solution x, to its fit Ax and to λ.
+def _shifts(known: Point, answer: Level, name: str) -> _Shifts:
+    """Add the error bound, the effect of rounding the data, and that of the error in σ or τ.
 
-    Let M be `DenseHessian`'s on the groups at their bounds, with condition κ, and r = b − Ax.
-    Rounding perturbs b and each column by the share γ. As for any least-squares problem (Wedin,
-    1973), the fit then moves by at most
-
-        δ = γ·(‖b‖ + Σ ‖a_j‖·|x_j| + κ·‖r‖).
-
-    Mx moves with λ at the speed p = ‖M⁺ᵀ∇R‖. So τ = R(x) changes by p² for each unit of λ, and
-    σ = ‖r‖ by λp²/σ; errors of p·δ in τ and of δ in σ give δλ = δ/p·max(1, σ/(λp)). That moves the
-    fit by p·δλ more, and x by the whole of it over M's least singular value.
-
-    For another loss these are the matrix and r of the local model. A flat row makes that r huge, so
-    δ is at most ‖e‖ over M's least singular value, for the gradient's error e. The error of σ²/2
-    is then the objective's, and not σ·δ.
+    σ and τ come from x*, which rounding has moved. At a solution, σ·dσ = −λ·dτ.
     """
-    norm, x, C, model = found.norm, found.x, found.C, found.model
-    slack = C.weights - C.balls.sizes(found.w) - found.rounding
-    # More than k columns are dependent, and a few more show that as well as all of them.
-    tight = np.flatnonzero(slack <= tolerances.TIE * C.weights)[: C.held.size + found.b.size + 1]
+    bound, tau = answer.solution.bound, penalty_shift(answer.solution)
+    x, fit = bound.sensitivity[0] + bound.to_nearest, (bound.sensitivity[1] + bound.energy)
+    fit /= bound.M.rows.max() or 1.0
+    if name == "qp":
+        return _Shifts(x, fit, tau, 0.0)
+    level = tau
+    if name == "bp":
+        level = relative(known.problem.lam * tau, known.sigma) + known.residual_error / (
+            bound.M.rows.max() or 1.0
+        )
+    moved = (level := level + answer.miss) * answer.x_slope
+    slope, longest = length(bound.part.pull(bound.u)), length(bound.part.lengths)
+    return _Shifts(x + moved, fit + longest * moved, tau + slope * moved, level * answer.lam_slope)
 
-    def hessian(groups: Indices) -> DenseHessian:
-        entries = norm.groups.entries(groups)
-        return DenseHessian(model.matrix.columns(entries), norm.part(groups), x[entries], found.lam)
 
-    whole, misfit = hessian(active := np.union1d(C.held, tight)), length(model.residual)
-    terms = length(model.b) + float(
-        np.abs(x[C.fixed]) @ column_norms(model.matrix.columns(C.fixed))
-    )
-    fit = tolerances.rounding(found.b.size) * (terms + whole.span.condition * misfit)
-    lam_effect, sigma_effect = 0.0, misfit / lam * fit  # that of σ²/2, over λ
-    if not found.misfit.is_squared:
-        errors = found.lam * found.errors[norm.groups.entries(active)]
-        fit = min(fit, length(whole.weights * errors) / whole.span.smallest)
-        sigma_effect = found.objective_rounding / lam
-    if speed := length(hessian(C.held).solve(C.values)):
-        lam_effect = max(fit, sigma_effect / speed) / speed
-        fit += lam_effect * speed
-    x_effect = fit / whole.span.smallest * whole.weights.max(initial=0)
-    unique = bool(whole.span.independent)
-    faint_ridge = not unique and model.has_faint_ridge(active)
-    faint_rows = not unique and has_faint_rows(found, active)
-    return _Effects(unique, faint_ridge, faint_rows, fit, x_effect, lam_effect)
+def _of_x(known: Point, found: Point, shifts: _Shifts) -> Iterator[Quantity]:
+    """Yield x, and apart from it the intercept, since a large one would hide any error in x."""
+    difference, form = found.x - known.x, known.form
+    if form.intercept:
+        miss = length(difference[form.length :])
+        rounding = (shifts.fit + length(form.lengths) * shifts.x) / form.lengths[-1]
+        yield Quantity("the intercept", miss, length(known.x), np.inf, rounding, blur=np.inf)
+    x = _yardstick(known, found)
+    yield Quantity("x", length(difference[: form.length]), length(x), _least(known, x), shifts.x)
+
+
+def _of_any_solution(known: Point, found: Point, shifts: _Shifts) -> Iterator[Quantity]:
+    """Yield what makes x a solution where there may be several: its domain, Ax and R(x)."""
+    form, R, x = known.form, known.form.R, _yardstick(known, found)
+    below = length(R.negative(known.x))
+    yield Quantity("the negative part of x*", below, length(R.image(x)), _least(known, x), 0.0)
+    misfit, terms = length(form.dot(found.x - known.x)), x * form.lengths
+    yield Quantity("Ax", misfit, fit_size(form, x), _least(known, terms), shifts.fit)
+    parts = R.parts(x)
+    least = parts[parts > 0].min(initial=np.inf) if R.is_separable else np.inf
+    yield Quantity(form.penalty.symbol, abs(found.tau - known.tau), parts.sum(), least, shifts.tau)
+
+
+def _yardstick(known: Point, found: Point) -> Array:
+    """Return the x by which errors are measured: x* without its intercept, unless that is zero."""
+    own, other = (known.form.real_x(known.form.shaped_x(one.x)) for one in (known, found))
+    return own if own.any() else other
+
+
+def _least(known: Point, x: Array) -> float:
+    """Return the size of the smallest nonzero. An image may have jumps of any size."""
+    return known.form.norm.least_size(x) if known.form.R.is_separable else np.inf

@@ -3,31 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 
-import numpy as np
-
-from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.formulations import NOISY
-from feasible_bpdn.instances.instance import as_problem, from_problem
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
+from feasible_bpdn.instances.instance import as_point
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.problem.form import RealForm
+from feasible_bpdn.problem.formulations import NOISY
+from feasible_bpdn.problem.problem import Point
 from feasible_bpdn.verification.comparison import Agreement, compare
-from feasible_bpdn.verification.composite.comparison import compare_composite
-from feasible_bpdn.verification.composite.conditions import Conditions
-from feasible_bpdn.verification.composite.face import size_limit
-from feasible_bpdn.verification.composite.resolve import Resolver
-from feasible_bpdn.verification.optimality import objective_scale, relative
-from feasible_bpdn.verification.resolve import most_columns, resolve
-from feasible_bpdn.verification.restricted import Answer
-from feasible_bpdn.verification.rows import counted, passes_on_all_rows
+from feasible_bpdn.verification.optimality import objective_scale
+from feasible_bpdn.verification.resolve import column_limit, resolve, size_limit
+from feasible_bpdn.verification.solution import Claim, relative
 
 
 @dataclass(frozen=True)
@@ -135,135 +124,78 @@ def cross_check(instance: Instance, solver: str | None = None) -> CrossCheck:
 
     Notes
     -----
-    Each solve sees A, b, the penalty and its one parameter. It starts from x = 0, and adds columns
-    as they violate the optimality conditions. Its answer is refined on its own support, and counts
-    only once it meets the conditions on all columns. It must then give back x*, the intercept and
-    the other two parameters. The formulation ``bp0`` is not solved.
+    Each solve sees A, b, the penalty, the loss and its one parameter. For a separable penalty it
+    starts from x = 0, and adds columns as they violate the optimality conditions. Its answer is
+    refined by the Newton method of `solve`, while λ is adjusted until σ or τ is met, and counts
+    only once it has an error bound. It must then give back x*, the intercept and the other two
+    parameters. The formulation ``bp0`` is not solved.
 
     A row is inconclusive if rounding would have to explain more than 1e-5 of ‖x*‖, or more than
-    1e-3 of λ or of the smallest nonzero. For x* = 0, λ is not compared, since every large enough
-    λ has that solution.
+    1e-3 of λ or of the smallest nonzero. The smallest jump or singular value sets no such limit.
+    If R(x*) = 0, λ is not compared, since every large enough λ has that solution.
 
-    If the columns at their bounds are dependent, the solution need not be unique. Then Ax and R(x)
-    are compared instead of x, and x* must satisfy any positivity constraint. If only a ridge
-    decides among those columns, and rounding hides it, the row is inconclusive.
+    If the solution need not be unique, Ax and R(x) are compared instead of x, and x* must satisfy
+    any positivity constraint.
 
-    **Other losses and sample weights.** For the logistic and Poisson losses, cvxpy uses exponential
-    cones, and σ² is the deviance. The answer is refined by a sequence of weighted least-squares
-    problems, and the tolerance is the same. Rows of weight zero are removed first, here and in
-    `verify` and `score`, so they neither make x* unique nor add to the rounding. Rounding can also
-    hide a row whose weight is tiny, or at which the loss is flat. If only such rows determine x,
-    the cross-check is inconclusive, and so is `verify` with `tol`.
-
-    **Total variation, analysis penalties, the nuclear norm and sums.** cvxpy solves the whole
-    problem, without seeing the instance's u. Its answer is refined by an augmented Lagrangian
-    method with Newton steps, while λ is adjusted until σ or τ is met. The zeros of Dx are then made
-    exact, and the answer has to pass the last check with its own u. The tolerance is 1e-8 of ‖x*‖
-    plus rounding, however small the smallest jump is. An answer that cannot be refined that far
-    never agrees, but it disagrees if its objective in QP_λ is lower than that of x*.
-
-    The refinement can fall short if the margin is 0, as it usually is with ``noise=``, and the
-    penalty is curved, as isotropic total variation and the nuclear norm are. The row is then
-    inconclusive, and its ``distance`` still tells how near the answer came.
+    For the logistic and Poisson losses, cvxpy uses exponential cones, and σ² is the deviance. Rows
+    of weight zero are removed first, here and in `verify` and `score`, so they neither make x*
+    unique nor add to the rounding.
     """
-    problem = as_problem(instance)
-    return cross_checked(problem if problem.form.R.is_separable else Conditions(problem), solver)
+    return cross_checked(Claim(as_point(instance)), solver)
 
 
-def cross_checked(known: Problem | Conditions, solver: str | None) -> CrossCheck:
-    """Cross-check a separable problem, or any other with what is known of its conditions."""
-    solvers, rows = backends.solvers_to_try(solver := backends.solver_name(solver)), []
-    if isinstance(known, Problem):
-        row = partial(_row, known, counted(known).without_dust(), solvers=solvers)
-    else:
-        row = partial(_composite_row, known, solver=solver)
+def cross_checked(claim: Claim, solver: str | None) -> CrossCheck:
+    """Cross-check the point of a claim."""
+    balls, solver, rows = claim.point.form.R.outer.balls, backends.solver_name(solver), []
+    solvers = [solver] if solver else backends.solvers_with_cone(None, balls.cone, balls.order)
     with progress_bar("Cross-checking", len(NOISY)) as advance:
         for name in NOISY:
-            rows.append(row(name))
+            rows.append(_row(claim, name, solvers))
             advance()
     return CrossCheck(tuple(rows))
 
 
-def _row(whole: Problem, known: Problem, name: str, solvers: list[str]) -> Row:
-    """Solve one formulation. Large means make columns nearly equal to the intercept's.
-
-    So a row that stays open is tried again without them, which changes only the intercept.
-    """
-    row, form = _solved_row(whole, known, name, solvers), known.form
-    if row.status is Agreement.INCONCLUSIVE and form.intercept and form.given.size <= DENSE_ENTRIES:
-        A, (x, c) = form.given.toarray(), form.parts(known.x)
-        means = A.mean(axis=0)
-        centred = RealForm(Matrix(A - means), form.penalty, True, x)
-        shifted = replace(known, form=centred, x=centred.real_x(x, c + means @ x))
-        second = _solved_row(shifted, shifted, name, solvers)
-        if second.status is Agreement.AGREE and passes_on_all_rows(whole, known):
-            return second
-    return row
-
-
-def _solved_row(whole: Problem, known: Problem, name: str, solvers: list[str]) -> Row:
-    form, limit = known.form, most_columns(known)
-    posed, answers = NOISY[name](known), [Answer(None, "too_large")]
-    b, offset = form.split(known.b) if known.misfit.is_squared else (known.b, 0.0)
-    if np.count_nonzero(known.x) < limit:
-        answers = []
-        for solver in solvers:
-            answers.append(resolve(name, replace(known, b=b), posed.parameter, solver))
-            if answers[-1].x is not None or answers[-1].status == "too_large":
-                break
-    answer = answers[-1] if answers[-1].x is not None else answers[0]
-    row = Row(name, Agreement.INCONCLUSIVE, answer.solver, answer.status)
+def _row(claim: Claim, name: str, solvers: list[str]) -> Row:
+    """Solve one formulation, with one solver after another until an answer can be refined."""
+    known, row, answers = claim.point, Row(name, Agreement.INCONCLUSIVE), []
+    if limit := size_limit(known):
+        return replace(row, solver_status="too_large", note=f"too large for cvxpy: {limit}")
+    for solver in solvers:
+        answers.append(answer := resolve(name, known.problem, NOISY[name](known).parameter, solver))
+        is_unbounded = answer.raw is not None and claim.solution is None  # no solver can mend that
+        if answer.found is not None or answer.status == "too_large" or is_unbounded:
+            break
+    answer = answer if answer.found is not None else answers[0]
+    row = replace(row, solver=answer.solver, solver_status=answer.status)
+    if answer.status == "too_large":
+        return replace(row, note=f"too large for cvxpy: {column_limit(known.problem)}")
     if answer.raw is not None:
         row = replace(row, raw_distance=_distance(answer.raw, known))
-    if answer.status == "too_large":
-        return replace(row, note=f"too large for cvxpy: it needs more than {limit:,} columns")
-    if answer.raw is None and len(solvers) == 1:
+    elif len(solvers) == 1:
         return replace(row, note="this solver failed, or cannot take the problem; name none")
-    if answer.x is None or answer.raw is None:
+    if answer.found is None:
         return replace(row, note="no solver's answer could be refined to a solution")
-    # Where the constraint does not bind, λ is 0; a tiny one keeps w = Aᵀr/λ finite.
-    lam = answer.lam or tolerances.EPS * known.lam
-    found = replace(known, x=answer.x + offset, lam=lam)
-    if not (found.has_the_matrix() and passes_on_all_rows(whole, found)):
-        return replace(row, note="the solver's refined answer failed the last check")
-    status, note = compare(known, found)
-    if status is Agreement.DISAGREE and known.holds is not False:
+    status, note = compare(known, answer.found, name)
+    if status is Agreement.DISAGREE and claim.holds is not False:
         status = Agreement.INCONCLUSIVE
         note += ", yet x* meets the optimality conditions as far as rounding lets them show"
-    return _measured(replace(row, status=status, note=note), known, answer.x, answer.lam)
+    return _measured(replace(row, status=status, note=note), known, answer.found.solution.point)
 
 
-def _composite_row(known: Conditions, name: str, solver: str | None) -> Row:
-    problem, form = known.problem, known.problem.form
-    row = Row(name, Agreement.INCONCLUSIVE)
-    if limit := size_limit(form):
-        return replace(row, solver_status="too_large", note=f"too large for cvxpy: it has {limit}")
-    resolver = Resolver(name, form, problem.b, NOISY[name](problem).parameter)
-    used, status, raw = resolver.ask_cvxpy(solver)
-    row = replace(row, solver=used, solver_status=status)
-    if raw is None:
-        remedy = "this solver failed, or cannot take the problem; name none"
-        return replace(row, note=remedy if solver else "no solver gave an answer")
-    agreement, note = compare_composite(known, found := resolver.refine(raw))
-    row = replace(row, status=agreement, note=note, raw_distance=_distance(raw.x, problem))
-    return _measured(row, problem, found.point.x, found.point.lam)
-
-
-def _measured(row: Row, known: Problem, x: Array, lam: float) -> Row:
+def _measured(row: Row, known: Point, found: Point) -> Row:
     """Return the row with the figures of a refined answer."""
-    instance, shaped = from_problem(known, None, {}), known.form.shaped_x(x)
-    posed = instance.formulation(row.formulation)
-    difference = abs(posed.objective(shaped) - posed.optimal_value)
+    posed = NOISY[row.formulation](known)
+    difference = abs(posed.objective(known.form.shaped_x(found.x)) - posed.optimal_value)
     return replace(
         row,
-        distance=_distance(x, known),
+        distance=_distance(found.x, known),
         objective_difference=relative(difference, objective_scale(posed)),
-        lam=lam if instance.tau or row.formulation == "qp" else None,
-        sigma=instance.ls.objective(shaped),
-        tau=instance.bp.objective(shaped),
+        lam=found.problem.lam if known.tau or row.formulation == "qp" else None,
+        sigma=found.sigma,
+        tau=found.tau,
     )
 
 
-def _distance(x: Array, known: Problem) -> float:
+def _distance(x: Array, known: Point) -> float:
     cut = known.form.length
     return relative(length((x - known.x)[:cut]), length(known.x[:cut]))

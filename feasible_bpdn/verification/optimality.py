@@ -1,20 +1,18 @@
 """The optimality conditions of QP_λ, recomputed from A, b and λ."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.instances.formulations import Formulation
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.instances.regression import Regression
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.verification.composite.conditions import Conditions, implied_lambda
-from feasible_bpdn.verification.rows import counted, passes_on_all_rows
+from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
+from feasible_bpdn.problem.formulations import Formulation
+from feasible_bpdn.problem.problem import Point
+from feasible_bpdn.verification.solution import Claim, relative
 
 _CONE_ROUNDS = 5
 
@@ -28,8 +26,8 @@ class Optimality:
     Attributes
     ----------
     holds : bool or None
-        Whether it does, to rounding. None if rounding swamps w, so that the test is empty, or if
-        a penalty on Dx leaves it open: no u was found that shows it, and nothing that refutes it.
+        Whether x* is as near to the minimiser as rounding the data explains. None if no error bound
+        was found, or if rounding could move the minimiser by more than 1e-5 of its size.
     support_error : float
         The largest miss on the support: max|w_S − s| for the ℓ1 norm. For a penalty that is not
         separable, the largest entry of w − Dᵀu.
@@ -40,7 +38,7 @@ class Optimality:
     duality_gap : float
         Relative to the objective at x*, less the infimum of the loss.
     lacks_evidence : bool
-        Whether `holds` is None for want of a u, and not because of rounding.
+        Whether `holds` is None because no minimiser with a finite error bound was found.
     """
 
     holds: bool | None
@@ -62,78 +60,72 @@ class Optimality:
         )
 
 
-def optimality(problem: Problem | Conditions) -> Optimality:
+def optimality(claim: Claim) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
-    if isinstance(problem, Conditions):
-        return _composite_optimality(problem)
-    whole, problem = problem, counted(problem).without_dust()
-    C, holds = problem.C, problem.is_optimal
+    point, holds = claim.point, claim.holds
+    lacking, R = holds is None and claim.solution is None, point.form.R
+    if R.is_separable:
+        C = point.C
+        miss, rounding = (point.miss / C.units)[C.held], point.rounding / C.units
+        margin, gap = C.margin(point.w), duality_gap(point, point.x)
+    else:
+        known, S = with_subgradient(claim), R.at(point.x)
+        u, units = subgradient(known or point), np.pad(S.magnitudes, (0, point.x.size - R.length))
+        units = np.where(units > 0, units, units.max() or 1.0)
+        miss = np.abs(stationarity(point, u)) / units
+        rounding = (point.errors + tolerances.rounding(R.length) * length(S.magnitudes)) / units
+        margin, gap = S.margin(u), composite_gap(point, known, point.x)
     return Optimality(
-        holds=holds and (problem.form is whole.form or passes_on_all_rows(whole, problem)),
-        support_error=float((problem.miss / C.units)[C.held].max(initial=0)),
-        margin=C.margin(problem.w),
-        rounding=float((problem.rounding / C.units).max()),
-        duality_gap=duality_gap(problem, problem.x),
+        holds, float(miss.max(initial=0)), margin, float(rounding.max()), gap, lacking
     )
 
 
-def _composite_optimality(known: Conditions) -> Optimality:
-    return Optimality(
-        holds=known.holds,
-        support_error=known.share(known.miss),
-        margin=known.S.margin(known.u),
-        rounding=known.share(known.rounding),
-        duality_gap=composite_gap(known, known.problem.x),
-        lacks_evidence=known.holds is None and not known.problem.passes_last_check(),
+def with_subgradient(claim: Claim) -> Point | None:
+    """Return a solution with its u, for a penalty that is not separable; None if none was found."""
+    return None if claim.solution is None else claim.solution.point
+
+
+def subgradient(known: Point) -> Array:
+    """Return the u of a solution: its own if there is a D, and else its w."""
+    R = known.form.R
+    return (
+        known.w[: R.length]
+        if R.D is None
+        else np.zeros(R.D.shape[0])
+        if known.u is None
+        else known.u
     )
 
 
-def composite_reference(known: Conditions, formulations: Collection[str]) -> Conditions:
-    """Do what `as_reference` does, for a penalty that is not separable."""
-    if "qp" in formulations or known.is_shown or not (lam := implied_lambda(known.problem)) > 0:
-        return known
-    return Conditions(replace(known.problem, lam=lam))
+def stationarity(point: Point, u: Array) -> Array:
+    """Return w − Dᵀu, with an entry for the intercept."""
+    R = point.form.R
+    return point.w - np.pad(u if R.D is None else R.D.T @ u, (0, point.x.size - R.length))
 
 
-def composite_gap(known: Conditions, x: Array) -> float:
+def composite_gap(point: Point, known: Point | None, x: Array) -> float:
     """Return `duality_gap` for a penalty that is not separable, with u for w and Dx for x.
 
     Without a D, θ is the residual at x, shrunk. With one, x does not tell a u, so θ and u are
-    those of a solution if one is known, and else zero.
+    those of a `known` solution if there is one, and else zero.
     """
-    problem, R = known.problem, known.problem.form.R
-    residual, z = problem.at(x).residual, R.image(x)
+    R, lam, trial = point.form.R, point.problem.lam, point.at(x)
+    z = R.image(x)
     if R.D is None:
-        theta = problem.form.centred(residual)
-        u = problem.matrix.tdot(theta)[: R.length] / problem.lam
-    elif (solved := known.solved) is not None:
-        theta, u = solved.problem.residual, solved.inner_u
+        theta = point.form.centred(trial.residual)
+        u = point.form.tdot(theta)[: R.length] / lam
+    elif known is not None:
+        theta, u = known.residual, subgradient(known)
     else:
-        theta, u = np.zeros_like(residual), np.zeros_like(z)
+        theta, u = np.zeros_like(trial.residual), np.zeros_like(z)
     share = _share_inside(R.outer, u)
-    gap = _misfit_gap(problem, residual - share * theta)
-    gap += problem.lam * _penalty_gap(R.outer, z, share * u)
-    return relative(gap, problem.objective)
+    gap = _misfit_gap(trial, trial.residual - share * theta) + lam * _penalty_gap(
+        R.outer, z, share * u
+    )
+    return relative(gap if gap < np.inf else trial.objective, point.objective)
 
 
-def as_reference(problem: Problem, formulations: Collection[str]) -> Problem:
-    """Return the QP_λ that x* has to solve, to be the solution of these formulations.
-
-    σ and τ come from x*, so for the constrained ones any λ will do. If the instance's own does
-    not, the only candidate is the least at which no group of Aᵀ(b − Ax*) is too long.
-    """
-    problem = problem.without_dust()
-    if "qp" in formulations or problem.holds:
-        return problem
-    norm = problem.norm
-    slopes = norm.slopes(problem.x)
-    # Positive even if Ax* = b.
-    sizes = np.maximum(norm.balls.sizes(problem.w), tolerances.EPS * problem.rounding)
-    factor = np.max(sizes / np.where(slopes > 0, slopes, np.inf))
-    return replace(problem, lam=problem.lam * (float(factor) or 1.0))
-
-
-def duality_gap(problem: Problem, x: Array) -> float:
+def duality_gap(known: Point, x: Array) -> float:
     """Return QP_λ's duality gap at x, over its objective at x*. Forbidden entries count as zero.
 
     For any θ and w = Aᵀθ/λ, the gap is ½‖b − Ax − θ‖² + λ·Σ (R_g(x) + R*_g(w) − w_gᵀx_g), a sum of
@@ -143,27 +135,26 @@ def duality_gap(problem: Problem, x: Array) -> float:
     For another loss the first term is the misfit's excess for the data b − θ/s. If the loss takes
     no such data, θ is zero.
     """
-    norm, lam = problem.norm, problem.lam
-    point = problem.at(x - norm.negative(x))
-    if not (point.misfit.is_plain or np.isfinite(point.objective + length(point.w))):
+    norm, lam = known.form.norm, known.problem.lam
+    point = known.at(x - norm.negative(x))
+    if not (point.problem.misfit.is_plain or np.isfinite(point.objective + length(point.w))):
         return np.inf
     theta, w = _dual_point(point)
     gap = _misfit_gap(point, point.residual - theta) + lam * _penalty_gap(norm, point.x, w)
-    return relative(gap if gap < np.inf else point.objective, problem.objective)
+    return relative(gap if gap < np.inf else point.objective, known.objective)
 
 
 def objective_scale(posed: Formulation) -> float:
     """Return the optimal value, less the loss's infimum: Poisson's value may have either sign."""
     if posed.name == "qp" and not posed.problem.misfit.is_squared:
-        return posed.problem.objective
+        return posed.point.objective
     return posed.optimal_value
 
 
-def _misfit_gap(point: Problem, change: Array) -> float:
+def _misfit_gap(point: Point, change: Array) -> float:
     """Return the misfit's part of the gap, where θ falls short of the residual by this change."""
-    if not isinstance(point, Regression):
+    if (misfit := point.problem.misfit).is_plain:
         return np.square(length(change)) / 2
-    misfit = point.misfit
     z = (signs := misfit.loss.mirror(point.z)) * point.z
     with np.errstate(all="ignore"):
         data = misfit.loss.mean(z) + signs * change / misfit.weighted(np.ones(change.size))
@@ -175,21 +166,33 @@ def _penalty_gap(norm: GroupNorm, x: Array, w: Array) -> float:
     return np.maximum(terms, 0).sum()
 
 
-def _dual_point(point: Problem) -> tuple[Array, Array]:
+def _dual_point(point: Point) -> tuple[Array, Array]:
     """Return θ and w = Aᵀθ/λ: orthogonal to the unpenalised columns that need it, then shrunk.
 
     Each row changes in proportion to its curvature, which keeps b − θ/s among the loss's data.
     """
-    roots = point.roots if isinstance(point, Regression) else np.ones(point.b.size)
-    norm, theta, w = point.norm, point.residual, point.w
+    form, misfit, norm, theta, w = (
+        point.form,
+        point.problem.misfit,
+        point.form.norm,
+        point.residual,
+        point.w,
+    )
+    roots = np.sqrt(np.maximum(misfit.curvature(point.z), tolerances.EPS**2 * np.abs(theta)))
     unweighted, flat = norm.weights == 0, norm.free
+    if unweighted.any() and not misfit.is_plain:
+        form = RealForm(
+            form.matrix.with_rows(slice(None), roots), TermsAsPenalty(Term(norm)), False
+        )
+    elif misfit.is_plain:
+        roots = np.ones(theta.size)
     for _ in range(_CONE_ROUNDS if unweighted.any() else 0):
         flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.balls.sizes(w) > 0)))
-        span = point.model.form.normalised.span(entries := norm.groups.entries(flat))
+        span = form.normalised.span(entries := norm.groups.entries(flat))
         for _ in range(2):
             theta = theta - roots * span.solve(span.B.T @ (theta / np.where(roots, roots, 1)))
-        w = point.matrix.tdot(theta) / point.lam
-        if not point.misfit.is_plain and (np.abs(w) > point.errors)[entries].any():
+        w = point.form.tdot(theta) / point.problem.lam
+        if not misfit.is_plain and (np.abs(w) > point.errors)[entries].any():
             return np.zeros_like(theta), np.zeros_like(w)  # the loss is too flat to move θ
         w[entries] = 0
         if not (unweighted & (norm.balls.sizes(w) > 0)).any():
@@ -208,8 +211,3 @@ def _share_inside(norm: GroupNorm, w: Array) -> float:
 def _conjugate(norm: GroupNorm, w: Array) -> Array:
     beyond = np.maximum(norm.balls.sizes(w) - norm.weights, 0)
     return beyond**2 / np.where(norm.curvatures > 0, 2 * norm.curvatures, np.inf)
-
-
-def relative(error: Any, scale: Any) -> float:
-    """Return error/scale, or the error itself if the scale is zero; inf after an overflow."""
-    return float(np.nan_to_num(error / scale if scale else error, nan=np.inf, posinf=np.inf))

@@ -13,10 +13,10 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_least_squares
-from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.products import is_operator
 from feasible_bpdn.problem.form import RealForm, pose
+from feasible_bpdn.problem.problem import Point
 from feasible_bpdn.verification.enclosures import (
     Unproved,
     balls,
@@ -135,8 +135,9 @@ def _question(verdict: Verdict) -> tuple[RealForm, _Exact]:
     return form, _Exact(form, form.real_x(x))
 
 
-def _prove_instance(problem: Problem) -> Proof:
-    exact, lam = _Exact(problem.form, problem.x), rationals(np.array([problem.lam]))
+def _prove_instance(point: Point) -> Proof:
+    problem = point.problem
+    exact, lam = _Exact(problem.form, point.x), rationals(np.array([problem.lam]))
     C, (rows, block) = exact.C, touched_block(exact.matrix, exact.C.fixed)
     A, x = balls(block), balls(exact.x)
     residual, hessian = balls(problem.b[rows]) - A * x, A.transpose() * A
@@ -145,7 +146,7 @@ def _prove_instance(problem: Problem) -> Proof:
     error = solve(hessian, A.transpose() * residual - balls(lam * exact.values))
     signs = np.where(C.norm.positive[C.fixed], 1, np.sign(exact.x) * (C.weights[C.fixed] > 0))
     for j, sign, value in zip(C.fixed, signs.tolist(), (x + error).entries(), strict=True):
-        if sign and not (value * sign > 0 and problem.x[j] * sign > 0):
+        if sign and not (value * sign > 0 and point.x[j] * sign > 0):
             where = Names(exact.matrix.column_labels).listed([j])
             raise Unproved(f"the exact minimiser could not be shown to have x*'s sign at {where}")
     exact_residual = _placed(problem.b, rows, (residual - A * error).entries())

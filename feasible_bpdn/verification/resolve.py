@@ -1,58 +1,190 @@
-"""An independent solve of one formulation. It sees A, b, R and one parameter, never x* or y.
+"""An independent solve of one formulation: cvxpy's answer, finished by Newton's method.
 
-Column generation from x = 0: cvxpy solves on a few groups, its answer is refined on its own
-support, and one product with Aᵀ finds the groups that violate optimality.
+For a separable penalty it is column generation from x = 0. cvxpy solves on a few groups, and one
+product with Aᵀ finds the groups that violate optimality.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.instances.problem import Problem
-from feasible_bpdn.verification.restricted import Answer, Restricted, violations
-from feasible_bpdn.verification.reweighted import Reweighted
+from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.backends import INFEASIBLE
+from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
+from feasible_bpdn.minimisers.levels import Level, on_level
+from feasible_bpdn.minimisers.pipeline import Minimiser
+from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
+from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
+from feasible_bpdn.problem.problem import Point, Problem
+from feasible_bpdn.problem.reduction import Centred
+from feasible_bpdn.verification.conic_model import ask_cvxpy
 
-_BATCH = 40
-_ROUNDS = 100
-_MOST_COLUMNS = 1_200
-_MOST_ENTRIES = 2**24
+_BATCH, _ROUNDS = 40, 100
+_MOST_COLUMNS, _MOST_ENTRIES = 1_200, 2**24
 _MOST_WITH_CONES = 2**20  # every row then has its own cones, so QR cannot shorten the columns
+_MOST_UNKNOWNS, _MOST_NONZEROS, _MOST_ROWS = 1_600, 2**20, 10_000
+_MOST_MATRIX_ENTRIES = 900  # under a nuclear norm
+_FIRST_STEP = 1 + 1e-4  # of λ, from the one that cvxpy's answer implies
 
 
-def most_columns(problem: Problem) -> int:
-    """Return how many columns a restricted problem may have."""
+class Answer(NamedTuple):
+    """The outcome of a solve. `found` is None unless the error bound holds for it."""
+
+    solver: str | None
+    status: str
+    raw: Array | None = None
+    found: Level | None = None
+
+
+def size_limit(point: Point) -> str:
+    """Name the limit that keeps this problem from being solved afresh; "" if there is none."""
+    form, R = point.form, point.form.R
+    if R.is_separable:
+        return column_limit(point.problem) * bool(
+            np.count_nonzero(point.x) >= _most_columns(point.problem)
+        )
+    curved = sum(norm.groups.length for norm, _ in R.terms if not norm.is_separable)
+    limits: list[tuple[Any, int, str]] = [
+        (R.length, _MOST_UNKNOWNS, "unknowns"),
+        (form.given.size, DENSE_ENTRIES, "entries in A"),
+        (R.outer.groups.length, _MOST_ROWS, "rows in D"),
+        (curved, _MOST_MATRIX_ENTRIES, "entries under a nuclear norm"),
+    ]
+    if all(size <= most for size, most, _ in limits):  # only then is an operator cheap to tabulate
+        limits = [
+            (np.count_nonzero(form.given.tabulated().toarray()), _MOST_NONZEROS, "nonzeros in A")
+        ]
+    return next(
+        (f"it has more than {most:,} {what}" for size, most, what in limits if size > most), ""
+    )
+
+
+def column_limit(problem: Problem) -> str:
+    """Name the limit of column generation."""
+    return f"it needs more than {_most_columns(problem):,} columns"
+
+
+def _most_columns(problem: Problem) -> int:
     entries = _MOST_ENTRIES if problem.misfit.is_squared else _MOST_WITH_CONES
     return min(_MOST_COLUMNS, entries // problem.b.size)
 
 
+@np.errstate(all="ignore")  # what overflows makes the bound infinite
 def resolve(name: str, problem: Problem, parameter: float, solver: str) -> Answer:
-    """Solve the formulation called `name`, in real coordinates, with one cvxpy solver."""
-    matrix, b, norm, misfit = problem.matrix, problem.b, problem.norm, problem.misfit
-    groups, x, lam = norm.groups, np.zeros(matrix.shape[1]), 0.0
-    answer, playing, widths = None, norm.free, groups.sums(np.ones(x.size))
+    """Solve the formulation called `name` with one cvxpy solver. No row may have the weight 0."""
+    centred = Centred(problem)
+    inner = centred.inward(problem.at(np.zeros(problem.form.size))).problem
+    if problem.form.R.is_separable:
+        status, raw, level, point = _by_columns(name, inner, parameter, solver)
+    else:
+        status, raw = ask_cvxpy(name, inner, parameter, solver)
+        level = None if raw is None else _finished(name, raw, parameter, lambda _: False)
+        point = level and level.solution.point
+    if raw is None or level is None or point is None:
+        return Answer(solver, status)
+    # The bound that counts is the one for all columns of the caller's own A.
+    found = level.solution
+    if point.form is not problem.form or inner.b is not problem.b or problem.form.R.is_separable:
+        found = refine(centred.outward(point, problem.with_lambda(point.problem.lam)))
+    is_met = level.miss <= tolerances.BLUR * parameter or level.x_slope == 0
+    answer = level._replace(solution=found) if is_met and found.bound.to_nearest < np.inf else None
+    return Answer(solver, status, centred.outward(raw, problem).x, answer)
+
+
+def _finished(
+    name: str, raw: Point, parameter: float, gives_up: Callable[[Solution], bool]
+) -> Level:
+    """Solve QP_λ from this answer, and move λ until σ or τ is met."""
+    latest, minimiser = raw, Minimiser(raw.problem, _with_zeros(raw).x)
+
+    def solve(lam: float) -> Solution:
+        nonlocal latest
+        if raw.form.R.is_separable:
+            return minimiser.at_lambda(lam)
+        found = finish(*start_from(latest.on(raw.problem.with_lambda(lam))), WARM)
+        latest = found.point
+        return found
+
+    if name == "qp":
+        return Level(solve(parameter), 0.0, 0.0, 0.0)
+
+    def is_hopeless(low: Solution) -> bool:
+        return gives_up(low) or low.point.problem.lam < tolerances.EPS * raw.problem.lam
+
+    kind = "sigma" if name == "bp" else "tau"
+    level = on_level(solve, kind, parameter, raw.problem.lam, _FIRST_STEP, is_hopeless)
+    is_slack = kind == "tau" and level.solution.point.tau < parameter * (1 - tolerances.BLUR)
+    return level._replace(x_slope=0.0, lam_slope=0.0) if is_slack else level
+
+
+def _with_zeros(raw: Point) -> Point:
+    """Of a group and its slack one is zero, though a solver leaves both merely small."""
+    if not raw.form.R.is_separable:
+        return raw
+    norm, x = raw.form.norm, raw.x - raw.form.norm.negative(raw.x)
+    lengths, slack = norm.groups.norms(raw.form.lengths), norm.weights - norm.balls.sizes(raw.w)
+    kept = norm.groups.norms(x) * lengths > raw.problem.lam * slack / lengths
+    kept[norm.free] = True
+    return raw.at(x * norm.groups.spread(kept))
+
+
+def _by_columns(
+    name: str, problem: Problem, parameter: float, solver: str
+) -> tuple[str, Point | None, Level | None, Point | None]:
+    """Return the last status, raw answer and finished answer, and that answer on all columns."""
+    norm, matrix = problem.form.norm, problem.form.matrix
+    groups, point, playing = (
+        norm.groups,
+        problem.with_lambda(1.0).at(np.zeros(matrix.shape[1])),
+        norm.free,
+    )
+    excess, entries = norm.balls.sizes(point.w), groups.entries(playing)
+
+    def widened(found: Point) -> Point:
+        return problem.with_lambda(found.problem.lam).at(matrix.scatter(entries, found.x))
+
+    def violations(whole: Point) -> Array:
+        beyond = norm.balls.sizes(whole.w) - norm.weights - whole.rounding
+        beyond[playing] = -np.inf
+        return beyond
+
+    kept, lam = (
+        playing,
+        float(np.max(excess / np.where(norm.weights > 0, norm.weights, np.inf))) or 1.0,
+    )
+    excess[playing] = -np.inf
     for _ in range(_ROUNDS):
-        point = replace(problem, x=x, lam=1.0)  # its w is minus the gradient
-        excess, bounds = violations(norm, point.w, lam, point.rounding), lam * norm.weights
-        # Groups at their bound stay even where x is zero: they hold the residual in place.
-        near = (excess > -tolerances.NEAR_BOUND * bounds) | (norm.weights == 0)
-        kept = np.union1d(groups.touched(x), playing[near[playing]])
-        excess[playing] = -np.inf
-        if answer is not None and excess.max() <= 0:
-            return answer
         worst = np.argsort(-excess)[: max(_BATCH, kept.size // 4)]
-        fitting = np.cumsum(widths[worst]) <= most_columns(problem) - widths[kept].sum()
+        fitting = (
+            np.cumsum(groups.widths[worst]) <= _most_columns(problem) - groups.widths[kept].sum()
+        )
         if not fitting[0]:
-            return Answer(solver, "too_large")
-        playing = np.union1d(kept, worst[fitting])
-        block = matrix.columns(columns := groups.entries(playing))
-        posed = name, block, b, norm.part(playing), parameter
-        small = Restricted(*posed) if misfit.is_plain else Reweighted(*posed, misfit)
-        answer = small.solve(solver)
-        if answer.raw is not None:
-            answer = answer._replace(raw=matrix.scatter(columns, answer.raw))
-        if answer.x is None:
-            return answer
-        x, lam = matrix.scatter(columns, answer.x), answer.lam
-        answer = answer._replace(x=x)
-    return Answer(solver, "round_limit")
+            return "too_large", None, None, None
+        entries = groups.entries(playing := np.union1d(kept, worst[fitting]))
+        small = _on_columns(problem, playing, entries)
+        status, raw = ask_cvxpy(name, small, parameter, solver)
+        if raw is None and not (name == "bp" and status in INFEASIBLE):
+            return status, None, None, None
+        # Columns that cannot reach σ are fitted as well as they can be, to show which would help.
+        start = raw or small.with_lambda(lam / 10).at(point.x[entries])
+        level = _finished(
+            name, start, parameter, lambda low: violations(widened(low.point)).max() > 0
+        )
+        point, lam = widened(level.solution.point), level.solution.point.problem.lam
+        if not (excess := violations(point)).max() > 0:
+            return status, raw and widened(raw), level, point
+        # Groups at their bound stay even where x is zero: they hold the residual in place.
+        near = (
+            norm.balls.sizes(point.w) > (1 - tolerances.NEAR_BOUND) * norm.weights - point.rounding
+        )
+        kept = np.union1d(groups.touched(point.x), playing[(near | (norm.weights == 0))[playing]])
+    return "round_limit", None, None, None
+
+
+def _on_columns(problem: Problem, groups: Indices, entries: Indices) -> Problem:
+    penalty = TermsAsPenalty(Term(problem.form.norm.part(groups)))
+    form = RealForm(Matrix(problem.form.matrix.columns(entries)), penalty, False)
+    return Problem(form, problem.b, problem.lam, problem.misfit)

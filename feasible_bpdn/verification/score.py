@@ -10,21 +10,20 @@ from numpy.typing import ArrayLike
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_nonnegative
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import as_problem
-from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.instance import as_point, known_bound
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
-from feasible_bpdn.verification.composite.conditions import Conditions
+from feasible_bpdn.problem.problem import Point
+from feasible_bpdn.problem.reduction import counted
 from feasible_bpdn.verification.optimality import (
-    as_reference,
     composite_gap,
-    composite_reference,
     duality_gap,
     objective_scale,
-    relative,
+    stationarity,
+    subgradient,
+    with_subgradient,
 )
-from feasible_bpdn.verification.rows import counted
-from feasible_bpdn.verification.solution import fit_size
+from feasible_bpdn.verification.solution import Claim, fit_size, relative
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,17 +117,19 @@ def score(
     ½‖Ad‖₂² + λ·Σ (|x̂_j| − w_j·x̂_j) for the ℓ1 norm. For another loss, the first term is its height
     above its tangent at x*.
     """
-    known = counted(as_problem(instance))
+    known = as_point(instance)
+    known = known.on(problem := counted(known.problem))
     form, posed = known.form, instance.formulation(formulation)
     x_hat = form.check_x(x_hat, "x_hat")
     threshold = None if threshold is None else as_nonnegative(threshold, "threshold")
-    x = _with_best_intercept(known, x_hat)
+    x = problem.with_best_intercept(form.real_x(x_hat))
     difference = form.real_x(x_hat - posed.solution)
     change = length(form.centred(form.dot(difference)))
-    against = (_against_separable if form.R.is_separable else _against_composite)(
-        known, x, formulation
-    )
-    if against.holds is False:
+    if form.R.is_separable:
+        against = _against_separable(known, x, formulation)
+    else:
+        against = _against_composite(known, x, formulation, known_bound(instance))
+    if against.is_false:
         warnings.warn(
             "the instance's x fails the optimality conditions, so this score is the distance from "
             "that x and not from the solution; verify(instance) says how far apart they are",
@@ -137,11 +138,11 @@ def score(
 
     misfit_rise, size_rise = posed.rises(x_hat)
     if formulation == "qp":
-        gap, excess = known.lam * against.bregman, 0.0
-        if known.misfit.is_plain:
+        gap, excess = problem.lam * against.bregman, 0.0
+        if problem.misfit.is_plain:
             gap += change * change / 2
         else:
-            gap += _divergence(known, x)
+            gap += problem.misfit.divergence(known.z + form.dot(x - known.x), known.z)
     else:
         gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
     bound = length(posed.b) if formulation == "bp0" else posed.parameter
@@ -165,49 +166,43 @@ def score(
     )
 
 
-def _with_best_intercept(known: Problem, x: np.ndarray) -> Array:
-    """Return x in real coordinates, with the intercept that fits it best if there is one."""
-    form, real = known.form, known.form.real_x(x)
-    if known.misfit.is_plain or not form.intercept:
-        return form.with_best_intercept(real, known.b)
-    return form.real_x(x, known.misfit.best_intercept(form.dot(real), known.b))
-
-
-def _divergence(known: Problem, x: Array) -> float:
-    """Return how far the misfit at x lies above its tangent at x*."""
-    z = known.form.dot(known.x)
-    return known.misfit.divergence(z + known.form.dot(x - known.x), z)
-
-
 class _Against(NamedTuple):
     """The part of a score that needs the optimality conditions."""
 
-    holds: bool | None
+    is_false: bool  # whether x* is no solution
     x: Array  # x*, without what is only rounding
     bregman: float  # R(x) − R(x*) − wᵀ(x − x*) for w = Aᵀ(b − Ax*)/λ
     duality_gap: float
 
 
-def _against_separable(known: Problem, x: Array, formulation: str) -> _Against:
-    clean, norm, groups = known.without_dust(), known.norm, known.norm.groups
+def _against_separable(known: Point, x: Array, formulation: str) -> _Against:
+    clean, norm, groups = known.without_specks(), known.form.norm, known.form.norm.groups
     nearest = clean.C.project(known.w)
     # Only rounding is removed: if x* is not optimal, the gap must be free to go negative.
     miss = (known.w - nearest) * groups.spread(groups.norms(known.w - nearest) > known.rounding)
     at_x, at_own = (
         _bregman(norm, v, clean.x, nearest) - miss @ (v - clean.x) for v in (x, known.x)
     )
-    holds = as_reference(known, [formulation]).holds
-    return _Against(holds, clean.x, at_x - at_own, duality_gap(known, x))
+    is_false = not clean.meets_conditions
+    is_false = is_false and Claim.for_formulations(known, [formulation]).is_plainly_false
+    return _Against(is_false, clean.x, at_x - at_own, duality_gap(known, x))
 
 
-def _against_composite(problem: Problem, x: Array, formulation: str) -> _Against:
-    known, R = Conditions(problem), problem.form.R
-    parts = R.by_term(R.image(x), R.image(problem.x), known.inner_u)
-    bregman = sum(_bregman(*part) for part in parts)
-    if not known.holds:
-        bregman -= float(known.miss @ (x - problem.x))
-    holds = composite_reference(known, [formulation]).holds
-    return _Against(holds, problem.x, bregman, composite_gap(known, x))
+def _against_composite(known: Point, x: Array, formulation: str, bound: float | None) -> _Against:
+    """Examine x* only if no small error `bound` is known of it."""
+    R, claim = known.form.R, Claim(known)
+    is_sound = bound is not None and bound <= tolerances.AGREE * known.size
+    is_sound = is_sound and (R.D is None or known.u is not None)
+    solved = known if is_sound else with_subgradient(claim)
+    u = R.at(known.x).project(subgradient(solved or known))
+    bregman = sum(_bregman(*part) for part in R.by_term(R.image(x), R.image(known.x), u))
+    is_false = False
+    if not (is_sound or claim.holds):
+        bregman -= float(stationarity(known, u) @ (x - known.x))
+        is_false = (
+            claim if formulation == "qp" else Claim.for_formulations(known, [formulation])
+        ).holds is False
+    return _Against(is_false, known.x, bregman, composite_gap(known, solved, x))
 
 
 def _bregman(norm: GroupNorm, x: Array, truth: Array, w: Array) -> float:

@@ -7,13 +7,11 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.instances.instance import as_problem
-from feasible_bpdn.instances.problem import Problem
+from feasible_bpdn.instances.instance import as_point
 from feasible_bpdn.verification.comparison import Agreement
-from feasible_bpdn.verification.composite.conditions import Conditions
 from feasible_bpdn.verification.cross_check import CrossCheck, cross_checked
 from feasible_bpdn.verification.optimality import Optimality, optimality
-from feasible_bpdn.verification.solution import find_solution
+from feasible_bpdn.verification.solution import Claim, Yardstick
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,49 +120,21 @@ def verify(
     Notes
     -----
     An entry that is lost in the rounding of both x and b − Ax counts as zero, here and in
-    `cross_check` and `score`; `prove` takes it as it stands. Where rounding swamps the optimality
-    conditions, they are tested in twice the precision, as in `solve`.
+    `cross_check` and `score`; `prove` takes it as it stands.
 
-    With `tol`, the Newton steps that find the solution work at any size of A. If the solution is
-    zero, the distance is absolute. The status is "inconclusive" if the distance differs from `tol`
-    by less than ten times the estimated error of the solution.
+    The solution is computed as in `solve`, starting from the instance's x and u, so a missing or
+    wrong u refutes nothing. With `tol`, the status is "inconclusive" if the distance differs from
+    `tol` by less than that solution's error bound. If the solution is zero, the distance is
+    absolute.
 
-    **Other losses and sample weights.** The status "optimal" also requires that Newton steps put
-    x* within 1e-5 of the solution. The duality gap is relative to the objective minus the infimum
-    of the loss, since the Poisson objective can have either sign.
-
-    **Penalties on Dx, and the nuclear norm.** The conditions hold if x* passes the last check with
-    some u; for `Nuclear`, u is Aᵀy itself. The instance's u is tried first, which is quick at any
-    size. A missing or wrong u refutes nothing. If the instance is small enough for the cross-check,
-    a u is then computed by the same refinement, starting from x*. The conditions fail only if one
-    of these is true, by more than rounding:
-
-    - x* breaks a positivity constraint.
-    - Scaling x*, or moving the intercept, lowers the objective. This test works at any size.
-    - A computed point has a lower objective, or is a solution with another Ax or R(x).
-
-    Otherwise they are neither shown nor refuted, and ``optimality.holds`` is None. An instance
-    with such a penalty may be too large for the cross-check. Unless its conditions hold, it is then
-    "inconclusive" even with `tol`, and ``race`` and ``assert_solves`` refuse it as a reference.
+    The duality gap is relative to the objective minus the infimum of the loss, since the Poisson
+    objective can have either sign.
     """
-    problem = as_problem(instance)
+    claim = Claim(as_point(instance))
     tol = None if tol is None else as_positive(tol, "tol")
-    known = problem if problem.form.R.is_separable else Conditions(problem)
-    report = Verification(optimality(known), cross_checked(known, solver), tol)
-    if report.optimality.holds and report.cross_check.too_large and _may_be_far(problem, solver):
-        report = replace(report, optimality=replace(report.optimality, holds=None))
-    if tol is None or (solution := find_solution(known, solver)) is None:
+    report = Verification(optimality(claim), cross_checked(claim, solver), tol)
+    if tol is None or (found := claim.solution) is None:
         return report
-    doubt = tolerances.SHIFT_DOUBT * solution.doubt()
-    return replace(
-        report, distance=solution.error(instance.qp.solution), doubt=doubt, measure=solution.measure
-    )
-
-
-def _may_be_far(problem: Problem, solver: str | None) -> bool:
-    """Tell whether x may meet the conditions only because rows are flat or light."""
-    if problem.misfit.is_plain:
-        return False
-    if (solution := find_solution(problem, solver)) is None:
-        return True
-    return not solution.error(problem.form.shaped_x(problem.x)) + solution.doubt() < tolerances.BLUR
+    yardstick = Yardstick(found.point.without_specks(), bool(found.unique))
+    distance, doubt = yardstick.error(instance.qp.solution), yardstick.doubt(found)
+    return replace(report, distance=distance, doubt=doubt, measure=yardstick.measure)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.fft
 import scipy.sparse
+from exact import assert_within_bound
 from oracles import optimality_error
 from sklearn.linear_model import Lasso
 
@@ -188,8 +189,16 @@ def test_b_must_hold_both_its_terms(instance, scale, remedy):
 def test_rounding_must_not_carry_the_solution_into_a_tied_twin_column():
     A = np.array([[1, 1, 0], [0, 1e-7, 0], [0, 0, 1]])
     assert fb.prove(fb.construct(A, [1.3, 0, -0.7], 1e-9)).proved
-    with pytest.raises(fb.UndecidedError, match="move the minimiser"):
-        fb.construct(A, [1.3, 0, -0.7], 0.1, certificate="least-norm")
+    assert_within_bound(fb.construct(A, [1.3, 0, -0.7], 0.1, certificate="least-norm"))
+    # Once the rows are mixed, rounding b may push the twin in, by about 1e-16/1e-14.
+    refused, rng = 0, np.random.default_rng(0)
+    for _ in range(20):
+        mixed = np.linalg.qr(rng.standard_normal((3, 3))).Q @ A
+        try:
+            assert_within_bound(fb.construct(mixed, [1.3, 0, -0.7], 0.1, certificate="least-norm"))
+        except fb.UndecidedError as error:
+            refused += "move the minimiser" in str(error)
+    assert refused
 
 
 def test_rounding_must_not_swamp_the_smallest_nonzero(instance):

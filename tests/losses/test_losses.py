@@ -1,7 +1,6 @@
 """The losses against decimal arithmetic, and their instances against conic models."""
 
 import pickle
-from contextlib import suppress
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -90,8 +89,8 @@ def test_rows_without_weight_do_not_make_x_unique():
     assert fb.construct(A, x, 0.1, sample_weight=[1, 0]).origin["unique"] is False
     with pytest.raises(fb.InfeasiblePatternError):
         fb.construct(A, x, 0.1, sample_weight=[0, 1])
-    with suppress(fb.UndecidedError):  # y = (1, 0), so the second row gets no weight, or rounding
-        assert not fb.construct(A, x, 0.1, loss="logistic").origin["unique"]
+    # y = (1, 0), so the second row gets no weight.
+    assert fb.construct(A, x, 0.1, loss="logistic").origin["unique"] is False
 
 
 @pytest.mark.parametrize(
@@ -122,8 +121,7 @@ BAD = [
     (lambda: posed([1, 1, 1], sample_weight=[0, 0, 0]), "all zeros"),
     (lambda: posed([1, 1, 1], sample_weight=[1, 1]), "2 entries but A has 3 rows"),
     (lambda: posed([1, 1, 1], loss="hinge"), "unknown loss"),
-    (lambda: posed([1, 1, 1j], sample_weight=[1, 1, 1]), "neither complex"),
-    (lambda: posed([1, 1, 1], loss="poisson", penalty=fb.TV(3)), "not TV"),
+    (lambda: fb.solve([[1j], [1]], [0, 1], 1, loss="logistic"), "no complex data"),
     (lambda: fb.construct([[1]], [50], 1, loss="poisson"), "too large"),
     (lambda: fb.construct([[1]], [1], 9, loss="logistic", sample_weight=[1]), "leaves the range"),
     (lambda: fb.construct([[1]], [1], snr_db=3, loss="logistic"), "set the level"),

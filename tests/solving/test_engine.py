@@ -23,21 +23,9 @@ def test_a_newton_system_inverts_the_hessian(penalty, k):
         GramMatrix(as_matrix(A), norm.shared, tasks),
         rng.standard_normal((2, 12 * tasks)),
     )
-    B, root = np.kron(A, np.eye(tasks)) * matrix.columns, norm.hessian_root(x).toarray()
+    B, bend = np.kron(A, np.eye(tasks)) * matrix.columns, norm.hessian(x).matrix().toarray()
     step = matrix.newton_system(np.arange(x.size), norm.hessian(x))(g)
-    np.testing.assert_allclose(step, np.linalg.solve(B.T @ B + root @ root, g), rtol=1e-8)
-
-
-@pytest.mark.parametrize("storage", [np.asarray, scipy.sparse.csc_array])
-@pytest.mark.parametrize("penalty", [fb.Groups(2), fb.Joint(2)])
-def test_least_squares_along_one_direction_in_each_group(penalty, storage):
-    rng, tasks = np.random.default_rng(0), penalty.tasks or 1
-    A = rng.standard_normal((120, 160 // tasks)) * rng.uniform(1, 9, 160 // tasks)
-    matrix = GramMatrix(as_matrix(storage(A)), penalty.norm(A.shape[1], tasks).shared, tasks)
-    entries = np.arange(10, 160)
-    directions = scipy.sparse.block_diag(list(rng.standard_normal((75, 2, 1))), format="csc")
-    B = (np.kron(A, np.eye(tasks)) * matrix.columns)[:, entries] @ directions
-    np.testing.assert_allclose(matrix._gram_along(entries, directions), B.T @ B, atol=1e-12)
+    np.testing.assert_allclose(step, np.linalg.solve(B.T @ B + bend, g), rtol=1e-8)
 
 
 def design(kind, rng):
@@ -69,15 +57,3 @@ def test_many_tasks_take_memory_in_proportion():
     tracemalloc.stop()
     np.testing.assert_allclose(found.x, made.x, atol=1e-12)
     assert peak < 8 * 3000**2  # the entries of one row's curvature
-
-
-def test_one_direction_in_each_group_leaves_a_sparse_matrix_sparse():
-    rng = np.random.default_rng(0)
-    A = scipy.sparse.random_array((20_000, 300), density=0.002, rng=rng, format="csc")
-    matrix, entries = GramMatrix(as_matrix(A), fb.Groups(3).norm(300, 1).shared, 1), np.arange(300)
-    directions = scipy.sparse.block_diag([np.ones((3, 1))] * 100, format="csc")
-    tracemalloc.start()
-    matrix._gram_along(entries, directions)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 8 * 20_000 * 100 / 4  # a quarter of one dense column for each group

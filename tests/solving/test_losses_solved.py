@@ -1,7 +1,5 @@
 """`solve` for the logistic and Poisson losses and for sample weights, against conic models."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 import scipy.sparse
@@ -101,7 +99,7 @@ LINE = np.c_[[-2.0, -1, 0, 0, 1, 2], [1, 3, 2, 0, 1, 2]]
          "separate"),
         ([0, 1, 0, 1, 0, 1], {"sigma": 0.1}, "no x has a misfit below"),
         ([0, 1, 0, 1, 0, 1], {"tau": 1e3}, "does not bind"),
-        ([0, 1, 0, 1, 0, 1], {"lam": 1, "penalty": fb.TV(2)}, "not TV"),
+        ([0, 0, 0, 1, 1, 1], {"lam": 1, "penalty": fb.Analysis([[0, 1]])}, "separate the data"),
     ],
 )  # fmt: skip
 def test_a_problem_without_a_solution_is_refused(b, options, message):
@@ -116,6 +114,51 @@ def test_positivity_can_prevent_separation():
     assert not found.x.any()
 
 
+@pytest.mark.parametrize("weights", [None, [1, 1, 1], [1, 1, 2]])
+def test_lambda_max_fits_an_unpenalised_column_that_must_be_positive(weights):
+    options = {"penalty": fb.L1([0, 1], positive=True), "sample_weight": weights}
+    assert fb.lambda_max([[1, 10], [0, 1], [0, 0]], [1, 1, 20], **options) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("loss", MEANS)
+def test_the_first_nonzero_enters_at_lambda_max_under_positivity(loss):
+    for seed in range(20):
+        A, b = data(loss, (30, 6), rng := np.random.default_rng(seed))
+        options = {"loss": loss, "sample_weight": rng.uniform(1, 2, 30), "intercept": seed < 10}
+        options["penalty"] = fb.L1(np.arange(6) % 2, positive=True)
+        top = fb.lambda_max(A, b, **options)
+        above = fb.solve(A, b, 1.0001 * top or 1e-4, **options)
+        assert above.tau == 0
+        assert optimality_error(above) < 1e-8
+        assert not top or fb.solve(A, b, 0.9999 * top, **options).tau > 0
+
+
+def test_a_column_in_dollars():
+    A, b = np.repeat([[3e4], [9e4]], 4000, 0), np.repeat([1, 0, 1, 0], [1000, 3000, 3000, 1000])
+    found = fb.solve(A, b, 1, loss="logistic", intercept=True)
+    # The two groups' means are 1/4 and 3/4, each moved inwards by λ/(4,000·60,000).
+    mean = 0.75 - 1 / 4000 / 6e4
+    assert found.x[0] == pytest.approx(2 * np.log(mean / (1 - mean)) / 6e4, rel=1e-13)
+
+
+def test_raw_breast_cancer_data_at_a_large_c():
+    A, b = load_breast_cancer(return_X_y=True)
+    found = fb.solve(A, b, 1e-3, loss="logistic", intercept=True)
+    assert optimality_error(found) < 1e-6
+    assert found.error_bound < 1e-9 * np.linalg.norm(found.x)
+
+
+@pytest.mark.parametrize("penalty", [fb.L1(), fb.L1(np.zeros(8), positive=True)])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_weights_are_factors_on_the_rows_even_beside_a_long_column(penalty, spread):
+    A, b = data("squared", (40, 8), rng := np.random.default_rng(0))
+    A[:, 0] *= 1e7
+    roots = 2.0 ** (spread * rng.integers(3, size=40))
+    weighted = fb.solve(A, b, 0.1, penalty=penalty, sample_weight=roots**2)
+    plain = fb.solve(roots[:, None] * A, roots * b, 0.1, penalty=penalty)
+    np.testing.assert_allclose(weighted.x, plain.x, rtol=1e-10, atol=0)
+
+
 @pytest.mark.parametrize("loss", MEANS)
 def test_at_lambda_max_itself_the_solution_is_zero(loss):
     for seed in range(8):
@@ -124,11 +167,10 @@ def test_at_lambda_max_itself_the_solution_is_zero(loss):
         assert not fb.solve(A, b, fb.lambda_max(A, b, **options), **options).x.any()
 
 
-def test_a_flat_loss_gives_the_right_x_or_none():
+def test_a_flat_loss_gives_the_right_x():
     A, b = np.repeat(np.eye(2), 8, axis=0), np.repeat([1e-12, 3], 8)
-    with suppress(fb.UndecidedError):
-        found = fb.solve(np.cumsum(A, axis=1), b, 1, loss="poisson", penalty=fb.L1([0, 0]))
-        np.testing.assert_allclose(found.x, np.log([1e-12 / 3, 3]), atol=3e-5)
+    found = fb.solve(np.cumsum(A, axis=1), b, 1, loss="poisson", penalty=fb.L1([0, 0]))
+    np.testing.assert_allclose(found.x, np.log([1e-12 / 3, 3]), rtol=1e-12)
 
 
 def test_the_size_of_a_row_does_not_decide_separation():
@@ -137,9 +179,10 @@ def test_the_size_of_a_row_does_not_decide_separation():
         fb.solve(
             [[1, 1], [1, 1], [1e-9, 0], [0, -1e-9]], [0, 1, 1, 1], penalty=fb.L1([0, 0]), **options
         )
-    with suppress(fb.UndecidedError):
-        found = fb.solve([[1e12], [1], [1], [1]], [1, 0, 1, 1], penalty=fb.L1([0]), **options)
-        assert found.x[0] == pytest.approx(np.log(2))
+    found = fb.solve([[1e6], [1], [1], [1]], [1, 0, 1, 1], penalty=fb.L1([0]), **options)
+    assert found.x[0] == pytest.approx(np.log(2))
+    with pytest.raises(fb.UndecidedError):  # and not an InputError: there is a minimiser
+        fb.solve([[1e18], [1], [1], [1]], [1, 0, 1, 1], penalty=fb.L1([0]), **options)
 
 
 def test_an_unpenalised_time_stamp_in_a_sparse_table():
@@ -154,9 +197,11 @@ def test_an_unpenalised_time_stamp_in_a_sparse_table():
 def test_a_row_at_which_the_loss_is_flat_still_decides(copies):
     # The first row asks for z = 1. The later columns do better in the second, so x*[0] is 0.
     A = np.array([[1.0] * (1 + copies), [80] + [120] * copies])
-    with suppress(fb.UndecidedError):
-        x = fb.solve(A, [1, 1], 1 / (1 + np.e), loss="logistic").x
-        assert A @ x == pytest.approx([1, 120])
+    with pytest.raises(fb.UndecidedError):  # its slope is e⁻⁸⁰, which rounding hides
+        fb.solve(A, [1, 1], 1 / (1 + np.e), loss="logistic")
+    x = fb.solve(A / [[1], [8]], [1, 1], 1 / (1 + np.e), loss="logistic").x
+    assert x[0] == 0
+    assert x.sum() == pytest.approx(1, abs=1e-4)
 
 
 def test_a_flat_row_decides_among_too_many_columns_to_factorise():
@@ -166,8 +211,9 @@ def test_a_flat_row_decides_among_too_many_columns_to_factorise():
         return fb.solve(A, np.ones(2_202), 1 / (1 + np.e), loss="logistic").x[:3]
 
     assert solved([80, 80, 80]).sum() == pytest.approx(1)  # mere copies leave no doubt
-    with suppress(fb.UndecidedError):
-        assert solved([80, 120, 120])[0] == 0
+    assert solved([10, 15, 15])[0] == 0
+    with pytest.raises(fb.UndecidedError):
+        solved([80, 120, 120])
 
 
 def test_a_row_of_weight_zero_does_not_decide():

@@ -73,8 +73,9 @@ def test_lambda_max_is_where_the_penalty_vanishes(penalty):
 def test_one_undecided_lambda_loses_no_other():
     A, b = data((20, 5))
     with pytest.warns(UserWarning, match="1 of 3 values"):
-        path = fb.solve_path(aslinearoperator(A), b, [1, 1e-14, 0.1])
-    assert (path.lams.tolist(), list(path.undecided)) == ([1, 0.1], [1e-14])
+        # Once the twins enter, only a ridge that rounding hides divides x between them.
+        path = fb.solve_path(np.c_[A, A], b, [100, 0.1, 50], penalty=fb.L1(ridge=1e-40))
+    assert (path.lams.tolist(), list(path.undecided)) == ([100, 50], [0.1])
     with pytest.raises(fb.UndecidedError, match="time limit"):
         fb.solve_path(A, b, time_limit=1e-9)
 

@@ -129,12 +129,21 @@ def test_a_convolution_takes_few_products():
 
 def test_what_cannot_be_confirmed_is_undecided_and_keeps_the_best_point():
     A, b = data((20, 5))
+    close = np.c_[A[:, 0] + 1e-9 * b, A]
     with pytest.raises(fb.UndecidedError, match="pass A as an array") as caught:
-        fb.solve(aslinearoperator(A), b, 1e-13)
-    np.testing.assert_allclose(caught.value.x, np.linalg.lstsq(A, b)[0], rtol=1e-8)
+        fb.solve(
+            aslinearoperator(close), b + data((20, 1), 1)[1], 1, penalty=fb.L1(np.arange(6) > 1)
+        )
+    assert caught.value.x[0] == pytest.approx(-caught.value.x[1], rel=1e-6)
     with pytest.raises(fb.UndecidedError, match="time limit") as caught:
         fb.solve(A, b, 1, time_limit=1e-9)
     assert caught.value.x.shape == (5,)
+
+
+def test_a_lambda_that_rounding_swamps_still_settles_x():
+    A, b = data((20, 5))
+    found = fb.solve(aslinearoperator(A), b, 1e-13)
+    np.testing.assert_allclose(found.x, np.linalg.lstsq(A, b)[0], rtol=1e-11)
 
 
 def test_the_callers_arrays_are_left_alone():

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import feasible_bpdn as fb
 from feasible_bpdn.lab.truth import Truth
-from feasible_bpdn.verification.composite.jacobian import projection_jacobian
 
 
 def made(name, intercept=None, kind=np.asarray):
@@ -94,13 +93,11 @@ def test_tol_measures_the_distance_from_the_solution(name):
     assert replace(report, tol=2 * distance).status == "agree"
 
 
-def test_a_large_instance_is_judged_by_its_u_and_fails_only_on_evidence(large):
+def test_a_large_instance_is_judged_with_or_without_its_u(large):
     assert fb.verify(large).status == "optimal"
     assert fb.verify(large, tol=1e-9).status == "agree"
     for u in None, -large.u:
-        report = fb.verify(replace(large, u=u))
-        assert report.status == "inconclusive"
-        assert "neither shown nor refuted" in repr(report)
+        assert fb.verify(replace(large, u=u)).status == "optimal"
     for change in {"lam": 0.101}, {"x": shaken(large.x, 0.01)}, {"b": shaken(large.b, 0.01)}:
         assert fb.verify(replace(large, **change)).status == "disagree"
 
@@ -108,8 +105,9 @@ def test_a_large_instance_is_judged_by_its_u_and_fails_only_on_evidence(large):
 def test_truth_takes_no_reference_that_it_cannot_confirm(large):
     assert Truth(large, 1e-8, ["qp"]).error(1.001 * large.x) == pytest.approx(1e-3)
     assert Truth(replace(large, lam=0.2), 1e-8, ["bp"]).instance.lam == pytest.approx(0.1)
-    for change in {"u": None}, {"lam": 0.101}, {"x": shaken(large.x, 1e-6)}:
-        with pytest.raises(fb.InputError, match="could not be confirmed"):
+    assert Truth(replace(large, u=None), 1e-8, ["qp"]).error(large.x) == 0
+    for change in {"lam": 0.101}, {"x": shaken(large.x, 1e-6)}:
+        with pytest.raises(fb.InputError, match="cannot judge"):
             Truth(replace(large, **change), 1e-8, ["qp"])
 
 
@@ -170,7 +168,11 @@ def test_prove_refuses(name):
 def test_the_jacobian_matches_differences(penalty):
     norm, (v, d) = penalty.regulariser(12).outer, np.random.default_rng(0).normal(0, 0.6, (2, 12))
     change = (norm.ball.project(v + 1e-6 * d) - norm.ball.project(v - 1e-6 * d)) / 2e-6
-    np.testing.assert_allclose(projection_jacobian(norm, v) @ d, change, atol=1e-8)
+    nearest, jacobian = norm.projection(v)
+    np.testing.assert_allclose(nearest, norm.ball.project(v), atol=1e-14)
+    np.testing.assert_allclose(
+        [jacobian().dot(d), jacobian().matrix() @ d], [change] * 2, atol=1e-8
+    )
 
 
 def test_a_faint_term_that_settles_x_is_no_tie():

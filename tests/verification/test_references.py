@@ -117,7 +117,7 @@ def test_the_constrained_problems_need_no_lambda():
     assert fb.score(stored([2, 0], lam=7), [2, 0], "ls").relative_error == 0
     exact_fit = fb.Instance([[2, 1]], [2], [1, 0], None, 1)
     testing.assert_solves(answering([1, 0]), exact_fit, formulation="bp")
-    with pytest.raises(fb.InputError, match="could not be confirmed"):
+    with pytest.raises(fb.InputError, match="cannot judge"):
         testing.assert_solves(answering([1, 0]), replace(exact_fit, x=[0, 2]), formulation="bp")
 
 

@@ -1,5 +1,6 @@
 """The saved instance: what all three containers hold. See docs/saved-instances.md."""
 
+import hashlib
 import json
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from feasible_bpdn.files.saved.penalty import (
     saved_penalty,
 )
 from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_room
-from feasible_bpdn.instances.instance import Instance
+from feasible_bpdn.instances.instance import Instance, remember_bound
 from feasible_bpdn.instances.transforms import Transform, rebuild
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import LOSSES, Misfit
@@ -48,6 +49,35 @@ class Record(NamedTuple):
 
 def to_record(instance: Instance) -> Record:
     """Return all that is saved of a checked instance, in the oldest version that holds it."""
+    description, arrays = _contents(instance)
+    bound = instance.error_bound  # older readers ignore both keys
+    description["error_bound"] = bound if bound < np.inf else None
+    description["checksum"] = _checksum(description, arrays, instance.lam)
+    numbers = {
+        "lambda": float(instance.lam),
+        "sigma": instance.sigma,
+        "tau": instance.tau,
+        "optimal_value": float(instance.qp.optimal_value),
+    }
+    return Record(description, arrays, numbers)
+
+
+def _checksum(description: dict[str, Any], arrays: dict[str, Any], lam: float) -> str:
+    """Return a digest of the error bound and of all that it depends on."""
+    model = [description.get(key) for key in ("matrix", "penalty", "loss", "error_bound")]
+    digest = hashlib.sha1(json.dumps([float(lam), *model]).encode(), usedforsecurity=False)
+    for _, value in sorted(arrays.items()):
+        parts = (
+            [getattr(value, key) for key in COMPRESSED] if scipy.sparse.issparse(value) else [value]
+        )
+        for part in parts:
+            kind = "<c16" if np.iscomplexobj(part) else "<f8"
+            digest.update(np.ascontiguousarray(part, kind).data)
+    return digest.hexdigest()
+
+
+def _contents(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the description and the arrays."""
     matrix, arrays = _matrix_record(instance.A)
     try:
         origin = json.loads(json.dumps(instance.origin, allow_nan=False, default=_plain))
@@ -73,13 +103,7 @@ def to_record(instance: Instance) -> Record:
             description |= {"version": 3, "loss": instance.loss}
             description |= {name: value is not None for name, value in optional.items()}
             arrays |= {name: value for name, value in optional.items() if value is not None}
-    numbers = {
-        "lambda": float(instance.lam),
-        "sigma": instance.sigma,
-        "tau": instance.tau,
-        "optimal_value": float(instance.qp.optimal_value),
-    }
-    return Record(description, arrays | {name: getattr(instance, name) for name in "bxy"}, numbers)
+    return description, arrays | {name: getattr(instance, name) for name in "bxy"}
 
 
 def _fits_version_1(instance: Instance) -> bool:
@@ -219,7 +243,7 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
                     f"u has {u.size} entries but D has {R.D.shape[0]} rows; save the instance again"
                 )
     names = saved_names(description)
-    return Instance(
+    instance = Instance(
         A=A if names is None else as_matrix(A, labels=(None, names)),
         b=aligned(part("b"), "b", k, None, "row", penalty.tasks),
         x=aligned(part("x"), "x", n, None, "column", penalty.tasks),
@@ -232,6 +256,13 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
         loss=loss,
         sample_weight=weights,
     )
+    # The bound of a file that was edited is computed anew.
+    if "checksum" in description and "error_bound" in description:
+        own, arrays = _contents(instance)
+        own["error_bound"] = bound = description["error_bound"]
+        if description["checksum"] == _checksum(own, arrays, instance.lam):
+            remember_bound(instance, np.inf if bound is None else float(bound))
+    return instance
 
 
 def _part(variables: Variables, name: str, shape: Any = None) -> Any:

@@ -16,8 +16,9 @@ from feasible_bpdn.lab.auditing.reading import read
 from feasible_bpdn.lab.auditing.result import Audit
 from feasible_bpdn.lab.auditing.solutions import Solutions
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.verification.optimality import objective_scale, relative
+from feasible_bpdn.verification.optimality import objective_scale
 from feasible_bpdn.verification.score import score
+from feasible_bpdn.verification.solution import relative
 
 _ERRORS = "relative_error fit_error prediction_error objective_gap violation duality_gap"
 _COUNTS = "false_positives false_negatives wrong_signs"

@@ -100,10 +100,15 @@ class Exact:
         return ways @ z
 
     def is_solved_by(self, instance):
-        """Tell whether x is within ten times the promised 1e-6 of the minimiser."""
+        """Tell whether x is within its bound, and ten times the promised 1e-6, of the minimiser."""
         x, best = rational(instance.x), self.minimiser(instance.b, instance.lam)
         fit, off, b = self.A @ x, self.A @ (x - best), rational(instance.b)
         tol = Fraction(1e-5)
+        if (
+            instance.error_bound < np.inf
+            and (x - best) @ (x - best) > Fraction(instance.error_bound) ** 2
+        ):
+            return False
         if instance.origin["unique"] and x.any():
             return (x - best) @ (x - best) <= tol**2 * (x @ x)
         noise = tol**4 * (b @ b)  # for an Ax or an R(x) that is zero
@@ -111,6 +116,14 @@ class Exact:
             abs(self.value(x) - self.value(best))
             <= tol * self.value(x) + tol**2 * (b @ b) / Fraction(instance.lam)
         )
+
+
+def assert_within_bound(instance):
+    """Hold a real L1 instance's error bound to its exact minimiser, and to the promised 1e-6."""
+    exact = Exact(instance.A, instance.penalty, instance.intercept is not None)
+    miss = exact.minimiser(instance.b, instance.lam) - rational(instance.x)
+    assert miss @ miss <= Fraction(instance.error_bound) ** 2
+    assert instance.error_bound <= 1e-6 * np.linalg.norm(instance.x)
 
 
 def _decimal(values):

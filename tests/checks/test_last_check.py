@@ -163,7 +163,7 @@ def test_a_dropped_row_does_not_make_x_ambiguous(monkeypatch):
 
 @pytest.mark.parametrize("bound", [{"sigma": 2}, {"tau": 1}])
 def test_a_root_finder_that_stops_early(bound, monkeypatch):
-    monkeypatch.setattr("scipy.optimize.brentq", lambda function, low, high, **_: low)
+    monkeypatch.setattr("feasible_bpdn.minimisers.levels._STEPS", 1)
     with pytest.raises(fb.UndecidedError):
         fb.solve(np.eye(2), [3, 1], **bound)
 

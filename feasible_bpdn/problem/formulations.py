@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_nonnegative, as_number, as_positive
-from feasible_bpdn.base.labels import aligned
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.instances.problem import Problem
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
 from feasible_bpdn.problem.form import RealForm, variable
+from feasible_bpdn.problem.problem import Point, Problem
 
 if TYPE_CHECKING:
     import cvxpy
@@ -39,7 +38,12 @@ class Formulation(ABC):
     title: ClassVar[str]
     symbol: ClassVar[str]
 
-    problem: Problem
+    point: Point
+
+    @property
+    def problem(self) -> Problem:
+        """QP_λ, in real coordinates."""
+        return self.point.problem
 
     @property
     def form(self) -> RealForm:
@@ -54,7 +58,7 @@ class Formulation(ABC):
     @property
     def solution(self) -> np.ndarray:
         """x*, shape (n,)."""
-        return self.form.shaped_x(self.problem.x)
+        return self.form.shaped_x(self.point.x)
 
     @cached_property
     def parameter(self) -> float:
@@ -99,10 +103,10 @@ class Formulation(ABC):
 
     def prediction(self, real: Array) -> Array:
         """Return z = Ax + c with the best c, for an x in real coordinates and any loss."""
-        z = self.form.dot(real)
-        return (
-            z + self.problem.misfit.best_intercept(z, self.problem.b) if self.form.intercept else z
-        )
+        z, problem = self.form.dot(real), self.problem
+        if not self.form.intercept:
+            return z
+        return z + np.resize(problem.misfit.best_intercept(z, problem.b), z.size)
 
     def to_cvxpy(self) -> "cvxpy.Problem":
         """Return it as a cvxpy model in the variable "x", and "intercept" if it has one.
@@ -143,11 +147,7 @@ class Formulation(ABC):
             matrix = as_matrix(A)
             A, rows = matrix.tabulated().entries, matrix.row_labels
         if not isinstance(b, cp.Expression):
-            b = (
-                aligned(b, "b", A.shape[0], rows, "row", penalty.tasks)
-                if misfit.is_squared
-                else misfit.check_b(b, A.shape[0], rows)
-            )
+            b = misfit.check_b(b, A.shape[0], rows, penalty.tasks)
         if not isinstance(parameter, cp.Expression):
             parameter = as_nonnegative(parameter, cls.symbol)
         wanted = A.shape[:1] if penalty.tasks is None else (*A.shape[:1], penalty.tasks)
@@ -165,10 +165,12 @@ class Formulation(ABC):
         if not misfit.is_squared:
             if isinstance(b, cp.Expression):
                 raise InputError(f"for {misfit}, b must be an array; build a model for each b")
+            z, b = z if penalty.tasks is None else cp.vec(z, order="C"), b.ravel()
             return cls.built_for_loss(misfit.cvxpy(z, b), misfit.least(b), size, domain, parameter)
-        residual = z - b if misfit.weights is None else cp.multiply(np.sqrt(misfit.weights), z - b)
-        flat = residual if penalty.tasks is None else cp.vec(residual, order="C")
-        return cls.built(flat, size, domain, parameter)
+        residual = z - b if penalty.tasks is None else cp.vec(z - b, order="C")
+        if (weights := misfit.sample_weight) is not None:
+            residual = cp.multiply(np.repeat(np.sqrt(weights), penalty.tasks or 1), residual)
+        return cls.built(residual, size, domain, parameter)
 
     @classmethod
     def built_for_loss(
@@ -199,8 +201,7 @@ class Formulation(ABC):
         real, misfit = self._real(x), self.problem.misfit
         if misfit.is_plain:
             return length(self._residual(real)), self.form.R.value(real)
-        deviance = 2 * misfit.excess(self.prediction(real), self.problem.b)
-        return float(np.sqrt(deviance)), self.form.R.value(real)
+        return misfit.sigma(self.prediction(real), self.problem.b), self.form.R.value(real)
 
     def _real(self, x: ArrayLike) -> Array:
         return self.form.real_x(self.form.check_x(x, "x"))

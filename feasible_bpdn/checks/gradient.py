@@ -1,0 +1,137 @@
+"""The optimality conditions at a point, with bounds on their rounding errors.
+
+The point is x + low, a sum of two floats, so it can be nearer to the minimiser than any one float
+is. γ is the rounding of a sum.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.checks.restriction import Restriction
+from feasible_bpdn.linear.accurate import accurate_sum, two_product, two_sum
+from feasible_bpdn.linear.products import length
+
+_GAMMA = tolerances.rounding(0)
+_RANGE = 1e60  # within it, products of three sizes and their rounding errors are ordinary floats
+
+
+class Gradient:
+    """The loss at x + low. If `precise`, its sums are taken in twice the precision where possible.
+
+    Attributes
+    ----------
+    z, residual, curvature : ndarray, shape (k,)
+        Ax, s·(b − μ(z)) and s·μ′(z).
+    z_error : ndarray, shape (k,)
+        How far the z of which this is the exact residual may be from the true one.
+    residual_error : ndarray, shape (k,)
+        The rest of the residual's error.
+    terms : ndarray, shape (k,)
+        |A|·|x|, or for an operator the typical size of such a sum.
+    """
+
+    def __init__(self, part: Restriction, x: Array, low: Array, precise: bool) -> None:
+        self.part, self.x, self.low = part, x, low
+        misfit, b = part.problem.misfit, part.problem.b
+        self._is_wanted = precise and _is_in_range(part, x)
+        self.is_precise = self._is_wanted and part.exact is not None
+        gamma, is_stored = tolerances.rounding(x.size), np.isfinite(part.nonzeros)
+        self.terms = part.terms(x) if is_stored else _evenly(length(x * part.lengths), b.size)
+        if self.is_precise:
+            self.z, rest = accurate_sum([(part.exact, x)], part.dot(low))
+            self.z_error = gamma * (part.terms(low) + tolerances.EPS * self.terms)
+        else:
+            (self.z, defect), rest = _measured(part.dot, x), np.zeros(b.size)
+            self.z_error = gamma * self.terms + defect
+
+        # Only least squares has a formula that rounds nothing, and it alone has no bend.
+        gain, loss = misfit.loss.residual_parts(self.z, b)
+        self.curvature, (high, error) = misfit.curvature(self.z), two_sum(gain, -loss)
+        self.residual, self._rest = misfit.weighted(high), -self.curvature * rest
+        self.residual_error = _GAMMA * np.abs(self.residual) * bool(misfit.loss.bend)
+        self.z_error += 2 * _GAMMA * misfit.loss.bend
+        if self.is_precise:
+            lost = 0.0 if misfit.weights is None else two_product(misfit.weights, high)[1]
+            self.residual, self._rest = two_sum(
+                self.residual, self._rest + misfit.weighted(error) + lost
+            )
+
+    @cached_property
+    def image(self) -> tuple[Array, Array, Array]:
+        """Dx, as a rounded sum and the rest, and a bound on the error of the two together."""
+        part = self.part
+        if part.D is None:
+            return self.x, self.low, np.zeros(self.x.size)
+        if not _is_in_range(part, self.x):
+            z = part.image(self.x)
+            return z, np.zeros(z.size), _GAMMA * (part.sizes @ np.abs(self.x))
+        z, rest = accurate_sum([(part.D, self.x)], part.image(self.low))
+        return z, rest, _GAMMA * (part.sizes @ (np.abs(self.low) + _GAMMA**2 * np.abs(self.x)))
+
+    def descent(self, u: Array, more: Array) -> tuple[Array, Array]:
+        """Return Aᵀ·residual − λ·Dᵀ(u + more), which is zero at a solution, and its error.
+
+        `more` is a ridge's part of the subgradient. It may be too faint to be added to u.
+        """
+        part, lam = self.part, self.part.problem.lam
+        terms = _GAMMA * lam * part.pull_terms(np.abs(u) + np.abs(more))
+        if not (self._is_wanted and np.abs(u).max() < _RANGE):
+            plain = part.tdot(self.residual) if self.is_precise else self._product[0]
+            return plain - lam * part.pull(u + more), self.rounding + terms
+        high, low = two_product(-lam, u)
+        low, terms = low - lam * more, terms + lam * part.pull_terms(more)
+        D = scipy.sparse.eye_array(u.size) if part.D is None else part.D
+        if self.is_precise:
+            parts = [(D.T, high), (part.exact.T, self.residual)]
+            descent = accurate_sum(parts, part.pull(low), part.tdot(self._rest))[0]
+            return descent, _GAMMA * (self.rounding + terms + np.abs(descent))
+        descent = accurate_sum([(D.T, high)], part.pull(low), self._product[0])[0]
+        return descent, self.rounding + _GAMMA * (terms + np.abs(descent))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """The error that a plain product leaves in Aᵀ·residual: γ·‖a_j‖·‖residual‖, or more.
+
+        An operator's `lengths` are its norm, which bounds the error of all entries together.
+        """
+        part, size = self.part, tolerances.rounding(self.z.size) * length(self.residual)
+        is_spread = part.problem.form.given.entries is None
+        errors = size * part.lengths / (np.sqrt(self.x.size) if is_spread else 1)
+        if self.is_precise:
+            return errors
+        units = np.where(part.lengths > 0, part.lengths, np.inf)
+        return errors + part.lengths * _evenly(length(self._product[1] / units), self.x.size)
+
+    @cached_property
+    def _product(self) -> tuple[Array, Array]:
+        return _measured(self.part.tdot, self.residual)
+
+
+def _measured(product: Callable[[Array], Array], v: Array) -> tuple[Array, Array]:
+    """Return a product, and a multiple of how far it is from the sum of those with v's two parts.
+
+    γ allows for errors of random sign. This shows the others: those of a long sum of equal terms,
+    and those of an operator that cancels large terms inside.
+    """
+    first = v * np.random.default_rng(0).uniform(0, 1, v.size)
+    whole, *parts = product(np.array([v, first, v - first]))
+    return whole, tolerances.DEFECT * np.abs(whole - sum(parts))
+
+
+def _evenly(size: float, count: int) -> Array:
+    """Return the vector of this length whose entries are equal."""
+    return np.full(count, size / np.sqrt(count or 1))
+
+
+def _is_in_range(part: Restriction, x: Array) -> bool:
+    problem = part.problem
+    weights = np.empty(0) if problem.misfit.weights is None else problem.misfit.weights
+    sizes = np.r_[part.lengths, length(x), length(problem.b), problem.lam, weights]
+    if part.D is not None:
+        sizes = np.r_[sizes, part.row_sums]
+    return bool(((sizes == 0) | ((sizes > 1 / _RANGE) & (sizes < _RANGE))).all())

@@ -1,0 +1,131 @@
+"""λ_max: the least λ at which the penalty of the solution is zero."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.pipeline import Minimiser, without_penalised_part
+from feasible_bpdn.minimisers.solution import Solution, refine
+from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.problem.problem import Point, Problem
+
+_STEPS = 60
+_SAFE = 1e6  # times the gradient at zero, a λ that is above λ_max unless the fit changes it much
+_CLOSE = 1e-9  # the share by which the two bounds on λ_max may differ in the end
+
+
+class LambdaMax:
+    """The best fit x₀ whose penalty is zero, and the λ from which on it is the solution.
+
+    Its residual r gives an upper bound: λ_max is the least max‖u_g‖/ω_g over all u with Dᵀu = Aᵀr.
+    Without a D there is only one such u. Any other x gives a lower bound, rᵀA(x − x₀)/N(Dx).
+
+    Attributes
+    ----------
+    fit : Solution
+        x₀, as the solution for a λ above λ_max.
+    upper : float
+        The upper bound. It is 0 if Aᵀr is only rounding.
+    """
+
+    @np.errstate(all="ignore")  # what overflows makes the bound infinite
+    def __init__(self, problem: Problem) -> None:
+        form, self._problem = problem.form, problem.with_lambda(1.0)
+        zero = self._problem.at(problem.with_best_intercept(np.zeros(form.size)))
+        self._is_sure = (self._from_gradient if form.R.is_separable else self._from_u)(zero)
+
+    def _from_gradient(self, point: Point) -> bool:
+        """Fit the groups without a weight. Tell whether the error bound confirms `upper`."""
+        norm = point.form.norm
+        for needed in (None, None, 0.0):
+            lam = _SAFE * point.problem.lam * _steepest(norm, norm.balls.sizes(point.w))
+            self.fit = refine(point.on(self._with_lambda(lam)), needed)
+            bound, point = self.fit.bound, self.fit.point
+            sizes = norm.balls.sizes(bound.w)
+            sizes[sizes <= norm.groups.norms(self._rounding)] = 0
+            self.upper = point.problem.lam * _steepest(norm, sizes)
+            largest = (sizes + norm.groups.norms(bound.w_error)) * (sizes > 0)
+            most = point.problem.lam * _steepest(norm, largest)
+            is_sharp = most <= self.upper * (1 + tolerances.ACCEPTED)
+            if is_sharp and self.fit.is_accepted and not point.tau:
+                return True
+        return False
+
+    def _from_u(self, zero: Point) -> bool:
+        """Do the same with a D. The residual must be accurate even where b is far larger."""
+        N, iterate = zero.form.R.outer, without_penalised_part(zero)
+        self.upper = _steepest(N, N.balls.sizes(iterate.u))
+        problem = self._with_lambda(2 * self.upper)
+        self.fit = refine(problem.at(iterate.x, iterate.u / problem.lam), 0.0)
+        if (np.abs(self.fit.bound.w) <= self._rounding).all():
+            self.upper = 0.0
+        return self.fit.is_accepted
+
+    def _with_lambda(self, lam: float) -> Problem:
+        return self._problem.with_lambda(lam if 0 < lam < np.inf else 1.0)
+
+    @property
+    def _rounding(self) -> Array:
+        """The error that rounding b, without its mean, leaves in each entry of the fit's w."""
+        problem, residual = self.fit.point.problem, self.fit.bound.gradient.residual
+        b = problem.form.centred(problem.b) if problem.misfit.is_squared else residual
+        size = tolerances.rounding(0) * length(problem.misfit.weighted(b)) / np.sqrt(b.size)
+        size += tolerances.rounding(b.size) * length(residual)
+        return size * problem.form.lengths / problem.lam
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def value(self) -> float | None:
+        """λ_max, or None if it could not be confirmed.
+
+        With a D, each solution just above a lower bound gives a better one, until none does. That
+        is Dinkelbach's method.
+        """
+        if not (self._is_sure and self.upper) or self._problem.form.R.is_separable:
+            return self.upper if self._is_sure else None
+        if (rest := self._without_offset()) is not None:
+            return LambdaMax(rest).value
+        minimiser, lower, lam = Minimiser(self._problem), 0.0, self.upper * 0.99
+        for _ in range(_STEPS):
+            if not (found := minimiser.at_lambda(lam)).is_accepted:
+                return None
+            ratio, doubt = self._lower_bound(found)
+            if ratio > lam and doubt > tolerances.ACCEPTED * ratio:
+                return None
+            if ratio > lam:
+                lower, lam = ratio, ratio * (1 + _CLOSE)
+                if abs(lower - self.upper) <= _CLOSE * lower:
+                    return max(lower, self.upper)
+            elif lower:
+                return lower
+            else:
+                lam /= 2
+        return None
+
+    def _without_offset(self) -> Problem | None:
+        """Return the problem for b − Ax₀ if that is far smaller than b, and has the same λ_max."""
+        problem, N = self._problem, self._problem.form.R.outer
+        if not problem.misfit.is_squared or (N.positive & (N.weights == 0)).any():
+            return None
+        rest = self.fit.bound.gradient.residual / problem.misfit.weighted(np.ones(problem.b.size))
+        return replace(problem, b=rest) if 100 * length(rest) < length(problem.b) else None
+
+    def _lower_bound(self, found: Solution) -> tuple[float, float]:
+        """Return the bound that this solution gives, and what the error of r can do to it."""
+        own, first = found.bound.gradient, self.fit.bound
+        step = (own.x - first.gradient.x) + (own.low - first.gradient.low)
+        N, change = own.part.R.outer, own.part.dot(step)
+        size = float(N.weights @ N.balls.norms(own.image[0]))
+        if not (size > 0 and length(first.M.rows * change) > first.energy + found.bound.energy):
+            return 0.0, 0.0  # it is x₀
+        doubt = first.energy * length(first.M.rows * change)
+        return float(first.gradient.residual @ change) / size, doubt / size
+
+
+def _steepest(norm: GroupNorm, sizes: Array) -> float:
+    """Return the largest size over its weight, among the groups that have one; at least 0."""
+    return float(np.max(sizes / np.where(norm.weights > 0, norm.weights, np.inf), initial=0))

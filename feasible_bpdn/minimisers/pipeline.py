@@ -1,0 +1,185 @@
+"""Minimising QP_λ for every penalty and loss: reduce, minimise roughly, finish, and bound.
+
+| Problem | Rough minimiser |
+|---|---|
+| separable, least squares | working sets on a Gram matrix, or else on products with A |
+| separable, any other misfit | the proximal Newton method |
+| the nuclear norm alone, least squares | FISTA |
+| norms of groups of Dx, with a Hessian that can be factorised | interior points |
+| any other | none: Newton's method starts with a low stiffness |
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from feasible_bpdn import tolerances
+from feasible_bpdn.base.arguments import Array, Indices, constant
+from feasible_bpdn.linear import Balanced
+from feasible_bpdn.linear.balance import Balance
+from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers import gram_lasso, proximal_newton
+from feasible_bpdn.minimisers.interior_point import interior_point
+from feasible_bpdn.minimisers.lasso import Lasso
+from feasible_bpdn.minimisers.newton import Iterate, newton
+from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
+from feasible_bpdn.problem.problem import Point, Problem
+from feasible_bpdn.problem.reduction import Centred, pinned
+
+_OPERATOR_STEPS = 400  # gradient steps that find the support before any column is extracted
+_SPECTRAL_STEPS = 2_000
+_SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
+_TINY_STEP = 1e-3  # the same, within which it has nearly the next one's face
+_COLD = 1.0  # the first stiffness, from a point that may be far from the solution
+_HUGE = 1e25  # times the gradient, a λ that is above λ_max for any D that can be solved with
+_OFFSET = 1e3  # data that are so much larger than their differences lose digits
+
+
+class Minimiser:
+    """Solves one problem for one λ, or b, after another. No row may have the weight zero.
+
+    Attributes
+    ----------
+    best : ndarray
+        The latest x, from which the next solve starts.
+    """
+
+    def __init__(self, problem: Problem, start: Array | None = None) -> None:
+        self.problem, form = problem, problem.form
+        self.best = np.zeros(form.size) if start is None else start
+        self._recent: list[Solution] = []  # the last two that were accepted
+
+    @np.errstate(all="ignore")  # what overflows makes the bound infinite
+    def at(self, problem: Problem) -> Solution:
+        """Return the best solution found for a problem that differs only in λ or b."""
+        best = None
+        for found in (self._separable if problem.form.R.is_separable else self._composite)(problem):
+            if best is None or not best.bound.to_nearest < found.bound.to_nearest:
+                best = found
+            if np.isfinite(best.point.x).all():
+                self.best = best.point.x
+            if best.is_accepted:
+                self._recent = [*self._recent[-1:], best]
+                break
+        assert best is not None
+        return best
+
+    def at_lambda(self, lam: float) -> Solution:
+        """Return the best solution found for this λ."""
+        return self.at(self.problem.with_lambda(lam))
+
+    def _separable(self, problem: Problem) -> Iterator[Solution]:
+        form = problem.form
+        if "centred" not in form.kept:
+            form.kept["centred"] = Centred(problem)
+        centred = form.kept["centred"]
+        point = centred.inward(problem.at(self._predicted(problem)))
+        if not self._recent and point.x[: form.length].any():
+            zero = centred.inward(problem.at(np.zeros(form.size)))
+            point = point if point.objective < 2 * zero.objective else zero
+        if problem.misfit.is_plain:
+            rough = self._least_squares(point, centred)
+        else:
+            rough = iter([proximal_newton.minimised(point)])
+        for found in rough:
+            self.best = (found := centred.outward(found, problem).without_specks()).x
+            yield refine(found)
+
+    def _predicted(self, problem: Problem) -> Array:
+        """Extend the line through the last two solutions, without the groups that it turns over."""
+        norm, x = problem.form.norm, self.best - problem.form.norm.negative(self.best)
+        if len(self._recent) < 2:
+            return x
+        (before, old), (last, new) = ((one.bound.problem.lam, one.point.x) for one in self._recent)
+        if not 0 < last - problem.lam <= 2 * (before - last):
+            return x
+        ahead = new + (new - old) * ((last - problem.lam) / (before - last))
+        return ahead * norm.groups.spread(norm.groups.sums(ahead * new) > 0)
+
+    def _least_squares(self, point: Point, centred: Centred) -> Iterator[Point]:
+        """Yield ever better points, found in units in which b and the columns have norm 1."""
+        problem, norm, size = point.problem, point.form.norm, length(point.problem.b)
+        if not size:
+            yield point.at(np.zeros_like(point.x))
+            return
+        c, overall, x = problem.b / size, problem.lam / size / size, point.x
+        if (gram := centred.gram) is not None:
+            unit = gram.columns * size
+            scaled, goal = norm.scaled(norm.groups.least(unit), overall), tolerances.GRAM_LASSO
+            if (strong := self._strong_set(problem.lam, norm.groups.count)).size:
+                x = unit * gram_lasso.minimise_among(gram, scaled, c, x / unit, goal, strong)
+            else:
+                x = unit * gram_lasso.minimise(gram, scaled, c, x / unit, goal, finish=True)
+            yield point.at(x)
+        matrix = point.form.normalised
+        unit = matrix.columns * matrix.rows[0] * size
+        lasso = Lasso(matrix, norm.scaled(norm.groups.least(unit), overall), c, x / unit)
+        if not matrix.stored or np.count_nonzero(lasso.x) > matrix.shape[0]:
+            lasso.descend(max(tolerances.LASSO), 30 if matrix.stored else _OPERATOR_STEPS)
+        for tolerance in tolerances.LASSO if gram is None else tolerances.LASSO[-1:]:
+            lasso.converge(tolerance)
+            yield point.at(lasso.x * unit)
+
+    def _strong_set(self, lam: float, count: int) -> Indices:
+        """Return the groups that may join after a short step in λ; none if the step is long.
+
+        This is the sequential strong rule of Tibshirani and others (2012). It is only a guess.
+        """
+        last = self._recent[-1] if self._recent else None
+        if last is None or not 0 < abs(ratio := lam / last.bound.problem.lam - 1) <= _SHORT_STEP:
+            return np.empty(0, dtype=np.intp)
+        groups = last.point.C.active(last.bound.w, min(2 * ratio + 1, 1))
+        return groups[groups < count]
+
+    def _composite(self, problem: Problem) -> Iterator[Solution]:
+        form, last = problem.form, self._recent[-1].point if self._recent else None
+        point = problem.at(np.zeros(form.size), np.zeros(form.R.outer.groups.length))
+        point = point.at(problem.with_best_intercept(point.x))
+        if last is not None and abs(problem.lam / last.problem.lam - 1) < _TINY_STEP:
+            yield finish(*start_from(last.on(problem)), WARM)
+        if form.R.D is None and problem.misfit.is_plain and not form.intercept:
+            yield refine(_by_fista(point if last is None else last.on(problem)))
+        hessians, iterate = start_from(point)
+        if hessians.can_factorise and all(norm.is_separable for norm, _ in form.R.terms):
+            if _has_offset(point):
+                iterate = without_penalised_part(point)
+            yield finish(hessians, *interior_point(hessians, iterate))
+        elif last is not None:
+            hessians, iterate = start_from(last.on(problem))
+        yield finish(hessians, iterate, _COLD)
+
+
+def _by_fista(point: Point) -> Point:
+    """Return the minimiser for a norm of x that has a proximal map."""
+    problem, A = point.problem, point.form.matrix
+    (k, n), size, scale = A.shape, length(problem.b) or 1.0, 1 / (A.lengths.max() or 1.0)
+    matrix = Balanced(A, Balance(constant(scale, k), constant(1.0, n), A.lengths * scale))
+    norm = point.form.R.outer.scaled(scale * size, problem.lam / size / size)
+    lasso = Lasso(matrix, norm, problem.b / size, point.x / (scale * size))
+    lasso.descend(tolerances.SHARP, _SPECTRAL_STEPS)
+    return point.at(lasso.x * scale * size)
+
+
+def _has_offset(point: Point) -> bool:
+    """Tell whether the gradient is so smooth that D hardly sees it."""
+    R, w = point.form.R, point.w[: point.form.length]
+    is_smooth = _OFFSET * length(R.D @ w) < length(abs(R.D) @ np.abs(w))
+    return is_smooth and point.problem.misfit.is_squared
+
+
+def without_penalised_part(point: Point) -> Iterate:
+    """Return the best fit whose penalty is zero, with the least u for which Aᵀ·residual = Dᵀu."""
+    R, w = point.form.R, np.abs(point.w).max() * point.problem.lam
+    least = np.min(R.outer.weights, where=R.outer.weights > 0, initial=R.outer.weights.max() or 1)
+    reach = 1 if R.D is None else np.abs(R.D.data).max(initial=0) or 1
+    problem = pinned(point.problem, _HUGE * (w or 1) / least / reach)
+    hessians, iterate = start_from(problem.at(point.x))
+    return newton(hessians, iterate._replace(u=0 * iterate.u), WARM, precise=True)
+
+
+def solution_near(point: Point) -> Solution:
+    """Return the solution by Newton's method from this point, or afresh if that fails."""
+    if (found := refine(point)).is_accepted:
+        return found
+    afresh = Minimiser(point.problem).at(point.problem)
+    return min(found, afresh, key=lambda one: one.bound.to_nearest)

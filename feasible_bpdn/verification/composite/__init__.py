@@ -1,1 +1,0 @@
-"""What examining takes where the penalty R(x) = N(Dx) is not separable."""

@@ -1,0 +1,91 @@
+"""The error bound against minimisers that are known to 50 digits, and its life in an instance."""
+
+import json
+import pickle
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse
+from exact import assert_within_bound
+from precise import MODELS, trial
+from scipy.sparse.linalg import aslinearoperator
+
+import feasible_bpdn as fb
+from feasible_bpdn.instances import instance as records
+
+
+@pytest.mark.parametrize(("name", "loss"), MODELS)
+def test_the_bound_holds_and_is_sharp_for_every_penalty_and_loss(name, loss):
+    counts = trial(name, loss, 0, tame=True)
+    assert counts.keys() <= {"sharp", "holds", "infinite"}
+    assert counts["sharp"] == 1
+    assert counts["holds"] >= 2  # of the solution, and of a rough x
+
+
+def test_the_bound_holds_for_uneven_and_nearly_equal_columns():
+    counts = sum((trial(*model, 0, tame=False) for model in MODELS[::5]), Counter())
+    assert not counts["wrong"] + counts["undecided"]
+    assert counts["holds"] > 50
+
+
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, aslinearoperator])
+@pytest.mark.parametrize("by", [0, 1e-9, 1e-3])
+def test_random_probes_bound_a_support_of_any_size(stored, by):
+    rng = np.random.default_rng(0)
+    A = rng.integers(-3, 4, (2200, 120)) * np.geomspace(1, 1 / 64, 120)
+    made = fb.solve(A, rng.standard_normal(2200), 0.5)
+    made = replace(made, x=made.x * (1 + by))
+    true = fb.prove(made).error_bound
+    assert true <= replace(made, A=stored(A)).error_bound <= 2 * true + 1e-7
+
+
+def test_a_long_sum_of_equal_terms_errs_more_than_a_random_one():
+    A = np.repeat([[0.1], [0.3]], 10_000, axis=0)
+    assert_within_bound(fb.solve(A, np.repeat([1.1, -0.3], 10_000), 1))
+
+
+@pytest.fixture
+def made():
+    return fb.generate("gaussian", (20, 30), 3, 0.1, seed=0, intercept=2.0)
+
+
+def forbid_solving(monkeypatch):
+    monkeypatch.setattr(records, "solution_near", lambda point: pytest.fail("it was computed"))
+
+
+@pytest.mark.parametrize("name", ["saved.npz", "saved.mat", "saved"])
+@pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array])
+def test_the_bound_is_printed_saved_and_pickled(made, name, stored, tmp_path, monkeypatch):
+    made = fb.construct(stored(made.A), made.x, 0.1)
+    forbid_solving(monkeypatch)
+    fb.save(made, tmp_path / name)
+    assert fb.load(tmp_path / name).error_bound == made.error_bound < 1e-11
+    assert pickle.loads(pickle.dumps(made)).error_bound == made.error_bound
+    assert float(str(made).partition("error bound ")[2].split()[0]) >= made.error_bound
+
+
+def test_the_bound_follows_every_change(made, tmp_path):
+    assert replace(made, x=made.x * 1.01).error_bound > 0.009 * np.linalg.norm(made.x)
+    fb.save(made, tmp_path / "saved")
+    file = tmp_path / "saved/instance.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"lambda": 0.2}))
+    assert fb.load(file.parent).error_bound > 0.001
+    for array in made.x, made.b, made.A:
+        array *= 1.5
+        assert made.error_bound > 0.1
+        array /= 1.5
+        assert made.error_bound < 1e-11
+
+
+def test_an_older_file_gets_its_bound_on_demand(request):
+    for file in sorted((request.config.rootpath / "tests/files").glob("version*/*.npz")):
+        assert fb.load(file).error_bound < 1e-10, file
+
+
+def test_many_minimisers_have_no_bound_on_x(tmp_path):
+    twins = fb.solve([[1, 1]], [3], 1)
+    fb.save(twins, tmp_path / "twins")
+    assert json.loads((tmp_path / "twins/instance.json").read_text())["error_bound"] is None
+    assert twins.error_bound == fb.load(tmp_path / "twins").error_bound == np.inf
