@@ -1,9 +1,11 @@
 """Reading users' matrices and vectors; saving and loading instances."""
 
 from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write
+from feasible_bpdn.files.formats.image import IMAGES, write_image
 from feasible_bpdn.files.groups import read_groups
 from feasible_bpdn.files.options import ReadOptions
 from feasible_bpdn.files.reading import (
+    read_array,
     read_entries,
     read_matrix,
     read_problem,
@@ -16,8 +18,10 @@ from feasible_bpdn.files.saved.loading import load
 from feasible_bpdn.files.saved.saving import check_target, save
 from feasible_bpdn.files.signs import is_inline_signs, parse_signs
 from feasible_bpdn.files.table import Table
+from feasible_bpdn.files.writing import write_table
 
 __all__ = [
+    "IMAGES",
     "PathLike",
     "ReadOptions",
     "Table",
@@ -27,6 +31,7 @@ __all__ = [
     "is_inline_signs",
     "load",
     "parse_signs",
+    "read_array",
     "read_entries",
     "read_groups",
     "read_matrix",
@@ -36,4 +41,6 @@ __all__ = [
     "save",
     "vector_request",
     "write_coefficients",
+    "write_image",
+    "write_table",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, as_numbers
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
@@ -28,6 +28,7 @@ from feasible_bpdn.files.variables import (
     choose_variable,
     listing,
     named,
+    require_room,
 )
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear.matrix import dense
@@ -52,6 +53,8 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
         request = replace(request, beside=left)
     if isinstance(value, Table):
         table = value
+    elif request.lone:
+        table = Table(_with_blanks(_with_two_dimensions(value), name))
     else:
         if request.shape is not None and np.ndim(value) > 2:
             value = _flat_volume(value, request.shape, name)
@@ -59,14 +62,15 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
         table = Table(value, names) if request.is_for_entries else Table(value, None, names)
 
     if kind not in TABLES:  # whose readers choose for themselves, and convert no other cell
-        k, n = table.values.shape
+        k, n = table.values.shape[:2]
         if request.beside or request.columns is not None or request.drop is not None:
             plain = replace(request, one_hot=None)
             table = table.with_columns(choose_columns(plain, range(n), _places(table.columns)).read)
         if request.rows is not None:
             rows = resolve(request.rows, range(k), _places(table.rows), "row")
             table = table.with_rows(rows)
-            table = replace(table, values=as_stored_matrix(table.values, name))
+            if not request.lone:
+                table = replace(table, values=as_stored_matrix(table.values, name))
             beside = {role: part.with_rows(rows) for role, part in beside.items()}
     if not table.values.shape[0]:
         raise InputError(
@@ -81,6 +85,15 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
 
 def _places(names: Labels) -> list[tuple[str, int]]:
     return [(str(name), place) for place, name in enumerate(names or ())]
+
+
+def _with_blanks(value: Any, name: str) -> Array:
+    """Return a dense array of any shape, whose entries are finite or NaN."""
+    require_room(np.shape(value))
+    value = np.asarray(dense(value))
+    blank, known = value != value, value.copy()
+    known[blank] = 0
+    return np.where(blank, np.nan, as_numbers(known, name))
 
 
 def _flat_volume(value: Any, shape: tuple[int, ...], name: str) -> Any:

@@ -65,7 +65,8 @@ class Request:
     weights; or a `vector`, perhaps of a known `length`, which may come as an image of this `shape`.
     With `tasks`, a vector or b has that many columns. `name` is the variable to look for first.
     A `fitted` vector holds a solver's coefficients, and a `labelled` b may hold text. The names of
-    the rows are collected only if the result is to be `matched` by them.
+    the rows are collected only if the result is to be `matched` by them. A `lone` array may have
+    any number of axes, and NaN for its unknown entries.
     """
 
     path: Path
@@ -79,6 +80,7 @@ class Request:
     fitted: bool = False
     labelled: bool = False
     matched: bool = True
+    lone: bool = False
     sheet: str | int | None = None
     columns: Selection | None = None
     drop: Selection | None = None

@@ -65,6 +65,8 @@ def read_matrix(
       datasets ``data``, ``indices`` and ``indptr`` is a sparse matrix. Arrays are read in C order,
       except in ``.jld2``. netCDF's ``scale_factor`` and ``_FillValue`` are not applied, and a
       warning says so.
+    - PNG and TIFF: the image must be grey, opaque, and have one page. Whole numbers are divided by
+      the largest that their depth allows, so that white is 1. Floats are read as they are.
     - LIBSVM: indices count from 1, unless a 0 occurs. The largest sets the number of columns.
     - A saved instance: a matrix-free A is expanded to a dense array. If the penalty is `Analysis`
       or `TV`, its matrix is the variable D.
@@ -171,6 +173,20 @@ def read_problem(
     with blaming(request.path):
         A, found = completed(A, found, request)
     return A, {role: _cells(table, role == "b" and request.tasks) for role, table in found.items()}
+
+
+def read_array(path: PathLike, **options: Any) -> Table:
+    """Return a signal, an image or a volume in its own shape, with NaN for each blank."""
+    request = Request(as_path(path), name="b", lone=True, **options)
+    request.ignore("drop_incomplete", "one_hot")
+    with blaming(request.path):
+        table = read_requested(request := replace(request, one_hot=None))[0]
+        if np.isnan(table.values).all():
+            raise InputError("every entry is blank; fill some in")
+        if text := table.levels.keys() & table.positions:
+            drop = request.dropping(min(text))
+            raise InputError(f"column {min(text)} holds text; leave it out with {drop}")
+        return completed(replace(table, gaps={}), {}, request)[0] if table.positions else table
 
 
 def read_vector_for(request: Request, labels: Labels = None, per: str = "column") -> Array:

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.formats.arrow import SIGNATURES, read_arrow
 from feasible_bpdn.files.formats.hdf5 import hdf5_variables
+from feasible_bpdn.files.formats.image import IMAGE_SIGNATURES, read_image
 from feasible_bpdn.files.formats.libsvm import LIBSVM_LINE, libsvm_variables
 from feasible_bpdn.files.formats.literal import LITERAL, read_literal
 from feasible_bpdn.files.formats.matlab import matlab_variables
@@ -42,6 +43,8 @@ def identify(request: Request) -> str:
         raise InputError("the file is empty; save it again")
     if head.startswith(b"\x93NUMPY"):
         return "npy"
+    if head.startswith(IMAGE_SIGNATURES):
+        return "image"
     if head.startswith(SIGNATURES) and b"\0" in head:
         return "arrow"
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -60,7 +63,7 @@ def identify(request: Request) -> str:
     if _BINARY.search(text):
         raise InputError(
             "this is neither text nor a known binary format; save it as .csv, .xlsx, .mtx, .mat, "
-            ".npy, .npz, .h5 or .parquet, or name its encoding= (--encoding)"
+            ".npy, .npz, .h5, .parquet, .png or .tif, or name its encoding= (--encoding)"
         )
     if _MARKET.match(text):
         return "market"
@@ -95,7 +98,7 @@ def read_content(kind: str, request: Request) -> Any:
     """Return the file's one array, its `Table`, or a dict of its `Variable` objects."""
     if kind in TABLES and request.columns is None:  # a table's variables are its columns
         request = replace(request, columns=request.variable, variable=None)
-    if kind in (*TABLES, "npy", "market", "literal", "signs", "r sparse", "r vector"):
+    if kind in (*TABLES, "npy", "image", "market", "literal", "signs", "r sparse", "r vector"):
         request.ignore("variable")
     if kind not in TABLES:
         request.ignore("delimiter", "decimal", "header", "index", "one_hot")
@@ -107,6 +110,7 @@ def read_content(kind: str, request: Request) -> Any:
         return read_arrow(request)
     binary = {
         "folder": folder_variables,
+        "image": read_image,
         "npy": read_npy,
         "npz": npz_variables,
     }

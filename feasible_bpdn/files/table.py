@@ -47,6 +47,11 @@ class Table:
     gaps: Mapping[int, str] = field(default_factory=dict)
     factors: Mapping[int, str] = field(default_factory=dict)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape without its axes of length 1, so that a row or a column is a signal."""
+        return tuple(length for length in self.values.shape if length != 1) or (1,)
+
     def name(self, j: int) -> str:
         """Return what to call a column."""
         return str(self.columns[j]) if self.columns else f"column {self.positions[j]}"
