@@ -45,8 +45,12 @@ def read_data(
     fit: LossOptions | None = None,
     b: tuple[str, Any] | None = None,
     tasks: int | None = None,
+    shape: tuple[int, ...] | None = None,
 ) -> tuple[files.Table, dict[str, np.ndarray]]:
-    """Return A, and "b" and "sample_weight" if they are given. `b` comes with its options."""
+    """Return A, and "b" and "sample_weight" if they are given.
+
+    `b` comes with its options. In a file of its own, either may be an image of this `shape`.
+    """
     given = {} if b is None else {"b": b}
     if fit is not None and fit.sample_weight is not None:
         given["sample_weight"] = (fit.sample_weight, fit)
@@ -55,7 +59,9 @@ def read_data(
         "labelled": fit is not None and fit.loss == "logistic",
     }
     beside = {
-        role: _source(files.as_path(matrix), role, *source, wanted if role == "b" else {})
+        role: _source(
+            files.as_path(matrix), role, *source, shape=shape, **(wanted if role == "b" else {})
+        )
         for role, source in given.items()
     }
     try:
@@ -72,7 +78,7 @@ def read_data(
     return table, found
 
 
-def _source(matrix: Path, role: str, text: str, group: Any, wanted: dict[str, Any]) -> Any:
+def _source(matrix: Path, role: str, text: str, group: Any, **wanted: Any) -> Any:
     """Return what the file `text` holds, or else the name of a column or variable beside A."""
     path, flag = files.as_path(text), f"--{role.replace('_', '-')}"
     is_own = path.exists() and matrix.exists() and path.samefile(matrix)

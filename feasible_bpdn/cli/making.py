@@ -131,7 +131,7 @@ def construct(
     It finds a certificate for the signs of X, and makes b from it. The result is an instance. If no
     b exists, it says why.
     """
-    table, beside = read_data(matrix, reading, fit)
+    table, beside = read_data(matrix, reading, fit, shape=chosen.shape())
     A, value = named(table), parse_intercept(intercept)
     penalty = chosen.build(A.shape[1], table)
     wanted = A.per_column(read_second(x, A, second, penalty), "X", chosen.tasks)
@@ -245,7 +245,7 @@ def generate(
     options = asdict(solution) | asdict(level) | asdict(family)
     options["loss"] = fit.loss
     if is_file:
-        table, beside = read_data(source, reading, fit)
+        table, beside = read_data(source, reading, fit, shape=chosen.shape())
         matrix, options = named(table), options | beside
         penalty = chosen.build(matrix.shape[1], table)
     else:
@@ -253,7 +253,9 @@ def generate(
             note(f"ignored the options for reading files: {source} is a built-in family")
         if (path := fit.sample_weight) is not None:
             role = "sample_weight"
-            options[role] = read_prefixed(path, fit, role, None, "row", name=role)
+            options[role] = read_prefixed(
+                path, fit, role, None, "row", name=role, shape=chosen.shape()
+            )
         penalty = chosen.build(None if size is None else size[1])
     options |= searching.keywords(chosen.tasks, table.rows)
     if source in FAMILIES and size is None and penalty.columns is None:

@@ -26,6 +26,7 @@ _WeightsReading: Any = prefixed("weights")
 _GroupsReading: Any = prefixed("groups")
 _AnalysisReading: Any = prefixed("analysis")
 NEEDS_SHAPE = "give the rows and columns of A as in --shape 200x1000"
+OWN_SHAPE = "auto"  # what a bare --tv or --nuclear stands for
 _BYTES_A_PIXEL = 128  # for the vectors that any work needs
 # The options that exclude others, with the reason.
 _CONFLICTS = {
@@ -89,7 +90,7 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         str | None,
         _option(
             "Penalise the total variation of a signal, image or volume of this shape, such as "
-            "100, 64x64 or 8x8x8.",
+            "100, 64x64 or 8x8x8. To solve for a lone file, leave the shape out.",
             metavar="SHAPE",
         ),
     ] = None
@@ -113,7 +114,7 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         str | None,
         _option(
             "Treat x as a matrix of this shape, such as 50x40, and penalise the sum of its "
-            "singular values.",
+            "singular values. To solve for a lone file, leave the shape out.",
             metavar="SHAPE",
         ),
     ] = None
@@ -137,20 +138,39 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         """Whether the penalty is a sum over the entries or groups of x itself."""
         return not any(map(self._has, ("tv", "analysis", "nuclear")))
 
+    def shape(self, lone: tuple[int, ...] | None = None) -> tuple[int, ...] | None:
+        """Return the shape that --tv or --nuclear states, or else that of the `lone` file."""
+        if self.tv not in (None, OWN_SHAPE):
+            return _parse_shape(str(self.tv), "--tv", (1, 2, 3), "100, 64x64 or 8x8x8")
+        if self.nuclear not in (None, OWN_SHAPE):
+            return _parse_shape(str(self.nuclear), "--nuclear", (2,), "50x40")
+        flag, axes = ("--tv", (1, 2, 3)) if self.tv else ("--nuclear", (2,))
+        if OWN_SHAPE in (self.tv, self.nuclear) and len(lone or ()) not in axes:
+            cause = (
+                f"the file's shape, {lone}, does not suit it"
+                if lone
+                else "no lone file gives it one"
+            )
+            raise InputError(f"{flag} needs a shape, as in {flag} 50x40, since {cause}")
+        return lone
+
     def _has(self, name: str) -> bool:
         return bool(getattr(self, name) != getattr(PenaltyOptions, name))
 
-    def build(self, n: int | None, table: files.Table | None = None) -> Penalty:
-        """Return the penalty for an A with `n` columns, if known, which may come from a `table`."""
+    def build(self, n: int | None, table: files.Table | None = None, shape: Any = None) -> Penalty:
+        """Return the penalty for an A with `n` columns, if known, which may come from a `table`.
+
+        The `shape` is that of a lone file.
+        """
         penalty: Penalty
         table = table or files.Table(None)
         if self.tasks is not None:
             return Joint(self.tasks)
+        shape = self.shape(shape)
         if self.tv is not None:
-            shape = _parse_shape(self.tv, "--tv", (1, 2, 3), "100, 64x64 or 8x8x8")
             penalty = TV(shape, not self.anisotropic)
         elif self.nuclear is not None:
-            penalty = Nuclear(_parse_shape(self.nuclear, "--nuclear", (2,), "50x40"))
+            penalty = Nuclear(shape)
         elif self.analysis is not None:
             with reading_as("analysis", self) as options:
                 D, _ = files.read_problem(self.analysis, {}, name="D", **options)

@@ -26,7 +26,7 @@ MatrixFile = Annotated[
     typer.Argument(
         metavar="MATRIX",
         help="A file with A: a text table such as CSV, or an Excel, Matrix Market, MATLAB, NumPy, "
-        "HDF5, Parquet or LIBSVM file.",
+        "HDF5, Parquet, LIBSVM, PNG or TIFF file.",
     ),
 ]
 

@@ -18,13 +18,13 @@ def summary(instance: fb.Instance) -> str:
     return "\n".join([head, levels, f"  at x*, σ is the {sigma}, and τ is the penalty", *rest])
 
 
-def keep(instance: fb.Instance, out: Output) -> tuple[str, dict[str, Any]]:
+def keep(instance: fb.Instance, out: Output, **layout: Any) -> tuple[str, dict[str, Any]]:
     """Save and draw an instance as asked. Return a line that says where, and its JSON keys."""
     if out.output is None:
         seed = f" (its seed is {instance.origin['seed']})" if "seed" in instance.origin else ""
         note(f"not saved; pass -o FILE to keep the instance{seed}")
     else:
-        out.save(instance)
+        out.save(instance, **layout)
     out.draw(instance)
     return f"\nsaved to {out.output}" if out.output else "", {
         "status": "feasible",

@@ -1,12 +1,14 @@
 """The line of usage, and the answer to a mistyped option."""
 
 import difflib
+import os
 import re
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
 from feasible_bpdn.cli import pages
+from feasible_bpdn.cli.penalty import OWN_SHAPE, lengths_in
 
 
 class Overview(TyperGroup):
@@ -42,6 +44,7 @@ class Subcommand(TyperCommand):
             for one in options
             for name in (*one.opts, *one.secondary_opts)
         }
+        args = list(map(_with_shape, args, [*args[1:], "--"]))
         words = iter(args[: args.index("--")] if "--" in args else args)
         for word in words:
             name = word.partition("=")[0]
@@ -51,6 +54,12 @@ class Subcommand(TyperCommand):
             elif re.fullmatch(r"--?[^\W\d][\w-]*", name) and not {name, name[:2]} & {*takes_value}:
                 ctx.fail(_no_such_option(name, list(takes_value)))
         return super().parse_args(ctx, args)
+
+
+def _with_shape(word: str, following: str) -> str:
+    """Give a bare --tv or --nuclear a value, since Typer has no options whose value is optional."""
+    is_bare = following.startswith("-") or (os.path.exists(following) and not lengths_in(following))
+    return f"{word}={OWN_SHAPE}" if word in ("--tv", "--nuclear") and is_bare else word
 
 
 def _no_such_option(name: str, known: list[str]) -> str:
