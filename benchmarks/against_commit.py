@@ -1,4 +1,4 @@
-"""Time today's code against an earlier commit's, taking turns in one process."""
+"""Compare today's processor time with an earlier commit's, taking turns in one process."""
 
 import argparse
 import importlib
@@ -48,16 +48,32 @@ def tasks():
         made = fb.generate(A, sparsity=12, lam=1, seed=0, penalty=penalty(fb))
         yield f"certify, {name}", lambda fb: fb.certify(A, made.x, penalty=penalty(fb))
         yield f"solve, {name}", lambda fb: fb.solve(A, made.b, 3, penalty=penalty(fb))
+        yield (
+            f"generate, {name}",
+            lambda fb: fb.generate(A, None, 12, 1, seed=0, penalty=penalty(fb)),
+        )
+    for family, shape, sparsity in ("gaussian", (500, 2000), 50), ("dct", (1000, 4000), 60):
+        yield f"generate, {family}", lambda fb: fb.generate(family, shape, sparsity, 0.1, seed=0)
+    large = "dct", (250_000, 1_000_000), 2000, 0.1
+    yield "generate, a million unknowns", lambda fb: fb.generate(*large, seed=0, matrix_free=True)
+    for k, n in (100, 300), (1000, 5000), (20_000, 200):
+        A = rng.standard_normal((k, n))
+        b = A[:, :50] @ rng.standard_normal(50) + 2 * rng.standard_normal(k)
+        lam, labels = fb.lambda_max(A, b) / 30, b > 0
+        logistic = {"lam": fb.lambda_max(A, labels, loss="logistic") / 10, "loss": "logistic"}
+        yield f"solve, {k}×{n}", lambda fb: fb.solve(A, b, lam, intercept=True)
+        yield f"solve, logistic {k}×{n}", lambda fb: fb.solve(A, labels, **logistic)
+        yield f"solve_path, {k}×{n}", lambda fb: fb.solve_path(A, b, 30, ratio=0.03)
 
 
 def best_times(task, packages, seconds):
     """Return the least time that the task takes with each package."""
-    times, end = [[] for _ in packages], time.perf_counter() + seconds
-    while time.perf_counter() < end or len(times[0]) < 5:
+    times, end = [[] for _ in packages], time.process_time() + seconds
+    while time.process_time() < end or len(times[0]) < 5:
         for package, own in zip(packages, times, strict=True):
-            start = time.perf_counter()
+            start = time.process_time()
             task(package)
-            own.append(time.perf_counter() - start)
+            own.append(time.process_time() - start)
     return [min(own) for own in times]
 
 

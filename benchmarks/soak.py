@@ -6,6 +6,9 @@ linear programme, for every plain case.
 
 A second table puts columns, weights and ridges of sizes 1e±200, ties and unpenalised near-copies to
 certify, construct and solve. The oracle is exact for the real L1 penalties.
+
+A third compares the error bound with the distance from a 50-digit minimiser, for every penalty and
+loss. It bounds the solution, and points whose x and u are perturbed.
 """
 
 import argparse
@@ -19,6 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests/oracles"))
 
 import joblib
 import numpy as np
+import precise
 from conic import PENALTIES, draw_question, evidence_error, judge
 from exact import ENTRIES, EXTREMES, RESULTS, applies, trial
 from oracles import ILL_CONDITIONED, KINDS, exactly_feasible
@@ -38,6 +42,8 @@ TRIALS = [
     for entry in ENTRIES
     if applies(kind, name)
 ]
+CONDITIONS = "well-conditioned", "uneven or nearly equal columns"
+BOUNDS = "sharp", "loose", "not unique", "undecided", "oracle failed", "holds", "infinite", "wrong"
 FAULTS = ("wrong", "warned", "crashed")
 
 
@@ -80,6 +86,15 @@ def extreme_outcome(number):
     return f"{kind}, {entry}", result
 
 
+def bound_outcomes(number):
+    """Return the kind of problem with what became of it, once for each point that was bounded."""
+    seed, place = divmod(number // 2, len(precise.MODELS))
+    counts = precise.trial(*(call := (*precise.MODELS[place], seed, number % 2 == 0)))
+    if counts["wrong"] + counts["undecided"] + counts["loose"]:
+        print(f"precise.trial{call}: {dict(counts)}", file=sys.stderr)
+    return [(CONDITIONS[number % 2], result) for result in counts.elements()]
+
+
 def table(title, rows, results, counts):
     """Print the counts in Markdown."""
     print(f"| {title} |", " | ".join(results), "|\n" + "|---" * (len(results) + 1) + "|")
@@ -91,14 +106,21 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="?", type=int, default=100_000)
     parser.add_argument("--extremes", type=int, help="by default a fifth as many as the cases")
+    parser.add_argument("--bounds", type=int, default=0, help="problems for the third table")
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
     extremes = given.cases // 5 if given.extremes is None else given.extremes
     jobs = [joblib.delayed(outcome)(number) for number in range(given.cases)]
     jobs += [joblib.delayed(extreme_outcome)(number) for number in range(extremes)]
     counts = Counter(joblib.Parallel(given.workers)(jobs))
+    for results in joblib.Parallel(given.workers)(
+        map(joblib.delayed(bound_outcomes), range(given.bounds))
+    ):
+        counts.update(results)
     table("Matrices", ("awkward", *ILL_CONDITIONED), VERDICTS, counts)
     print()
     rows = [f"{kind}, {entry}" for kind in EXTREMES for entry in ENTRIES]
     table("Extremes", rows, (*RESULTS, "crashed"), counts)
+    print()
+    table("Bounds", CONDITIONS, BOUNDS, counts)
     sys.exit(any(result in FAULTS for _, result in counts))

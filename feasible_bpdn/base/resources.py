@@ -12,6 +12,7 @@ _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version of Linux's control groups: the controller's name, and the file with its limit.
 _GROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}
 _DISTRIBUTIONS = {
+    "PIL": "pillow",
     "flint": "python-flint",
     "python_calamine": "python-calamine",
     "sklearn": "scikit-learn",

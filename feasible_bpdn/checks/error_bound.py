@@ -90,7 +90,7 @@ class ErrorBound:
             return np.inf
         M, gradient = self.M, self.gradient
         r, error = M.scales * self._descent[0], M.scales * (self._descent[1] + self._pull_error)
-        t, negligible = length(r) / least, tolerances.SHARP * length(gradient.x)
+        t, negligible = length(r) / least, tolerances.SHARP * length(gradient.x[self.part.own])
         if length(r) > 4 * length(error) and self._in_x(t) > negligible:
             Y, T = self.solver.solve(r[None], length(error) + 1e-3 * least * length(r))
             T = M.dot(Y) if T is None else T
@@ -138,13 +138,15 @@ class ErrorBound:
         if not self.energy < np.inf:
             return False
         within = (self.reach <= self.radii)[self.part.own].all() or not self.M.is_stacked
-        in_z = self.problem.misfit.loss.bend * length(self.part.lengths * self.reach)
+        moved = length(self.part.lengths * self.M.scales) * (self.energy / self.spectrum.least)
+        in_z = self.problem.misfit.loss.bend * moved
         return bool(within) and in_z <= _Z_RADIUS
 
     @cached_property
     def reach(self) -> Array:
-        """The `estimate` for each entry of x: the axes of an ellipsoid around the minimisers."""
-        return self.M.scales * (self.energy / (self.spectrum.least or np.nan))
+        """The `estimate` for each entry of x."""
+        each = self.M.scales * (self.energy / (self.spectrum.least or np.nan))
+        return np.minimum(each, self.estimate)
 
     @cached_property
     def w(self) -> Array:
@@ -194,6 +196,8 @@ class ErrorBound:
     def _pull_error(self) -> Array:
         """How far λ·Dᵀu is from its value for the exact u of the faces."""
         errors = np.concatenate([face.u_error for face in self.faces])
+        if any(norm.is_rounded for norm, _ in self.problem.form.R.terms):
+            errors = errors + tolerances.EPS * np.abs(self.u)
         return self.problem.lam * self.part.pull_terms(errors)
 
     @property
@@ -202,9 +206,15 @@ class ErrorBound:
         return float(np.exp(self.problem.misfit.loss.bend * _Z_RADIUS))
 
     def _in_x(self, energy: float) -> float:
-        if not energy < np.inf:
-            return np.inf
-        return float(self.M.scales[self.part.own].max(initial=0) * (energy / self.spectrum.least))
+        return float(self._gain * energy) if energy < np.inf else np.inf
+
+    @cached_property
+    def _gain(self) -> float:
+        """A bound on ‖h‖/‖Mh‖. The vector of a tiny σ may hardly move x, as with large means."""
+        scales, least = self.M.scales * self.part.own, self.spectrum.least
+        if least < tolerances.ACCEPTED and self.null is None and scales.any():
+            return min(scales.max() / least, weighted_norm(self.M, self.solver, scales, least))
+        return scales.max(initial=0) / least
 
     def _in_rows(self, z_error: Array, error: Array) -> float:
         """Bound the t of errors in z and in the residual. A flat row would magnify the second."""

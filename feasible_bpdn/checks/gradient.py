@@ -14,7 +14,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.checks.restriction import Restriction
 from feasible_bpdn.linear.accurate import accurate_sum, two_product, two_sum
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 
 _GAMMA = tolerances.rounding(0)
 _RANGE = 1e60  # within it, products of three sizes and their rounding errors are ordinary floats
@@ -41,13 +41,16 @@ class Gradient:
         self._is_wanted = precise and _is_in_range(part, x)
         self.is_precise = self._is_wanted and part.exact is not None
         gamma, is_stored = tolerances.rounding(x.size), np.isfinite(part.nonzeros)
-        self.terms = part.terms(x) if is_stored else _evenly(length(x * part.lengths), b.size)
         if self.is_precise:
+            self.terms = part.terms(x)
             self.z, rest = accurate_sum([(part.exact, x)], part.dot(low))
             self.z_error = gamma * (part.terms(low) + tolerances.EPS * self.terms)
-        else:
-            (self.z, defect), rest = _measured(part.dot, x), np.zeros(b.size)
-            self.z_error = gamma * self.terms + defect
+        else:  # the intercept may be far larger than the rest, so it is added without rounding
+            own = x * part.own
+            z, defect = _measured(part.dot, own)
+            self.terms = part.terms(own) if is_stored else _evenly(own * part.lengths, b.size)
+            self.z, rest = two_sum(z, part.intercept(x))
+            self.z_error, rest = gamma * self.terms + defect, rest + part.intercept(low)
 
         # Only least squares has a formula that rounds nothing, and it alone has no bend.
         gain, loss = misfit.loss.residual_parts(self.z, b)
@@ -60,6 +63,8 @@ class Gradient:
             self.residual, self._rest = two_sum(
                 self.residual, self._rest + misfit.weighted(error) + lost
             )
+        else:
+            self.residual = self.residual + self._rest
 
     @cached_property
     def image(self) -> tuple[Array, Array, Array]:
@@ -105,7 +110,7 @@ class Gradient:
         if self.is_precise:
             return errors
         units = np.where(part.lengths > 0, part.lengths, np.inf)
-        return errors + part.lengths * _evenly(length(self._product[1] / units), self.x.size)
+        return errors + part.lengths * _evenly(self._product[1] / units, self.x.size)
 
     @cached_property
     def _product(self) -> tuple[Array, Array]:
@@ -118,14 +123,14 @@ def _measured(product: Callable[[Array], Array], v: Array) -> tuple[Array, Array
     γ allows for errors of random sign. This shows the others: those of a long sum of equal terms,
     and those of an operator that cancels large terms inside.
     """
-    first = v * np.random.default_rng(0).uniform(0, 1, v.size)
+    first = v * probing().uniform(0, 1, v.size)
     whole, *parts = product(np.array([v, first, v - first]))
     return whole, tolerances.DEFECT * np.abs(whole - sum(parts))
 
 
-def _evenly(size: float, count: int) -> Array:
-    """Return the vector of this length whose entries are equal."""
-    return np.full(count, size / np.sqrt(count or 1))
+def _evenly(v: Array, count: int) -> Array:
+    """Return a vector of so many equal entries that is as long as v."""
+    return np.full(count, length(v) / np.sqrt(count or 1))
 
 
 def _is_in_range(part: Restriction, x: Array) -> bool:

@@ -72,6 +72,12 @@ class Restriction:
             z = z + form.constant * (constant if product is forward else np.abs(constant))
         return self._as_rows(z if product is forward else z * self._both_parts, x)
 
+    def intercept(self, x: Array) -> Array:
+        """Return the intercept's part of Ax. It is exact, since the constant is a power of two."""
+        form = self.problem.form
+        values = form.constant * x[~self.own] if form.intercept else np.zeros(form.width)
+        return np.tile(values, form.given.shape[0])
+
     def terms(self, x: Array) -> Array:
         """Return |A|·|x| for a stored A: the size of the terms of `dot` before they cancel."""
         return self.dot(x, forward_terms)

@@ -21,10 +21,9 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.checks.restriction import Restriction
 from feasible_bpdn.linear.balance import column_norms
 from feasible_bpdn.linear.curvature import AnyCurvature, Curvature
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 
 _FEW_COLUMNS = 32
-_PROBES = {True: 16, False: 4}  # for a solver that has a factorisation, and for one that iterates
 
 
 class HessianRoot:
@@ -74,8 +73,8 @@ class Solver(Protocol):
     """Whatever solves with MᵀM, for each row of a matrix G."""
 
     @property
-    def is_direct(self) -> bool:
-        """Whether many right-hand sides cost little more than one."""
+    def probes(self) -> int:
+        """How many right-hand sides it can afford. With more, the bound is sharper."""
 
     def solve(self, G: Array, tolerance: float) -> tuple[Array, Array | None]:
         """Return Y, such that each row of MᵀMY − G is about this short.
@@ -122,13 +121,13 @@ def _probes(M: HessianRoot, solver: Solver) -> tuple[Array, float]:
     """Return G, and the length that Gv has at least, for any one unit vector v."""
     if (n := M.scales.size) <= _FEW_COLUMNS:
         return np.eye(n), 1.0
-    G = np.random.default_rng(0).standard_normal((_PROBES[solver.is_direct], n))
+    G = probing().standard_normal((solver.probes, n))
     return G, float(np.sqrt(2 * scipy.special.gammaincinv(len(G) / 2, tolerances.INDEPENDENT)))
 
 
 def _excluded(M: HessianRoot, solver: Solver, G: Array, reach: float) -> float:
     """Return the σ at which the inequality above begins to hold, if ‖Gᵀv‖ ≥ reach."""
-    Y, T = solver.solve(G, reach / 4 / np.sqrt(len(G)))
+    Y, T = solver.solve(G, reach / 3 / np.sqrt(len(G)))
     if not np.isfinite(Y).all():
         return 0.0
     image, rounding, a = M.dot(Y), tolerances.rounding(0) * M.size, _norm(Y)

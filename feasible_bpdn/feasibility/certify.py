@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypedDict
 
 import numpy as np
@@ -16,6 +17,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility.choice import Choice, choose
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import OVERFLOW, Framing, undecided
+from feasible_bpdn.feasibility.nearest import by_minimising
 from feasible_bpdn.feasibility.plan import METHODS, decide, solvers_for
 from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.linear import as_matrix
@@ -161,7 +163,8 @@ class Search:
                 with budget.charged() if budget else nullcontext():
                     finding = decide(question, self.method, self.solver, first)
                 if choice.target is not None:
-                    choice = replace(choice, target=framing.inward(choice.target))
+                    near = partial(_projection, framing, choice.target)
+                    choice = replace(choice, target=framing.inward(choice.target), projection=near)
                 verdict = framing.verdict(choose(question, finding, choice, self.solver))
         except OutOfTime:
             return self.timed_out(x)
@@ -176,3 +179,7 @@ class Search:
         """Return the verdict for a search that met its time limit."""
         reason = f"the time limit of {self.time_limit or 0:g} s ran out; allow more time"
         return replace(undecided(self.form, x, reason), method=self.method)
+
+
+def _projection(framing: Framing, target: np.ndarray, level: float) -> np.ndarray | None:
+    return None if (y := by_minimising(framing, target, level)) is None else framing.inward(y)

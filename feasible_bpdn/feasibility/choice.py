@@ -1,6 +1,6 @@
 """Choosing among the certificates of a pattern that has been decided."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -24,12 +24,16 @@ CERTIFICATES = ("default", "least-norm", "max-margin")
 
 @dataclass(frozen=True)
 class Choice:
-    """Which certificate is wanted; `target` is the balanced y to come nearest to. See `certify`."""
+    """Which certificate is wanted. See `certify`.
+
+    `target` is the balanced y to come nearest to. `projection` may give that y for a level.
+    """
 
     certificate: str = "default"
     margin: float | None = None
     ties: int = 0
     target: Array | None = None
+    projection: Callable[[float], Array | None] | None = None
 
     def __post_init__(self) -> None:
         as_choice(self.certificate, "certificate", CERTIFICATES)
@@ -95,7 +99,7 @@ def _max_margin(question: Question, decided: Finding, solver: str | None) -> Fin
 def _nearest(question: Question, decided: Finding, choice: Choice, solver: str | None) -> Finding:
     level = 1 - (choice.margin or 0)
     inner = _with_margin(question, decided, choice.margin or 0.0, solver)
-    for claim in _nearest_claims(question, choice.target, level, solver):
+    for claim in _nearest_claims(question, choice, level, solver):
         for y in _versions_inside(question, claim.y, level, inner) if claim.y is not None else ():
             found = check_certificate(question, y)
             if found.margin is not None and found.margin >= 1 - level - tolerances.TIE:
@@ -114,9 +118,12 @@ def _versions_inside(question: Question, y: Array, level: float, inner: Finding)
 
 
 def _nearest_claims(
-    question: Question, target: Array | None, level: float, solver: str | None
+    question: Question, choice: Choice, level: float, solver: str | None
 ) -> Iterator[Candidate]:
     """Yield accurate solves only, made where the distance between two y is the caller's."""
+    target = choice.target
+    if choice.projection and solver is None and (y := choice.projection(level)) is not None:
+        yield Candidate("projection", y)
     if not question.has_working_sets:
         for name in solvers_for(question, solver):
             wanted = np.zeros(question.own_rows) if target is None else target

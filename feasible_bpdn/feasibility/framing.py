@@ -17,7 +17,7 @@ from feasible_bpdn.feasibility.shortening import shorter
 from feasible_bpdn.feasibility.standard_form import standard_form
 from feasible_bpdn.feasibility.verdict import Status, Verdict
 from feasible_bpdn.linear.balance import reciprocal
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.problem.form import RealForm
 
 CENTRE = "; if A's columns have large means, centre them, which changes only the intercept"
@@ -111,7 +111,7 @@ class Framing:
         form, fixed, matrix = self.form, self.question.C.fixed, self.question.matrix
         if unique and matrix.original.entries is check.A and fixed.size < matrix.shape[1]:
             return True  # they were copied from A just now, and scaling adds no rank
-        v = np.random.default_rng(0).uniform(-1, 1, fixed.size)
+        v = probing().uniform(-1, 1, fixed.size)
         image = (self.question.support_span.B @ v / matrix.rows)[: self.question.own_rows]
         x, c = form.parts(self.standard.x_of(matrix.scatter(fixed, v) * matrix.columns))
         return check.maps(x, c, form.shaped(image))
@@ -211,7 +211,7 @@ def has_the_matrix(form: RealForm, check: LastCheck) -> bool:
     matrix = form.matrix
     if (matrix.source if matrix.entries is None else matrix.entries) is check.A:
         return True
-    v = np.random.default_rng(0).uniform(1, 2, matrix.shape[1]) * form.balanced.columns
+    v = probing().uniform(1, 2, matrix.shape[1]) * form.balanced.columns
     return check.maps(*form.parts(v), form.shaped(matrix.dot(v)))
 
 

@@ -1,5 +1,6 @@
 """From an x to its instance: the search, the level of noise, and the data."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +25,8 @@ from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.problem.formulations import as_level
 from feasible_bpdn.problem.problem import Problem, in_real_coordinates
 from feasible_bpdn.problem.reduction import on_rows
+
+_FAR = 0.5  # noise that misses the wish by this share of its length gets a warning
 
 
 class NoiseLevel:
@@ -101,6 +104,8 @@ class Builder:
         lam = self.level.resolve(form, x, y)
         wanted = Problem(form, np.empty(0), lam, self.misfit).at(real, verdict.u)
         point, bound = assembled(wanted, y, verdict.unique)
+        if (target := self.search.choice.target) is not None and target.any():
+            _warn_if_far(length(y - target) / length(target))
         return from_point(point, y, _origin(origin, verdict), bound)
 
     @np.errstate(all="ignore")  # an instance that overflows is refused in the end
@@ -147,7 +152,6 @@ class Builder:
     def _room(self, verdict: Verdict) -> float | None:
         """Return the margin to keep while moving y, or None if y has to stay as it is."""
         movable = self.search.choice == Choice() and (verdict.margin or 0) > tolerances.MARGIN_CLEAR
-        movable = movable and self.form.R.is_separable
         return min(verdict.margin or 0, tolerances.MARGIN_SHRINK) * 0.9 if movable else None
 
     def _confirmed(self, verdict: Verdict, y: Any) -> tuple[Array, Verdict]:
@@ -168,6 +172,16 @@ def _feasible(verdict: Verdict) -> Verdict:
     if verdict.y is None:
         raise UndecidedError(verdict)
     return verdict
+
+
+def _warn_if_far(share: float) -> None:
+    if share > _FAR:
+        warnings.warn(
+            f"the noise λy differs from the noise that you asked for by {share:.2g} times the "
+            "length of that noise, since nothing nearer leaves x optimal; try another lam, or keep "
+            "your noise by passing b = Ax + noise to solve",
+            stacklevel=4,
+        )
 
 
 def _origin(origin: dict[str, Any], verdict: Verdict) -> dict[str, Any]:

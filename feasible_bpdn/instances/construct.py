@@ -63,6 +63,11 @@ def construct(
         If no b makes x optimal. `repair` finds a part of x for which one does.
     UndecidedError
         If the search was inconclusive, or rounding b would spoil the instance.
+
+    Warns
+    -----
+    UserWarning
+        If λy differs from `noise` by more than half the length of `noise`.
     """
     level = NoiseLevel(lam, sigma, snr_db)
     A, x = or_identity(A, x, "x", penalty)

@@ -28,7 +28,7 @@ def drawn_near(
         units = freedom * np.abs(residual)
         if (y := roughly_nearest(framing, size * residual, units, margin)) is None:
             break
-        b, misfit = with_weights(Misfit(loss), z, b, lam * y)
+        b, misfit = with_weights(Misfit(loss), z, b, lam * y[: z.size])
         weights = misfit.weighted(np.ones(z.size))
         size = float(np.median(weights)) or size
         usual = (size / _SPREAD < weights) & (weights < size * _SPREAD)

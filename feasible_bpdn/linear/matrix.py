@@ -21,7 +21,7 @@ from feasible_bpdn.linear.balance import (
     column_norms,
     scaled,
 )
-from feasible_bpdn.linear.products import adjoint, forward, is_operator, kind_of
+from feasible_bpdn.linear.products import adjoint, forward, is_operator, kind_of, probing
 
 DENSE_ENTRIES = 2**22  # the most entries of a sparse or matrix-free A ever held as one array
 _TINY_ENTRIES = 2**18  # an operator this small is cheaper to tabulate than to iterate with
@@ -99,7 +99,7 @@ class Matrix:
     @np.errstate(all="ignore")
     def _products(self) -> np.ndarray:
         """Return Ax and Aᵀy for a fixed x and y. They change with any entry that matters."""
-        y, x = (np.random.default_rng(0).uniform(1, 2, length) for length in self.shape)
+        y, x = (probing().uniform(1, 2, length) for length in self.shape)
         return np.concatenate([forward(self.source, x), adjoint(self.source, y)])
 
     @property
@@ -214,7 +214,7 @@ class Matrix:
         return size * norms[indices] / columns[indices]
 
     def _test_adjoint(self) -> None:
-        rng = np.random.default_rng(0)
+        rng = probing()
         y: Any
         x: Any
         y, x = (rng.uniform(-1, 1, length) for length in self.shape)

@@ -16,6 +16,11 @@ _SLICE = 2**16  # entries that stay in the processor's cache
 _LARGE = 2**19  # entries from which it pays to look for zeros in x
 
 
+def probing() -> np.random.Generator:
+    """Return the source of random test vectors. With a usual seed, they could be the rows of A."""
+    return np.random.default_rng(0x9E3779B97F4A7C15)
+
+
 def is_operator(A: Any) -> bool:
     """Tell whether A is known by its products alone."""
     return hasattr(A, "matvec") and hasattr(A, "shape")
@@ -107,7 +112,7 @@ def _estimated(product: Any, v: np.ndarray) -> Array:
     A fast transform spreads its rounding over all entries, so none counts as much smaller. And an
     operator may cancel large terms inside, which shows in how far it is from being additive.
     """
-    rng, size = np.random.default_rng(0), np.abs(v)
+    rng, size = probing(), np.abs(v)
     first, second = (size * rng.uniform(-1, 1, v.shape) for _ in range(2))
     images = product(first), product(second)
     total, defect = np.abs(images[0]) + np.abs(images[1]), product(first + second) - sum(images)

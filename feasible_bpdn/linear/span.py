@@ -14,6 +14,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.accurate import accurate_product
 from feasible_bpdn.linear.matrix import dense
+from feasible_bpdn.linear.products import probing
 
 _LSQR_STEPS = 5_000
 _QUICK_SVD = 2**28  # rows times columns times the lesser of the two
@@ -126,7 +127,7 @@ def sparse_solver(gram: Any) -> Callable[[Array], Array]:
 
 def _norm_by_powers(product: Callable[[Array], Array], m: int) -> float:
     """Return twice the norm that the power method finds, which all but surely bounds it."""
-    v, size = np.random.default_rng(0).standard_normal(m), 0.0
+    v, size = probing().standard_normal(m), 0.0
     with np.errstate(all="ignore"):
         for _ in range(20):
             v = product(v / np.linalg.norm(v))
@@ -238,7 +239,7 @@ class IterativeSpan(Span):
         return _lsqr(self.B, b, accuracy)
 
     def _unexplained(self, steps: int) -> Array:
-        g = np.random.default_rng(0).standard_normal(m := self.B.shape[1])
+        g = probing().standard_normal(m := self.B.shape[1])
         y = self._solve(g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
         # A singular value σ adds about 1/σ to ‖y‖, beside about √m/‖B‖ from all the others.
         self._known["gain"] = np.linalg.norm(y) * self.largest / max(np.sqrt(m) / 100, 1)

@@ -12,7 +12,7 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.linear.balance import Balance, column_norms, reciprocal, scaled
 from feasible_bpdn.linear.balanced import Balanced
 from feasible_bpdn.linear.matrix import Matrix
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.linear.span import IterativeSpan, Span, sparse_solver
 
 _SMALL_ENTRIES = 2**19  # up to here it is quickest to ignore the structure
@@ -55,7 +55,7 @@ def is_plainly_injective(A: Balanced) -> bool:
 
 def _norms_by_probes(A: Balanced) -> tuple[float, float]:
     """Estimate ‖·‖₂ and the typical norm of a column, for A with only its rows scaled."""
-    x, norms = np.random.default_rng(0).standard_normal(A.shape[1]), []
+    x, norms = probing().standard_normal(A.shape[1]), []
     for _ in range(3):
         y = A.dot(x / length(x) / A.columns)
         norms.append(length(y))

@@ -24,7 +24,7 @@ from feasible_bpdn.linear.curvature import BlockCurvature, Curvature
 from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.factorisations import NormalEquations, augmented
 from feasible_bpdn.linear.lifting import real_entries
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
 from feasible_bpdn.problem.reduction import gram_matrix
@@ -37,13 +37,14 @@ _NARROW = 6  # columns from the first entry of a row of D to its last
 _FEW_COLUMNS = 32  # so few columns of an operator are quicker to extract than to iterate with
 _DAMPING = 1e-12  # makes a singular Hessian definite, beside columns of length 1
 _STIFFEST = 1e10, 1e30  # for the normal equations, and for the augmented system
+_PROBES = 16
 _CG_STEPS, _PATIENCE = 3_000, 400
 
 
 class Factorised:
     """A solver that applies an inverse, which may be damped, to each row of a matrix."""
 
-    is_direct, is_singular = True, False
+    is_direct, is_singular, probes = True, False, _PROBES
 
     def __init__(self, M: HessianRoot, inverse: Callable[[Array], Any]) -> None:
         self.M, self._inverse = M, inverse
@@ -85,7 +86,7 @@ class Augmented(Factorised):
 class Decomposed:
     """A solver by the SVD, which copes with any condition number and any rank."""
 
-    is_direct = True
+    is_direct, probes = True, _PROBES
 
     def __init__(self, M: HessianRoot, entries: Array) -> None:
         self.M, self._span = M, SvdSpan(entries)
@@ -120,6 +121,7 @@ class Iterative(Factorised):
         self._H = LinearOperator(shape, lambda h: M.tdot(M.dot(h)) + _DAMPING * h, dtype=float)
         self._P = LinearOperator(shape, preconditioner, dtype=float)
         self._other: Any = None
+        self.probes = 2 if M.part.D is not None and shape[0] > _MOST_DENSE else 4
 
     def solve(self, G: Array, tolerance: float) -> tuple[Array, Array | None]:
         """Return Y, such that each row of MᵀMY − G is about this short."""
@@ -129,7 +131,8 @@ class Iterative(Factorised):
                 if self._other is not None:
                     return self._other.solve(G, tolerance)
                 unit = length(g) or 1.0
-                settings = {"rtol": 1e-14, "atol": tolerance / unit, "maxiter": steps, "M": self._P}
+                most = min(steps, 20 * g.size)
+                settings = {"rtol": 1e-14, "atol": tolerance / unit, "maxiter": most, "M": self._P}
                 found, unfinished = cg(self._H, g / unit, y / unit, **settings)
                 y[:] = unit * found
                 if not unfinished:
@@ -139,9 +142,13 @@ class Iterative(Factorised):
 
 
 class Hessians:
-    """Gives a solver for each `HessianRoot` of one restriction, and keeps what they share."""
+    """Gives a solver for each `HessianRoot` of one restriction, and keeps what they share.
 
-    def __init__(self, part: Restriction) -> None:
+    The minimisers add λ·tiltᵀDx to the objective, which changes no Hessian.
+    """
+
+    def __init__(self, part: Restriction, tilt: Array | float = 0.0) -> None:
+        self.tilt = tilt
         self.part, self._form, self._normal = part, part.problem.form, NormalEquations()
         self._gram: tuple[Array, Any] | None = None
         self._is_slow = False  # whether conjugate gradients have proved slow
@@ -178,12 +185,17 @@ class Hessians:
     def can_factorise(self) -> bool:
         """Whether a Hessian with a D is cheap enough to form."""
         A, n = self._A, self.part.entries.size
-        spectral = sum(N.groups.length for N, _ in self.part.R.terms if not N.is_separable)
-        if A is None or spectral > _MOST_SPECTRAL:
+        if A is None or self.has_large_spectrum:
             return False
         if n <= _MOST_DENSE or not scipy.sparse.issparse(A):
             return n <= _MOST_DENSE
         return np.square(np.bincount(A.indices), dtype=float).sum() <= _MOST_FILL**2 * n / 4
+
+    @property
+    def has_large_spectrum(self) -> bool:
+        """Whether the curvature of a nuclear norm is too large to be held as an array."""
+        spectral = sum(N.groups.length for N, _ in self.part.R.terms if not N.is_separable)
+        return spectral > _MOST_SPECTRAL
 
     @cached_property
     def _is_thin(self) -> bool:
@@ -251,7 +263,7 @@ class Hessians:
         columns = gram.columns[entries]
         factors = K.groups.least(columns)
         system = gram.newton_system(entries, K.map(lambda k: (k * factors) ** 2))
-        v = np.random.default_rng(0).standard_normal(entries.size)
+        v = probing().standard_normal(entries.size)
         if not length(system(system(v))) < tolerances.LARGE_GRAM_CONDITION**2 / 1e4 * length(v):
             raise np.linalg.LinAlgError
 
@@ -323,7 +335,7 @@ class Hessians:
             least = K.groups.least if isinstance(K, Curvature) else np.mean
             mean, scales = -least(-diagonal), least(M.scales)
             return Iterative(M, K.map(lambda k: 1 / (mean + (k * scales) ** 2)).dot, factorise)
-        if any(N.groups.length > _MOST_SPECTRAL for N, _ in part.R.terms if not N.is_separable):
+        if self.has_large_spectrum:
             return Iterative(M, lambda v: v / (diagonal + (M.below * M.scales) ** 2), factorise)
         solve = self._normal(scipy.sparse.diags_array(diagonal), self._below(M))
         return Iterative(M, lambda v: solve(v[:, None])[:, 0], factorise)
@@ -332,5 +344,5 @@ class Hessians:
     def _spread(self) -> float:
         """The mean square of an operator's columns, each over its entry of `lengths`."""
         lengths = np.where(self.part.lengths > 0, self.part.lengths, np.inf)
-        v = np.random.default_rng(0).standard_normal(lengths.size)
+        v = probing().standard_normal(lengths.size)
         return (length(self.part.dot(v / lengths)) / length(v)) ** 2

@@ -22,6 +22,7 @@ from feasible_bpdn.minimisers.newton import Iterate, balance, row_weights
 
 _STEPS = 100
 _GAP = 1e-13  # it stops at this share of the penalty
+_ROUGH_GAP = 3e-8  # the same where each solve takes many products
 _INSIDE = 0.99  # the share of the way to the boundary that a step takes
 _FURTHEST = 2.0  # how far one step may move a prediction, for a loss whose curvature changes
 
@@ -160,6 +161,7 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
     precise = tolerances.EPS * lam * part.pull_terms(N.groups.spread(N.weights)).max() > _GAP * pull
     point, ridge = Iterate(start.x, start.low, u), N.groups.spread(N.curvatures)
     count, first = sum(cone.count for cone in cones), sum(cone.gap() for cone in cones)
+    goal = _GAP if hessians.can_factorise else _ROUGH_GAP
     for _ in range(_STEPS if cones else 0):
         gradient = Gradient(part, point.x, point.low, precise)
         z = gradient.image[0] if precise else part.image(point.x)
@@ -169,7 +171,7 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
         stiff = Curvature(N.groups, normals, N.groups.least(along), N.groups.least(across))
         stiff = stiff.map(_inverse)
         stiffness = lam * stiff.across / balance(part, rows) ** 2
-        is_closed = not gap > _GAP * (N.value(z) + _GAP * first)
+        is_closed = not gap > goal * (N.value(z) + _GAP * first)
         if is_closed or stiffness.max() > 1e4 * hessians.stiffest:
             break
         M = HessianRoot(part, rows, stiff.map(lambda c: np.sqrt(lam * (c + N.curvatures))))
@@ -177,13 +179,18 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
             solver = hessians(M)
         except np.linalg.LinAlgError:
             break
-        descent, miss = gradient.descent(point.u, ridge * z)[0], z - sum(c.image() for c in cones)
-        target = None
+        descent = gradient.descent(point.u, ridge * z + hessians.tilt)[0]
+        miss = z - sum(cone.image() for cone in cones)
+        tolerance = max(np.sqrt(lam * gap) / 100, length(M.scales * descent) / 10)
+        target, d = None, np.zeros(descent.size)
         for _ in range(2):  # the predictor, and the corrector
             shift = stiff.dot(sum(cone.offset(target) for cone in cones) - miss)
             g = M.scales * (descent + lam * part.pull(shift))
-            Y, T = solver.solve(g[None], 1e-6 * length(g))
-            d = M.scales * Y[0]
+            # An iteration need only correct the predictor's step.
+            known = 0 * g if target is None or solver.is_direct else d / M.scales
+            g = g - M.tdot(M.dot(known)) if known.any() else g
+            Y, T = solver.solve(g[None], tolerance)
+            d = M.scales * (known + Y[0])
             is_given = T is not None and not N.strongly_convex
             du = (M.K.dot(T[0, M.k :]) / lam if is_given else stiff.dot(part.image(d))) - shift
             share = min(1.0, _INSIDE * min(cone.longest(du) for cone in cones))

@@ -7,15 +7,22 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import adjoint_terms, length
 from feasible_bpdn.minimisers.pipeline import Minimiser, without_penalised_part
 from feasible_bpdn.minimisers.solution import Solution, refine
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.problem.problem import Point, Problem
+from feasible_bpdn.problem.reduction import centred_for, unpenalised
 
 _STEPS = 60
 _SAFE = 1e6  # times the gradient at zero, a λ that is above λ_max unless the fit changes it much
 _CLOSE = 1e-9  # the share by which the two bounds on λ_max may differ in the end
+
+
+def lambda_max_of(problem: Problem) -> float | None:
+    """Return λ_max, or None if it could not be confirmed. Centring does not change it."""
+    centred = centred_for(problem).inward(problem.at(np.zeros(problem.form.size)))
+    return LambdaMax(centred.problem).value
 
 
 class LambdaMax:
@@ -59,7 +66,9 @@ class LambdaMax:
         """Do the same with a D. The residual must be accurate even where b is far larger."""
         N, iterate = zero.form.R.outer, without_penalised_part(zero)
         self.upper = _steepest(N, N.balls.sizes(iterate.u))
-        problem = self._with_lambda(2 * self.upper)
+        # Where the fit is exact, `upper` is only rounding, and such a λ would not settle x.
+        usual = np.abs(zero.w).max() * _steepest(N, np.ones(N.groups.count))
+        problem = self._with_lambda(max(2 * self.upper, usual / _SAFE))
         self.fit = refine(problem.at(iterate.x, iterate.u / problem.lam), 0.0)
         if (np.abs(self.fit.bound.w) <= self._rounding).all():
             self.upper = 0.0
@@ -70,12 +79,17 @@ class LambdaMax:
 
     @property
     def _rounding(self) -> Array:
-        """The error that rounding b, without its mean, leaves in each entry of the fit's w."""
-        problem, residual = self.fit.point.problem, self.fit.bound.gradient.residual
-        b = problem.form.centred(problem.b) if problem.misfit.is_squared else residual
-        size = tolerances.rounding(0) * length(problem.misfit.weighted(b)) / np.sqrt(b.size)
-        size += tolerances.rounding(b.size) * length(residual)
-        return size * problem.form.lengths / problem.lam
+        """The error that rounding b and the fit leaves in each entry of the fit's w."""
+        problem, bound = self.fit.point.problem, self.fit.bound
+        form, z, gamma = problem.form, bound.gradient.z, tolerances.rounding(0) / problem.lam
+        rows = gamma * problem.misfit.residual_terms(z, problem.b, length(z) / np.sqrt(z.size))
+        errors = length(rows) * form.lengths
+        if (small := np.flatnonzero(np.abs(bound.w) <= errors)).size:
+            A = form.matrix.entries
+            errors[small] = (
+                errors[small] / z.size**0.5 if A is None else adjoint_terms(A, rows, small)
+            )
+        return errors
 
     @cached_property
     @np.errstate(all="ignore")
@@ -89,6 +103,8 @@ class LambdaMax:
             return self.upper if self._is_sure else None
         if (rest := self._without_offset()) is not None:
             return LambdaMax(rest).value
+        if self._is_best_fit():
+            return 0.0
         minimiser, lower, lam = Minimiser(self._problem), 0.0, self.upper * 0.99
         for _ in range(_STEPS):
             if not (found := minimiser.at_lambda(lam)).is_accepted:
@@ -105,6 +121,14 @@ class LambdaMax:
             else:
                 lam /= 2
         return None
+
+    def _is_best_fit(self) -> bool:
+        """Tell whether sign constraints alone make x₀ the solution, so that no λ is too small."""
+        if not self._problem.form.R.outer.positive.any():
+            return False
+        free = refine(unpenalised(self._problem).at((own := self.fit.point).x))
+        size = tolerances.rounding(own.z.size) * (length(own.z) + own.data_size)
+        return free.is_accepted and length(free.point.z - own.z) <= size
 
     def _without_offset(self) -> Problem | None:
         """Return the problem for b − Ax₀ if that is far smaller than b, and has the same λ_max."""
@@ -128,4 +152,4 @@ class LambdaMax:
 
 def _steepest(norm: GroupNorm, sizes: Array) -> float:
     """Return the largest size over its weight, among the groups that have one; at least 0."""
-    return float(np.max(sizes / np.where(norm.weights > 0, norm.weights, np.inf), initial=0))
+    return float(np.max(sizes / np.where(norm.weights > 0, norm.weights, np.inf), initial=0)) + 0.0

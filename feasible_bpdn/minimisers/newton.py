@@ -30,9 +30,13 @@ from feasible_bpdn.minimisers.hessians import Hessians
 from feasible_bpdn.minimisers.line_search import nearly_least
 from feasible_bpdn.penalties import GroupNorm
 
-_ROUNDS, _STEPS, _ALL_STEPS = 60, 40, 600
+_ROUNDS, _STEPS = 60, 40
+_ALL_STEPS = 70, 600  # for a separable penalty, which has a better rough minimiser, and any other
+_PATIENCE = 3  # steps without progress, where rounding may be the cause
 _INEXACT = 0.1  # φ is minimised this much more accurately than u is known
-_STIFFEST_SPECTRAL = 1e5  # an SVD of q errs by the rounding of t·Dx
+_ITERATIVE = 1e-14  # a share of the fit that is not worth more rounds of conjugate gradients
+_GAIN = 1e4, 30  # by which one such solve reduces ∇φ at most, without a D and with one
+_STIFFEST_SPECTRAL = 1e5
 _FLATTEST = 1e-9  # the least curvature that a step assumes, as a share of the residual
 _FURTHEST = 10.0  # a step that moves a prediction further than this must not overshoot
 _GAMMA = tolerances.rounding(0)
@@ -67,14 +71,13 @@ def balance(part: Restriction, rows: Array) -> Array:
     return np.where(own > 0, own, 1) / sums * np.sqrt(groups.widths)
 
 
-def newton(
-    hessians: Hessians, start: Iterate, stiffness: float, precise: bool, tolerance: float = 0.0
-) -> Iterate:
+def newton(hessians: Hessians, start: Iterate, stiffness: float, precise: bool) -> Iterate:
     """Return the minimiser on the restriction, or else the last point reached.
 
     `stiffness` is the first λt, beside A's part of the Hessian. The method stops once a round moves
-    the fit by less than this `tolerance` of its size, or by what is only rounding.
+    the fit by what is only rounding.
     """
+    tolerance = 0.0 if hessians.can_factorise or hessians.part.groups is not None else _ITERATIVE
     part, point, last, steps, stalls = hessians.part, start, np.inf, 0, 0
     for _ in range(_ROUNDS):
         stiffness = min(stiffness, hessians.stiffest)
@@ -94,7 +97,7 @@ def newton(
         is_small = turn.change <= max(tolerance * fit, tolerances.EPS / 8 * min(fit, turn.misfit))
         if (is_small or is_stuck) and stiffness >= hessians.least_stiffness:
             break
-        if steps > _ALL_STEPS or stalls > 4:
+        if steps > _ALL_STEPS[part.groups is None] or stalls > 4:
             break
         stiffness *= 1e3 if taken <= 1 else 30 if taken <= 3 else 5 if taken < _STEPS else 0.2
         last = turn.change
@@ -117,17 +120,14 @@ class _Round:
         self.z, self.residual = gradient.z, gradient.residual
         rows = row_weights(gradient, self.z, self.residual)
         self.typical_row = length(rows) / np.sqrt(rows.size)
-        limits = [
-            np.full(one.groups.count, np.inf if one.is_separable else _STIFFEST_SPECTRAL)
-            for one, _ in part.R.terms
-        ]
-        self._roots = np.sqrt(np.minimum(stiffness, np.concatenate(limits))) * balance(part, rows)
+        image, units = gradient.image[0], balance(part, rows)
+        limits = [self._stiffest(*term) for term in part.R.by_term(image, N.groups.spread(units))]
+        self._roots = np.sqrt(np.minimum(stiffness, np.concatenate(limits))) * units
         self._spread, self._ridge = N.groups.spread(self._roots), N.groups.spread(N.curvatures)
 
-        image = gradient.image[0]
         self.q, self.step = start.u + self._pushed(image), np.zeros(start.x.size)
         self.u, self._jacobians = self._projection(self.q)
-        self.descent, self._error = gradient.descent(self.u, self._ridge * image)
+        self.descent, self._error = gradient.descent(self.u, self._ridge * image + hessians.tilt)
         self._energy = 0.0
 
     @property
@@ -162,18 +162,33 @@ class _Round:
 
     def minimise(self, tolerance: float) -> int:
         """Take Newton steps until ∇φ is small beside the change of u. Return their number."""
+        sizes = [np.inf] * _PATIENCE
         for count in range(1, _STEPS + 1):
             M = self._hessian_root()
-            g = M.scales * self.descent
+            sizes.append(length(g := M.scales * self.descent))
             if count == 1:
                 terms = self._error + _GAMMA * self.lam * self.part.pull_terms(self.u)
                 floor = length(M.scales * terms) / 8 + 4 * _GAMMA * length(g)
                 floor += tolerance / 10 * length(self.start.x / M.scales)
-            if not (g.any() and self._take_step(M, g, floor)):
+            if sizes[-_PATIENCE] / 2 < sizes[-1] < 100 * floor + self._svd_error(M):
+                break
+            if not (0 < sizes[-1] < np.inf and self._take_step(M, g, floor)):
                 break
             if not length(M.scales * self.descent) > max(_INEXACT * self.news, floor):
                 break
         return count
+
+    def _stiffest(self, norm: GroupNorm, z: Array, units: Array) -> Array:
+        """Return a limit for each group. An SVD of q = u + tz errs by the rounding of tz."""
+        if norm.is_separable:
+            return np.full(norm.groups.count, np.inf)
+        even = self.lam * norm.weights / units[0] / (units[0] * length(z) or np.inf)
+        return _STIFFEST_SPECTRAL * np.maximum(even, 1)
+
+    def _svd_error(self, M: HessianRoot) -> float:
+        """Return the size of ∇φ that the rounding of q's SVD may explain."""
+        sizes = [0.0 if N.is_separable else length(q) for N, q in self.part.R.by_term(self.q)]
+        return 10 * _GAMMA * self.lam * max(sizes) * self.part.row_sums.max() * M.scales.max()
 
     def _pushed(self, image: Array) -> Array:
         """Return t·image, in an order that does not overflow."""
@@ -197,7 +212,8 @@ class _Round:
         """Return Newton's step d with Ad and Dd. If the penalty falls along a null vector, that."""
         solver, part = self.hessians(M), self.part
         if solver.is_singular:  # the loss is level along null vectors, but for rounding
-            subgradient = self.u + self._ridge * (self.gradient.image[0] + part.image(self.step))
+            z = self.gradient.image[0] + part.image(self.step)
+            subgradient = self.u + self._ridge * z + self.hessians.tilt
             slopes = M.scales * self.lam * part.pull_terms(subgradient)
             null = solver.null_part(-M.scales * self.lam * part.pull(subgradient)[None])[0]
             doubt = np.minimum(M.scales * self.gradient.rounding, tolerances.MOST_DOUBT * slopes)
@@ -205,7 +221,8 @@ class _Round:
                 reach = 2 * (length((self.start.x + self.step) / M.scales) + length(g))
                 d = M.scales * null * (reach / length(null))
                 return d, part.dot(d), part.image(d)
-        tolerance = np.clip(self.news / 20, length(g) / 1e4, length(g) / 10)
+        most = _GAIN[self.part.groups is None]
+        tolerance = np.clip(self.news / 20, length(g) / most, length(g) / 10)
         Y, T = solver.solve(g[None], max(tolerance, floor / 2))
         d = M.scales * Y[0]
         image = part.image(d)

@@ -5,7 +5,7 @@
 | separable, least squares | working sets on a Gram matrix, or else on products with A |
 | separable, any other misfit | the proximal Newton method |
 | the nuclear norm alone, least squares | FISTA |
-| norms of groups of Dx, with a Hessian that can be factorised | interior points |
+| norms of groups of Dx | interior points |
 | any other | none: Newton's method starts with a low stiffness |
 """
 
@@ -24,7 +24,7 @@ from feasible_bpdn.minimisers.lasso import Lasso
 from feasible_bpdn.minimisers.newton import Iterate, newton
 from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
 from feasible_bpdn.problem.problem import Point, Problem
-from feasible_bpdn.problem.reduction import Centred, pinned
+from feasible_bpdn.problem.reduction import Centred, centred_for, pinned
 
 _OPERATOR_STEPS = 400  # gradient steps that find the support before any column is extracted
 _SPECTRAL_STEPS = 2_000
@@ -69,10 +69,7 @@ class Minimiser:
         return self.at(self.problem.with_lambda(lam))
 
     def _separable(self, problem: Problem) -> Iterator[Solution]:
-        form = problem.form
-        if "centred" not in form.kept:
-            form.kept["centred"] = Centred(problem)
-        centred = form.kept["centred"]
+        form, centred = problem.form, centred_for(problem)
         point = centred.inward(problem.at(self._predicted(problem)))
         if not self._recent and point.x[: form.length].any():
             zero = centred.inward(problem.at(np.zeros(form.size)))
@@ -140,7 +137,7 @@ class Minimiser:
         if form.R.D is None and problem.misfit.is_plain and not form.intercept:
             yield refine(_by_fista(point if last is None else last.on(problem)))
         hessians, iterate = start_from(point)
-        if hessians.can_factorise and all(norm.is_separable for norm, _ in form.R.terms):
+        if all(norm.is_separable for norm, _ in form.R.terms):
             if _has_offset(point):
                 iterate = without_penalised_part(point)
             yield finish(hessians, *interior_point(hessians, iterate))

@@ -16,7 +16,7 @@ from feasible_bpdn.checks.restriction import Restriction
 from feasible_bpdn.checks.singular_value import HessianRoot
 from feasible_bpdn.linear import Matrix, dense
 from feasible_bpdn.linear.curvature import block_diagonal
-from feasible_bpdn.linear.products import length
+from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.minimisers.hessians import Hessians
 from feasible_bpdn.minimisers.newton import Iterate, balance, newton
 from feasible_bpdn.problem.form import RealForm
@@ -101,7 +101,7 @@ class Solution:
         ties = scipy.sparse.block_diag([scipy.sparse.csr_array(one) for one in blocks], "csr")
         if not (count := ties.shape[0]) or count > _MOST_TIES:
             return None if count else False
-        drawn = np.random.default_rng(0).standard_normal((count + 1, part.entries.size))
+        drawn = probing().standard_normal((count + 1, part.entries.size))
         _, values, basis = np.linalg.svd(bound.solver.null_part(drawn), full_matrices=False)
         basis = basis[values > tolerances.NULL_DRIFT * values[0]] * bound.M.scales
         sizes = abs(ties) @ (bound.M.scales if part.D is None else part.sizes @ bound.M.scales)
@@ -166,17 +166,17 @@ def _polished(
 ) -> Iterator[Solution]:
     """Yield what Newton's method reaches, first with cheap sums, then with precise ones."""
     # With a D, rounding is magnified by λ, which may be huge.
-    is_cheap = hessians.part.groups is None and hessians.part.nonzeros <= _CHEAP * 8
-    for precise in (True,) if is_cheap else (False, True):
-        if found and found.bound.to_nearest < np.inf:
-            bound, part = found.bound, hessians.part
+    cost = np.inf if hessians.has_large_spectrum else hessians.part.nonzeros
+    is_cheap = hessians.part.groups is None and cost <= _CHEAP * 8
+    can_be_precise = hessians.part.groups is None or cost < np.inf
+    for precise in (True,) if is_cheap else (False, True)[: 1 + can_be_precise]:
+        if found and (bound := found.bound).to_nearest < np.inf:
             is_enough = bound.to_nearest <= min(tolerances.ACCEPTED * found.point.size, needed)
-            if precise and is_enough and not (is_cheap or part.nonzeros <= _CHEAP):
+            if precise and is_enough and not (is_cheap or cost <= _CHEAP):
                 return
-            if not precise and bound.to_nearest <= 4 * bound.sensitivity[0]:
-                continue  # only rounding is left
-        if precise and hessians.part.groups is not None and np.isinf(hessians.part.nonzeros):
-            return
+            is_rounding = bound.to_nearest <= 4 * bound.sensitivity[0]
+            if not precise and is_rounding and (is_enough or can_be_precise):
+                continue
         for _ in range(_ROUNDS):
             iterate, stiffness = newton(hessians, iterate, stiffness, precise), max(stiffness, WARM)
             yield (found := bounded(hessians, iterate, precise))

@@ -49,7 +49,7 @@ class L1(Penalty):
             vars(self).update(_labels=row_labels(weights, checked.size))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        super().__setstate__(state)
         if (series := state.get("_series")) is not None:  # how an older pickle holds the labels
             vars(self).update(_labels=row_labels(series, series.size))
 

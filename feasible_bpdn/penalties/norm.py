@@ -24,11 +24,14 @@ class GroupNorm:
     ----------
     balls : Balls
     weights, ridge : ndarray, shape (groups,)
+    is_rounded : bool
+        Whether the weights are rounded products of the caller's numbers.
     """
 
     balls: Balls
     weights: Array
     ridge: Array
+    is_rounded: bool = False
     is_separable: ClassVar[bool] = True  # whether `subdifferential` and derivatives are by group
 
     @classmethod

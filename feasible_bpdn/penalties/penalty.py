@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any, ClassVar
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_array, as_count, as_positive, as_real, as_vector
@@ -137,6 +138,14 @@ class Penalty(ABC):
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a penalty does not change; make a new {type(self).__name__}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in state.values():  # unpickled arrays can be written to
+            is_sparse = scipy.sparse.issparse(value)
+            for array in (value.data, value.indices, value.indptr) if is_sparse else (value,):
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._key() == other._key()

@@ -1,11 +1,16 @@
 """Sums and multiples of penalties."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from feasible_bpdn.base.arguments import Array, as_positive
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.linear.accurate import two_product
+from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
 
@@ -57,7 +62,7 @@ class Sum(Penalty):
         if len(self.summands) > 1:
             self._require_fit(n, n, width)
         return [
-            Term(norm.scaled(1.0, factor), D)
+            Term(_multiple(norm, factor), D)
             for factor, one in self.summands
             for norm, D in one.terms(n, width)
         ]
@@ -79,3 +84,9 @@ class Sum(Penalty):
 
     def __repr__(self) -> str:
         return " + ".join(f"{a:g} * " * (a != 1) + repr(one) for a, one in self.summands)
+
+
+@np.errstate(all="ignore")  # a product that overflows counts as rounded
+def _multiple(norm: GroupNorm, factor: float) -> GroupNorm:
+    is_rounded = norm.is_rounded or two_product(factor, norm.weights)[1].any()
+    return replace(norm.scaled(1.0, factor), is_rounded=bool(is_rounded))

@@ -170,6 +170,13 @@ class Centred:
         return own
 
 
+def centred_for(problem: Problem) -> Centred:
+    """Return the `Centred` that all problems with this form and these weights share."""
+    if "centred" not in problem.form.kept:
+        problem.form.kept["centred"] = Centred(problem)
+    return problem.form.kept["centred"]
+
+
 def without_means(M: Any, weights: Array | None = None) -> tuple[Any, Any]:
     """Return the centred columns, and the weighted means that were taken from them.
 

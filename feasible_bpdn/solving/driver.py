@@ -10,7 +10,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.products import is_operator, length
-from feasible_bpdn.minimisers.lambda_max import LambdaMax
+from feasible_bpdn.minimisers.lambda_max import LambdaMax, lambda_max_of
 from feasible_bpdn.minimisers.levels import excess, on_level
 from feasible_bpdn.minimisers.pipeline import Minimiser
 from feasible_bpdn.minimisers.solution import Solution, refine
@@ -51,7 +51,7 @@ class Driver:
 
     def lambda_max(self) -> float:
         """Return the least λ that leaves no penalised nonzero, or 0; raises Unsolved."""
-        if (value := self._top.value) is None:
+        if (value := lambda_max_of(self.problem)) is None:
             self._require_minimiser()
             raise Unsolved(f"rounding leaves the fit without a penalty in doubt{self._remedies}")
         return value

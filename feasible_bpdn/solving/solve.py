@@ -113,7 +113,8 @@ def lambda_max(
 ) -> float:
     """Return the least λ at which the solution of QP_λ has no penalised nonzero.
 
-    For the plain problem it is ‖Aᵀb‖∞. It is 0 if no λ gives such a nonzero.
+    For the plain problem it is ‖Aᵀb‖∞. It is 0 if no λ gives such a nonzero, or if only the
+    rounding of b does. Its relative error is at most 1e-6, and is usually that of rounding.
 
     Parameters
     ----------

@@ -62,7 +62,7 @@ class Optimality:
 
 def optimality(claim: Claim) -> Optimality:
     """Test x* against the optimality conditions, without using y."""
-    point, holds = claim.point, claim.holds
+    point, holds = claim.point, None if claim.holds is None else bool(claim.holds)
     lacking, R = holds is None and claim.solution is None, point.form.R
     if R.is_separable:
         C = point.C

@@ -111,7 +111,8 @@ def verify(
     tol : float, optional
         The status then says whether the instance's x is this close to the solution of QP_λ,
         relative to the solution's size. Where solutions need not be unique, the errors in Ax and
-        R(x) count instead. By default x must be the solution to rounding.
+        R(x) count instead. The intercept is left out. By default x must be the solution to
+        rounding.
 
     Returns
     -------

@@ -37,7 +37,6 @@ BAD = [
     (lambda: fb.certify(np.ma.masked_equal(A, 0), X), "masked"),
     (lambda: fb.certify([[1, 2], [3]], X), "A is ragged"),
     (lambda: fb.certify("A.csv", X), "A must hold real numbers"),
-    (lambda: fb.certify(None, X), "A must hold real numbers"),
     (lambda: fb.certify([[1, 0, "T"], [0, 1, "F"]], X), "A must .* has the text 'T'"),
     (lambda: fb.solve(A, np.ones((2, 4)), 1), r"b has shape .*penalty=Joint\(4\)"),
     (lambda: fb.construct(A, np.ones((3, 2)), 1), r"x has shape .*penalty=Joint\(2\)"),

@@ -4,6 +4,7 @@ import json
 import pickle
 from collections import Counter
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -89,3 +90,35 @@ def test_many_minimisers_have_no_bound_on_x(tmp_path):
     fb.save(twins, tmp_path / "twins")
     assert json.loads((tmp_path / "twins/instance.json").read_text())["error_bound"] is None
     assert twins.error_bound == fb.load(tmp_path / "twins").error_bound == np.inf
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_the_probes_are_not_the_rows_of_a_matrix_with_a_usual_seed(positive):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 50))
+    penalty = fb.L1(np.zeros(50), positive=positive)
+    found = fb.solve(A, A @ rng.uniform(1, 2, 50), 1, penalty=penalty)
+    assert (found.error_bound, found.origin["unique"]) == (np.inf, False)
+
+
+def test_the_rounding_of_a_multiple_of_weights_counts():
+    found = fb.solve([[1.0]], [0.301], 1, penalty=0.1 * fb.L1([3]))
+    error = Fraction(0.301) - 3 * Fraction(0.1) - Fraction(found.x[0])
+    assert 0 < abs(error) <= found.error_bound < 1e-14
+
+
+def test_the_weights_of_an_unpickled_instance_stay_as_they_were_bounded():
+    copy = pickle.loads(pickle.dumps(fb.solve(None, [3, 1], 1, penalty=fb.L1([1, 2]))))
+    with pytest.raises(ValueError, match="read-only"):
+        copy.penalty.weights[0] = 3
+
+
+@pytest.mark.parametrize("penalty", [fb.L1(), fb.TV(3)])
+@pytest.mark.parametrize(("column", "b"), [(2.0**30, 0), (2.0**40, 0), (0, 2.0**30)])
+def test_an_intercept_absorbs_a_large_mean(column, b, penalty):
+    rng = np.random.default_rng(1)
+    A, data = (np.round(256 * rng.standard_normal(shape)) / 256 for shape in ((30, 3), 30))
+    moved = A + np.array([column, 0, 0]) if column else aslinearoperator(A)
+    one = fb.solve(A, data, 0.1, penalty=penalty, intercept=True)
+    other = fb.solve(moved, data + b, 0.1, penalty=penalty, intercept=True)
+    assert np.linalg.norm(one.x - other.x) <= one.error_bound + other.error_bound < 1e-6
