@@ -60,10 +60,9 @@ class ErrorBound:
         self.part, self.problem = self.gradient.part, self.gradient.part.problem
         terms = self.part.R.by_term(*self.gradient.image, self.q)
         self.faces: list[Any] = [norm.face(*vectors) for norm, *vectors in terms]
-        self._u = [
-            np.concatenate(one) for one in zip(*((f.u, f.ridge) for f in self.faces), strict=True)
-        ]
-        self.u = self._u[0] + self._u[1]
+        self._dual = np.concatenate([face.u for face in self.faces])
+        self._ridge = np.concatenate([face.ridge for face in self.faces])
+        self.u = self._dual + self._ridge
 
     @property
     def to_all(self) -> float:
@@ -106,9 +105,8 @@ class ErrorBound:
     @cached_property
     def M(self) -> HessianRoot:
         """The matrix M."""
-        radii = self.part.R.by_term(
-            self.radii if self.part.D is None else self.part.sizes @ self.radii
-        )
+        in_image = self.radii if self.part.D is None else self.part.sizes @ self.radii
+        radii = self.part.R.by_term(in_image)
         roots = [face.root(own) for face, (_, own) in zip(self.faces, radii, strict=True)]
         K = block_diagonal([root.map(lambda k: np.sqrt(self.problem.lam) * k) for root in roots])
         return HessianRoot(self.part, np.sqrt(self.gradient.curvature / self._growth), K)
@@ -190,7 +188,7 @@ class ErrorBound:
     @cached_property
     def _descent(self) -> tuple[Array, Array]:
         """−r, and its error."""
-        return self.gradient.descent(*self._u)
+        return self.gradient.descent(self._dual, self._ridge)
 
     @cached_property
     def _pull_error(self) -> Array:
@@ -238,12 +236,8 @@ class ErrorBound:
             return True
         part, M, N = self.part, self.M, self.part.R.outer
         r, error = self._descent
-        error = (
-            error
-            + self.gradient.rounding
-            + self._pull_error
-            + _GAMMA * self.problem.lam * part.pull_terms(self.u)
-        )
+        error = error + self.gradient.rounding + self._pull_error
+        error += _GAMMA * self.problem.lam * part.pull_terms(self.u)
         drift = _GAMMA * M.size / self.spectrum.least * length(M.scales * r) * length(null)
         if length(null @ (M.scales * r)) > length(np.abs(null) @ (M.scales * error)) + drift:
             return False

@@ -210,9 +210,8 @@ class Instance:
         made = [
             own._reassembled(self.x, as_level(lam, "lam"), "with_lambda", keep_b) for lam in lams
         ]
-        if own.origin.get("method") == "solve" and not {"changed_by", "formulation"} & {
-            *own.origin
-        }:
+        is_changed = "changed_by" in own.origin or "formulation" in own.origin
+        if own.origin.get("method") == "solve" and not is_changed:
             warnings.warn(
                 "this instance was solved for your data, and another λ or σ with the same x* "
                 "replaces them; for your own b at other λ, use solve_path",

@@ -121,9 +121,8 @@ class SpectralFace:
         self._off_size = length(self.off) + gamma * (size + _SLICED * values[0]) + length(error)
         self.gap = weight * 2 * np.sqrt(min(shape)) * self._off_size
         if r:
-            self.gap += (
-                weight * 5 * size * (size / values[r - 1] if size < values[r - 1] / 2 else np.inf)
-            )
+            turn = size / values[r - 1] if size < values[r - 1] / 2 else np.inf
+            self.gap += weight * 5 * size * turn
 
         # A long first part keeps the singular vectors of the two parts apart.
         apart = 2 * max(weight, length(rest := orthogonal(guess)))

@@ -192,9 +192,8 @@ class RealForm:
 
     def parts(self, v: Array) -> tuple[np.ndarray, Any]:
         """Return x and the intercept, which is 0 if there is none, for these real coordinates."""
-        return self.shaped_x(v), self.shaped(
-            self.constant * v[self.length :]
-        ) if self.intercept else 0
+        intercept = self.shaped(self.constant * v[self.length :]) if self.intercept else 0
+        return self.shaped_x(v), intercept
 
     def intercept_of(self, v: Array) -> Any:
         """Return the intercept that these real coordinates of x hold, or None."""

@@ -88,9 +88,7 @@ class Driver:
     def _remedies(self) -> str:
         form = self._whole.form
         centre = "; if A's columns have large means, centre them, which changes only the intercept"
-        store = (
-            "; or pass A as an array or a sparse matrix, whose entries allow twice the precision"
-        )
+        store = "; or pass A as an array or a sparse matrix, which allows twice the precision"
         return centre * form.intercept + store * is_operator(form.given.source)
 
     def _require_minimiser(self) -> None:

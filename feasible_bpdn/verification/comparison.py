@@ -54,9 +54,8 @@ def compare(known: Point, answer: Level, name: str) -> tuple[Agreement, str]:
         quantities.append(Quantity("λ", abs(point.problem.lam - lam), lam, lam, shifts.lam, np.inf))
     for status in (Agreement.DISAGREE, Agreement.INCONCLUSIVE):
         if one := next((one for one in quantities if one.status is status), None):
-            remark = (
-                " (relative)" if status == "disagree" else ", but rounding could explain that much"
-            )
+            excuse = ", but rounding could explain that much"
+            remark = " (relative)" if status is Agreement.DISAGREE else excuse
             return status, f"{one.name} differs by {relative(one.error, one.size):.1e}{remark}"
     shared = f"solutions need not be unique, so Ax and {known.form.penalty.symbol} were compared"
     return Agreement.AGREE, "" if found.unique else shared
@@ -77,15 +76,14 @@ def _shifts(known: Point, answer: Level, name: str) -> _Shifts:
     σ and τ come from x*, which rounding has moved. At a solution, σ·dσ = −λ·dτ.
     """
     bound, tau = answer.solution.bound, penalty_shift(answer.solution)
-    x, fit = bound.sensitivity[0] + bound.to_nearest, (bound.sensitivity[1] + bound.energy)
-    fit /= bound.M.rows.max() or 1.0
+    heaviest = bound.M.rows.max() or 1.0
+    x, fit = bound.sensitivity[0] + bound.to_nearest, bound.sensitivity[1] + bound.energy
+    fit /= heaviest
     if name == "qp":
         return _Shifts(x, fit, tau, 0.0)
     level = tau
     if name == "bp":
-        level = relative(known.problem.lam * tau, known.sigma) + known.residual_error / (
-            bound.M.rows.max() or 1.0
-        )
+        level = relative(known.problem.lam * tau, known.sigma) + known.residual_error / heaviest
     moved = (level := level + answer.miss) * answer.x_slope
     slope, longest = length(bound.part.pull(bound.u)), length(bound.part.lengths)
     return _Shifts(x + moved, fit + longest * moved, tau + slope * moved, level * answer.lam_slope)

@@ -136,11 +136,8 @@ def _by_columns(
 ) -> tuple[str, Point | None, Level | None, Point | None]:
     """Return the last status, raw answer and finished answer, and that answer on all columns."""
     norm, matrix = problem.form.norm, problem.form.matrix
-    groups, point, playing = (
-        norm.groups,
-        problem.with_lambda(1.0).at(np.zeros(matrix.shape[1])),
-        norm.free,
-    )
+    groups, playing = norm.groups, norm.free
+    point = problem.with_lambda(1.0).at(np.zeros(matrix.shape[1]))
     excess, entries = norm.balls.sizes(point.w), groups.entries(playing)
 
     def widened(found: Point) -> Point:
@@ -151,16 +148,12 @@ def _by_columns(
         beyond[playing] = -np.inf
         return beyond
 
-    kept, lam = (
-        playing,
-        float(np.max(excess / np.where(norm.weights > 0, norm.weights, np.inf))) or 1.0,
-    )
-    excess[playing] = -np.inf
+    lam = float(np.max(excess / np.where(norm.weights > 0, norm.weights, np.inf))) or 1.0
+    kept, excess[playing] = playing, -np.inf
     for _ in range(_ROUNDS):
         worst = np.argsort(-excess)[: max(_BATCH, kept.size // 4)]
-        fitting = (
-            np.cumsum(groups.widths[worst]) <= _most_columns(problem) - groups.widths[kept].sum()
-        )
+        room = _most_columns(problem) - groups.widths[kept].sum()
+        fitting = np.cumsum(groups.widths[worst]) <= room
         if not fitting[0]:
             return "too_large", None, None, None
         entries = groups.entries(playing := np.union1d(kept, worst[fitting]))
@@ -177,9 +170,8 @@ def _by_columns(
         if not (excess := violations(point)).max() > 0:
             return status, raw and widened(raw), level, point
         # Groups at their bound stay even where x is zero: they hold the residual in place.
-        near = (
-            norm.balls.sizes(point.w) > (1 - tolerances.NEAR_BOUND) * norm.weights - point.rounding
-        )
+        least = (1 - tolerances.NEAR_BOUND) * norm.weights - point.rounding
+        near = norm.balls.sizes(point.w) > least
         kept = np.union1d(groups.touched(point.x), playing[(near | (norm.weights == 0))[playing]])
     return "round_limit", None, None, None
 

@@ -2,7 +2,6 @@
 
 import copy
 from collections import Counter
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -147,8 +146,9 @@ def test_a_stale_cache_that_goes_unnoticed(options, monkeypatch):
     assert fb.verify(instance).status == "disagree"
     assert "agree" not in (fb.cross_check(instance).status, fb.verify(instance, tol=1e-3).status)
     assert not (proof := fb.prove(instance)) or proof.error_bound > 0.1
-    with suppress(fb.UndecidedError):
-        assert optimality_error(fb.solve(stale, instance.b, 0.5, time_limit=1, **asked)) < 1e-9
+    found, truth = (fb.solve(A, instance.b, 0.5, **asked) for A in (stale, instance.A.copy()))
+    assert optimality_error(truth) < 1e-9
+    assert np.linalg.norm(found.x - truth.x) <= found.error_bound + truth.error_bound
 
 
 def test_a_dropped_row_does_not_make_x_ambiguous(monkeypatch):
