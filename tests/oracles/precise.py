@@ -154,9 +154,7 @@ class Faulty:
     """A solver whose answers are scaled, shaken, or claim null vectors that are none."""
 
     def __init__(self, sound, rng):
-        self.sound, self.rng, self.probes = 16
-
-    is_direct = sound, rng, True
+        self.sound, self.rng, self.probes = sound, rng, 16
 
     def solve(self, G, tolerance):
         factor = self.rng.choice([0, 1e-3, 0.7, 1, 1.3])
