@@ -79,6 +79,7 @@ MARGIN_PROJECTED = 0.02  # the margin that a projected support is first drawn fo
 # solve.
 LASSO = (1e-3, 1e-7, 1e-11)  # the misses of w at which it tries to finish
 GRAM_LASSO = 1e-8  # the same, where Newton steps are cheap
+NEAR_WORKING = 0.1  # groups this close to their bounds may join a working set
 LIMIT_DIGITS = 1e-6  # how well it knows the limit that it names, when it refuses a τ
 
 # Verification, beyond what rounding explains.

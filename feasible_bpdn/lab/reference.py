@@ -54,24 +54,27 @@ def _backtracking_fista(
     The step is halved until the misfit lies below its quadratic bound. It grows a little in each
     iteration, since the curvature may fall; the momentum restarts whenever it points uphill.
     """
+    dtype = complex if any(map(np.iscomplexobj, (A, b))) else float
+    x = v = np.zeros((A.shape[1], *b.shape[1:]), dtype)
+    misfit, data = misfit.in_real_coordinates(to_real(b[0], dtype).size), to_real(b, dtype)
 
-    def fitted(image: Array) -> Array:
-        return image + misfit.best_intercept(image, b) if intercept else image
+    def fitted(z: Array) -> Array:
+        return z + np.resize(misfit.best_intercept(z, data), z.size) if intercept else z
 
-    x = v = np.zeros(A.shape[1])
-    step = 1 / squared_norm(A) / misfit.curvature(fitted(np.zeros(b.size))).mean()
+    step = 1 / squared_norm(A) / misfit.curvature(fitted(np.zeros(data.size))).mean()
     prox, t = proximal_map(penalty, x), 1.0
     while True:
-        z, previous = fitted(A @ v), x
-        descent = A.T @ misfit.residual(z, b)
+        z, previous = fitted(to_real(A @ v, dtype)), x
+        descent = adjoint(A) @ misfit.residual(z, data).view(dtype).reshape(b.shape)
         while True:
             x = prox(v + step * descent, step * lam)
+            moved = fitted(z + to_real(A @ (x - v), dtype))
             # A NaN ends the search, and the caller sees it.
-            if not 2 * step * misfit.divergence(fitted(z + A @ (x - v)), z) > norm(x - v) ** 2:
+            if not 2 * step * misfit.divergence(moved, z) > norm(x - v) ** 2:
                 break
             if not (step := step / 2):
                 return
-        t = 1.0 if (x - v) @ (x - previous) < 0 else t
+        t = 1.0 if np.vdot(x - v, x - previous).real < 0 else t
         t_previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
         step *= 1.1 if (x != v).any() else 1
         v = x + (t_previous - 1) / t * (x - previous)

@@ -124,53 +124,37 @@ class Balanced:
         order = min(rows, count)
         spend(order**2 * (max(rows, count) + 2 * order) / _BLOCKED / max(product, 1))
 
-    def span(self, indices: Indices, directions: Any = None, below: Any = None) -> Span:
+    def span(self, indices: Indices, directions: Any = None) -> Span:
         """Return least squares on the columns B_T, whose indices increase.
 
         With the sparse `directions`, whose columns are orthonormal, it is on B_T·directions.
-        With the sparse rows `below`, it is on B_T with these under it.
         """
-        if indices.size == self.shape[1] and directions is None and below is None:
+        if indices.size == self.shape[1] and directions is None:
             return self.whole
-        if directions is None and below is None:
-            return self._span(indices, None, None)
-        return self._span(indices, lambda B: _stacked(combined(B, directions), below), below)
+        return self._span(indices, directions)
 
     @cached_property
     def whole(self) -> Span:
         """Least squares on all columns: the factorisation that `prepare` keeps."""
-        return self._span(np.arange(self.shape[1]), None, None)
+        return self._span(np.arange(self.shape[1]), None)
 
-    def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
-        shaped, plain = shaped or (lambda B: B), shaped is None
+    def _span(self, indices: Indices, directions: Any) -> Span:
         if self.can_factorise(indices.size):
             self.charge_factorisation(indices.size)
-            return factorise(shaped(dense(self.block(indices))))
-        B = shaped(self.operator(indices))
-        extra = 0 if below is None else abs(below).sum(axis=1).max()
-        span = IterativeSpan(
-            B, self._norm_bound(indices) + extra, self._rank_test(indices) if plain else None
-        )
+            return factorise(combined(dense(self.block(indices)), directions))
+        B = combined(self.operator(indices), directions)
+        span = IterativeSpan(B, self._norm_bound(indices))
         # Iterating is quicker unless B is ill-conditioned. Try it for as long as the columns cost.
         missing = len(set(indices.tolist()) - known_columns(self.original).keys())
         if B.shape[1] > min(B.shape[0], MOST_FACTORISED) or span.converges(missing // 4):
             return span
         with suppress(TooLargeError, np.linalg.LinAlgError):
-            block = shaped(self.block(indices))
+            block = combined(self.block(indices), directions)
             self.charge_factorisation(indices.size)
             if B.shape[0] * B.shape[1] <= DENSE_ENTRIES // 4:
                 return factorise(block)
             return GramSpan(block, tolerances.LARGE_GRAM_CONDITION)
         return span
-
-    def _rank_test(self, indices: Indices) -> dict[str, Any]:
-        """Return what is known of these columns' rank. Views with one factor for rows share it."""
-        if self.rows.min() != self.rows.max():
-            return {}
-        tested, known = self.original.kept.get("rank test", (None, {}))
-        if not np.array_equal(tested, indices):
-            self.original.kept["rank test"] = indices, (known := {})
-        return known
 
     def _norm_bound(self, indices: Indices) -> float:
         """Return about ‖B_T‖₂ or more: its square is at most the largest row sum of |B_T|ᵀ|B_T|."""
@@ -187,21 +171,6 @@ def combined(B: Any, directions: Any) -> Any:
     if isinstance(B, LinearOperator):
         return B @ aslinearoperator(directions)
     return (B @ directions).tocsc() if scipy.sparse.issparse(B) else B @ directions
-
-
-def _stacked(B: Any, below: Any) -> Any:
-    if below is None:
-        return B
-    if not isinstance(B, LinearOperator):
-        sparse = scipy.sparse.issparse(B)
-        return scipy.sparse.vstack([B, below], "csc") if sparse else np.vstack([B, below.toarray()])
-    k, m = B.shape
-    return LinearOperator(
-        (k + below.shape[0], m),
-        lambda x: np.concatenate([B @ x, below @ x]),
-        lambda y: B.T @ y[:k] + below.T @ y[k:],
-        dtype=np.float64,
-    )
 
 
 def _charged(product: Any, share: float) -> Any:

@@ -18,6 +18,7 @@ from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.linear.newton_system import Cholesky
 
 _BAND = 40  # a matrix whose entries are all this near to its diagonal is factorised as a band
+_FULL = 0.1  # a K with a larger share of nonzeros is multiplied as an array
 _ROUNDING = 1e-15  # the share of its diagonal that keeps a sum with KᵀK definite
 
 
@@ -30,6 +31,7 @@ class NormalEquations:
     def __call__(self, G: Any, K: Any) -> Callable[[Array], Array]:
         """Return the solve with G + KᵀK, which holds until the next call."""
         checkpoint()
+        K = K.toarray() if K.nnz > _FULL * K.shape[0] * K.shape[1] else K
         H = G + K.T @ K
         if not scipy.sparse.issparse(H):
             np.einsum("ii->i", H)[:] *= 1 + _ROUNDING * np.sqrt(len(H))

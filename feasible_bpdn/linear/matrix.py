@@ -182,10 +182,8 @@ class Matrix:
             whole[rows] = weights * y.ravel()
             return self.tdot(whole)
 
-        shape, products = (
-            (weights.size, self.shape[1]),
-            (lambda x: weights * self.dot(x)[rows], back),
-        )
+        shape = weights.size, self.shape[1]
+        products = (lambda x: weights * self.dot(x)[rows]), back
         return Matrix(LinearOperator(shape, *products, dtype=self.dtype), None, self.column_labels)
 
     @cached_property

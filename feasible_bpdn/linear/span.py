@@ -14,7 +14,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.accurate import accurate_product
 from feasible_bpdn.linear.matrix import dense
-from feasible_bpdn.linear.products import probing
+from feasible_bpdn.linear.products import length, probing
 
 _LSQR_STEPS = 5_000
 _QUICK_SVD = 2**28  # rows times columns times the lesser of the two
@@ -39,11 +39,6 @@ class Span(ABC):
     def __init__(self, B: Any) -> None:
         self.B = B
         self.rounding = tolerances.rounding(max(B.shape))
-
-    @property
-    def is_tame(self) -> bool:
-        """Whether a solve that stops early is right along every direction."""
-        return True
 
     @property
     def condition(self) -> float:
@@ -187,40 +182,31 @@ class IterativeSpan(Span):
 
     direct = False
 
-    def __init__(self, B: Any, largest: float, known: dict[str, Any] | None = None) -> None:
+    def __init__(self, B: Any, largest: float) -> None:
         super().__init__(B)
-        self._known = {} if known is None else known  # what the test of rank has shown
+        self._has_converged = False
         # LSQR's step limit is too low to resolve singular values much smaller than this.
         self.largest, self.smallest = largest, largest / _LSQR_STEPS
 
     def converges(self, steps: int) -> bool:
         """Tell whether so few steps of LSQR show full column rank; see `independent`."""
-        untested = steps > 0 and "independent" not in self._known
-        if untested and np.linalg.norm(self._unexplained(steps)) < tolerances.INDEPENDENT:
-            self._known["independent"] = True
-        return bool(self._known.get("independent"))
+        if steps > 0:
+            self._has_converged = length(self._unexplained(steps)) < tolerances.INDEPENDENT
+        return self._has_converged
 
-    @property
+    @cached_property
     def independent(self) -> bool | None:
         """Whether B has full column rank, by solving Bᵀy = g for a Gaussian g.
 
         Along any null vector, g has a standard normal component that no y removes. So a
         residual below p shows independence, and is wrong with probability below p.
         """
-        if "independent" not in self._known:
-            self._known["independent"] = self.B.shape[1] <= self.B.shape[0] and self._has_rank()
-        return self._known["independent"]
-
-    @property
-    def is_tame(self) -> bool:
-        """Whether the y in the test of rank was small, which rules out a faint singular value."""
-        return bool(self.independent) and self._known["gain"] < tolerances.WELL_CONDITIONED
-
-    def _has_rank(self) -> bool | None:
+        if self._has_converged or self.B.shape[1] > self.B.shape[0]:
+            return self._has_converged
         rest = self._unexplained(_LSQR_STEPS)
         for _ in range(2):
             if np.linalg.norm(rest) >= tolerances.INDEPENDENT:
-                rest, self._known["gain"] = rest - self.B.T @ self.solve(rest), np.inf
+                rest = rest - self.B.T @ self.solve(rest)
         if np.linalg.norm(rest) < tolerances.INDEPENDENT:
             return True
         size = np.linalg.norm(rest := self.null_part(self.null_part(rest)))
@@ -241,8 +227,6 @@ class IterativeSpan(Span):
     def _unexplained(self, steps: int) -> Array:
         g = probing().standard_normal(m := self.B.shape[1])
         y = self._solve(g, tolerances.INDEPENDENT / 100 / np.sqrt(m), steps)
-        # A singular value σ adds about 1/σ to ‖y‖, beside about √m/‖B‖ from all the others.
-        self._known["gain"] = np.linalg.norm(y) * self.largest / max(np.sqrt(m) / 100, 1)
         return g - self.B.T @ y
 
 

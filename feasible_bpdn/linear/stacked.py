@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.linear.balance import Balance, column_norms, reciprocal, scaled
-from feasible_bpdn.linear.balanced import Balanced
+from feasible_bpdn.linear.balanced import Balanced, combined
 from feasible_bpdn.linear.matrix import Matrix
 from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.linear.span import IterativeSpan, Span, sparse_solver
@@ -117,9 +117,9 @@ class _Large(Balanced):
     def can_factorise(self, count: int) -> bool:
         return False
 
-    def _span(self, indices: Indices, shaped: Any, below: Any) -> Span:
-        if shaped is not None:
-            return IterativeSpan(shaped(self.operator(indices)), float(self.norms[0]))
+    def _span(self, indices: Indices, directions: Any) -> Span:
+        if directions is not None:
+            return IterativeSpan(combined(self.operator(indices), directions), float(self.norms[0]))
         latest = self._latest
         if not np.array_equal(latest[0], indices):
             self._latest = latest = indices, _EliminatedSpan(self, indices)
@@ -142,8 +142,7 @@ class _EliminatedSpan(IterativeSpan):
         self._x, self._S = indices[indices < n], indices[indices >= n] - n
         self._J = np.flatnonzero(np.bincount(self._S, minlength=matrix.D.shape[0]) == 0)
         self._weight = 1.0 if matrix.injective else _FAINT_ROWS
-        if matrix.injective:
-            self._known.update(independent=True, gain=1.0)
+        self._has_converged = matrix.injective
 
     def null_part(self, h: Array, accuracy: float = tolerances.EPS) -> Array:
         x = h[: self._x.size]

@@ -20,7 +20,6 @@ from feasible_bpdn.penalties import GroupNorm
 
 _ROUNDS = 60
 _BATCH = 100  # at least this many columns may join the working set in a round
-_NEAR = 0.1  # groups this close to their bounds may join it too
 _LOOK = 10  # gradient steps between two tests of optimality
 _ROUGH = 1e-4  # the miss from which Newton's method is the quicker
 _TURNS = 8  # of gradient steps and Newton steps
@@ -56,12 +55,10 @@ def minimise(
             return matrix.scatter(fixed, part.finished())
         if not miss > tolerance or stalls > 1:
             break
-        near = np.flatnonzero(excess > -_NEAR)
-        room = max(batch, C.held.size)
-        working = np.sort(np.r_[C.held, near[np.argsort(-(excess * C.units)[near])[:room]]])
+        working = C.working_set(excess, room := max(batch, C.held.size))
         # Accuracy is wasted while more groups are likely to join.
         crowded = np.count_nonzero(excess > tolerance) > max(C.held.size, batch) / 10
-        goal = min(miss, 1) / (10 if near.size > room else 100) if crowded else 0
+        goal = min(miss, 1) / (10 if working.size == C.held.size + room else 100) if crowded else 0
         entries, last, known = groups.entries(working), miss, (x, w) if crowded else None
         part = _Restricted(matrix, norm.part(working), entries, x[entries], w[entries], memory)
         found = part.solved(max(goal, tolerance / 2), noise)

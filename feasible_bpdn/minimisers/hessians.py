@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -64,6 +65,10 @@ class Factorised:
         while tolerance < (size := length(image := self.M.dot(Z))) < last / 2:
             pull = self.M.tdot(image)
             Z, last = Z - self.solve(pull, 1e-8 * length(pull) / len(G))[0], size
+        # The damping magnifies rounding along null vectors. If Z spans them all, that is undone.
+        if length(Z) < np.inf:
+            basis = scipy.linalg.orth(Z.T, tolerances.NULL_DRIFT)
+            Z = G @ basis @ basis.T if basis.shape[1] < len(G) else Z
         return Z * (np.abs(Z) > tolerances.CLEAR_RANK * np.abs(G).max())
 
 

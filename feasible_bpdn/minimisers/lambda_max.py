@@ -20,9 +20,16 @@ _CLOSE = 1e-9  # the share by which the two bounds on λ_max may differ in the e
 
 
 def lambda_max_of(problem: Problem) -> float | None:
-    """Return λ_max, or None if it could not be confirmed. Centring does not change it."""
+    """Return λ_max, or None if it could not be confirmed.
+
+    Centring does not change it, but rounds the data. That matters where the fit cancels most of b.
+    """
     centred = centred_for(problem).inward(problem.at(np.zeros(problem.form.size)))
-    return LambdaMax(centred.problem).value
+    fit = (top := LambdaMax(centred.problem)).fit.point
+    is_harmless = fit.residual_error <= tolerances.AGREE * length(fit.residual)
+    if is_harmless or not (problem.form.intercept and top.upper):
+        return top.value
+    return LambdaMax(problem).value or None
 
 
 class LambdaMax:
@@ -105,9 +112,12 @@ class LambdaMax:
             return LambdaMax(rest).value
         if self._is_best_fit():
             return 0.0
+        size = self.fit.point.size
         minimiser, lower, lam = Minimiser(self._problem), 0.0, self.upper * 0.99
         for _ in range(_STEPS):
-            if not (found := minimiser.at_lambda(lam)).is_accepted:
+            found = minimiser.at_lambda(lam)
+            # Just below λ_max, x may be too small to be known to a share of its own size.
+            if not (found.is_accepted or found.bound.to_nearest <= tolerances.GOOD * size):
                 return None
             ratio, doubt = self._lower_bound(found)
             if ratio > lam and doubt > tolerances.ACCEPTED * ratio:

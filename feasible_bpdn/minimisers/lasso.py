@@ -18,7 +18,6 @@ from feasible_bpdn.penalties import GroupNorm
 
 _LOOK = 10  # gradient steps between two tests of optimality
 _BATCH = 100  # at least this many groups may join the working set in a round
-_NEAR = 0.1  # groups this close to their bounds may join it too
 _ROUNDS = 60
 _UPDATES = 30
 _FIRST_STIFFNESS, _GROWTH, _LAST_STIFFNESS = 10.0, 5.0, 1e13
@@ -104,10 +103,8 @@ class Lasso:
         """Return the support with the groups furthest beyond their bounds, and the worst excess."""
         C = self.norm.subdifferential(self.x)
         excess = C.excess(self.w, 1.0)
-        near = np.flatnonzero(excess > -_NEAR)
         room = max(_BATCH, C.held.size if self.matrix.stored else C.held.size // 4)
-        worst = near[np.argsort(-(excess * C.units)[near])[:room]]
-        return np.union1d(C.held, worst), float(excess.max())
+        return C.working_set(excess, room), float(excess.max())
 
     def _multiplier_method(self, matrix: Balanced, norm: GroupNorm, x: Array, goal: float) -> Array:
         """Take proximal point steps x ← prox(x + σ·Bᵀy), each with a soft projection for its y."""

@@ -19,7 +19,6 @@ from feasible_bpdn.problem.reduction import on_groups
 
 _ROUNDS, _STEPS, _HALVINGS = 60, 200, 60
 _BATCH = 100  # at least this many groups may join the working set in a round
-_NEAR = 0.1  # groups this close to their bounds may join it too
 _FINE = 1e-13  # a miss, as a share of the weights, at which only rounding is left
 _FLATTEST = 1e-6  # the least curvature that a step assumes, as a share of the residual
 
@@ -32,8 +31,7 @@ def minimised(point: Point) -> Point:
         excess, miss = C.excess(point.w, 1.0), _miss(point)
         if not excess.max() > 0 and (miss > last / 2 or (miss <= _FINE and point.meets_conditions)):
             break
-        near, room = np.flatnonzero(excess > -_NEAR), max(_BATCH, C.held.size)
-        working = np.union1d(C.held, near[np.argsort(-(excess * C.units)[near])[:room]])
+        working = C.working_set(excess, max(_BATCH, C.held.size))
         if not working.size:
             break
         # Accuracy is wasted while more groups are likely to join.

@@ -166,11 +166,8 @@ class GroupNorm:
     def subdifferential(self, x: Array) -> SignSet:
         """Return C = ∂R(x)."""
         held = self.groups.touched(x)
-        held = (
-            np.flatnonzero(np.bincount(np.concatenate([held, self.free])))
-            if self.free.size
-            else held
-        )
+        if self.free.size:
+            held = np.flatnonzero(np.bincount(np.concatenate([held, self.free])))
         return SignSet(self, held, self.part(held).gradient(x[self.groups.entries(held)]))
 
     def at(self, x: Array) -> Subdifferential:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, constant
 from feasible_bpdn.linear.partition import Partition, compact, picked
 from feasible_bpdn.penalties.balls import Balls
@@ -215,6 +216,11 @@ class SignSet:
         mask = self.balls.sizes(w) > self.radii(level)
         mask[self.held if also is None else also] = True
         return np.flatnonzero(mask)
+
+    def working_set(self, excess: Array, room: int) -> Indices:
+        """Return the held groups, and up to `room` others that are near their bounds or beyond."""
+        near = np.flatnonzero(excess > -tolerances.NEAR_WORKING)
+        return np.sort(np.r_[self.held, near[np.argsort(-(excess * self.units)[near])[:room]]])
 
     def margin(self, w: Array) -> float:
         """Return the least 1 − size/bound over the groups that are not held; at most 1."""

@@ -210,21 +210,6 @@ class RealForm:
         rows = v.reshape(-1, self.width)
         return (rows - rows.mean(axis=0)).ravel()
 
-    def split(self, b: Array) -> tuple[Array, Array]:
-        """Return b without its mean, and the x whose intercept is that mean; or else b and 0.
-
-        Where the mean is large the subtraction is exact, and it then no longer swamps the rest.
-        """
-        offset = self.with_best_intercept(np.zeros(self.size), b)
-        return (b - self.dot(offset) if self.intercept else b), offset
-
-    def with_best_intercept(self, x: Array, b: Array) -> Array:
-        """Return the real coordinates x with the intercept that fits b best, if there is one."""
-        if not self.intercept:
-            return x
-        shift = (b - self.dot(x)).reshape(-1, self.width).mean(axis=0) / self.constant
-        return np.concatenate([x[: self.length], x[self.length :] + shift])
-
     def require_domain(self, x: np.ndarray, name: str) -> None:
         """Refuse an x that the penalty forbids."""
         for term in (one for one in self.R.terms if one.norm.positive.any()):

@@ -111,8 +111,11 @@ class Driver:
             lam = self.lambda_max() or 1.0
             u = top.fit.point.u
             u = None if u is None else u * (top.fit.point.problem.lam / lam)
-            point = self.problem.with_lambda(lam).at(top.fit.point.x, u)
-            return self._accepted(refine(point))
+            flat = refine(self.problem.with_lambda(lam).at(top.fit.point.x, u))
+            if not flat.bound.to_nearest <= tolerances.GOOD * flat.point.size:
+                # λ_max leaves no margin, and is known only so well.
+                flat = self._minimiser.at_lambda(lam * (1 + tolerances.ACCEPTED))
+            return self._accepted(flat)
 
         def gives_up(low: Solution) -> bool:
             (self._refuse_sigma if name == "sigma" else self._refuse_tau)(level, low)

@@ -31,10 +31,8 @@ def falls_for_ever(problem: Problem) -> bool:
     units = 1 / np.where(A.lengths, A.lengths, 1)
     D = scipy.sparse.eye_array(form.length) if form.R.D is None else form.R.D
     D = scipy.sparse.hstack([D, scipy.sparse.csr_array((D.shape[0], form.size - form.length))])
-    M, D = (
-        _unit_rows(scaled(A.entries, np.where(at_an_end, signs, 1), units)),
-        _unit_rows(D * units),
-    )
+    M = _unit_rows(scaled(A.entries, np.where(at_an_end, signs, 1), units))
+    D = _unit_rows(D * units)
     is_free = N.groups.spread(N.weights == 0)
     least = np.where(is_free & ~N.groups.spread(N.positive), -np.inf, 0)
     rows = [(M, 0, 1.0 * at_an_end), (D, least, np.where(is_free, np.inf, 0))]

@@ -170,17 +170,20 @@ class Variant:
         given, kind = problem.problem.misfit, self._intercept(problem.form)
         loss, b, factors = self.reading or Reading(given.loss, problem.problem.b)
         weights = given.weights if self.sample_weight is None else self.sample_weight
-        misfit = Misfit(loss, factors * (np.ones(b.size) if weights is None else weights))
-        z, c = problem.form.given.dot(x), 0.0
+        weights = factors * (np.ones(b.size) if weights is None else weights)
+        form, misfit = problem.form, Misfit(loss, weights)
+        z, c = form.real(form.given.dot(form.shaped(x))), np.zeros(width := form.width)
         if kind == "plain means":
-            c = float(np.mean(b - z))
+            c = (b - z).reshape(-1, width).mean(axis=0)
         elif kind != "none":
-            c = _intercept(misfit, z, b, slope if kind == "penalised" else None)
-        residual = misfit.residual(z + c, b)
+            for task in range(width):
+                own, given_slope = slice(task, None, width), slope if kind == "penalised" else None
+                c[task] = _intercept(Misfit(loss, weights[own]), z[own], b[own], given_slope)
+        residual = misfit.residual(z := z + np.resize(c, z.size), b)
         if kind == "plain means":  # the solver multiplies by the centred A
-            residual -= residual.mean()
-        sigma = math.sqrt(2 * misfit.excess(z + c, b)) if problem.name == "bp" else math.nan
-        return residual, abs(c) * (kind == "penalised"), sigma
+            residual -= np.resize(residual.reshape(-1, width).mean(axis=0), z.size)
+        sigma = math.sqrt(2 * misfit.excess(z, b)) if problem.name == "bp" else math.nan
+        return residual, length(c) * (kind == "penalised"), sigma
 
     def _pulled_back(self, form: RealForm, v: Array) -> Array:
         """Return Aᴴv as the solver computes it, for the scaled columns."""

@@ -23,11 +23,7 @@ def ask_cvxpy(
     import cvxpy as cp
 
     form, misfit, N, D = problem.form, problem.misfit, problem.form.R.outer, problem.form.R.D
-    A, b = (
-        _least_squares(problem)
-        if misfit.is_squared
-        else (form.matrix.tabulated().entries, problem.b)
-    )
+    A, b = _data(problem)
     a_unit, w_unit = float(abs(A).max()) or 1.0, float(N.weights.max()) or 1.0
     d_unit = 1.0 if D is None else float(abs(D).max()) or 1.0
     if misfit.is_squared:
@@ -35,10 +31,8 @@ def ask_cvxpy(
     else:
         x_unit, sigma_unit = 1 / a_unit, float(np.sqrt(misfit.weighted(b + 1).mean()))
     tau_unit = x_unit * d_unit * w_unit
-    level = (
-        parameter
-        / {"qp": sigma_unit / tau_unit * sigma_unit, "bp": sigma_unit, "ls": tau_unit}[name]
-    )
+    units = {"qp": sigma_unit / tau_unit * sigma_unit, "bp": sigma_unit, "ls": tau_unit}
+    level = parameter / units[name]
 
     x = cp.Variable(A.shape[1])
     z = x[: form.length] if D is None else cp.Variable(D.shape[0])
@@ -47,25 +41,21 @@ def ask_cvxpy(
     if misfit.is_squared:
         model = NOISY[name].built(A / a_unit @ x - b / sigma_unit, size, link + domain, level)
     else:
-        loss, least = (
-            one / sigma_unit**2 for one in (misfit.cvxpy(A / a_unit @ x, b), misfit.least(b))
-        )
+        loss = misfit.cvxpy(A / a_unit @ x, b) / sigma_unit**2
+        least = misfit.least(b) / sigma_unit**2
         model = NOISY[name].built_for_loss(loss, least, size, link + domain, level)
     status = backends.solve(model, solver)
-    if (
-        status not in backends.SOLVED
-        or x.value is None
-        or any(one.dual_value is None for one in link)
-    ):
+    duals = [one.dual_value for one in link]
+    if status not in backends.SOLVED or any(one is None for one in (x.value, *duals)):
         return status, None
-    point = problem.with_lambda(1.0).at(x.value * x_unit)
-    return status, _with_duals(
-        point, link[0].dual_value if link else None, parameter * (name == "qp")
-    )
+    point, lam = problem.with_lambda(1.0).at(x.value * x_unit), parameter * (name == "qp")
+    return status, _with_duals(point, duals[0] if duals else None, lam)
 
 
-def _least_squares(problem: Problem) -> tuple[Any, Array]:
-    """Return an A and a b without weights. QR shortens the columns of a separable problem."""
+def _data(problem: Problem) -> tuple[Any, Array]:
+    """Return A and b. For least squares they hold the weights, and QR may shorten the columns."""
+    if not problem.misfit.is_squared:
+        return problem.form.matrix.tabulated().entries, problem.b
     roots = np.sqrt(problem.misfit.weighted(np.ones(problem.b.size)))
     A, b = problem.form.matrix.tabulated().with_rows(slice(None), roots).entries, roots * problem.b
     if not problem.form.R.is_separable:

@@ -87,14 +87,9 @@ def with_subgradient(claim: Claim) -> Point | None:
 
 def subgradient(known: Point) -> Array:
     """Return the u of a solution: its own if there is a D, and else its w."""
-    R = known.form.R
-    return (
-        known.w[: R.length]
-        if R.D is None
-        else np.zeros(R.D.shape[0])
-        if known.u is None
-        else known.u
-    )
+    if (R := known.form.R).D is None:
+        return known.w[: R.length]
+    return np.zeros(R.D.shape[0]) if known.u is None else known.u
 
 
 def stationarity(point: Point, u: Array) -> Array:
@@ -119,9 +114,8 @@ def composite_gap(point: Point, known: Point | None, x: Array) -> float:
     else:
         theta, u = np.zeros_like(trial.residual), np.zeros_like(z)
     share = _share_inside(R.outer, u)
-    gap = _misfit_gap(trial, trial.residual - share * theta) + lam * _penalty_gap(
-        R.outer, z, share * u
-    )
+    gap = _misfit_gap(trial, trial.residual - share * theta)
+    gap += lam * _penalty_gap(R.outer, z, share * u)
     return relative(gap if gap < np.inf else trial.objective, point.objective)
 
 
@@ -171,21 +165,13 @@ def _dual_point(point: Point) -> tuple[Array, Array]:
 
     Each row changes in proportion to its curvature, which keeps b − θ/s among the loss's data.
     """
-    form, misfit, norm, theta, w = (
-        point.form,
-        point.problem.misfit,
-        point.form.norm,
-        point.residual,
-        point.w,
-    )
-    roots = np.sqrt(np.maximum(misfit.curvature(point.z), tolerances.EPS**2 * np.abs(theta)))
+    form, misfit, theta, w = point.form, point.problem.misfit, point.residual, point.w
+    norm, roots = form.norm, np.ones(theta.size)
     unweighted, flat = norm.weights == 0, norm.free
     if unweighted.any() and not misfit.is_plain:
-        form = RealForm(
-            form.matrix.with_rows(slice(None), roots), TermsAsPenalty(Term(norm)), False
-        )
-    elif misfit.is_plain:
-        roots = np.ones(theta.size)
+        roots = np.sqrt(np.maximum(misfit.curvature(point.z), tolerances.EPS**2 * np.abs(theta)))
+        weighted = form.matrix.with_rows(slice(None), roots)
+        form = RealForm(weighted, TermsAsPenalty(Term(norm)), False)
     for _ in range(_CONE_ROUNDS if unweighted.any() else 0):
         flat = np.union1d(flat, np.flatnonzero(unweighted & (norm.balls.sizes(w) > 0)))
         span = form.normalised.span(entries := norm.groups.entries(flat))

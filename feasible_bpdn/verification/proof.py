@@ -16,7 +16,7 @@ from feasible_bpdn.instances.instance import as_least_squares
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.products import is_operator
 from feasible_bpdn.problem.form import RealForm, pose
-from feasible_bpdn.problem.problem import Point
+from feasible_bpdn.problem.problem import Point, Problem
 from feasible_bpdn.verification.enclosures import (
     Unproved,
     balls,
@@ -168,7 +168,8 @@ def _prove_feasible(form: RealForm, exact: _Exact, y: Array) -> Proof:
 
 def _prove_infeasible(form: RealForm, exact: _Exact, witness: Array) -> Proof:
     witness = form.check_x(witness, "witness")
-    C, h = exact.C, form.with_best_intercept(form.real_x(witness), np.zeros(form.given.shape[0]))
+    zero = Problem(form, np.zeros(form.given.shape[0]), 1.0)
+    C, h = exact.C, zero.with_best_intercept(form.real_x(witness))
     used = np.union1d(np.flatnonzero(h), np.arange(form.length, h.size))
     _, block = touched_block(exact.matrix, used)
     null = solution_near(block, rationals(np.zeros(len(block))), h[used])

@@ -199,9 +199,8 @@ def _against_composite(known: Point, x: Array, formulation: str, bound: float | 
     is_false = False
     if not (is_sound or claim.holds):
         bregman -= float(stationarity(known, u) @ (x - known.x))
-        is_false = (
-            claim if formulation == "qp" else Claim.for_formulations(known, [formulation])
-        ).holds is False
+        claim = claim if formulation == "qp" else Claim.for_formulations(known, [formulation])
+        is_false = claim.holds is False
     return _Against(is_false, known.x, bregman, composite_gap(known, solved, x))
 
 

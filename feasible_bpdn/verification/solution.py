@@ -78,10 +78,8 @@ class Claim:
         if R.is_separable:
             # An operator's products may be less accurate than its norm suggests.
             slack = tolerances.MAGNIFIED if is_operator(point.form.given.source) else 1
-            return not (
-                point.meets_conditions
-                or (slack > 1 and (point.miss <= slack * point.rounding).all())
-            )
+            is_excused = slack > 1 and (point.miss <= slack * point.rounding).all()
+            return not (point.meets_conditions or is_excused)
         rows, x = 1 if R.D is None else abs(R.D).sum(axis=1), point.x[: R.length]
         return bool((-R.negative(x) > tolerances.rounding(x.size) * rows * length(x)).any())
 

@@ -56,3 +56,17 @@ def test_a_nuclear_norm_with_sign_constraints():
     """The constraints hide the negative entries, and the rest has the singular values 3 and 1."""
     penalty = fb.Nuclear((2, 2)) + fb.L1(np.zeros(4), positive=True)
     assert fb.lambda_max(None, [3, -5, -5, 1], penalty=penalty) == pytest.approx(3)
+
+
+def test_the_nuclear_norm_with_counts():
+    counts = np.array([[3, 0, 3], [3, 0, 1]])
+    top = fb.lambda_max(None, counts, penalty=fb.Nuclear((2, 3)), loss="poisson")
+    assert top == pytest.approx(np.linalg.norm(counts - 1, 2))
+
+
+@pytest.mark.parametrize("penalty", [fb.TV(12), fb.Analysis(np.eye(12)[1:] - np.eye(12)[0])])
+def test_a_huge_unpenalised_part_of_b_changes_nothing(penalty):
+    rng, given = np.random.default_rng(0), {"penalty": penalty, "intercept": True}
+    A, b = rng.integers(-9, 10, (30, 12)), rng.integers(-9, 10, 30)
+    moved = fb.lambda_max(A, b + 2**40 * A.sum(axis=1), **given)
+    assert moved == pytest.approx(fb.lambda_max(A, b, **given), rel=1e-9)

@@ -10,6 +10,7 @@ from regression import TERMS as LOSSES
 from scipy.sparse.linalg import aslinearoperator
 
 import feasible_bpdn as fb
+from feasible_bpdn import lab, testing
 
 EYE = np.eye(12)
 SEPARABLE = {
@@ -140,3 +141,26 @@ def test_a_blurred_image_is_constructed_and_solved_again(form):
     made = fb.construct(A, x, 0.01, penalty=fb.TV((24, 24)))
     found = fb.solve(form(A), made.b, 0.01, penalty=made.penalty)
     assert np.linalg.norm(found.x - x) <= found.error_bound + made.error_bound
+
+
+@pytest.mark.parametrize(("loss", "seed"), [("squared", 0), ("logistic", 0), ("poisson", 2)])
+def test_solvers_for_several_tasks_are_raced_and_judged(loss, seed):
+    A, b, given, *_ = draw("joint", loss, seed)
+    truth = fb.solve(A, b, 0.1, **given)
+    assert lab.race(truth)["fista"].status == "converged"
+    with pytest.raises(AssertionError, match="λ/2"):
+        testing.assert_solves(lambda A, b, lam, **own: fb.solve(A, b, lam / 2, **given).x, truth)
+
+
+def test_an_intercept_beside_a_long_signal_is_not_unique():
+    b = np.random.default_rng(0).standard_normal(200)
+    plain, found = (fb.solve(None, b, 0.5, penalty=fb.TV(200), intercept=c) for c in (False, True))
+    assert found.origin["unique"] is False
+    assert np.allclose(found.x + found.intercept, plain.x)
+
+
+@pytest.mark.parametrize("level", [{"sigma": 100}, {"tau": 0}])
+def test_a_loose_constraint_gives_a_flat_image(level):
+    image = np.tri(16) + 0.1 * np.random.default_rng(0).standard_normal((16, 16))
+    found = fb.solve(None, image, penalty=fb.TV(image.shape), **level)
+    assert np.linalg.norm(found.x - image.mean()) <= found.error_bound + 1e-14 < 1e-9
