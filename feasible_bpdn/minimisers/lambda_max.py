@@ -116,20 +116,23 @@ class LambdaMax:
         minimiser, lower, lam = Minimiser(self._problem), 0.0, self.upper * 0.99
         for _ in range(_STEPS):
             found = minimiser.at_lambda(lam)
-            # Just below λ_max, x may be too small to be known to a share of its own size.
-            if not (found.is_accepted or found.bound.to_nearest <= tolerances.GOOD * size):
-                return None
             ratio, doubt = self._lower_bound(found)
-            if ratio > lam and doubt > tolerances.ACCEPTED * ratio:
-                return None
-            if ratio > lam:
+            # Just below λ_max, x may be too small to be known to a share of its own size.
+            is_sharp = found.bound.to_nearest <= tolerances.GOOD * size
+            wider = lower * (1 + tolerances.ACCEPTED)
+            is_known = is_sharp or (found.is_accepted and lam >= wider)
+            if ratio > lam and doubt <= tolerances.ACCEPTED * ratio:
                 lower, lam = ratio, ratio * (1 + _CLOSE)
                 if abs(lower - self.upper) <= _CLOSE * lower:
                     return max(lower, self.upper)
-            elif lower:
-                return lower
-            else:
+            elif is_known and not ratio > lam:
+                if lower:
+                    return lam if lam > lower * (1 + 2 * _CLOSE) else lower
                 lam /= 2
+            elif lam < wider:
+                lam = wider  # so near λ_max, a curved norm leaves too little margin
+            else:
+                return None
         return None
 
     def _is_best_fit(self) -> bool:
@@ -154,8 +157,10 @@ class LambdaMax:
         step = (own.x - first.gradient.x) + (own.low - first.gradient.low)
         N, change = own.part.R.outer, own.part.dot(step)
         size = float(N.weights @ N.balls.norms(own.image[0]))
-        if not (size > 0 and length(first.M.rows * change) > first.energy + found.bound.energy):
-            return 0.0, 0.0  # it is x₀
+        is_permitted = found.bound.energy < np.inf
+        blur = first.energy + found.bound.energy * found.is_accepted
+        if not (is_permitted and size > 0 and length(first.M.rows * change) > blur):
+            return 0.0, 0.0  # it may be x₀
         doubt = first.energy * length(first.M.rows * change)
         return float(first.gradient.residual @ change) / size, doubt / size
 

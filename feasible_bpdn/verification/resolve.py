@@ -112,7 +112,8 @@ def _finished(
         return Level(solve(parameter), 0.0, 0.0, 0.0)
 
     def is_hopeless(low: Solution) -> bool:
-        return gives_up(low) or low.point.problem.lam < tolerances.EPS * raw.problem.lam
+        is_loose = name == "ls" and raw.tau < parameter * (1 - tolerances.NEAR_BOUND)
+        return is_loose or gives_up(low) or low.point.problem.lam < tolerances.EPS * raw.problem.lam
 
     kind = "sigma" if name == "bp" else "tau"
     level = on_level(solve, kind, parameter, raw.problem.lam, _FIRST_STEP, is_hopeless)

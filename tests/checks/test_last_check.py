@@ -10,6 +10,7 @@ from conic import Asked, draw_penalty, draw_values, evidence_error, optimality_e
 from scipy.sparse.linalg import aslinearoperator
 
 import feasible_bpdn as fb
+from feasible_bpdn.base.progress import OutOfTime, deadline
 from feasible_bpdn.checks.last_check import LastCheck
 from feasible_bpdn.feasibility import checker, framing
 from feasible_bpdn.linear import Balanced, Matrix, lifting
@@ -107,7 +108,11 @@ def outcomes(known, seconds=None):
             yield "right" if optimality_error(found) < 1e-9 else "wrong"
         except fb.UndecidedError:
             yield "undecided"
-        status = fb.verify(replace(made, A=A), "CLARABEL").status
+        try:
+            with deadline(seconds):
+                status = fb.verify(replace(made, A=A), "CLARABEL").status
+        except OutOfTime:
+            status = "inconclusive"
         yield judged(status, "right" if status == "agree" else "wrong")
 
 

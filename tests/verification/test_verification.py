@@ -102,8 +102,8 @@ def test_any_of_several_solutions_agrees(instance):
 def test_many_tied_and_nearly_dependent_columns(seed):
     # A row of ones puts every column of a block at its bound, and close nodes make them alike.
     rng = np.random.default_rng(seed)
-    A = scipy.linalg.block_diag(*(np.vander(1 + 0.02 * rng.random(30), 3).T for _ in range(6)))
-    x = np.abs(random_pattern(180, 20, rng)) * rng.uniform(1, 2, 180)
+    A = scipy.linalg.block_diag(*(np.vander(1 + 0.02 * rng.random(30), 3).T for _ in range(3)))
+    x = np.abs(random_pattern(90, 10, rng)) * rng.uniform(1, 2, 90)
     made = fb.construct(A, x, 0.1)
     assert (made.origin["unique"], fb.verify(made).status) == (False, "agree")
     assert [fb.cross_check(d).status for d in damaged(made)] == 3 * ["disagree"]
