@@ -26,6 +26,8 @@ bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/solving.py
 	$(BIN)/python benchmarks/conditioned.py
 	$(BIN)/python benchmarks/imaging.py
+	$(BIN)/python -m pip install --quiet condat-tv
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/solving_images.py
 	$(BIN)/python benchmarks/logistic.py
 	$(BIN)/python benchmarks/model_suites.py
 

@@ -204,11 +204,11 @@ class Hessians:
 
     @cached_property
     def _is_thin(self) -> bool:
-        """Whether D has no more rows than columns, or is a narrow band, as for a signal."""
+        """Whether D is sparse with no more rows than columns, or is a narrow band."""
         if (D := self.part.D) is None or not all(N.is_separable for N, _ in self.part.R.terms):
             return False
         if D.shape[0] <= D.shape[1] or not D.nnz:
-            return True
+            return bool(D.nnz <= _MOST_FILL * max(D.shape[0], _MOST_FILL))
         starts = D.indptr[:-1][np.diff(D.indptr) > 0]
         spans = np.maximum.reduceat(D.indices, starts) - np.minimum.reduceat(D.indices, starts)
         return bool(spans.max() <= _NARROW)
