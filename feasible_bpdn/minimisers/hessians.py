@@ -126,13 +126,16 @@ class Iterative(Factorised):
         self._H = LinearOperator(shape, lambda h: M.tdot(M.dot(h)) + _DAMPING * h, dtype=float)
         self._P = LinearOperator(shape, preconditioner, dtype=float)
         self._other: Any = None
+        # An operator's columns cost a product each, and several solves will follow this one.
+        is_extractable = M.part.groups is not None and np.isinf(M.part.nonzeros)
+        self._patience = min(shape[0] // 10 + 20, _PATIENCE) if is_extractable else _PATIENCE
         self.probes = 2 if M.part.D is not None and shape[0] > _MOST_DENSE else 4
 
     def solve(self, G: Array, tolerance: float) -> tuple[Array, Array | None]:
         """Return Y, such that each row of MᵀMY − G is about this short."""
         Y = np.zeros_like(G)
         for y, g in zip(Y, G, strict=True):
-            for steps in (_PATIENCE, _CG_STEPS):
+            for steps in (self._patience, _CG_STEPS):
                 if self._other is not None:
                     return self._other.solve(G, tolerance)
                 unit = length(g) or 1.0
@@ -248,16 +251,16 @@ class Hessians:
         is_plain = part.problem.misfit.is_plain
         if is_shared := is_plain and centred is not None and centred.serves(part.entries):
             gram, entries = centred.gram, part.entries[part.entries < centred.form.size]
-        elif self._block is not None:
+        else:
             constant = form.constant if form.intercept else None
-            A = real_entries(self._block, 1, constant) if form.dtype is float else self._A
-            if A is None:
+            if self._block is not None and form.dtype is float:
+                A, tasks = real_entries(self._block, 1, constant), form.tasks
+            elif (A := self._A) is not None:
+                tasks = None
+            else:
                 return None
-            tasks = form.tasks if form.dtype is float else None
             own = RealForm(Matrix(A), TermsAsPenalty(*part.R.terms, tasks=tasks), False)
             gram, entries = gram_matrix(own, None if is_plain else M.rows), np.arange(M.scales.size)
-        else:
-            return None
         if gram is None or not (entries.size and gram.has_newton_system(entries)):
             return None
         if entries.size < M.scales.size:  # the centred problem has no intercept
@@ -327,7 +330,7 @@ class Hessians:
                 self._is_slow = True
                 with suppress(AttributeError):
                     del self._A, self.can_factorise
-            return self._direct(M)
+            return solver if self._A is not None and (solver := self(M)).is_direct else None
 
         if self._A is not None:
             diagonal = column_norms(scaled(self._A, M.rows, M.scales)) ** 2

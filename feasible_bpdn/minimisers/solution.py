@@ -150,6 +150,10 @@ def _is_good(found: Solution, needed: float | None) -> bool:
 def _from_point(point: Point, needed: float) -> Iterator[Solution]:
     """Yield the bound of the point itself, and then those of its refinements."""
     hessians, iterate = start_from(point)
+    is_dear = point.form.R.is_separable and np.isinf(hessians.part.nonzeros)
+    if is_dear and not point.meets_conditions:
+        yield from _polished(hessians, iterate, WARM, None, needed)  # its bound would be wasted
+        return
     yield (found := bounded(hessians, iterate, precise=False))
     if (groups := hessians.part.groups) is not None and point.meets_conditions:
         near = np.flatnonzero(point.C.excess(point.w, 1.0) * point.C.units >= -_tie_widths(point))
