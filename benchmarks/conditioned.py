@@ -1,6 +1,7 @@
 """Count the products of a search on the `conditioned` family, which its condition must not change.
 
-Run ``python benchmarks/conditioned.py [log₂ n]``. It exits with 1 if a search takes too many.
+Run ``python benchmarks/conditioned.py [log₂ n]``. It exits with 1 if a search takes too many,
+or if `generate` fails.
 """
 
 import sys
@@ -54,7 +55,8 @@ def main(power=20):
     for k, sparsity in ((n // 4, n // 1024), (n // 4, n // 64), (n, n // 1024), (n, n // 16)):
         for condition in (1, 1e6):
             own, plain = (products((k, n), sparsity, condition, wrap) for wrap in (False, True))
-            worst = max(worst, *own, *plain)
+            # `generate` also bounds its error, and that does depend on the condition.
+            worst = max(worst, own[0], plain[0], np.inf if np.inf in (*own, *plain) else 0)
             cells = f"{k:,}×{n:,}", f"{sparsity:,}", f"{condition:g}", *own, "{}, {}".format(*plain)
             print("|", " | ".join(map(str, cells)), "|", flush=True)
     return worst <= MOST_PRODUCTS

@@ -102,11 +102,17 @@ class Gradient:
     def rounding(self) -> Array:
         """The error that a plain product leaves in Aᵀ·residual: γ·‖a_j‖·‖residual‖, or more.
 
-        An operator's `lengths` are its norm, which bounds the error of all entries together.
+        An operator's `lengths` are its norm, which bounds the error of all n entries together.
         """
         part, size = self.part, tolerances.rounding(self.z.size) * length(self.residual)
-        is_spread = part.problem.form.given.entries is None
-        errors = size * part.lengths / (np.sqrt(self.x.size) if is_spread else 1)
+        errors, form = size * part.lengths, part.problem.form
+        if form.given.entries is None:
+            # Where the residual is large because its row is small, it adds little rounding.
+            by_row = np.abs(self.residual).reshape(-1, form.width).sum(axis=1)
+            balanced = np.repeat(form.given.rounding(by_row, part.columns), form.width)
+            errors[part.own] = np.minimum(errors[part.own], balanced)
+            # A transform has only short sums. What long ones add is measured below.
+            errors *= _GAMMA / tolerances.rounding(self.z.size) / np.sqrt(form.size)
         if self.is_precise:
             return errors
         units = np.where(part.lengths > 0, part.lengths, np.inf)

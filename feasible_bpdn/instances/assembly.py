@@ -55,10 +55,13 @@ def _error_bound(whole: Point, pull: Array, may_be_unique: bool) -> float:
         )
     point, needed = whole.on(counted(problem)), tolerances.ACCEPTED * whole.size
     least = form.norm.least_size(point.x) if may_be_unique and form.R.is_separable else np.inf
-    found = refine(point, min(needed, tolerances.SMALLEST_SHIFT * least))
+    # An operator's bound cannot be sharpened, but its rounding spreads evenly over the support.
+    spread = np.sqrt(np.count_nonzero(point.x) or 1) if form.given.entries is None else 1
+    allowed = tolerances.SMALLEST_SHIFT * least * spread
+    found = refine(point, min(needed, allowed))
     if not (moved := found.doubt(point.x)) <= needed:
         raise _Spoilt(_cause(point, moved / point.size))
-    if moved > tolerances.SMALLEST_SHIFT * least:
+    if moved > allowed:
         raise _Spoilt(
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"

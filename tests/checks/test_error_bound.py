@@ -122,3 +122,16 @@ def test_an_intercept_absorbs_a_large_mean(column, b, penalty):
     one = fb.solve(A, data, 0.1, penalty=penalty, intercept=True)
     other = fb.solve(moved, data + b, 0.1, penalty=penalty, intercept=True)
     assert np.linalg.norm(one.x - other.x) <= one.error_bound + other.error_bound < 1e-6
+
+
+def test_an_operator_with_tiny_rows_has_a_huge_y_and_a_small_bound():
+    A = fb.make_matrix("conditioned", (2**12, 2**14), seed=0, condition=1e6, matrix_free=True)
+    made = fb.generate(A, sparsity=64, lam=0.01, seed=1)
+    assert np.linalg.norm(made.y) > 1e5
+    assert made.error_bound < 1e-8
+
+
+def test_a_tiny_nonzero_among_many_is_kept_for_an_operator():
+    A, x = fb.make_matrix("dct", (2**13, 2**14), seed=0, matrix_free=True), np.zeros(2**14)
+    x[np.random.default_rng(1).choice(x.size, 900, replace=False)] = np.r_[2e-9, np.ones(899)]
+    assert 2e-10 < fb.construct(A, x, 0.1).error_bound < 1e-8
