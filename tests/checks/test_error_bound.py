@@ -133,5 +133,5 @@ def test_an_operator_with_tiny_rows_has_a_huge_y_and_a_small_bound():
 
 def test_a_tiny_nonzero_among_many_is_kept_for_an_operator():
     A, x = fb.make_matrix("dct", (2**13, 2**14), seed=0, matrix_free=True), np.zeros(2**14)
-    x[np.random.default_rng(1).choice(x.size, 900, replace=False)] = np.r_[2e-9, np.ones(899)]
-    assert 2e-10 < fb.construct(A, x, 0.1).error_bound < 1e-8
+    x[np.random.default_rng(1).choice(x.size, 900, replace=False)] = np.r_[1e-10, np.ones(899)]
+    assert 1e-11 < fb.construct(A, x, 0.1).error_bound < 3e-10  # above a tenth of that nonzero
