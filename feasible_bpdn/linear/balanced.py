@@ -20,7 +20,7 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.linear.span import GramSpan, IterativeSpan, Span, factorise
 
 MOST_FACTORISED = 3_000  # the largest Gram matrix formed for a sparse or matrix-free A
-_FEW_COLUMNS = 32  # so few columns cost fewer products to extract than to iterate on
+FEW_COLUMNS = 32  # so few columns cost fewer products to extract than to iterate on
 _BLOCKED = 16  # how much faster a factorisation's operations are than those of a product
 
 
@@ -112,7 +112,7 @@ class Balanced:
             return True
         small = self.shape[0] * count <= DENSE_ENTRIES // 4
         return (
-            small or self.size <= DENSE_ENTRIES if self.stored else small and count <= _FEW_COLUMNS
+            small or self.size <= DENSE_ENTRIES if self.stored else small and count <= FEW_COLUMNS
         )
 
     def charge_factorisation(self, count: int) -> None:

@@ -20,7 +20,7 @@ from feasible_bpdn.checks.singular_value import HessianRoot
 from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, dense
 from feasible_bpdn.linear.balance import column_norms, scaled
-from feasible_bpdn.linear.balanced import MOST_FACTORISED
+from feasible_bpdn.linear.balanced import FEW_COLUMNS, MOST_FACTORISED
 from feasible_bpdn.linear.curvature import BlockCurvature, Curvature
 from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.factorisations import NormalEquations, augmented
@@ -35,7 +35,6 @@ _MOST_DENSE = 4_096  # columns of a Hessian that is held as an array
 _MOST_SPECTRAL = 400  # entries under a nuclear norm whose curvature is held as an array
 _MOST_FILL = 200  # nonzeros in a column of a sparse Gram matrix
 _NARROW = 6  # columns from the first entry of a row of D to its last
-_FEW_COLUMNS = 32  # so few columns of an operator are quicker to extract than to iterate with
 _DAMPING = 1e-12  # makes a singular Hessian definite, beside columns of length 1
 _STIFFEST = 1e10, 1e30  # for the normal equations, and for the augmented system
 _PROBES = 16
@@ -234,7 +233,7 @@ class Hessians:
         form, part, block = self._form, self.part, self._block
         if block is None:
             with suppress(TooLargeError):
-                few = part.groups is not None and part.entries.size <= _FEW_COLUMNS
+                few = part.groups is not None and part.entries.size <= FEW_COLUMNS
                 return extract(form.matrix, part.entries) if few or self._is_slow else None
             return None
         if block.size * form.width**2 > DENSE_ENTRIES * 8 and form.width > 2:

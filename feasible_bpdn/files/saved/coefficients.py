@@ -1,12 +1,10 @@
 """A solution as a CSV file of coefficients by name."""
 
-import csv
-
 import numpy as np
 
-from feasible_bpdn.base.atomic import PathLike, atomic_write
-from feasible_bpdn.base.spelling import no_formula
-from feasible_bpdn.files.table import INTERCEPT
+from feasible_bpdn.base.atomic import PathLike
+from feasible_bpdn.files.table import INTERCEPT, Table
+from feasible_bpdn.files.writing import write_table
 from feasible_bpdn.instances.instance import Instance
 
 
@@ -17,11 +15,4 @@ def write_coefficients(instance: Instance, path: PathLike) -> None:
     if instance.intercept is not None:
         names, x = [INTERCEPT, *names], np.vstack([instance.intercept, x])
     heads = ["estimate"] if x.shape[1] == 1 else [f"task {task}" for task in range(x.shape[1])]
-    encoding = "ascii" if "".join(names).isascii() else "utf-8-sig"  # Excel needs the mark
-    with (
-        atomic_write(path) as temporary,
-        temporary.open("w", encoding=encoding, newline="") as file,
-    ):
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        writer.writerow(["term", *heads])
-        writer.writerows([no_formula(n), *row] for n, row in zip(names, x.tolist(), strict=True))
+    write_table(Table(x, rows=tuple(names), columns=tuple(heads)), path, corner="term")
