@@ -9,7 +9,7 @@ from feasible_bpdn.errors import (
     UndecidedError,
 )
 from feasible_bpdn.feasibility import Status, Verdict, certify, feasibility_model, repair
-from feasible_bpdn.files import load, read_matrix, read_vector, save
+from feasible_bpdn.files import load, read_matrix, read_problem, read_vector, save
 from feasible_bpdn.instances import (
     Instance,
     coherence,
@@ -54,6 +54,7 @@ __all__ = [
     "prepare",
     "prove",
     "read_matrix",
+    "read_problem",
     "read_vector",
     "repair",
     "save",

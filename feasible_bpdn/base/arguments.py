@@ -51,7 +51,9 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
             if where and type(entry).__name__ in ("NoneType", "NAType"):  # the second is pandas'
                 raise InputError(
                     f"{name} has a missing value ({entry}) at {list(where)}; "
-                    "fill it in, or leave its row out"
+                    "fill it in, or leave its row out",
+                    argument=name,
+                    index=where,
                 )
         remedy = (
             "read_matrix and read_vector read files"
@@ -64,7 +66,11 @@ def as_numbers(value: Any, name: str) -> np.ndarray:
     # A finite sum of squares settles it, several times faster than a test of each entry.
     if not np.isfinite(np.vdot(flat, flat)) and not (finite := np.isfinite(array)).all():
         where = np.argwhere(~finite)[0].tolist()
-        raise InputError(f"{name} has a NaN or an infinity at {where}; replace it with a number")
+        raise InputError(
+            f"{name} has a NaN or an infinity at {where}; replace it with a number",
+            argument=name,
+            index=tuple(where),
+        )
     return array
 
 
@@ -142,10 +148,12 @@ def as_nonnegative(value: Any, name: str) -> float:
     return number
 
 
-def as_count(value: Any, name: str, least: int = 0) -> int:
-    """Return a whole number that is at least `least`."""
+def as_count(value: Any, name: str, least: int = 0, most: float = math.inf) -> int:
+    """Return a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r:.60}")
+    if int(value) > most:
+        raise InputError(f"{name} is {value!s:.60}, and the limit is {most:,}; pass less")
     return int(value)
 
 

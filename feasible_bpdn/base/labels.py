@@ -1,6 +1,8 @@
-"""The labels of pandas and xarray objects, and matching a vector's labels to those of A."""
+"""The labels of pandas, xarray and our own arrays, and matching a vector's labels to A's."""
 
-from collections.abc import Hashable
+import difflib
+from collections import Counter
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +13,29 @@ from feasible_bpdn.errors import InputError
 Labels: TypeAlias = tuple[Hashable, ...] | None
 
 
+class NamedArray(np.ndarray):
+    """A NumPy matrix whose columns have `names`. What is sliced or computed from it has none."""
+
+    names: Labels = None
+
+    @classmethod
+    def of(cls, values: np.ndarray, names: Labels) -> "NamedArray":
+        """Return a view of the values, shape (k, n), with n names."""
+        view = values.view(cls)
+        view.names = names
+        return view
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return self.of, (np.asarray(self), self.names)
+
+
 def matrix_labels(A: Any) -> tuple[Labels, Labels]:
-    """Return the labels of A's rows and of its columns, or None for both."""
+    """Return the labels of A's rows and of its columns, each None if it has none."""
+    if isinstance(A, NamedArray):
+        return None, A.names if A.ndim == 2 and A.shape[1] == len(A.names or ()) else None
     axes = _axes(A)
     return (axes[0], axes[1]) if len(axes) == 2 else (None, None)
 
@@ -34,8 +57,10 @@ def aligned(
 
     With `tasks` it has that many columns. It goes by position unless a label that both have stands
     in different places. Labels 0, 1, 2, … are what pandas gives to data without any, so they may
-    mean only positions.
+    mean only positions. A dict gives the entries of some columns by name, and the others are 0.
     """
+    if isinstance(value, Mapping) and per == "column":
+        value = by_name(value, name, labels, 0 if tasks is None else np.zeros(tasks))
     if tasks is None:
         vector = as_vector(value, name, length, per)
     else:
@@ -43,6 +68,27 @@ def aligned(
     if labels is None:
         return vector
     return reordered(vector, row_labels(value, len(vector)), labels, name, per)
+
+
+def by_name(given: Mapping[Any, Any], name: str, labels: Labels, default: Any) -> list[Any]:
+    """Return the values of a dict in the order of A's columns, with a `default` for the rest."""
+    if labels is None:
+        raise InputError(
+            f"{name} is a dict, and A's columns have no names; pass a vector, or an A that is a "
+            "DataFrame or comes from read_problem"
+        )
+    counts = Counter(labels)
+    for key in given:
+        if not counts[key]:
+            close = difflib.get_close_matches(str(key), list(map(str, labels)), n=3, cutoff=0)
+            nearest = ", ".join(repr(one) for one in labels if str(one) in close)
+            raise InputError(
+                f"{name} names {key!r:.60}, and no column of A has that name; "
+                f"the nearest are {nearest:.200}"
+            )
+        if counts[key] > 1:
+            raise InputError(f"several columns of A are named {key!r:.60}; pass {name} as a vector")
+    return [given.get(label, default) for label in labels]
 
 
 def reordered(

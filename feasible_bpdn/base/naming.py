@@ -2,16 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.base.spelling import one_line, plural
+from feasible_bpdn.errors import InputError, Option
 
 _MOST_LISTED = 8
 
@@ -28,11 +30,17 @@ class Counting:
         Where A's columns stand in their file, from 1, if only some of the file's were chosen.
     groups : tuple or None
         The labels of the groups, if they have any.
+    entries : dict
+        The `Names` of the entries of some arguments, such as "b".
+    scope : str
+        What the numbers count, if not all that the user gave.
     """
 
     first: int = 0
     positions: tuple[int, ...] = ()
     groups: Labels = None
+    entries: Mapping[str, "Names"] = field(default_factory=dict)
+    scope: str = ""
 
 
 COUNTING = ContextVar("counting", default=Counting())  # noqa: B039, since it is frozen
@@ -61,7 +69,7 @@ class Names:
             return ""
         if self.counting.positions:
             return "counting from 1 in the file"
-        return f"counting from {self.counting.first}"
+        return f"counting from {self.counting.first} {self.counting.scope}".strip()
 
     @property
     def heading(self) -> str:
@@ -99,3 +107,14 @@ class Names:
     @cached_property
     def _counts(self) -> Counter[Hashable]:
         return Counter(self.labels)
+
+
+def wrong_entry(
+    argument: str, values: np.ndarray, place: Any, *why: str | Option, labels: Labels = None
+) -> InputError:
+    """Return the error about the entry at this flat `place`, which it names as the user would."""
+    index = tuple(map(int, np.unravel_index(place, values.shape or 1)))
+    names = COUNTING.get().entries.get(argument) or (labels and Names(labels, "entry"))
+    where = names.listed(index[:1]) if names else list(index)
+    fault = f"{argument} has {values.flat[place]:g} at {where}"
+    return InputError(fault, *why, argument=argument, index=index)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from feasible_bpdn.errors import MissingExtraError, TooLargeError
+from feasible_bpdn.errors import MissingExtraError, Option, TooLargeError
 
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version of Linux's control groups: the controller's name, and the file with its limit.
@@ -61,7 +61,9 @@ def _container_limits() -> Iterator[int]:
                 yield int((_GROUPS / controller / folder / file).read_text())
 
 
-def require_memory(size: float, what: str, remedy: str, *, held: float | None = None) -> None:
+def require_memory(
+    size: float, what: str, *remedy: str | Option, held: float | None = None
+) -> None:
     """Refuse `what` if its `size` in bytes cannot fit.
 
     For something that is still growing, `held` says how much of it is allocated already.
@@ -71,5 +73,6 @@ def require_memory(size: float, what: str, remedy: str, *, held: float | None = 
         need = f"about {size / 1e9:,.{digits}f} GB of memory" if held is None else "more memory"
         raise TooLargeError(
             f"{what} needs {need}, and this process has room for "
-            f"{room / 1e9:,.{digits if held is None else 1}f} GB; {remedy}"
+            f"{room / 1e9:,.{digits if held is None else 1}f} GB; ",
+            *remedy,
         )

@@ -17,11 +17,11 @@ import numpy as np
 import scipy.sparse
 import typer
 
-from feasible_bpdn.base.naming import COUNTING, Counting
+from feasible_bpdn.base.naming import COUNTING, Counting, Names
 from feasible_bpdn.cli import signals
 from feasible_bpdn.cli.counting import follow_note
 from feasible_bpdn.cli.streams import fitted
-from feasible_bpdn.errors import BPDNError, VerdictError
+from feasible_bpdn.errors import AS_FLAGS, BPDNError, VerdictError
 from feasible_bpdn.penalties import Penalty
 
 YES, NO, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
@@ -34,6 +34,7 @@ EXIT_CODES = {
     "undecided": UNDECIDED,
     "inconclusive": UNDECIDED,
 }
+_BY_ROW = dict.fromkeys(("b", "sample_weight"), Names(None, "row", Counting(1)))
 _BOTH_WAYS = re.compile(
     r"""\b\w+(?:=(?:"[^"]*"|\(.*?\)|\w*))? \((--(?:'[^']*'|[^()',]|,(?! ))*)\)"""
 )
@@ -85,7 +86,8 @@ def _speaking() -> Iterator[None]:
         record.msg, record.args = fitted(with_flags(message), sys.stderr), ()
         return True
 
-    logger, before = logging.getLogger("feasible_bpdn"), COUNTING.set(Counting())
+    logger, before = logging.getLogger("feasible_bpdn"), COUNTING.set(Counting(entries=_BY_ROW))
+    as_keywords = AS_FLAGS.set(True)
     logger.addFilter(reword)
     try:
         with contextlib.redirect_stdout(sys.stderr):  # solvers print what they like
@@ -93,6 +95,7 @@ def _speaking() -> Iterator[None]:
     finally:
         logger.removeFilter(reword)
         COUNTING.reset(before)
+        AS_FLAGS.reset(as_keywords)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -4,11 +4,9 @@ What is read later has the last word: a pattern's own base overrides the positio
 """
 
 import bisect
-import os
 import re
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -49,32 +47,24 @@ def follow_groups(labels: Labels) -> None:
     COUNTING.set(replace(COUNTING.get(), groups=labels))
 
 
-@contextmanager
-def located(names: Names, *subjects: str, remark: str = "") -> Iterator[None]:
-    """Reword an error about one of the `subjects` "at [3]", which is Python's way to count."""
-    try:
-        yield
-    except InputError as error:
-        found = re.match(rf"((?:{'|'.join(subjects)}) has \S+ at )\[(\d+)\](.*)", str(error))
-        if found is None:
-            raise
-        place = names.listed([int(found[2])]) + remark * bool(names.rule)
-        raise type(error)(f"{found[1]}{place}{found[3]}") from None
+def follow_entries(names: Names, *arguments: str) -> None:
+    """Call the entries of these arguments of the library by these names."""
+    entries = {**COUNTING.get().entries, **dict.fromkeys(arguments, names)}
+    COUNTING.set(replace(COUNTING.get(), entries=entries))
 
 
-def located_rows(table: Table, reading: Any, *sources: str | None) -> AbstractContextManager[None]:
-    """Return `located` for b and the sample weights, which come from these `sources`.
+def follow_rows(table: Table, reading: Any, is_one_file: bool) -> None:
+    """Count the rows of b and of the sample weights from 1, as the options do.
 
-    The options count rows from 1. --rows says nothing of the lines in another file than A's.
+    --rows says nothing of the lines in another file than A's.
     """
-    listed = None
-    is_one_file = table.values is not None and not any(map(os.path.exists, filter(None, sources)))
+    is_part = bool(reading.rows or reading.drop_incomplete)
+    counting = Counting(1, scope="among those that were kept" * is_part)
     if is_one_file and re.fullmatch(r"\d+(-\d+)?(,\d+(-\d+)?)*", reading.rows or ""):
-        listed = tuple(i + 1 for i in resolve(reading.rows, range(sys.maxsize)))
-    if listed and len(listed) == table.values.shape[0] and list(listed) == sorted(listed):
-        return located(Names(table.rows, "row", Counting(1, listed)), "b", "sample_weight")
-    remark = " of those that were kept" * bool(reading.rows or reading.drop_incomplete)
-    return located(Names(table.rows, "row", Counting(1)), "b", "sample_weight", remark=remark)
+        listed = [i + 1 for i in resolve(reading.rows, range(sys.maxsize))]
+        if len(listed) == table.values.shape[0] and listed == sorted(listed):
+            counting = Counting(1, tuple(listed))
+    follow_entries(Names(table.rows, "row", counting), "b", "sample_weight")
 
 
 def _count_from(base: re.Match[str] | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.cli.common import note, panel
-from feasible_bpdn.cli.counting import follow_selection
+from feasible_bpdn.cli.counting import follow_rows, follow_selection
 from feasible_bpdn.cli.reading import Reading, prefixed, reading_as
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.losses import LOSSES
@@ -65,7 +65,7 @@ def read_data(
         for role, source in given.items()
     }
     try:
-        table, found = files.read_problem(matrix, beside, **wanted, **asdict(reading))
+        table, found = files.read_together(matrix, beside, **wanted, **asdict(reading))
     except InputError as error:
         for text, _ in given.values():
             if f"named {text!r}" in str(error):
@@ -73,6 +73,7 @@ def read_data(
         raise
     by_position = [source for source in beside.values() if isinstance(source, str)]
     follow_selection(table, reading.columns, reading.drop, by_position)
+    follow_rows(table, reading, len(by_position) == len(beside))
     if "b" in found and found["b"].dtype.kind == "U" and len(labels := np.unique(found["b"])) == 2:
         note(f"b is 1 for {str(labels[1])!r}, and 0 for {str(labels[0])!r}")
     return table, found

@@ -12,7 +12,6 @@ import typer
 import feasible_bpdn as fb
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.cli.common import Json, finish, note
-from feasible_bpdn.cli.counting import located_rows
 from feasible_bpdn.cli.data import LossOptions, read_data
 from feasible_bpdn.cli.options import (
     Level,
@@ -145,9 +144,8 @@ def construct(
         zeroed, which = np.count_nonzero(kept != wanted), Names(A.column_labels).listed(dropped)
         note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros: {which}")
     advice = _REPAIR if chosen.is_separable else _SIMPLER
-    with located_rows(table, reading, fit.sample_weight):
-        build = partial(fb.construct, A, kept, penalty=penalty, intercept=value, **options)
-        _make(build, out, as_json, advice, dropped=dropped)
+    build = partial(fb.construct, A, kept, penalty=penalty, intercept=value, **options)
+    _make(build, out, as_json, advice, dropped=dropped)
 
 
 @dataclass(frozen=True)
@@ -263,8 +261,7 @@ def generate(
     options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}
     advice = "Use fewer nonzeros, or --support projected."
     advice = advice if chosen.is_separable else "Use a smaller --sparsity, or more rows."
-    with located_rows(table, reading, fit.sample_weight):
-        _make(partial(fb.generate, matrix or source, size, **options), out, as_json, advice)
+    _make(partial(fb.generate, matrix or source, size, **options), out, as_json, advice)
 
 
 def _shape(text: str | None) -> tuple[int, int] | None:

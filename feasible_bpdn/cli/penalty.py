@@ -1,6 +1,5 @@
 """The options that choose the penalty and the intercept."""
 
-import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +10,9 @@ import numpy as np
 from feasible_bpdn import files
 from feasible_bpdn.base.labels import Labels, reordered
 from feasible_bpdn.base.naming import Counting, Names
-from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.cli.common import panel
-from feasible_bpdn.cli.counting import follow_groups, located
-from feasible_bpdn.cli.reading import prefixed, read_prefixed, reading_as
+from feasible_bpdn.cli.counting import follow_entries, follow_groups
+from feasible_bpdn.cli.reading import prefixed, read_analysis, read_groups, read_prefixed
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.table import NumberedGroups
 from feasible_bpdn.linear import Matrix
@@ -27,7 +25,6 @@ _GroupsReading: Any = prefixed("groups")
 _AnalysisReading: Any = prefixed("analysis")
 NEEDS_SHAPE = "give the rows and columns of A as in --shape 200x1000"
 OWN_SHAPE = "auto"  # what a bare --tv or --nuclear stands for
-_BYTES_A_PIXEL = 128  # for the vectors that any work needs
 # The options that exclude others, with the reason.
 _CONFLICTS = {
     "tasks": (
@@ -172,8 +169,7 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         elif self.nuclear is not None:
             penalty = Nuclear(shape)
         elif self.analysis is not None:
-            with reading_as("analysis", self) as options:
-                D, _ = files.read_problem(self.analysis, {}, name="D", **options)
+            D = read_analysis(self.analysis, self)
             m, size = D.values.shape
             places = reordered(np.arange(size), D.columns, table.columns, "D")
             rows = files.Table(None, columns=D.rows)
@@ -213,9 +209,8 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         if self.groups is None:
             on_rows = self.analysis is not None
             names = Names(table.columns, "row", Counting(1)) if on_rows else Names(table.columns)
-            with located(names, "weights"):
-                weights = self._weights(table.columns, "column")
-                return L1(weights, positive=positive, ridge=self.ridge)
+            follow_entries(names, "weights")
+            return L1(self._weights(table.columns, "column"), positive=positive, ridge=self.ridge)
         if re.fullmatch(r"[-+]?\d+", self.groups):
             groups: Any = int(self.groups)
             labels = table.columns if groups == 1 else None
@@ -224,8 +219,8 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             listed = self._listed_groups(self.groups, n, table)
             groups, labels = list(listed.values()), tuple(listed)
             follow_groups(None if isinstance(listed, NumberedGroups) else labels)
-        with located(Names.of_parts("group", None), "weights"):
-            return Groups(groups, self._weights(labels, "group"))
+        follow_entries(Names.of_parts("group", None), "weights")
+        return Groups(groups, self._weights(labels, "group"))
 
     def _weights(self, labels: Labels, per: str) -> np.ndarray | None:
         if self.weights is None:
@@ -242,13 +237,12 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         if n is None:
             raise InputError(NEEDS_SHAPE)
         try:
-            with reading_as("groups", self) as options:
-                names: Any = table.columns
-                return files.read_groups(text, n, names, **options)
+            return read_groups(text, self, n, table.columns)
         except InputError as error:
             if self.analysis is None:
                 raise
-            raise InputError(f"{error} (with --analysis, read D's rows for A's columns)") from None
+            error.args = (f"{error} (with --analysis, read D's rows for A's columns)",)
+            raise
 
 
 def lengths_in(text: str) -> tuple[int, ...]:
@@ -260,7 +254,6 @@ def lengths_in(text: str) -> tuple[int, ...]:
 def _parse_shape(text: str, flag: str, counts: tuple[int, ...], example: str) -> tuple[int, ...]:
     if len(shape := lengths_in(text)) not in counts or 0 in shape:
         raise InputError(f"{flag} is {text!r:.40}; pass a shape such as {example}")
-    require_memory(_BYTES_A_PIXEL * math.prod(shape), f"{flag} {text}", "use a smaller shape")
     return shape
 
 

@@ -138,6 +138,18 @@ def read_prefixed(
         return files.read_vector_for(files.vector_request(path, **wanted, **options), labels, per)
 
 
+def read_analysis(path: Path, group: Any) -> files.Table:
+    """Return the matrix D of --analysis."""
+    with reading_as("analysis", group) as options:
+        return files.read_together(path, {}, name="D", **options)[0]
+
+
+def read_groups(path: str, group: Any, n: int, names: Any) -> dict[Any, list[int]]:
+    """Return the columns of each group in the file of --groups."""
+    with reading_as("groups", group) as options:
+        return files.read_groups(path, n, names, **options)
+
+
 def is_inline(text: str) -> bool:
     """Tell whether an argument spells a sign pattern, and names no file."""
     return files.is_inline_signs(text) and not os.path.exists(text)

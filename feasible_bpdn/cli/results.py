@@ -7,12 +7,12 @@ import numpy as np
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, finish, note, with_flags
 from feasible_bpdn.cli.options import Output
-from feasible_bpdn.instances.instance import as_point
+from feasible_bpdn.instances.instance import as_point, summary_lines
 
 
 def summary(instance: fb.Instance) -> str:
     """Return the instance as it prints itself, with the meaning of its two bounds."""
-    head, levels, *rest = str(instance).split("\n")
+    head, levels, *rest = summary_lines(instance)
     is_plain = instance.loss == "squared" and instance.sample_weight is None
     sigma = "length of the residual" if is_plain else "square root of the deviance"
     return "\n".join([head, levels, f"  at x*, σ is the {sigma}, and τ is the penalty", *rest])

@@ -15,7 +15,6 @@ from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.cli.common import UNDECIDED, YES, Json, finish, note, panel
-from feasible_bpdn.cli.counting import located_rows
 from feasible_bpdn.cli.data import BReading, LossOptions, read_data
 from feasible_bpdn.cli.denoising import posed, read_lone
 from feasible_bpdn.cli.options import Output, Picture
@@ -27,7 +26,7 @@ from feasible_bpdn.lab.reports import check_output, save_figure
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import Penalty
-from feasible_bpdn.solving.path import SolutionPath
+from feasible_bpdn.solving.path import MOST_POINTS, SolutionPath
 
 _MOST_SHOWN = 30  # nonzeros
 _MOST_LEVELS = 10  # values of λ
@@ -97,7 +96,9 @@ class _Output(Output):
         bool,
         _path("Solve for many λ. Then -o is a .csv file, and --plot draws the path.", "--path"),
     ] = False
-    count: Annotated[int | None, _path("The number of values of λ. Default: 100.")] = None
+    count: Annotated[
+        int | None, _path("The number of values of λ, at most 100,000. Default: 100.")
+    ] = None
     ratio: Annotated[
         float | None,
         _path(
@@ -108,6 +109,8 @@ class _Output(Output):
     def __post_init__(self) -> None:
         if not self.path and (self.count is not None or self.ratio is not None):
             raise InputError("--count and --ratio belong to a path; pass --path too")
+        if self.count is not None:
+            as_count(self.count, "--count", 1, MOST_POINTS)
         if (self.output or "").lower().endswith((".jpg", ".jpeg")):
             raise InputError("JPEG would blur x*; end the name in .png or .tif")
         if not (self.path or self.is_table or self.is_image):
@@ -230,8 +233,7 @@ def solve(
     is_complex = A.dtype is complex or np.iscomplexobj(data)
     if (out.is_table or out.is_image) and not out.path and is_complex:
         raise InputError("x is complex, and tables and images are real; save it as .npz or .mat")
-    with located_rows(read, reading, fit.sample_weight):
-        weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
+    weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
     total = k if weights is None else float(weights.sum())
     penalty = chosen.build(n, read, lone and lone.shape)
     if len(shape := _shape(penalty, lone) or (n,)) != 2 and out.is_image:
@@ -246,14 +248,11 @@ def solve(
     if out.is_table and names is None and Names().counting.first:
         note(f"{out.output} counts A's columns from 0, unlike the table on the screen")
     try:
-        with located_rows(read, reading, b, fit.sample_weight):
-            if out.path:
-                count = 100 if out.count is None else as_count(out.count, "--count", 1)
-                options |= {} if out.ratio is None else {"ratio": out.ratio}
-                _report_path(
-                    fb.solve_path(A, data, count, **options), out, as_json, chosen.is_separable
-                )
-            instance = fb.solve(A, data, start=start, **level.keywords(total), **options)
+        if out.path:
+            options |= {} if out.ratio is None else {"ratio": out.ratio}
+            path = fb.solve_path(A, data, out.count or 100, **options)
+            _report_path(path, out, as_json, chosen.is_separable)
+        instance = fb.solve(A, data, start=start, **level.keywords(total), **options)
     except UndecidedError as error:
         keys = {"status": "undecided", "reason": error.verdict.reason, "x": error.x, "names": names}
         finish(error, keys, as_json, UNDECIDED)

@@ -13,7 +13,7 @@ from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import as_choice, as_positive
 from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.base.work import Budget
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, Option
 from feasible_bpdn.feasibility.choice import Choice, choose
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import OVERFLOW, Framing, undecided
@@ -62,8 +62,8 @@ def certify(
         Real or complex. An operator has ``shape``, ``matvec`` and ``rmatvec``, as SciPy's and
         PyLops' do. None stands for the identity.
     signs : array_like, shape (n,), or (n, tasks) with `Joint`
-        x. For a real `L1` without a ridge only its signs count. A Series is matched to a
-        DataFrame by label.
+        x. For a real `L1` without a ridge only its signs count. A Series is matched to the
+        names of A's columns. So is a dict, and the columns that it leaves out are 0.
     method : {"auto", "cvxpy", "newton", "pocs", "pocs-plain", "qp"}
         The cvxpy model; a Newton method for the least-norm y; the paper's Algorithm 1, accelerated
         or as printed; its Algorithm 2, which takes neither groups nor complex numbers. "auto"
@@ -130,7 +130,10 @@ class Search:
         self.method = as_choice(options.pop("method", "auto"), "method", METHODS)
         self.solver = backends.solver_name(options.pop("solver", None))
         if self.solver and self.method not in ("auto", "cvxpy"):
-            raise InputError(f'method="{self.method}" uses no solver; drop it, or use "cvxpy"')
+            raise InputError(
+                f"the method {self.method} uses no solver; drop the solver, or use ",
+                Option("method", "cvxpy"),
+            )
         limit = options.pop("time_limit", None)
         self.time_limit = None if limit is None else as_positive(limit, "time_limit")
         self.lam = None if lam is None else as_positive(lam, "lam")

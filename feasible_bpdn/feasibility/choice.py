@@ -8,7 +8,7 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, as_choice, as_count, as_number
-from feasible_bpdn.errors import InputError, UnattainableError
+from feasible_bpdn.errors import InputError, Option, UnattainableError
 from feasible_bpdn.feasibility.checker import check_certificate
 from feasible_bpdn.feasibility.evidence import Candidate, Finding
 from feasible_bpdn.feasibility.plan import solvers_for
@@ -147,7 +147,8 @@ def _with_ties(question: Question, decided: Finding, choice: Choice, solver: str
     if not question.has_newton_steps:
         raise InputError(
             "an exact margin or ties need a walk along the bounds, which a nuclear norm and a "
-            'large D do not allow; leave them out, or pass certificate="least-norm" with a margin'
+            "large D do not allow; leave them out, or pass a margin with ",
+            Option("certificate", "least-norm"),
         )
     C, margin, ties = question.C, choice.margin or 0.0, choice.ties or 1
     level, start = 1 - margin, _with_margin(question, decided, margin, solver)

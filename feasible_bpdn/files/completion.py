@@ -37,7 +37,11 @@ def completed(
         remedy = f"pass {' and '.join(options)}" if options else "fill in a number"
         raise InputError("; ".join([*faults, remedy, *others]))
     if incomplete.any():
-        request.warn(f"dropped {incomplete.sum():,} of {incomplete.size:,} rows as incomplete")
+        apart = "; other columns may lose other rows, so read A and b together, with read_problem"
+        request.warn(
+            f"dropped {incomplete.sum():,} of {incomplete.size:,} rows as incomplete"
+            + apart * (not request.matched)
+        )
         table, *parts[1:] = (part.with_rows(np.flatnonzero(~incomplete)) for part in parts)
     _doubt_identifiers(table, request)
     return _with_indicators(table), dict(zip(beside, parts[1:], strict=True))

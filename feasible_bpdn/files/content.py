@@ -44,7 +44,8 @@ def read_requested(request: Request) -> tuple[Table, dict[str, Table]]:
         variables = value
         name, value, names = _pick(variables, request)
         for role, wanted in request.beside.items():
-            if not _POSITIONS.fullmatch(str(wanted)) and wanted not in (names or ()):
+            is_name = isinstance(wanted, str) and not _POSITIONS.fullmatch(wanted)
+            if is_name and wanted not in (names or ()):
                 wanted = "b" if kind == "libsvm" and wanted in LABELS else str(wanted)
                 beside[role] = Table(
                     _beside(variables, wanted, name, np.shape(value), role, request)

@@ -76,7 +76,7 @@ class Request:
     name: str = "A"
     tasks: int | None = None
     shape: tuple[int, ...] | None = None
-    beside: Mapping[str, str | int] = field(default_factory=dict)
+    beside: Mapping[str, Selection] = field(default_factory=dict)
     fitted: bool = False
     labelled: bool = False
     matched: bool = True

@@ -1,6 +1,6 @@
 """Reading one matrix or one vector from any supported file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -10,11 +10,11 @@ import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.base.atomic import PathLike, as_path
-from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.base.labels import Labels, NamedArray
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.completion import completed
 from feasible_bpdn.files.content import read_requested
-from feasible_bpdn.files.options import ReadOptions, Request
+from feasible_bpdn.files.options import ReadOptions, Request, Selection
 from feasible_bpdn.files.streams import blaming
 from feasible_bpdn.files.table import Table, as_coefficients, order
 from feasible_bpdn.linear.matrix import dense
@@ -140,8 +140,43 @@ def read_vector(
 
 
 def read_problem(
+    path: PathLike, target: Selection, variable: str | None = None, **options: Unpack[ReadOptions]
+) -> tuple[Array | scipy.sparse.csc_array, np.ndarray]:
+    """Read A and b from one file, so that they have the same rows.
+
+    Parameters
+    ----------
+    path : str or path
+        Any file that `read_matrix` reads.
+    target : str, int or list
+        The column that holds b, by name or by position from 1, which A then leaves out; or a list
+        of columns, one for each task of `Joint`; or the name of a variable. The labels of a LIBSVM
+        file are called b.
+    variable, **options
+        As for `read_matrix`. `rows` and `drop_incomplete` apply to A and b alike.
+
+    Returns
+    -------
+    A : ndarray or scipy.sparse.csc_array, shape (k, n)
+        If the file names its columns, a dense A has them in ``A.names``, and they reach the
+        instances and verdicts that are made from it. A slice or a product of A has no names.
+    b : ndarray, shape (k,), or (k, tasks) for a list
+        Numbers; or strings if the column holds text, such as two classes for the logistic loss.
+    """
+    as_request(path, variable, options)
+    tasks = None
+    if not isinstance(target, str) and isinstance(target, Iterable):
+        tasks = len(target := list(target))
+    A, found = read_together(
+        path, {"b": target}, variable, tasks=tasks, labelled=tasks is None, **options
+    )
+    is_named = A.columns and isinstance(A.values, np.ndarray)
+    return NamedArray.of(A.values, A.columns) if is_named else A.values, found["b"]
+
+
+def read_together(
     path: PathLike,
-    beside: Mapping[str, str | int | Table],
+    beside: Mapping[str, Selection | Table],
     variable: str | None = None,
     **options: Any,
 ) -> tuple[Table, dict[str, np.ndarray]]:

@@ -36,7 +36,7 @@ def construct(
     A : array_like, sparse matrix, operator or result of `prepare`, shape (k, n)
         None stands for the identity.
     x : array_like, shape (n,), or (n, tasks) with `Joint`
-        The wanted solution.
+        The wanted solution. A dict gives its nonzeros by the names of A's columns.
     lam, sigma, snr_db : float
         Exactly one of: λ; the noise level σ = λ‖y‖₂; the signal-to-noise ratio
         20·log₁₀(‖Ax‖₂/σ), in decibels.

@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.errors import InputError, UnattainableError
+from feasible_bpdn.errors import InputError, Option, UnattainableError
 from feasible_bpdn.feasibility.evidence import Candidate
 from feasible_bpdn.feasibility.framing import Framing
 from feasible_bpdn.feasibility.walk import walk
@@ -28,7 +28,9 @@ def random(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
 def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
     """Walk from y = 0 until enough groups have met their bounds."""
     if form.norm.strongly_convex:
-        raise InputError('a face fixes no values, as a ridge needs; use support="projected"')
+        raise InputError(
+            "a face fixes no values, as a ridge needs; use ", Option("support", "projected")
+        )
     framing = Framing(form, form.shaped_x(np.zeros(form.length)))
     question, groups = framing.question, form.norm.groups
     y, support = walk(
@@ -37,9 +39,8 @@ def face(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
     if support.size < sizes.size:
         raise InputError(
             f"sparsity is {sizes.size}, but the walk ran out of independent columns at rank "
-            f"{groups.entries(np.sort(support)).size}; ask for fewer nonzeros"
-            + ', or use support="projected"'
-            * question.C.curved
+            f"{groups.entries(np.sort(support)).size}; ask for fewer nonzeros",
+            *(", or use ", Option("support", "projected")) * question.C.curved,
         )
     entries = groups.entries(np.sort(support))
     x = question.matrix.scatter(entries, question.matrix.tdot(y)[entries])
@@ -54,7 +55,8 @@ def projected(form: RealForm, sizes: Array, rng: np.random.Generator) -> Draw:
     if (drawn := projected_support(matrix, form.norm, sizes, rng)) is None:
         raise UnattainableError(
             f"no projection found {sizes.size} nonzeros with a margin, as happens near the rank "
-            'of A or if columns repeat; ask for fewer nonzeros, or use support="face"'
+            "of A or if columns repeat; ask for fewer nonzeros, or use ",
+            Option("support", "face"),
         )
     return drawn[0], Candidate("projection", matrix.rows * drawn[1])
 

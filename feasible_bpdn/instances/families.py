@@ -9,7 +9,7 @@ import scipy.sparse
 
 from feasible_bpdn.base.arguments import Array, Seed, as_choice, as_count, as_generator, as_number
 from feasible_bpdn.base.resources import require_memory
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, Option
 from feasible_bpdn.instances.scaling import NORMALIZATIONS, normalized
 from feasible_bpdn.instances.transforms import (
     Banded,
@@ -201,8 +201,8 @@ def make_matrix(
             raise InputError(f"the {family} family has no matrix-free form; choose from {fast}")
         require_memory(8 * _WORKING_VECTORS * n, what, "use a smaller shape")
     elif spec.form != "sparse":
-        remedy = f"use the matrix-free form (matrix_free=True, --matrix-free) of {fast}"
-        require_memory(8 * _WORKING_COPIES * k * n, what, remedy)
+        remedy = f"use the matrix-free form of {fast}, with "
+        require_memory(8 * _WORKING_COPIES * k * n, what, remedy, Option("matrix_free", True))
 
     rng = as_generator(seed)
     A = spec.make(_Request(k, n, rng, options.get(spec.option or "")))

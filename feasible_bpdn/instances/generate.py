@@ -13,6 +13,7 @@ from feasible_bpdn.base.progress import OutOfTime, deadline, progress_bar
 from feasible_bpdn.base.work import Budget, OutOfWork
 from feasible_bpdn.errors import (
     InputError,
+    Option,
     RoundingError,
     UnattainableError,
     UndecidedError,
@@ -148,7 +149,7 @@ def generate(
         matrix = matrix.afresh()  # work that an earlier call has done would stretch the budget
     form = RealForm(matrix, penalty, intercept is not None, intercept)
     if support in ("face", "projected"):
-        form.require_separable(f'support="{support}"', "leave support out")
+        form.require_separable(str(Option("support", support)), "leave support out")
     if form.R.is_separable:
         _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)

@@ -20,6 +20,7 @@ from feasible_bpdn.base.arguments import (
     as_vector,
 )
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.base.spelling import plural
 from feasible_bpdn.errors import InputError
@@ -34,6 +35,8 @@ from feasible_bpdn.problem.form import as_intercept
 from feasible_bpdn.problem.formulations import BP, BP0, FORMULATIONS, LS, QP, Formulation, as_level
 from feasible_bpdn.problem.problem import Point, Problem
 from feasible_bpdn.problem.reduction import counted
+
+_MOST_NAMED = 5  # coefficients, when an instance prints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,8 +102,9 @@ class Instance:
         else:
             with suppress(InputError):
                 fields["A"] = as_numbers(A, "A")
-            inherited = tuple(len(axis or ()) for axis in self._labels or ())
-            if any(labels := matrix_labels(A)) or inherited != getattr(self.A, "shape", None):
+            axes = zip(self._labels or (), getattr(self.A, "shape", ()), strict=False)
+            still_fit = all(axis is None or len(axis) == size for axis, size in axes)
+            if any(labels := matrix_labels(A)) or not still_fit:
                 fields["_labels"] = labels
         rows, columns = self._labels or (None, None)
         with suppress(InputError):
@@ -122,6 +126,11 @@ class Instance:
             kept = self.A
         self._kept["matrix"] = matrix = as_matrix(kept, labels=self._labels).for_reuse()
         return matrix
+
+    @property
+    def names(self) -> Labels:
+        """The names of A's columns as a tuple, or None if it has none."""
+        return self._labels[1] if self._labels else None
 
     @property
     def _point(self) -> Point:
@@ -245,43 +254,57 @@ class Instance:
         vars(self).update({"penalty": L1(), "_kept": {}} | state)  # a pickle may be older
 
     def __repr__(self) -> str:
-        form = as_point(self).form
-        (k, n), count = form.given.shape, form.sparsity(self.x)
-        family = f" {self.origin['family']}" if "family" in self.origin else ""
-        part = form.penalty.part
-        part = "term" if part in ("row of D", "part") else part
-        noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
-        noun = (noun if count == 1 else plural(noun)) + " in its penalty" * (part == "term")
-        if form.R.is_separable:
-            free = form.R.outer.groups.touched(form.R.image(form.real(self.x))).size - count
-            noun += f", and {free} more without a penalty" * (free > 0)
-        kind = "complex " * (form.dtype is complex)
-        lines = [
-            f"Instance: {k}×{n}{family} matrix, {kind}x* with {count} {noun}",
-            f"  λ = {self.lam:.6g}, σ = {self.sigma:.6g}, τ = {self.tau:.6g}",
-        ]
-        if not form.penalty.is_plain:
-            lines.append(f"  the penalty is {in_words(form.penalty)}")
-        if form.intercept:
-            values = ", ".join(f"{value:.6g}" for value in np.ravel(np.asarray(self.intercept)))
-            lines.append(f"  the intercept is {values}")
-        if self.loss != "squared" or self.sample_weight is not None:
-            lines.append(f"  the misfit is {self._point.problem.misfit}")
-        if (margin := self.origin.get("margin")) is not None:
-            words = {True: "is unique", False: "is not unique", None: "may not be unique"}
-            support = f", {self.origin['support']} support" if "support" in self.origin else ""
-            lines.append(f"  margin {margin:.3g}{support}; x* {words[self.origin.get('unique')]}")
-        if (distance := self.origin.get("noise_distance")) is not None:
-            lines.append(f"  ‖λy − e‖ = {distance:.3g}")
-        if known_bound(self) is None and form.given.size > DENSE_ENTRIES:
-            lines.append("  error bound not computed yet; ask for error_bound")
-        elif (bound := self.error_bound) < np.inf:
-            lines.append(
-                f"  error bound {1.05 * bound:.1e} (on the distance to the exact minimiser)"
-            )
-        else:
-            lines.append("  error bound inf (there may be other minimisers, far from x*)")
-        return "\n".join(lines)
+        return "\n".join([*summary_lines(self), *_largest(self)])
+
+
+def summary_lines(instance: Instance) -> list[str]:
+    """Return what an instance prints of its problem and of its solution's quality."""
+    form = as_point(instance).form
+    (k, n), count = form.given.shape, form.sparsity(instance.x)
+    family = f" {instance.origin['family']}" if "family" in instance.origin else ""
+    part = form.penalty.part
+    part = "term" if part in ("row of D", "part") else part
+    noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
+    noun = (noun if count == 1 else plural(noun)) + " in its penalty" * (part == "term")
+    if form.R.is_separable:
+        free = form.R.outer.groups.touched(form.R.image(form.real(instance.x))).size - count
+        noun += f", and {free} more without a penalty" * (free > 0)
+    kind = "complex " * (form.dtype is complex)
+    lines = [
+        f"Instance: {k}×{n}{family} matrix, {kind}x* with {count} {noun}",
+        f"  λ = {instance.lam:.6g}, σ = {instance.sigma:.6g}, τ = {instance.tau:.6g}",
+    ]
+    if not form.penalty.is_plain:
+        lines.append(f"  the penalty is {in_words(form.penalty)}")
+    if form.intercept:
+        values = ", ".join(f"{value:.6g}" for value in np.ravel(np.asarray(instance.intercept)))
+        lines.append(f"  the intercept is {values}")
+    if instance.loss != "squared" or instance.sample_weight is not None:
+        lines.append(f"  the misfit is {instance._point.problem.misfit}")
+    if (margin := instance.origin.get("margin")) is not None:
+        words = {True: "is unique", False: "is not unique", None: "may not be unique"}
+        support = f", {instance.origin['support']} support" if "support" in instance.origin else ""
+        lines.append(f"  margin {margin:.3g}{support}; x* {words[instance.origin.get('unique')]}")
+    if (distance := instance.origin.get("noise_distance")) is not None:
+        lines.append(f"  ‖λy − e‖ = {distance:.3g}")
+    if known_bound(instance) is None and form.given.size > DENSE_ENTRIES:
+        lines.append("  error bound not computed yet; ask for error_bound")
+    elif (bound := instance.error_bound) < np.inf:
+        lines.append(f"  error bound {1.05 * bound:.1e} (on the distance to the exact minimiser)")
+    else:
+        lines.append("  error bound inf (there may be other minimisers, far from x*)")
+    return lines
+
+
+def _largest(instance: Instance) -> list[str]:
+    """Return a line with the largest entries of x, if they have names. Tasks show their norm."""
+    x = instance.x if instance.x.ndim == 1 else np.linalg.norm(instance.x, axis=1)
+    if instance.names is None or not (count := int(np.count_nonzero(x))):
+        return []
+    names, order = Names(instance.names), np.argsort(-np.abs(x), kind="stable")
+    listed = ", ".join(f"{names[j]} = {x[j]:.4g}" for j in order[: min(count, _MOST_NAMED)])
+    what = "entries of x*" if instance.x.ndim == 1 else "norms of the rows of x*"
+    return [f"  the largest {what}: {listed}" + ", …" * (count > _MOST_NAMED)]
 
 
 def as_point(instance: Instance) -> Point:

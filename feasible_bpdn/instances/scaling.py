@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_choice
-from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.errors import Option, TooLargeError
 from feasible_bpdn.instances.transforms import Transform
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, as_matrix
 from feasible_bpdn.linear.balance import column_norms
@@ -96,7 +96,8 @@ def _column_norms(matrix: Matrix) -> Array:
     if n > _OPERATOR_COLUMNS:
         raise TooLargeError(
             "unit columns take one product for each column of an operator; scale it yourself, "
-            'or use normalize="spectral"'
+            "or use ",
+            Option("normalize", "spectral"),
         )
     return np.array([np.linalg.norm(matrix.columns(np.array([j]))) for j in range(n)])
 

@@ -13,7 +13,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices, as_numbers
 from feasible_bpdn.base.labels import Labels, aligned, matrix_labels
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.errors import InputError, Option, TooLargeError
 from feasible_bpdn.linear.balance import (
     Balance,
     balance_entries,
@@ -161,8 +161,8 @@ class Matrix:
         if self.size > DENSE_ENTRIES:
             raise TooLargeError(
                 f"this needs A's entries, and the operator has more than {DENSE_ENTRIES:,}; pass "
-                'A as an array, or use what takes operators, such as method="pocs" with the '
-                "default certificate"
+                "A as an array, or use what takes operators, such as the default certificate with ",
+                Option("method", "pocs"),
             )
         return self._table
 

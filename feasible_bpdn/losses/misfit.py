@@ -10,6 +10,7 @@ import scipy.optimize
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_choice, as_real
 from feasible_bpdn.base.labels import Labels, aligned, reordered, row_labels
+from feasible_bpdn.base.naming import wrong_entry
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses.logistic import Logistic
@@ -41,9 +42,7 @@ class Misfit:
         name = "sample_weight"
         weights = as_real(aligned(sample_weight, name, k, labels, "row"), name)
         if (weights < 0).any():
-            raise InputError(
-                f"{name} has {weights.min():g} at [{weights.argmin()}]; no weight may be negative"
-            )
+            raise wrong_entry(name, weights, weights.argmin(), "; no weight may be negative")
         if not weights.any():
             raise InputError(f"{name} is all zeros, which leaves no data; give some row a weight")
         return cls(chosen, weights)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import entr
 
 from feasible_bpdn.base.arguments import Array, as_real
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.base.naming import wrong_entry
+from feasible_bpdn.errors import InputError, Option
 from feasible_bpdn.losses.loss import Loss
 
 _MOST_COUNT = 1e15  # beyond about this, floats cannot hold every whole number
@@ -48,10 +49,8 @@ class Poisson(Loss):
     def encoded(self, b: Any) -> Array:
         """Return the counts."""
         if ((counts := as_real(b, "b")) < 0).any():
-            raise InputError(
-                f"b has {counts.min():g} at [{counts.argmin()}], and the Poisson loss takes no "
-                'negative count; mend it, or use loss="squared"'
-            )
+            why = ", and the Poisson loss takes no negative count; mend it, or use "
+            raise wrong_entry("b", counts, counts.argmin(), why, Option("loss", "squared"))
         return counts
 
     def draw(self, z: Array, rng: np.random.Generator) -> Array:

@@ -11,10 +11,14 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array, as_array, as_count, as_positive, as_real, as_vector
 from feasible_bpdn.base.labels import Labels, aligned, row_labels
+from feasible_bpdn.base.naming import wrong_entry
+from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
 from feasible_bpdn.penalties.subdifferential import Subdifferential
+
+_BYTES_AN_ENTRY = 128  # for the vectors that any work on x needs
 
 
 class Penalty(ABC):
@@ -170,12 +174,14 @@ def _sum(*summands: tuple[float, Penalty]) -> Penalty:
 
 
 def _shown(value: Any) -> str:
-    if np.isscalar(value) or isinstance(value, tuple | Penalty):
+    if np.isscalar(value) or isinstance(value, tuple | dict | Penalty):
         return repr(value)
     return f"<{len(value) if isinstance(value, list) else '×'.join(map(str, value.shape))}>"
 
 
 def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return frozenset(value.items())
     return value if np.isscalar(value) else tuple(map(_frozen, value))
 
 
@@ -184,11 +190,14 @@ def as_shape(shape: Any, dimensions: Collection[int], form: str) -> tuple[int, .
     lengths = tuple(shape) if isinstance(shape, tuple | list) or np.ndim(shape) == 1 else (shape,)
     if len(lengths) not in dimensions:
         raise InputError(f"shape is {shape!r:.40}; pass {form}")
-    return tuple(as_count(length, "each entry of shape", 1) for length in lengths)
+    checked = tuple(as_count(length, "each entry of shape", 1, 2**63) for length in lengths)
+    what = f"an x of the shape {'×'.join(map(str, checked))}"
+    require_memory(_BYTES_AN_ENTRY * math.prod(checked), what, "use a smaller shape")
+    return checked
 
 
-def as_weights(weights: ArrayLike | None) -> Array | None:
-    """Return a checked copy that cannot be written to."""
+def as_weights(weights: ArrayLike | None, names: Labels = None) -> Array | None:
+    """Return a checked copy that cannot be written to. An error uses the weights' `names`."""
     if weights is None:
         return None
     if np.isscalar(weights):
@@ -197,7 +206,7 @@ def as_weights(weights: ArrayLike | None) -> Array | None:
         )
     checked = as_real(as_vector(weights, "weights"), "weights")
     if (checked < 0).any():
-        where = int(checked.argmin())
-        raise InputError(f"weights has {checked[where]:g} at [{where}]; no weight may be negative")
+        why = "; no weight may be negative"
+        raise wrong_entry("weights", checked, checked.argmin(), why, labels=names)
     checked.flags.writeable = False
     return checked

@@ -8,11 +8,13 @@ import numpy as np
 
 from feasible_bpdn.base.arguments import Array, as_positive
 from feasible_bpdn.base.labels import Labels
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.linear.accurate import two_product
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
+
+_MOST_SUMMANDS = 10_000
 
 
 class Sum(Penalty):
@@ -36,6 +38,11 @@ class Sum(Penalty):
             for outer, penalty in summands
             for factor, one in penalty.summands
         )
+        if len(flat) > _MOST_SUMMANDS:
+            raise TooLargeError(
+                f"the sum has {len(flat):,} penalties, and the limit is {_MOST_SUMMANDS:,}; "
+                "write 2 * p for p + p, or stack the terms' matrices in one Analysis"
+            )
         penalties = [one for _, one in flat]
         if len(flat) > 1 and any(one.tasks is not None for one in penalties):
             raise InputError("Joint cannot be part of a sum; stack the tasks, and use Groups")

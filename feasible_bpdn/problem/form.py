@@ -218,7 +218,9 @@ class RealForm:
                 where = Names(self.given.column_labels).listed(wrong)
                 remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
                 raise InputError(
-                    f"{name} is negative at {where}, which positivity forbids; {remedy}"
+                    f"{name} is negative at {where}, which positivity forbids; {remedy}",
+                    argument=name,
+                    index=(int(wrong[0]),),
                 )
             if wrong.size:
                 where = Names.of_parts("component", None).listed(wrong)

@@ -25,6 +25,8 @@ from feasible_bpdn.solving.solve import as_lambda, as_problem, as_result, copied
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MOST_POINTS = 100_000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionPath(Sequence[Instance]):
@@ -124,7 +126,8 @@ def solve_path(
     A, b
         As in `solve`.
     lams : int or array_like
-        How many values to take, in equal ratios from λ_max down; or the values, in any order.
+        How many values to take, in equal ratios from λ_max down, up to 100,000; or the values, in
+        any order.
     ratio : float
         With a count, the last λ over λ_max.
     penalty, intercept, loss, sample_weight
@@ -180,7 +183,8 @@ def _chooser(lams: Any, ratio: float) -> Callable[[Callable[[], float]], Iterato
     if not as_positive(ratio, "ratio") < 1:
         raise InputError(f"ratio is {ratio:g}, the last λ over λ_max; pass a number below 1")
     if isinstance(lams, Integral):
-        return lambda lambda_max: _from_the_top(lambda_max(), as_count(lams, "lams", 1), ratio)
+        count = as_count(lams, "lams", 1, MOST_POINTS)
+        return lambda lambda_max: _from_the_top(lambda_max(), count, ratio)
     values = as_real(list(lams) if isinstance(lams, Iterator) else lams, "lams")
     if values.ndim != 1 or values.size == 0:
         raise InputError(f"lams is {lams!r:.60}; pass a whole count, or a list of values of λ")

@@ -1,7 +1,8 @@
 """How far a solver's answer is from the known solution."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_nonnegative
+from feasible_bpdn.base.labels import Labels
+from feasible_bpdn.base.naming import Names
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_point, known_bound
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.problem.problem import Point
 from feasible_bpdn.problem.reduction import counted
 from feasible_bpdn.verification.optimality import (
@@ -53,6 +57,9 @@ class Score:
         first two are the excess and the missing rank.
     unique : bool or None
         Whether x* is the only solution, by the instance's `origin`; None if it does not say.
+    wrongly_kept, wrongly_dropped : tuple or None
+        The names of the columns behind `false_positives` and `false_negatives`. None if A's columns
+        have no names, or if the penalty is no sum over entries, groups or rows of x itself.
     """
 
     relative_error: float
@@ -64,6 +71,8 @@ class Score:
     false_negatives: int
     wrong_signs: int
     unique: bool | None = None
+    wrongly_kept: Labels = field(default=None, kw_only=True)
+    wrongly_dropped: Labels = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         violation = f"constraint violation {self.violation:.2e}\n" if self.violation else ""
@@ -77,11 +86,17 @@ class Score:
                 f"x* is not unique, so its distance ({self.relative_error:.2e}, relative) and its "
                 "support show no error"
             )
+        named = {"wrongly kept": self.wrongly_kept, "wrongly dropped": self.wrongly_dropped}
         return (
             f"relative error {self.relative_error:.2e} (of the fit Ax: {self.fit_error:.2e})\n"
             f"{gaps}support        {self.false_positives} false, {self.false_negatives} missed, "
             f"{self.wrong_signs} with the wrong sign"
-        )
+        ) + "".join(f"\n  {what}: {_listed(names)}" for what, names in named.items() if names)
+
+
+def _listed(names: tuple[Any, ...]) -> str:
+    distinct = tuple(dict.fromkeys(names))
+    return Names(distinct).listed(range(len(distinct)))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a diverged answer scores inf
@@ -152,7 +167,8 @@ def score(
         (_support_mistakes if norm.is_separable else _rank_mistakes)(norm, z, own, threshold)
         for norm, z, own in form.R.by_term(answer, truth)
     ]
-    false_positives, false_negatives, wrong_signs = map(int, np.sum(mistakes, axis=0))
+    counts = np.sum([list(map(np.sum, one)) for one in mistakes], axis=0)
+    false_positives, false_negatives, wrong_signs = map(int, counts)
     return Score(
         relative_error=relative(length(difference), length(posed.solution)),
         fit_error=relative(change, fit_size(form, form.real_x(posed.solution))),
@@ -163,7 +179,16 @@ def score(
         false_negatives=false_negatives,
         wrong_signs=wrong_signs,
         unique=instance.origin.get("unique"),
+        wrongly_kept=_names(form, mistakes[0][0]),
+        wrongly_dropped=_names(form, mistakes[0][1]),
     )
+
+
+def _names(form: RealForm, marked: Any) -> Labels:
+    """Return the names of the columns in the marked groups of a separable penalty."""
+    if (labels := form.given.column_labels) is None or not form.R.is_separable:
+        return None
+    return tuple(compress(labels, form.R.outer.groups.spread(marked)[:: form.width]))
 
 
 class _Against(NamedTuple):
@@ -225,13 +250,13 @@ def _bregman(norm: GroupNorm, x: Array, truth: Array, w: Array) -> float:
 def _support_mistakes(
     norm: GroupNorm, answer: Array, truth: Array, threshold: float | None
 ) -> list[Any]:
-    """Count the groups that are false, that are missed, and that point the wrong way."""
+    """Mark the groups that are false, that are missed, and that point the wrong way."""
     groups, sizes = norm.groups, norm.groups.norms(truth)
     if threshold is None:
         threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
     found = groups.norms(answer) > threshold
     opposed = groups.sums(groups.directions(answer) * groups.directions(truth)) < 0
-    return list(map(np.sum, (found & (sizes == 0), ~found & (sizes > 0), found & opposed)))
+    return [found & (sizes == 0), ~found & (sizes > 0), found & opposed]
 
 
 def _rank_mistakes(

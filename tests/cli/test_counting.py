@@ -73,7 +73,7 @@ def test_a_verdict(arguments, numbers):
         ("certify A.csv base1:+1,+2 --groups zero.txt", "group 0 holds columns 1, 2"),
         ("certify A.csv ++0 --groups lines.txt", "group 1 holds columns 1, 2"),
         ("certify cafe.csv +-0 --drop n --tv 3 --positive", "negative at milk"),
-        ("solve tall.csv w.csv --lam 1 --loss poisson --rows 2-4", "-1 at row 2 (counting from 1)"),
+        ("solve tall.csv w.csv --lam 1 --loss poisson --rows 2-4", "row 2 (counting from 1 among"),
         ("solve tall.csv 1 --lam 1 -o x.csv", "x.csv counts A's columns from 0"),
         ("certify cafe.csv +-0 --drop n --positive", "negative at milk"),
         ("certify cafe.csv +tea,-milk", "a pattern cannot use the columns' names"),

@@ -44,8 +44,8 @@ def file(tmp_path):
 def test_missing_cells_and_text_in_every_format(tmp_path, kind):
     WRITERS[kind](path := tmp_path / f"a.{kind}")
     with pytest.raises(fb.InputError, match=r"2 of 5 rows.*--drop-incomplete.*--one-hot site\)"):
-        files.read_problem(path, {"b": "y"})
-    A, beside = files.read_problem(path, {"b": "y"}, drop_incomplete=True, one_hot="site,ward")
+        files.read_together(path, {"b": "y"})
+    A, beside = files.read_together(path, {"b": "y"}, drop_incomplete=True, one_hot="site,ward")
     assert A.columns == ("dose", "site=north", "site=south, far", "ward=2", "ward=10")
     assert A.values.tolist() == [[0.5, 0, 1, 0, 1], [2.5, 1, 0, 1, 0], [4.5, 1, 0, 0, 1]]
     assert (A.rows, beside["b"].tolist()) == (("p", "r", "t"), [7, 9, 11])
@@ -73,7 +73,7 @@ def test_a_faulty_row_with_text_is_not_taken_for_the_end(file):
 def test_levels(file):
     assert fb.read_matrix(file("a,b\n1,\u00e9\n5,e\u0301\n"), one_hot="b").shape == (2, 2)
     assert fb.read_matrix(file("a\n2\n2.0\n1\n"), one_hot="a").tolist() == [[0, 1], [0, 1], [1, 0]]
-    A, _ = files.read_problem(file("a;b\n1,5;x,y\n2;None\n"), {}, one_hot="b")
+    A, _ = files.read_together(file("a;b\n1,5;x,y\n2;None\n"), {}, one_hot="b")
     assert (A.columns, A.values.tolist()) == (("a", "b=None", "b=x,y"), [[1.5, 0, 1], [2, 1, 0]])
 
 

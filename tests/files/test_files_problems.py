@@ -13,7 +13,7 @@ A, B = FRAME[["dose", "age"]].to_numpy(), FRAME["y"].to_numpy()
 
 
 def read_problem(path, response, **options):
-    table, beside = files.read_problem(path, {"b": response}, **options)
+    table, beside = files.read_together(path, {"b": response}, **options)
     return table.values, beside["b"], table.columns and list(table.columns)
 
 
@@ -38,7 +38,7 @@ def test_a_column_as_response(tmp_path, response, name, writer):
 )
 def test_names(tmp_path, header, names):
     (tmp_path / "a").write_text(header + "1.5,2.5\n3.5,4.5\n")
-    table, _ = files.read_problem(tmp_path / "a", {})
+    table, _ = files.read_together(tmp_path / "a", {})
     assert table.values.tolist() == [[1.5, 2.5], [3.5, 4.5]]
     assert table.columns == (names and tuple(names))
 
