@@ -1,4 +1,4 @@
-"""Run other libraries on the suites for total variation, the nuclear norm and other losses.
+"""Run other libraries on the suites for other penalties and losses, and for a sparse A.
 
 It prints a row for each solver, and then the failures in full. It needs the `dev` extra.
 """
@@ -9,16 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import celer
 import numpy as np
 import pyproximal
-import scipy.sparse
 import skglm
 import statsmodels.api as sm
 from skimage import restoration
 from sklearn.linear_model import LogisticRegression
 
-from feasible_bpdn import Groups, Instance, construct, lab, testing, weighted_groups
+from feasible_bpdn import lab, testing, weighted_groups
 from feasible_bpdn.testing import cases
 
 
@@ -58,22 +56,14 @@ def sparse_group(A: Any, b: Any, lam: float, penalty: Any) -> Any:
     return model.fit(A, b).coef_
 
 
-def group_lasso(
-    store: Callable[..., Any], A: Any, b: Any, lam: float, penalty: Any, intercept: bool
-) -> Any:
-    """Fit celer's GroupLasso to a dense or a sparse copy of A."""
-    groups = [columns.tolist() for columns, _ in weighted_groups(penalty, A.shape[1])]
-    model = celer.GroupLasso(groups, lam / len(b), tol=1e-12, fit_intercept=intercept)
-    return model.fit(store(A), b).coef_
-
-
 def logistic(
     solver: str, A: Any, b: Any, lam: float, intercept: bool = False, **options: Any
 ) -> Any:
     """Fit scikit-learn's LogisticRegression with the sample weights as they are."""
     model = LogisticRegression(C=1 / lam, l1_ratio=1, solver=solver, fit_intercept=intercept)
     model.set_params(tol=1e-10, max_iter=10_000, random_state=0)
-    return model.fit(A, b, options.get("sample_weight")).coef_[0]
+    model.fit(A, b, options.get("sample_weight"))
+    return model.coef_[0], model.intercept_
 
 
 def glm(
@@ -95,29 +85,33 @@ def glm(
     ).params[:n]
 
 
-def _groups_and_intercept() -> Instance:
-    """Return the instance of docs/more-suites.md, since no suite has both.
-
-    For a sparse A, celer takes a group's step size from the means of the columns at its place in
-    the list. Here column 0 gets the mean of column 3, so that its squared norm comes out as 0.
-    """
-    A = np.array([[1, 0, 1, 2], [-1, 1, 0, 0], [1, 1, 0, 1], [-1, 0, 0, 1], [1, 0, 2, 1]])
-    return construct(A, [2, 0, 0, -1], lam=0.1, penalty=Groups([[3], [1, 2], [0]]), intercept=2)
-
-
 ISOTROPIC = cases("total-variation", only="denoising", without="anisotropic")
 LOSSES = [*cases("sample-weights"), *cases("logistic"), *cases("poisson")]
 UNWEIGHTED = [*cases("logistic", without="weighted"), *cases("poisson", without="weighted")]
-MIXED = [_groups_and_intercept()]
+SPARSE = cases("sparse")
+NOT_CELER, NOT_SKLEARN = ["weighted", "logistic", "poisson"], ["weights", "groups", "poisson"]
 RUNS: dict[str, tuple[Callable[..., Any] | str, list[Any]]] = {
-    "denoise_tv_chambolle": (chambolle, ISOTROPIC),
-    "denoise_tv_bregman": (bregman, cases("total-variation", only=["denoising", "image"])),
+    "denoise_tv_chambolle": (
+        chambolle,
+        ISOTROPIC + cases("images", only="denoising", without="anisotropic"),
+    ),
+    "denoise_tv_bregman": (
+        bregman,
+        cases("total-variation", only=["denoising", "image"]) + cases("images", only="denoising"),
+    ),
     "PyProximal's TV": (proximal_tv, ISOTROPIC),
     "PyProximal's Nuclear": (proximal_nuclear, cases("nuclear", only="denoising")),
     "skglm's WeightedL1GroupL2": (sparse_group, cases("sparse-group")),
     "skglm's losses": (lab.solver("skglm", tol=1e-12), cases("sample-weights") + UNWEIGHTED),
-    "celer's GroupLasso, dense": (partial(group_lasso, np.array), MIXED),
-    "celer's GroupLasso, sparse": (partial(group_lasso, scipy.sparse.csc_matrix), MIXED),
+    "celer, sparse": (
+        lab.solver("celer", tol=1e-12),
+        SPARSE + cases("sparse-options", without=NOT_CELER),
+    ),
+    "scikit-learn, sparse": (
+        lab.solver("sklearn", tol=1e-12, max_iter=10**5),
+        SPARSE + cases("sparse-options", without=NOT_SKLEARN),
+    ),
+    "skglm, sparse": (lab.solver("skglm", tol=1e-12), SPARSE + cases("sparse-options")),
     "LassoLars": ("sklearn-lars", cases("positive")),
     "liblinear": (partial(logistic, "liblinear"), cases("logistic")),
     "SAGA": (partial(logistic, "saga"), cases("logistic")),
@@ -139,7 +133,7 @@ def main() -> None:
         try:
             testing.assert_solves(solver, chosen)
         except testing.WrongAnswerError as error:
-            failed = re.findall(r"^(\S+/\S+|instance \d+):", str(error), re.M)
+            failed = re.findall(r"^(\S+/\S+):", str(error), re.M)
             reports.append(f"\n{name}: {error}")
         print(f"| {name} | {len(chosen)} | {', '.join(failed) or 'none'} |", flush=True)
     print(*reports, sep="\n")

@@ -6,10 +6,10 @@ A *pattern* is a choice of sign, +, − or 0, for each entry of x. It is *feasib
 x with those signs a solution of the lasso. For that, there must be a y such that w = Aᵀy equals
 each nonzero sign, and lies between −1 and 1 at the zeros.
 
-If A has two rows, we can draw this. The vectors y with ‖Aᵀy‖∞ ≤ 1 form a polygon. Along an edge one
-entry of w is ±1, and at a corner two are, so each edge and each corner stands for a feasible
-pattern. The pattern (+, +, 0) would be the corner where the lines w₀ = 1 and w₁ = 1 cross. The
-picture shows that the third column has cut this corner off.
+If A has two rows, we can draw this. Its columns and their negatives span a polygon. Give each
+column of the pattern its sign. The condition on y says that the line yᵀv = 1 passes through those
+signed columns, and has the whole polygon on one side. So the feasible patterns are the polygon's
+faces: its corners and its edges.
 """
 
 # %%
@@ -19,19 +19,24 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import feasible_bpdn as fb
+from feasible_bpdn import lab
 
 A = np.array([[1.0, 0.0, 0.8], [0.0, 1.0, 0.8]])
 
 # %%
-# We try all 26 patterns that are not entirely zero. With ``"max-margin"``, the y of an edge lies
-# well away from its two ends.
-faces = {}
-for signs in itertools.product([-1, 0, 1], repeat=3):
-    verdict = fb.certify(A, signs, certificate="max-margin")
-    if any(signs) and verdict.status == "feasible":
-        faces["".join("−0+"[sign + 1] for sign in signs)] = verdict.y
+# We try all 26 patterns that are not entirely zero.
+patterns = [signs for signs in itertools.product([-1, 0, 1], repeat=3) if any(signs)]
+faces = [signs for signs in patterns if fb.certify(A, signs).status == "feasible"]
 print(len(faces), "feasible patterns:", *faces)
 assert len(faces) == 12  # six edges and six corners
+
+# %%
+# The pattern (+, 0, +) is an edge. The pattern (+, +, 0) would be the edge from column 0 to
+# column 1, but column 2 sticks out beyond it.
+figure, axes = plt.subplots(1, 2, figsize=(10, 5), layout="constrained")
+for ax, signs in zip(axes, ([1, 0, 1], [1, 1, 0]), strict=True):
+    lab.plot_geometry(fb.certify(A, signs), ax=ax)
+plt.show()
 
 # %%
 # The search for y is also available as a cvxpy model. For (+, +, 0), cvxpy finds it infeasible.
@@ -47,18 +52,3 @@ verdict = fb.certify(A, [1, 1, 0])
 h = verdict.witness
 print(verdict, f"\nh = {h}, Ah = {A @ h}")
 assert h[0] + h[1] - abs(h[2]) > 0
-
-# %%
-corners = [y for name, y in faces.items() if name.count("0") == 1]
-corners.sort(key=lambda y: np.arctan2(y[1], y[0]))
-figure, ax = plt.subplots(figsize=(5, 5), layout="constrained")
-ax.fill(*np.transpose(corners), alpha=0.3)
-for name, y in faces.items():
-    ax.plot(*y, "k.")
-    ax.text(*(y + 0.17 * y / np.linalg.norm(y)), name, ha="center", va="center")
-ax.plot([0.25, 1, 1], [1, 1, 0.25], "r:")
-ax.plot(1, 1, "rx")
-ax.text(1, 1.08, "++0 is cut off", color="red", ha="center")
-ax.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), xlabel="y₀", ylabel="y₁", aspect="equal")
-ax.set_title("The faces of |Aᵀy| ≤ 1")
-plt.show()

@@ -6,9 +6,12 @@ The lasso has three forms. QP_λ minimises ½‖Ax − b‖² + λ‖x‖₁. BP
 ‖Ax − b‖₂ ≤ σ, and LS_τ minimises ‖Ax − b‖₂ subject to ‖x‖₁ ≤ τ. An instance holds the λ, σ and τ
 for which all three have the same solution.
 
-The *Pareto curve* shows why. It gives the smallest residual σ that is possible for each bound τ on
-‖x‖₁. LS_τ picks a point of this curve by its τ, and BP_σ by its σ. QP_λ picks the point where the
-slope is −λ/σ. In the picture, all three pick the marked point.
+If x has two entries, we can see why. The first picture shows the set ‖x‖₁ ≤ τ touching the set
+‖Ax − b‖₂ ≤ σ at x*. Neither can shrink and still meet the other, and λ measures their normal.
+
+For any size, the *Pareto curve* shows the same. It gives the smallest residual σ that is possible
+for each bound τ on ‖x‖₁. LS_τ picks a point of this curve by its τ, and BP_σ by its σ. QP_λ picks
+the point where the slope is −λ/σ. In the second picture, all three pick the marked point.
 """
 
 # %%
@@ -16,9 +19,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import feasible_bpdn as fb
+from feasible_bpdn import lab
 
-noise = np.random.default_rng(0).standard_normal(60) / 2
-instance = fb.generate("gaussian", shape=(60, 20), sparsity=5, lam=10, noise=noise, seed=0)
+small = fb.construct([[1, 0.5], [0, 1], [0.5, 0.2]], [2, 0], lam=1)
+plt.figure(lab.plot_geometry(small))
+plt.show()
+
+# %%
+rng = np.random.default_rng(0)
+A = rng.standard_normal((60, 20))
+b = A[:, :5] @ [1.5, -1, 1, -0.8, 0.5] + rng.standard_normal(60) / 2
+instance = fb.solve(A, b, lam=10)
 lam, sigma, tau = instance.lam, instance.sigma, instance.tau
 print(fb.cross_check(instance))
 

@@ -8,11 +8,22 @@ from typing import Annotated, Any
 import typer
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli.common import EXIT_CODES, UNDECIDED, YES, InstanceFile, Json, finish, note
+from feasible_bpdn.base.arguments import as_positive
+from feasible_bpdn.cli.common import (
+    EXIT_CODES,
+    NO,
+    UNDECIDED,
+    YES,
+    InstanceFile,
+    Json,
+    finish,
+    note,
+)
 from feasible_bpdn.cli.options import Picture
 from feasible_bpdn.cli.reading import FileReading
 from feasible_bpdn.cli.results import summary
 from feasible_bpdn.files import read_vector_for, vector_request
+from feasible_bpdn.lab.truth import Truth
 
 
 def verify(
@@ -79,6 +90,10 @@ def score(
     formulation: Annotated[
         str, typer.Option(help="The formulation that your solver solved: qp, bp, ls or bp0.")
     ] = "qp",
+    tol: Annotated[
+        float | None,
+        typer.Option(help="Exit with 1 if the relative error is above this, as a test would."),
+    ] = None,
     reading: FileReading,
     as_json: Json = False,
 ) -> None:
@@ -96,4 +111,10 @@ def score(
         result = fb.score(instance, answer, formulation)
     for warning in caught:
         note(f"warning: {warning.message}")
-    finish(result, asdict(result), as_json)
+    if tol is None:
+        finish(result, asdict(result), as_json)
+    truth = Truth(instance, as_positive(tol, "--tol"), [formulation])
+    error = truth.answer(answer).error
+    status, side, code = ("passed", "within", YES) if error <= tol else ("failed", "above", NO)
+    text = f"{result}\n{status}: {truth.measure} is {error:.1e}, {side} {tol:g}"
+    finish(text, asdict(result) | {"status": status, "tol": tol, "error": error}, as_json, code)

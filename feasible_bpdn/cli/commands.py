@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from feasible_bpdn.base.version import __version__
-from feasible_bpdn.cli import checking, lab_commands, making, solving, usage
+from feasible_bpdn.cli import checking, lab_commands, making, programs, solving, suites, usage
 from feasible_bpdn.cli.common import command
 
 app = typer.Typer(
@@ -42,13 +42,20 @@ def _overview(
     """
 
 
-def _add(function: Callable[..., None], example: str, *, inline_signs: bool = False) -> None:
+def _add(
+    function: Callable[..., None],
+    example: str,
+    *,
+    inline_signs: bool = False,
+    program: bool = False,
+) -> None:
     """Make `function` a subcommand, with its docstring as the help and these example arguments.
 
     With `inline_signs`, a word such as -0+0 is an argument, although it starts like an option.
+    With `program`, its last words may be a program to run.
     """
     app.command(
-        cls=usage.Subcommand,
+        cls=programs.EndsInProgram if program else usage.Subcommand,
         epilog=f"{function.__name__} {example}",
         context_settings={"ignore_unknown_options": inline_signs},
     )(command(function))
@@ -60,6 +67,7 @@ _add(making.generate, "dct --shape 20x60 -s 3 --lam 0.1 -o a.npz")
 _add(solving.solve, "A.csv b.csv --lam 0.1 -o solved.npz")
 _add(checking.verify, "mine.npz --prove")
 _add(checking.score, "mine.npz x.csv")
-_add(lab_commands.race, "mine.npz --solver fista --solver mine.py:f")
+_add(suites.test, "--suite ties --solver fista", program=True)
+_add(lab_commands.race, "mine.npz --solver fista --solver mine.py:f", program=True)
 _add(lab_commands.paper, "--experiment lambda -o figures")
 _add(lab_commands.sweep, "gaussian -n 40 --trials 3 -o sweep.csv")

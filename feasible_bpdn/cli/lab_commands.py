@@ -11,11 +11,13 @@ from typer import Argument, Option
 from feasible_bpdn import lab
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.base.resources import import_extra
-from feasible_bpdn.cli.common import BAD_INPUT, Force, InstanceFile, Json, finish, note
+from feasible_bpdn.cli.common import BAD_INPUT, Force, Json, finish, note
 from feasible_bpdn.cli.importing import import_solver
+from feasible_bpdn.cli.programs import quoted_program
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import load
-from feasible_bpdn.lab.reports import Report, check_output, check_writable
+from feasible_bpdn.lab.reports import PICTURES, Report, check_output, check_writable, save_figure
+from feasible_bpdn.lab.runs import COSTS
 
 Outputs = Annotated[
     list[Path] | None,
@@ -59,6 +61,14 @@ class Rules:
             show_default="those of the first four that take the problem, or else the fifth",
         ),
     ] = None
+    program: Annotated[
+        list[str] | None,
+        Option(
+            help="A program to race, with its arguments as for test, all in quotes. May be given "
+            "several times.",
+            metavar="'PROGRAM ...'",
+        ),
+    ] = None
     tol: Annotated[float, Option(help="Stop a solver at this relative error.")] = 1e-6
     max_iterations: Annotated[int, Option(help="Stop a solver after this many iterations.")] = (
         10_000
@@ -67,16 +77,19 @@ class Rules:
         None
     )
 
-    def keywords(self) -> dict[str, Any]:
+    def keywords(self, formulation: str | None = None) -> dict[str, Any]:
         """Return the options as `lab.race` takes them, with the user's functions imported."""
         keywords = dict(vars(self))
-        if names := keywords.pop("solver"):
-            keywords["solvers"] = [import_solver(name) for name in names]
-        return keywords
+        solvers = [import_solver(name) for name in keywords.pop("solver") or ()]
+        solvers += [quoted_program(line, formulation) for line in keywords.pop("program") or ()]
+        return keywords | {"formulation": formulation} | ({"solvers": solvers} if solvers else {})
 
 
 def race(
-    file: InstanceFile,
+    file: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Saved instances: .npz or .mat files, or folders."),
+    ],
     rules: Rules,
     where: Where,
     formulation: Annotated[
@@ -86,18 +99,32 @@ def race(
             show_default="each solver's own",
         ),
     ] = None,
+    against: Annotated[
+        str | None,
+        Option(help="Draw only this cost: iterations, products or seconds.", metavar="COST"),
+    ] = None,
     output: Outputs = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Race solvers on an instance, and compare their true errors and costs.
+    """Race solvers on one instance or many, and compare their true errors and costs.
 
     The error is ‖x − x*‖₂/‖x*‖₂. The costs are iterations, products with A or Aᵀ, and seconds.
+
+    For several instances it counts how often each solver converges and wins. The picture is then a
+    performance profile: the share of instances that a solver solves within a factor of the least
+    cost. That cost is the products if all solvers show them, and else the seconds.
     """
     _check(output, force)
-    workers = where.dask or where.workers
-    result = lab.race(load(file), formulation=formulation, workers=workers, **rules.keywords())
-    _report(result, result.to_dict(), _save(result, output), as_json)
+    drawing = {"against": as_choice(against, "cost", COSTS)} if against else {}
+    keywords = rules.keywords(formulation)
+    keywords["workers"] = where.dask or where.workers
+    instances = {str(path): load(path) for path in file}
+    if len(file) == 1:
+        result: Report = lab.race(instances[str(file[0])], **keywords)
+    else:
+        result = lab.profile(instances, **keywords)
+    _report(result, result.to_dict(), _save(result, output, **drawing), as_json)
 
 
 def paper(
@@ -233,12 +260,15 @@ def _check_folder(folder: Path, paths: list[Path], force: bool) -> None:
     check_writable(missing)
 
 
-def _save(result: Report, paths: list[Path] | None) -> list[str]:
+def _save(result: Report, paths: list[Path] | None, **drawing: Any) -> list[str]:
     """Write every file that can be written, and return the errors of the others."""
     failures = []
     for path in paths or ():
         try:
-            result.save(path)
+            if path.suffix.lower() in PICTURES:
+                save_figure(result.plot(**drawing), path)
+            else:
+                result.save(path)
             note(f"wrote {path}")
         except InputError as error:
             failures.append(str(error))

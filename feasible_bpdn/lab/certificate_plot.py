@@ -1,7 +1,6 @@
 """A picture of the evidence: a certificate inside its bounds, or a witness."""
 
-import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_point, checked
 from feasible_bpdn.lab import stem_plots, term_plots
-from feasible_bpdn.lab.plots import add_legend, new_figure
+from feasible_bpdn.lab.plots import Canvas, Place
 from feasible_bpdn.lab.reports import save_figure
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.problem.form import RealForm, pose
@@ -23,10 +22,12 @@ from feasible_bpdn.problem.form import RealForm, pose
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TITLE_WIDTH = 80  # characters
+_LONGEST_TITLE = 160  # characters
 
 
-def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) -> "Figure":
+def plot_certificate(
+    subject: Instance | Verdict, path: PathLike | None = None, *, ax: Place = None
+) -> "Figure":
     """Draw x* or the signs above, and below them w = Aᵀy against its bounds, or the witness.
 
     Groups are drawn by their norms. Complex entries and groups of two are also drawn as points in
@@ -41,6 +42,8 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
         A verdict must be feasible or infeasible.
     path : str or path, optional
         A .png, .pdf or .svg file to write or replace.
+    ax : matplotlib.axes.Axes or a list of them, optional
+        One for each panel. The first, which shows x*, may be left out. The disc always is.
 
     Returns
     -------
@@ -55,26 +58,26 @@ def plot_certificate(subject: Instance | Verdict, path: PathLike | None = None) 
     verdict = subject if isinstance(subject, Verdict) else None
     refuted = verdict is not None and verdict.witness is not None
     if form.R.is_separable:
-        figure = _stacked(form, x, evidence, verdict)
+        canvas = _stacked(form, x, evidence, verdict, ax)
     else:
-        figure = (term_plots.witness if refuted else term_plots.certificate)(form, x, evidence)
+        canvas = (term_plots.witness if refuted else term_plots.certificate)(form, x, evidence, ax)
     if verdict is not None and refuted:
-        figure.suptitle(_headline(verdict.reason), parse_math=False, usetex=False)
+        canvas.title(_headline(verdict.reason))
     else:
         margin = form.R.at(x).margin(evidence)
         margin = 0 if abs(margin) < tolerances.TIE else margin
-        figure.suptitle(f"Certificate with margin {margin:.3g}")
+        canvas.title(f"Certificate with margin {margin:.3g}")
     if path is not None:
-        save_figure(figure, path)
-    return figure
+        save_figure(canvas.figure, path)
+    return canvas.figure
 
 
 def _headline(reason: str) -> str:
     """Return the verdict's first sentence if it makes a title, and else what h means."""
     first = sentences(reason)[0].removesuffix(".")
-    if len(first) > 2 * _TITLE_WIDTH or "…" in first:
+    if len(first) > _LONGEST_TITLE or "…" in first:
         first = "moving x along −h keeps the fit and lowers the penalty"
-    return textwrap.fill(f"Infeasible: {first}", _TITLE_WIDTH)
+    return f"Infeasible: {first}"
 
 
 def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
@@ -99,16 +102,14 @@ def _evidence(subject: Instance | Verdict) -> tuple[RealForm, Array, Array]:
     return form, form.real(x), u
 
 
-def _stacked(form: RealForm, x: Array, evidence: Array, verdict: Verdict | None) -> "Figure":
+def _stacked(
+    form: RealForm, x: Array, evidence: Array, verdict: Verdict | None, ax: Place
+) -> Canvas:
     """Draw x above the evidence, for a penalty whose groups are those of x."""
-    norm, figure = form.R.outer, new_figure(8, 4.8)
+    norm = form.R.outer
     C, refuted = norm.subdifferential(x), verdict is not None and verdict.witness is not None
-    discs = not refuted and norm.groups.width == 2
-    layout: Any = [["above", "disc"], ["below", "disc"]] if discs else [["above"], ["below"]]
-    axes = figure.subplot_mosaic(layout, height_ratios=(1, 2), width_ratios=(3, 2)[: 1 + discs])
-    above, below = axes["above"], axes["below"]
-    above.sharex(below)
-    above.label_outer()
+    canvas = Canvas(ax, (8, 4.8), (2, 1), spare=True, sharex=True, height_ratios=(1, 2))
+    above, below = canvas.axes
     only_signs = verdict is not None and not (norm.strongly_convex or C.curved)
     stem_plots.draw_held(above, C, stem_plots.heights_of(C, np.sign(x) if only_signs else x))
     above.set_ylabel("signs" if only_signs else "‖x*‖" if C.curved else "x*")
@@ -119,11 +120,15 @@ def _stacked(form: RealForm, x: Array, evidence: Array, verdict: Verdict | None)
     else:
         stem_plots.draw_certificate(below, C, evidence)
         notable = _largest(sizes(x)), C.held
-    if discs:
-        stem_plots.draw_disc(axes["disc"], C, evidence, form.dtype is complex)
+    if canvas.is_own and not refuted and norm.groups.width == 2:
+        grid = canvas.figure.add_gridspec(2, 2, height_ratios=(1, 2), width_ratios=(3, 2))
+        above.set_subplotspec(grid[0, 0])
+        below.set_subplotspec(grid[1, 0])
+        disc = canvas.figure.add_subplot(grid[:, 1])
+        stem_plots.draw_disc(disc, C, evidence, form.dtype is complex)
     stem_plots.name_axis(below, names, C.groups.count, *notable)
-    add_legend(figure, below)
-    return figure
+    canvas.legend(below)
+    return canvas
 
 
 def _largest(sizes: Array) -> Indices:

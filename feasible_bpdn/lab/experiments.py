@@ -9,7 +9,7 @@ from feasible_bpdn.base.arguments import Seed, as_choice
 from feasible_bpdn.base.tables import table
 from feasible_bpdn.instances import Instance, generate
 from feasible_bpdn.lab import plots
-from feasible_bpdn.lab.races import Race, race
+from feasible_bpdn.lab.races import Race, draw_race, race
 from feasible_bpdn.lab.reports import Report
 from feasible_bpdn.lab.runs import Run
 
@@ -98,17 +98,20 @@ class Experiment(Report):
         """Return a row for each iterate of each solver in each panel."""
         return [{"panel": key} | row for key, one in self.races.items() for row in one.records()]
 
-    def plot(self, against: str = "iterations") -> "Figure":
-        """Draw the paper's figure: the errors against "iterations", "products" or "seconds"."""
-        figure = plots.new_figure(1.2 + 2.7 * len(self.races), 3.7)
-        axes = figure.subplots(1, len(self.races), sharex=True, sharey=True)
-        for ax, (label, one) in zip(axes, self.races.items(), strict=True):
-            plots.draw_runs(ax, one.runs, against, one.tol)
-            ax.set(title=label, ylabel=one.measure)
-            ax.label_outer()
-        figure.suptitle(_SETUPS[self.name].title)
-        plots.add_legend(figure, axes[0])
-        return figure
+    def plot(self, against: str = "iterations", *, ax: plots.Place = None) -> "Figure":
+        """Draw the paper's figure: the errors against "iterations", "products" or "seconds".
+
+        If `ax` is given, it holds an Axes for each panel.
+        """
+        count = len(self.races)
+        canvas = plots.Canvas(ax, (1.2 + 2.7 * count, 3.7), (1, count), sharex=True, sharey=True)
+        for panel, (label, one) in zip(canvas.axes, self.races.items(), strict=True):
+            draw_race(panel, one, against)
+            panel.set_title(label)
+        canvas.first.set_ylabel(next(iter(self.races.values())).measure)
+        canvas.title(_SETUPS[self.name].title)
+        canvas.legend(canvas.first)
+        return canvas.figure
 
     def __repr__(self) -> str:
         first = next(iter(self.races.values()))

@@ -1,5 +1,6 @@
 """The solvers that have a name, with the formulations and options that each takes."""
 
+import warnings
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +18,7 @@ from feasible_bpdn.lab.options import (
     PROXIMAL,
     SAMPLE_WEIGHTS,
     WEIGHTS,
+    departure,
     keywords,
     lacking,
 )
@@ -25,7 +27,7 @@ from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import as_penalty
 from feasible_bpdn.problem.form import RealForm
-from feasible_bpdn.problem.formulations import FORMULATIONS
+from feasible_bpdn.problem.formulations import FORMULATIONS, Formulation
 from feasible_bpdn.problem.problem import Problem
 
 
@@ -34,6 +36,7 @@ class _Named(Solver):
     """A solver of ours, which checks its arguments as every public function does."""
 
     offers: tuple[frozenset[str], ...] = field(kw_only=True)  # the options it takes together
+    settings: dict[str, Any] = field(kw_only=True, compare=False)
     _remedy = "use cvxpy, which takes every option; or for QP_λ fista or loris-verhoeven"
 
     def __call__(self, A: Any, b: Array, parameter: float | None = None, **options: Any) -> Any:
@@ -47,7 +50,14 @@ class _Named(Solver):
         if self.formulation == "bp0" and not misfit.is_plain:
             raise InputError("basis pursuit has no loss; leave loss and sample_weight out")
         self._require(form, misfit)
+        if words := departure(self.settings | options, form):  # the caller may mean that problem
+            warnings.warn(f"{self.name}'s {words}", stacklevel=2)
         return super().__call__(handed(form), b, parameter, **options, **keywords(form, misfit))
+
+    def attempt(self, A: Any, problem: Formulation, **options: Any) -> Any:
+        if words := departure(self.settings, problem.form):
+            raise InputError(f"{self.name}'s {words}")
+        return super().attempt(A, problem, **options)
 
     def lacks(self, form: RealForm, misfit: Misfit | None = None) -> str:
         return lacking(form, misfit or Misfit(), self.offers)
@@ -136,6 +146,8 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
     **options
         The library's own keywords. Without any, it runs at its defaults. One that the adapter sets
         from the problem, such as ``fit_intercept`` or ``alpha``, must agree with the problem.
+        One that adds to the problem, such as ``positive=True``, fails a race or a test, and is
+        warned of in a direct call.
 
     Returns
     -------
@@ -160,7 +172,12 @@ def solver(name: str, formulation: str | None = None, **options: Any) -> Solver:
         import_extra(known.module, "adapters")
     function = partial(known.functions[formulation], **options)
     return _Named(
-        function, name, formulation=formulation, operator=known.operator, offers=known.offers
+        function,
+        name,
+        formulation=formulation,
+        operator=known.operator,
+        offers=known.offers,
+        settings=options,
     )
 
 
@@ -181,6 +198,7 @@ def as_solver(given: SolverLike, formulation: str | None = None) -> Solver:
         return Solver(given, formulation=formulation or "qp")
     if formulation not in (None, given.formulation):
         raise InputError(
-            f"{given.name} solves {given.formulation!r}, not {formulation!r}; leave formulation out"
+            f"{given.name} solves {given.formulation!r}, not {formulation!r}; "
+            "choose the formulation when you make the solver, and leave it out here"
         )
     return given

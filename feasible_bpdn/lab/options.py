@@ -22,6 +22,9 @@ SAMPLE_WEIGHTS = "sample weights"
 MISFITS = frozenset({"logistic", "poisson", SAMPLE_WEIGHTS})
 _KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm"}
 _NAMES = {"tasks": "joint"}  # for a penalty's parameter; the others keep their own
+# The libraries' own settings that change the problem, each with the value that does not.
+_NEUTRAL: dict[str, Any] = {"positive": False, "threshkind": "soft"}
+_NEUTRAL |= dict.fromkeys(["weights", "class_weight", "jitter", "perc", "SOp"])
 _REMEDIES = {
     "fit_intercept": "the adapter fits an intercept if the call has intercept=True",
     **dict.fromkeys(["alpha", "C", "eps"], "the adapter computes it from λ"),
@@ -50,6 +53,17 @@ def remaining(options: dict[str, Any], **own: Any) -> dict[str, Any]:
                 f"{name}={own[name]!r:.40}; leave it out: {remedy}"
             )
     return {name: value for name, value in options.items() if name not in own}
+
+
+def departure(options: dict[str, Any], form: RealForm) -> str:
+    """Return the words for a setting that adds something to the problem, or ""."""
+    for name in sorted(options.keys() & _NEUTRAL.keys() - form.penalty.parameters().keys()):
+        if not _is_same(value := options[name], _NEUTRAL[name]):
+            return (
+                f"{name}={value!r:.40} makes it solve another problem than the one it is given; "
+                "leave it out, and put any weights or x ≥ 0 into the problem, as penalty=L1(…)"
+            )
+    return ""
 
 
 def _is_same(given: Any, own: Any) -> bool:

@@ -1,57 +1,79 @@
-"""Figures, drawn without pyplot's global state, and the curves of a race."""
+"""Figures, drawn on the caller's axes or without pyplot's global state."""
 
 import itertools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.base.resources import import_extra
-from feasible_bpdn.base.spelling import one_line
-from feasible_bpdn.lab.runs import COSTS, Run
+from feasible_bpdn.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Place: TypeAlias = "Axes | Iterable[Axes] | None"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 _STYLES = {"fista": (BLUE, "-"), "fpc": (RED, "--"), "gpsr": (GREEN, "-."), "yall1": ("k", ":")}
 _OTHERS = ("#CC79A7", ORANGE, "#56B4E9", "#777777", "#882255", "#999933", "#332288")
 GUIDE = "guide"  # the gid of a line that has no place in the legend
-_LABELS = {"iterations": "iterations", "products": "products with A or Aᵀ", "seconds": "seconds"}
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that may hold $…$
 
 
-def new_figure(width: float, height: float) -> "Figure":
-    """Return an empty figure of this size in inches."""
-    module = import_extra("matplotlib.figure", "plot")
-    return module.Figure(figsize=(width, height), layout="constrained")
+class Canvas:
+    """The panels of a picture: the caller's axes, or those of a new figure of `size` inches.
+
+    With `spare`, the caller may leave the first panel out.
+    """
+
+    def __init__(
+        self,
+        ax: Place,
+        size: tuple[float, float],
+        grid: tuple[int, int] = (1, 1),
+        spare: bool = False,
+        **options: Any,
+    ) -> None:
+        self.is_own = ax is None
+        own = import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
+        self.axes: list[Axes] = list(own.subplots(*grid, squeeze=False, **options).flat)
+        given: Any = self.axes if ax is None else np.ravel(np.asarray(ax)).tolist()
+        missing = (count := len(self.axes)) - len(given)
+        if not (0 <= missing <= spare and all(hasattr(one, "axhline") for one in given)):
+            wanted = f"a list of {count} Axes, one for each panel" if count > 1 else "one Axes"
+            raise InputError(f"ax must be {wanted}, got {ax!r:.60}")
+        self.axes[missing:] = given
+        self.first: Axes = given[0]
+        self.figure: Figure = given[0].get_figure(root=True)
+
+    def title(self, text: str) -> None:
+        """Put a title above the picture."""
+        if self.is_own:
+            self.figure.suptitle(textwrap.fill(text, 80), **PLAIN)
+        else:
+            lines = [*textwrap.wrap(text, 45), self.first.get_title()]
+            self.first.set_title("\n".join(lines).strip(), **PLAIN)
+
+    def legend(self, ax: "Axes", columns: int = 6) -> None:
+        """Name the lines of these axes: below our own figure, or else inside them."""
+        # Left to itself, Matplotlib drops a label that starts with _.
+        curves = [line for line in ax.get_lines() if line.get_gid() != GUIDE]
+        entries = curves, [str(curve.get_label()) for curve in curves]
+        if self.is_own:
+            legend = self.figure.legend(
+                *entries, loc="outside lower center", ncols=columns, frameon=False
+            )
+        else:
+            legend = ax.legend(*entries, fontsize="small")
+        for text in legend.get_texts():
+            text.set(**PLAIN)
 
 
-def draw_runs(ax: "Axes", runs: Sequence[Run], against: str, tol: float) -> None:
-    """Draw each run's error against a cost. An answer without iterates is a single dot."""
-    ax.set(xscale="log", yscale="log", xlabel=_LABELS[as_choice(against, "cost", COSTS)])
-    ax.update_datalim([(1, tol / 2), (1, 2 * tol)], updatex=False)  # in case there is no curve
-    ax.axhline(tol, color="0.6", linewidth=0.8, gid=GUIDE)
+def styles(solvers: Iterable[str]) -> list[tuple[str, str]]:
+    """Return a colour and a line style for each solver. The paper's four always get their own."""
     others = zip(itertools.cycle(_OTHERS), itertools.cycle(("-", "--", "-.")))
-    for run in runs:
-        colour, dashes = _STYLES.get(run.solver) or next(others)
-        cost, error = run.history[against], run.history["error"]
-        shown = np.isfinite(cost) & (error < 1e6)  # a diverging run must not flatten the others
-        marker, dashes = ("o", "") if error.size == 1 else ("", dashes)
-        remark = f" ({run.status})" if run.status in ("failed", "diverged") else ""
-        label = one_line(run.solver) + remark
-        error = np.maximum(error[shown], min(tol, 1e-16))
-        ax.plot(cost[shown], error, color=colour, linestyle=dashes, marker=marker, label=label)
-    ax.grid(color="0.92")
-
-
-def add_legend(figure: "Figure", ax: "Axes") -> None:
-    """Put the legend of these axes under the whole figure."""
-    # Left to itself, Matplotlib drops a label that starts with _, and reads $…$ as mathematics.
-    curves = [line for line in ax.get_lines() if line.get_gid() != GUIDE]
-    labels = [str(curve.get_label()) for curve in curves]
-    legend = figure.legend(curves, labels, loc="outside lower center", ncols=6, frameon=False)
-    for text in legend.get_texts():
-        text.set(parse_math=False, usetex=False)
+    return [_STYLES.get(name) or next(others) for name in solvers]

@@ -14,6 +14,7 @@ from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import PathLike, as_path, atomic_write
+from feasible_bpdn.lab.plots import Place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,8 +35,8 @@ class Report(ABC):
         """Return all the data, as rows with the same keys."""
 
     @abstractmethod
-    def plot(self) -> "Figure":
-        """Return the picture."""
+    def plot(self, *, ax: Place = None) -> "Figure":
+        """Draw the picture, on `ax` or in a new figure."""
 
     def save(self, path: PathLike, *, overwrite: bool = True) -> None:
         """Write `records` (.csv), the summary with `records` (.json) or `plot` (.png, .pdf, .svg).

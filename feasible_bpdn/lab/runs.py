@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,16 @@ from scipy.sparse.linalg import LinearOperator
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.interrupts import reraise_interrupt
 from feasible_bpdn.base.spelling import one_line
-from feasible_bpdn.lab.solvers import Solver, parameters_of
+from feasible_bpdn.lab.programs import Program, ProgramTimeout
+from feasible_bpdn.lab.solvers import Solver, handed, parameters_of
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.linear import Matrix
+from feasible_bpdn.verification.optimality import objective_scale
 
 COSTS = ("iterations", "products", "seconds")
+_HISTORY = (*COSTS, "error", "objective_gap")
 _DIVERGED = 1e6  # a run that ends with a larger error has diverged
+_HUGE = 1e100  # an error at which the objective may overflow
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Budget:
     tol: float
     iterations: int
     seconds: float = math.inf
+    warm_up: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,9 +50,14 @@ class Run:
         The last iterate.
     error, iterations, products, seconds : number or None
         The last iterate's error, and the totals. None for what the solver does not expose.
-        Products with A and with Aᵀ count one each, for each column of a block.
+        Products with A and with Aᵀ count one each, for each column of a block. If the solver
+        gives an intercept whose error is larger than that of x, that is the error.
     history : dict of ndarray
-        The same four, for each iterate or for the answer alone, with NaN for None.
+        Those four and `objective_gap`, for each iterate or for the answer alone, with NaN for None.
+    objective_gap : float or None
+        (F(x) − F(x*))/F(x*) for the last iterate, where F is the objective of the solver's
+        formulation. It is a difference of two values, so that below 1e-15 it is only rounding. It
+        can be negative if x breaks a constraint.
     """
 
     solver: str
@@ -59,6 +69,7 @@ class Run:
     products: int | None
     seconds: float
     history: dict[str, Array]
+    objective_gap: float | None = None
 
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"
@@ -73,8 +84,10 @@ class _Stop(BaseException):
 class _Meter:
     """Counts a solver's products and iterates, and times it without timing itself."""
 
-    def __init__(self, truth: Truth, budget: Budget) -> None:
+    def __init__(self, truth: Truth, formulation: str, budget: Budget) -> None:
         self.truth, self.budget = truth, budget
+        self.problem = problem = truth.instance.formulation(formulation)
+        self.least, self.scale = problem.optimal_value, objective_scale(problem) or 1.0
         self.iterations = self.products = 0
         self.x: Array | None = None
         self.rows: list[tuple[float, ...]] = []
@@ -99,9 +112,11 @@ class _Meter:
 
     def record(self, value: Any) -> float:
         seconds = self.seconds
-        self.x = self.truth.answer(value)
-        error = self.truth.error(self.x)
-        self.rows.append((self.iterations or math.nan, self.products or math.nan, seconds, error))
+        reply = self.truth.answer(value)
+        self.x, error = reply.x, reply.error
+        rise = self.problem.objective(reply.x) - self.least if error < _HUGE else math.inf
+        counts = self.iterations or math.nan, self.products or math.nan
+        self.rows.append((*counts, seconds, error, rise / self.scale))
         self.start = time.perf_counter() - seconds
         return error
 
@@ -121,34 +136,41 @@ class _Meter:
                 return self.iterate(value)
 
 
-def run(truth: Truth, solver: Solver, budget: Budget) -> Run:
+def run(truth: Truth, budget: Budget, solver: Solver) -> Run:
     """Run the solver until it is within the tolerance, returns, fails or has spent the budget."""
-    meter, status, message = _Meter(truth, budget), "stopped", ""
+    if isinstance(program := solver.function, Program):  # each run is a new process, and so cold
+        if budget.seconds < (program.time_limit or math.inf):
+            solver = replace(solver, function=replace(program, time_limit=budget.seconds))
+    elif budget.warm_up:
+        run(truth, replace(budget, iterations=2, warm_up=False), solver)
+    meter, status, message = _Meter(truth, solver.formulation, budget), "stopped", ""
     try:
         with np.errstate(all="ignore"):  # the row will say "diverged"
             _drive(solver, meter)
-    except _Stop:
+    except (_Stop, ProgramTimeout):
         status = "out of budget"
     except (Exception, SystemExit) as raised:
         reraise_interrupt(raised)
         status, message = "failed", " ".join(f"{type(raised).__name__}: {raised}".split())
-    seconds, error = meter.seconds, meter.rows[-1][-1] if meter.rows else None
+    seconds, error, gap = meter.seconds, None, None
+    if meter.rows:
+        *_, answered, error, gap = meter.rows[-1]
     if status != "failed" and error is not None:
         if error > max(_DIVERGED, budget.tol):
             status = "diverged"
-        elif meter.rows[-1][2] > budget.seconds:
+        elif answered > budget.seconds:
             status = "out of budget"
         elif error <= budget.tol:
             status = "converged"
-    history = dict(zip((*COSTS, "error"), np.reshape(meter.rows, (-1, 4)).T, strict=True))
+    history = dict(zip(_HISTORY, np.reshape(meter.rows, (-1, len(_HISTORY))).T, strict=True))
     counts = meter.iterations or None, meter.products or None
-    return Run(solver.name, status, message, meter.x, error, *counts, seconds, history)
+    return Run(solver.name, status, message, meter.x, error, *counts, seconds, history, gap)
 
 
 def _drive(solver: Solver, meter: _Meter) -> None:
-    problem = meter.truth.instance.formulation(solver.formulation)
-    A = problem.matrix.source
-    A = meter.operator(problem.matrix) if solver.operator or hasattr(A, "matvec") else A.copy()
+    problem, A = meter.problem, handed(meter.problem.form)
+    if not isinstance(solver.function, Program):  # whose products are out of sight
+        A = meter.operator(problem.matrix) if solver.operator or hasattr(A, "matvec") else A.copy()
     watched = any(one.name == "callback" for one in parameters_of(solver.function))
     options = {"callback": meter.callback} if watched else {}
     meter.start = time.perf_counter()

@@ -25,8 +25,8 @@ class Solver:
         ``function(A, b, parameter)`` returns x, shape (n,). To show its iterates it yields them
         instead, or passes them to a keyword argument named ``callback``. Where the problem has
         a penalty other than ``L1()``, or an intercept, it also gets ``penalty=`` or
-        ``intercept=True``, and still returns x alone. It gets ``loss=`` unless that is the squared
-        one, and ``sample_weight=`` unless all are 1.
+        ``intercept=True``. It gets ``loss=`` unless that is the squared one, and ``sample_weight=``
+        unless all are 1. To have its intercept judged too, it gives the tuple ``(x, intercept)``.
     name : str
         By default the function's.
     formulation : {"qp", "bp", "ls", "bp0"}

@@ -7,7 +7,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.naming import Names
-from feasible_bpdn.lab.plots import BLUE, GREEN, GUIDE, ORANGE, RED
+from feasible_bpdn.lab.plots import BLUE, GREEN, GUIDE, ORANGE, PLAIN, RED
 from feasible_bpdn.penalties import SignSet
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ def name_axis(ax: "Axes", names: Names, count: int, *notable: Indices) -> None:
     texts = [_clipped(names.short(j)) for j in ticks]
     crowded = len(texts) * max(map(len, texts), default=0) > 50
     upright = crowded or (count > _MOST_TICKS and bool(names.labels or names.counting.positions))
-    ax.set_xticks(ticks, texts, rotation=90 * upright, parse_math=False, usetex=False)
+    ax.set_xticks(ticks, texts, rotation=90 * upright, **PLAIN)
 
 
 def _clipped(name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.naming import Names
-from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, new_figure
+from feasible_bpdn.lab.plots import BLUE, ORANGE, RED, Canvas, Place
 from feasible_bpdn.lab.stem_plots import draw_band, draw_certificate, draw_stems, name_axis
 from feasible_bpdn.penalties import TV, Penalty, SignSet
 from feasible_bpdn.penalties.nuclear import NuclearNorm
@@ -15,15 +15,15 @@ from feasible_bpdn.problem.form import RealForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
-def certificate(form: RealForm, x: Array, u: Array) -> "Figure":
+def certificate(form: RealForm, x: Array, u: Array, place: Place) -> Canvas:
     """Draw x*, and each term's part of u against its bounds. Without a D, u is w."""
     R, summands = form.R, form.penalty.summands
     owners = [one for _, one in summands for _ in one.terms(form.length, 1)]
     ends = np.cumsum([norm.groups.length for norm, _ in R.terms])[:-1]
-    figure, (first, *axes) = _panels(form.penalty, 1 + len(owners))
+    canvas = _panels(form.penalty, 1 + len(owners), place)
+    first, *axes = canvas.axes
     _draw_solution(first, form, x)
     parts = np.split(R.image(x), ends), np.split(u, ends)
     for ax, owner, (norm, _), z, part in zip(axes, owners, R.terms, *parts, strict=True):
@@ -38,32 +38,31 @@ def certificate(form: RealForm, x: Array, u: Array) -> "Figure":
             name_axis(ax, names, norm.groups.count, norm.groups.touched(z))
         if len(owners) > 1:
             ax.set_title(f"{type(owner).__name__} term\n{ax.get_title()}".strip())
-    return figure
+    return canvas
 
 
-def witness(form: RealForm, x: Array, h: Array) -> "Figure":
+def witness(form: RealForm, x: Array, h: Array, place: Place) -> Canvas:
     """Draw x* and the witness."""
-    figure, (first, second) = _panels(form.penalty, 2)
+    canvas = _panels(form.penalty, 2, place)
+    first, second = canvas.axes
     _draw_solution(first, form, x)
     if _is_picture(shape := form.penalty.shape):
         size = np.abs(h).max()
         _draw_picture(second, shape, x, h, "witness h", cmap="RdBu_r", vmin=-size, vmax=size)
     else:
         _draw_signal(second, form, h, "witness h", RED)
-    return figure
+    return canvas
 
 
 def _is_picture(shape: Any) -> bool:
     return sum(length > 1 for length in shape or ()) > 1
 
 
-def _panels(penalty: Penalty, count: int) -> tuple["Figure", Any]:
+def _panels(penalty: Penalty, count: int, place: Place) -> Canvas:
     """Return pictures side by side, and signals one above the other."""
     if _is_picture(penalty.shape):
-        figure = new_figure(4.6 * count, 4.4)
-        return figure, figure.subplots(1, count)
-    figure = new_figure(8, 2.6 * count)
-    return figure, figure.subplots(count)
+        return Canvas(place, (4.6 * count, 4.4), (1, count), spare=True)
+    return Canvas(place, (8, 2.6 * count), (count, 1), spare=True)
 
 
 def _draw_solution(ax: "Axes", form: RealForm, x: Array) -> None:

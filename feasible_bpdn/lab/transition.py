@@ -117,15 +117,15 @@ class Sweep(Report):
             for (k, s), cell in cells.items()
         ]
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: plots.Place = None) -> "Figure":
         """Draw the share over (k/n, s/k), under the 50% line and Donoho and Tanner's curve."""
-        figure = plots.new_figure(6.4, 4.8)
-        ax, deltas, rhos = figure.subplots(), self.k / self.n, self.s / self.k[:, None]
+        canvas = plots.Canvas(ax, (6.4, 4.8))
+        ax, deltas, rhos = canvas.first, self.k / self.n, self.s / self.k[:, None]
         sides = _edges(deltas)
         for place, (rho, share) in enumerate(zip(rhos, self.share, strict=True)):
             strip = sides[place : place + 2], _edges(rho), share[:, None]
             mesh = ax.pcolormesh(*strip, cmap="Blues", vmin=0, vmax=1, alpha=0.7)
-        figure.colorbar(mesh, label="share of feasible patterns")
+        ax.figure.colorbar(mesh, ax=ax, label="share of feasible patterns")
         fine = np.linspace(1e-3, 1, 200)
         ax.plot(fine, donoho_tanner(fine), color="k", label="Donoho–Tanner (weak, signed)")
         ax.plot(deltas, self.threshold, "o", color=plots.ORANGE, mec="k", label="measured 50%")
@@ -134,7 +134,7 @@ class Sweep(Report):
         ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="δ = k/n", ylabel="ρ = s/k")
         ax.set_title(f"Random patterns, {self.family} matrices, n = {self.n}")
         ax.legend(loc="upper left")
-        return figure
+        return canvas.figure
 
     def _totals(self) -> dict[str, Any]:
         records = self.records()

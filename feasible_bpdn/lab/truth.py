@@ -1,9 +1,10 @@
 """What a solver's answers are measured against."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import as_array
@@ -12,7 +13,22 @@ from feasible_bpdn.feasibility import Search, Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_point, from_point
 from feasible_bpdn.problem.problem import Point
-from feasible_bpdn.verification.solution import Claim, Yardstick
+from feasible_bpdn.verification.solution import Claim, Yardstick, relative
+
+
+class Reply(NamedTuple):
+    """A solver's x with its error, and any intercept with the right one and its error."""
+
+    x: np.ndarray
+    x_error: float
+    intercept: Any = None
+    best_intercept: Any = None
+    intercept_error: float = 0.0
+
+    @property
+    def error(self) -> float:
+        """The larger of the two errors."""
+        return max(self.x_error, self.intercept_error)
 
 
 class Truth(Yardstick):
@@ -57,20 +73,45 @@ class Truth(Yardstick):
             point = self.instance.bp0.point
         super().__init__(point, bool(unique))
 
-    def answer(self, value: Any) -> np.ndarray:
-        """Return a copy, in x*'s shape, of what a solver returned, or say why it is no answer."""
+    def answer(self, value: Any) -> Reply:
+        """Measure what a solver gave, which is x or (x, intercept), or say why it is no answer."""
+        is_pair = isinstance(value, tuple) and len(value) == 2
+        if not (is_pair and as_array(value[0], "the answer").size == self.instance.x.size):
+            value = value, None
+        x = self._checked(value[0])
+        error = self.error(x)
+        if value[1] is None or error == np.inf:
+            return Reply(x, error)
+        return Reply(x, error, *self._judged_intercept(x, value[1]))
+
+    def _checked(self, value: Any) -> np.ndarray:
+        """Return a copy of x in x*'s shape."""
         form, known = self.point.form, self.instance.x
         tupled = isinstance(value, tuple) and len(value) != len(known)
-        x = as_array(None if tupled else value, "the answer")
-        x = form.penalty.flat(x)
+        x = form.penalty.flat(as_array(None if tupled else value, "the answer"))
         kinds, word = ("iufc", "complex") if form.dtype is complex else ("iuf", "real")
         if x.dtype.kind not in kinds or np.squeeze(x).shape != np.squeeze(known).shape:
             got = f"{x.dtype} of shape {x.shape}" if x.ndim else type(value).__name__
             count = "×".join(map(str, known.shape))
-            raise InputError(f"the solver gave {got}; it must give x alone, {count} {word} numbers")
+            raise InputError(f"the solver gave {got}; it must give x, {count} {word} numbers")
         if form.given.column_labels and np.isfinite(x).all():
             return form.check_x(value, "x")
         return x.astype(form.dtype).reshape(known.shape)
+
+    def _judged_intercept(self, x: np.ndarray, value: Any) -> tuple[Any, Any, float]:
+        """Return the intercept, the one that is best for x, and the error between them.
+
+        Measured from x*'s own, it would blame a right intercept where there are many solutions.
+        """
+        form, c = self.point.form, np.ravel(as_array(value, "the intercept"))
+        if c.dtype.kind not in "iufc" or c.size not in (1, form.tasks):
+            raise InputError(
+                f"the solver gave tuple (x, {value!r:.40}); it must give x, or x and its intercept"
+            )
+        best = form.parts(self.point.problem.with_best_intercept(form.real_x(x)))[1]
+        usual = self.point.data_size / np.sqrt(form.given.shape[0])
+        scale = max(norm(form.parts(self.point.x)[1]), usual)
+        return c, np.ravel(best), relative(float(norm(c - best)), float(scale))
 
 
 def _verdict(point: Point) -> Verdict:

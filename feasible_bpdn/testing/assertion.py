@@ -2,31 +2,44 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array, as_positive
+from feasible_bpdn.base.arguments import as_positive
+from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab.named import as_solver
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
-from feasible_bpdn.lab.truth import Truth
+from feasible_bpdn.lab.truth import Reply, Truth
 from feasible_bpdn.testing.diagnosis import diagnose, diagnose_overflow
 from feasible_bpdn.testing.suites import Case, cases
 from feasible_bpdn.verification import score
 
+Suite: TypeAlias = str | Case | Instance | Iterable[str | Case | Instance]
 _OWN_TOL = 1e-4  # for the caller's own instances
 _ITERATES = 100_000
+_REBUILD = "rebuild: from feasible_bpdn.testing import Case; inst = Case({!r}).instance"
 
 
 class WrongAnswerError(BPDNError, AssertionError):
     """A solver failed `assert_solves`."""
 
 
+class Outcome(NamedTuple):
+    """How a solver did on one case. It has passed if there are no complaints."""
+
+    case: str
+    tol: float
+    error: float | None
+    complaints: list[str]
+    raised: Exception | None = None
+
+
 def assert_solves(
     solver: SolverLike,
-    suite: str | Case | Instance | Iterable[str | Case | Instance] = "default",
+    suite: Suite = "default",
     *,
     formulation: str | None = None,
     tol: float | None = None,
@@ -38,8 +51,9 @@ def assert_solves(
     solver : callable, str or lab.Solver
         ``solver(A, b, lam)`` returns x, shape (n,). It gets copies of the arrays. One that yields
         iterates is followed until one passes, for at most 100,000. If a case has another penalty
-        or an intercept, it also gets ``penalty=`` or ``intercept=True``, and returns x alone.
-        It gets ``loss=`` and ``sample_weight=`` in the same way.
+        or an intercept, it also gets ``penalty=`` or ``intercept=True``. It gets ``loss=`` and
+        ``sample_weight=`` in the same way. If it gives the tuple ``(x, intercept)``, the intercept
+        is judged too. For a program in another language, pass a `lab.command`.
     suite : str, Case, Instance, or a list of them
         Names are those of `cases`. Any correct solver at a tight tolerance passes the default.
     formulation : {"qp", "bp", "ls", "bp0"}, optional
@@ -59,31 +73,36 @@ def assert_solves(
         If an instance's own x is not within the tolerance of the solution.
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    entrant, chosen = as_solver(solver, formulation), _collect(suite)
-    if not chosen:
+    entrant = as_solver(solver, formulation)
+    outcomes = examine(entrant, suite, tol)
+    if any(one.complaints for one in outcomes):
+        cause = next((one.raised for one in outcomes if one.raised), None)
+        raise WrongAnswerError(summary(entrant, outcomes)) from cause
+
+
+def examine(solver: Solver, suite: Suite, tol: float | None) -> list[Outcome]:
+    """Run the solver on each case."""
+    if not (chosen := _collect(suite)):
         raise InputError('suite is empty, so nothing would be tested; pass "default" or a case')
-    tol = None if tol is None else as_positive(tol, "tol")
-    failures, cause = [], None
-    for place, case in enumerate(chosen):
-        named = case if isinstance(case, Case) else None
-        limit = tol or (named.tol if named else _OWN_TOL)
-        truth = Truth(
-            case.instance if isinstance(case, Case) else case, limit, [entrant.formulation]
-        )
-        try:
-            x = _answer(entrant, truth, limit)
-        except Exception as error:
-            lines, cause = [f"{type(error).__name__}: {error}"], cause or error
-        else:
-            lines = _complaints(truth, entrant.formulation, x, limit)
-        if lines and named:
-            call = f"Case({named.name!r})"
-            lines.append(f"rebuild: from feasible_bpdn.testing import Case; inst = {call}.instance")
-        if lines:
-            failures.append(f"{named or f'instance {place}'}: " + "\n  ".join(lines))
-    if failures:
-        headline = f"{entrant.name} failed {len(failures)} of {len(chosen)} cases"
-        raise WrongAnswerError("\n".join([headline, *failures])) from cause
+    tol, outcomes = None if tol is None else as_positive(tol, "tol"), []
+    with progress_bar("Testing", len(chosen)) as advance:
+        for place, case in enumerate(chosen):
+            if isinstance(case, Case):
+                outcome = _outcome(solver, case.name, case.instance, tol or case.tol)
+                if outcome.complaints:
+                    outcome.complaints.append(_REBUILD.format(case.name))
+            else:
+                outcome = _outcome(solver, f"instance {place}", case, tol or _OWN_TOL)
+            outcomes.append(outcome)
+            advance()
+    return outcomes
+
+
+def summary(solver: Solver, outcomes: list[Outcome]) -> str:
+    """Return a headline, and the complaints about each failed case."""
+    failed = [f"{one.case}: " + "\n  ".join(one.complaints) for one in outcomes if one.complaints]
+    count = f"failed {len(failed)}" if failed else f"passed {len(outcomes)}"
+    return "\n".join([f"{solver.name} {count} of {len(outcomes)} cases", *failed])
 
 
 def _collect(suite: Any) -> list[Case | Instance]:
@@ -94,22 +113,32 @@ def _collect(suite: Any) -> list[Case | Instance]:
     return [case for part in suite for case in _collect(part)]
 
 
-def _answer(solver: Solver, truth: Truth, tol: float) -> Array:
+def _outcome(solver: Solver, name: str, instance: Instance, tol: float) -> Outcome:
+    truth = Truth(instance, tol, [solver.formulation])
+    try:
+        reply = _reply(solver, truth, tol)
+    except Exception as error:
+        return Outcome(name, tol, None, [f"{type(error).__name__}: {error}"], error)
+    return Outcome(name, tol, reply.error, _complaints(truth, solver.formulation, reply, tol))
+
+
+def _reply(solver: Solver, truth: Truth, tol: float) -> Reply:
     problem = truth.instance.formulation(solver.formulation)
     A = handed(problem.form)
     result = solver.attempt(A if hasattr(A, "matvec") else A.copy(), problem)
     if isinstance(result, Iterator):
         iterates, result = islice(result, _ITERATES), None
         for result in iterates:
-            if not tol < truth.error(truth.answer(result)) < np.inf:
+            if not tol < truth.answer(result).error < np.inf:
                 break
     return truth.answer(result)
 
 
-def _complaints(truth: Truth, formulation: str, x: Array, tol: float) -> list[str]:
-    """Return what is wrong with the answer x: nothing, if it passes."""
-    if (error := truth.error(x)) <= tol:
-        return []
+def _complaints(truth: Truth, formulation: str, reply: Reply, tol: float) -> list[str]:
+    """Return what is wrong with the answer: nothing, if it passes."""
+    x, error = reply.x, reply.x_error
+    if error <= tol:
+        return [] if reply.error <= tol else _wrong_intercept(truth.instance, reply, tol)
     problem = truth.instance.formulation(formulation)
     if not error < 1e100:
         return [diagnose_overflow(problem, x)]
@@ -120,3 +149,16 @@ def _complaints(truth: Truth, formulation: str, x: Array, tol: float) -> list[st
     if result.violation:
         line += f", constraint violation {result.violation:.1e}"
     return [line, *diagnose(problem, x)]
+
+
+def _wrong_intercept(instance: Instance, reply: Reply, tol: float) -> list[str]:
+    given, best = (
+        ", ".join(f"{value:.6g}" for value in one)
+        for one in (reply.intercept, reply.best_intercept)
+    )
+    if instance.intercept is None:
+        return [f"x is right, but it came with the intercept {given}, and the problem has none"]
+    return [
+        f"x is right, but the intercept's error is {reply.intercept_error:.1e}, above {tol:g}",
+        f"the intercept is {given}, and should be {best}",
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.feasibility import certify
 from feasible_bpdn.instances import Instance, construct
 
 
@@ -27,6 +28,11 @@ def spread(n: int, values: ArrayLike) -> Array:
 def mixed(count: int) -> Array:
     """Return values of sizes 1 to 4 in a random order, of which half are negative."""
     return np.random.default_rng(0).permutation(np.linspace(1, 4, count) * (-1) ** np.arange(count))
+
+
+def uneven(count: int, rng: np.random.Generator) -> Array:
+    """Return weights that all differ, and whose mean, 1.3, is no usual factor on λ."""
+    return rng.permutation(np.geomspace(0.4, 3, count))
 
 
 def plain(shape: tuple[int, int], values: ArrayLike, lam: float, scale: float = 1) -> Instance:
@@ -74,7 +80,10 @@ def indicators() -> Instance:
     """Return a regression on a constant column, and on columns that mark two rows each."""
     marks = np.kron(np.eye(9), [[0], [0.75], [0.75], [0]])
     A, noise = np.column_stack([np.full(36, 0.18), marks]), mild(36, 1)[:, 0]
-    return construct(A, spread(10, mixed(6)), 0.4, noise=0.5 * noise)
+    x, lam = spread(10, mixed(6)), 0.4
+    y = certify(A, x, noise=0.5 * noise, lam=lam).y  # construct would warn that it is far from that
+    assert y is not None
+    return construct(A, x, lam, noise=lam * y)
 
 
 def zero_ends() -> Instance:

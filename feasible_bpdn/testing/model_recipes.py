@@ -15,7 +15,8 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, TV, GroupNorm, Groups, Nuclear, Penalty
-from feasible_bpdn.testing.recipes import Recipe
+from feasible_bpdn.testing import easy_recipes as easy
+from feasible_bpdn.testing.recipes import recipe, rescaled
 
 _LAM = 0.3
 _REACH = 0.9  # how near a subgradient comes to its bound where x* leaves it free
@@ -46,10 +47,6 @@ def _bent(A: Array, y: Array, w: Array) -> Array:
     return A + np.outer(y, w - A.T @ y) / (y @ y)
 
 
-def _uneven(count: int, rng: np.random.Generator) -> Array:
-    return rng.permutation(np.geomspace(0.4, 3, count))
-
-
 # Least squares with another penalty.
 
 
@@ -63,7 +60,11 @@ def _picture(shape: tuple[int, ...], rng: np.random.Generator, isotropic: bool =
 
 
 def _sparse_groups(
-    groups: int | None, rng: np.random.Generator, uneven: bool = False, ends: bool = True
+    groups: int | None,
+    rng: np.random.Generator,
+    uneven: bool = False,
+    ends: bool = True,
+    factors: tuple[float, float] = (0.6, 1.4),
 ) -> _Truth:
     """Return 48 entries in groups of one size, or scattered. A group in use has zeros too."""
     n = 48
@@ -74,11 +75,11 @@ def _sparse_groups(
         x[columns[::2]] = 1
     x[[0, -1]] = ends
     x[x != 0] = _values(int(x.sum()), rng)
-    entries = L1(_uneven(n, rng) if uneven else None)
+    entries = L1(easy.uneven(n, rng) if uneven else None)
     whole = Groups(
-        groups or [one.tolist() for one in lists], _uneven(len(lists), rng) if uneven else None
+        groups or [one.tolist() for one in lists], easy.uneven(len(lists), rng) if uneven else None
     )
-    return _Truth.at(0.6 * entries + 1.4 * whole, x, rng)
+    return _Truth.at(factors[0] * entries + factors[1] * whole, x, rng)
 
 
 def _values(count: int, rng: np.random.Generator) -> Array:
@@ -200,15 +201,9 @@ def _intercept_first() -> Instance:
     return Instance(A, made.b, x, y, lam, {}, L1(), c, None, "logistic")
 
 
-def _case(
-    build: Callable[..., Instance], *arguments: Any, tol: float = 1e-4, **options: Any
-) -> Recipe:
-    return Recipe(partial(build, *arguments, **options), tol)
-
-
-_denoised, _blurred, _sensed = (partial(_case, _measured, A) for A in (_denoising, _blur, _wide))
+_denoised, _blurred, _sensed = (partial(recipe, _measured, A) for A in (_denoising, _blur, _wide))
 _squared, _logistic, _poisson = (
-    partial(_case, _regression, loss) for loss in ("squared", "logistic", "poisson")
+    partial(recipe, _regression, loss) for loss in ("squared", "logistic", "poisson")
 )
 _TALL = (80, 12), [0, 4, 7, 11]
 _WIDE = (40, 60), [0, 17, 38, 59]
@@ -224,16 +219,30 @@ RECIPES = {
     "total-variation/blurred-image": _blurred(_picture, (9, 6)),
     "total-variation/wide-signal": _sensed(_picture, (40,)),
     "total-variation/wide-anisotropic-image": _sensed(_picture, (6, 9), isotropic=False),
+    "total-variation/denoising-rescaled-signal": rescaled(_denoised(_picture, (17,)), 1, 7),
+    "total-variation/denoising-rescaled-image": rescaled(_denoised(_picture, (6, 5)), 1, 7),
+    "total-variation/denoising-rescaled-anisotropic-image": rescaled(
+        _denoised(_picture, (5, 6), isotropic=False), 1, 7
+    ),
+    "total-variation/blurred-rescaled-signal": rescaled(_blurred(_picture, (17,)), 2, 7),
     "sparse-group/denoising": _denoised(_sparse_groups, 6),
     "sparse-group/denoising-uneven": _denoised(_sparse_groups, 4, uneven=True),
     "sparse-group/wide": _sensed(_sparse_groups, 4, ends=False),
     "sparse-group/wide-scattered": _sensed(_sparse_groups, None),
     "sparse-group/wide-scattered-uneven": _sensed(_sparse_groups, None, uneven=True),
+    "sparse-group/denoising-rescaled": rescaled(
+        _denoised(_sparse_groups, 3, factors=(1.1, 0.5)), 1, 7
+    ),
+    "sparse-group/blurred-rescaled": rescaled(
+        _blurred(_sparse_groups, 8, factors=(0.3, 2.1)), 2, 7
+    ),
     "nuclear/denoising": _denoised(_low_rank, (9, 6), 2),
     "nuclear/denoising-square": _denoised(_low_rank, (6, 6), 3),
     "nuclear/denoising-full-rank": _denoised(_low_rank, (4, 7), 4),
     "nuclear/wide": _sensed(_low_rank, (6, 9), 2),
-    "nuclear/completion": _case(_completion, (10, 8), 2),
+    "nuclear/completion": recipe(_completion, (10, 8), 2),
+    "nuclear/denoising-rescaled": rescaled(_denoised(_low_rank, (7, 5), 1), 1, 7),
+    "nuclear/blurred-rescaled": rescaled(_blurred(_low_rank, (5, 7), 2), 2, 7),
     "sample-weights/weighted-tall": _squared(*_TALL, heaviest=1),
     "sample-weights/weighted-wide": _squared(*_WIDE, heaviest=7),
     "sample-weights/weighted-zeros": _squared(*_TALL, heaviest=5, zeros=True),
@@ -248,7 +257,7 @@ RECIPES = {
     # A large λ keeps the loss bounded below for a solver that puts ±1 where 0 and 1 belong.
     "logistic/large-lambda": _logistic(*_TALL, share=0.75),
     "logistic/intercept": _logistic(*_TALL, intercept=-2),
-    "logistic/intercept-first": _case(_intercept_first),
+    "logistic/intercept-first": recipe(_intercept_first),
     "logistic/weighted-zeros": _logistic(*_TALL, heaviest=1, zeros=True),
     "logistic/weighted-heavy": _logistic(*_TALL, heaviest=100),
     "logistic/weighted-intercept": _logistic(*_TALL, heaviest=1, intercept=2),

@@ -14,8 +14,8 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear.lifting import from_real
 from feasible_bpdn.penalties import L1, GroupNorm, Groups, Joint, Penalty
-from feasible_bpdn.testing.easy_recipes import mild, spread
-from feasible_bpdn.testing.recipes import Recipe
+from feasible_bpdn.testing.easy_recipes import mild, spread, uneven
+from feasible_bpdn.testing.recipes import Recipe, recipe, rescaled
 
 _LAM = 0.3
 _WIDE, _TALL = (30, 60), (50, 20)
@@ -31,6 +31,7 @@ def _planted(
     intercept: float | None = None,
     imaginary: float | None = None,
     ends: bool = False,
+    lam: float = _LAM,
 ) -> Instance:
     """Return a case. With `imaginary` it is complex, and A's imaginary part has about that size."""
     (k, n), rng = shape, np.random.default_rng(0)
@@ -52,7 +53,7 @@ def _planted(
     A = A + np.linalg.pinv(Y).conj().T @ (W.conj().T - Y.conj().T @ A)
 
     x, y = from_real(x, dtype, tasks), from_real(y.ravel(), dtype, tasks)
-    return Instance(A, A @ x + _LAM * y + (intercept or 0), x, y, _LAM, {}, penalty, intercept)
+    return Instance(A, A @ x + lam * y + (intercept or 0), x, y, lam, {}, penalty, intercept)
 
 
 def _solution(
@@ -78,20 +79,15 @@ def _solution(
     return x, np.where(groups.spread(sizes) > 0, norm.gradient(x), inside)
 
 
-def _uneven(count: int, rng: np.random.Generator) -> Array:
-    """Return weights that all differ, and whose mean, 1.3, is no usual factor on λ."""
-    return rng.permutation(np.geomspace(0.4, 3, count))
-
-
 def _weights(n: int, rng: np.random.Generator, zeros: int = 0) -> L1:
-    return L1(np.where(np.arange(n) < zeros, 0, _uneven(n, rng))[rng.permutation(n)])
+    return L1(np.where(np.arange(n) < zeros, 0, uneven(n, rng))[rng.permutation(n)])
 
 
 def _scattered(n: int, rng: np.random.Generator, weighted: bool = False) -> Groups:
     """Return groups of 1, 2, … 5, 1, 2, … columns from anywhere, each listed out of order."""
     ends = np.cumsum(np.resize(np.arange(1, 6), n))
     groups = [part.tolist() for part in np.split(rng.permutation(n), ends[ends < n])]
-    return Groups(groups, _uneven(len(groups), rng) if weighted else None)
+    return Groups(groups, uneven(len(groups), rng) if weighted else None)
 
 
 def _opposed() -> Instance:
@@ -104,10 +100,12 @@ def _opposed() -> Instance:
     return Instance(A, A @ x + _LAM * y, x, y, _LAM, {}, L1(positive=True))
 
 
-def _case(*arguments: Any, **options: Any) -> Recipe:
-    return Recipe(partial(_planted, *arguments, **options), 1e-4)
+def _other_units(*arguments: Any, **options: Any) -> Recipe:
+    """Return an easy case with another λ, longer columns and a larger x* than all the others."""
+    return rescaled(_case((100, 20), 3, *arguments, **options), 2, 7)
 
 
+_case = partial(recipe, _planted)
 _ends = partial(_case, (83, 21), 3, ends=True)  # for loops that start late or stop early
 
 RECIPES = {
@@ -115,29 +113,36 @@ RECIPES = {
     "weights/zeros": _case(_WIDE, 6, partial(_weights, zeros=3)),
     "weights/crowded": _case(_CROWDED, 11, _weights),
     "weights/ends": _ends(_weights),
+    "weights/rescaled": _other_units(_weights),
     "positive/wide": _case(_WIDE, 6, L1(positive=True)),
     "positive/tall": _case(_TALL, 6, L1(positive=True)),
     "positive/crowded": _case(_CROWDED, 11, L1(positive=True)),
     "positive/ends": _ends(L1(positive=True)),
-    "positive/opposed": Recipe(_opposed, 1e-4),
+    "positive/opposed": recipe(_opposed),
+    "positive/rescaled": _other_units(L1(positive=True)),
     "elastic-net/wide": _case(_WIDE, 8, L1(ridge=0.7)),
     "elastic-net/crowded": _case(_CROWDED, 24, L1(ridge=0.2)),  # more nonzeros than rows
     "elastic-net/ends": _ends(L1(ridge=0.7)),
+    "elastic-net/large-lambda": _case((100, 20), 3, L1(ridge=0.3), lam=1.9),
     "intercept/wide": _case(_WIDE, 6, intercept=2.5),
     "intercept/tall": _case(_TALL, 6, intercept=-4.0),
     "intercept/ends": _case(_TALL, 4, intercept=1.5, ends=True),
+    "intercept/rescaled": _other_units(intercept=-0.6),
     "groups/equal": _case(_WIDE, 4, Groups(3)),
     "groups/scattered": _case(_WIDE, 5, _scattered),
     "groups/weighted": _case(_WIDE, 5, partial(_scattered, weighted=True)),
     "groups/crowded": _case(_CROWDED, 6, partial(_scattered, weighted=True)),
     "groups/ends": _case((150, 60), 3, Groups(3), ends=True),
+    "groups/rescaled": _other_units(Groups(5)),
     "joint/wide": _case(_WIDE, 6, Joint(3)),
     "joint/crowded": _case(_CROWDED, 11, Joint(5)),
     "joint/ends": _ends(Joint(2)),
+    "joint/rescaled": _other_units(Joint(4)),
     "complex/wide": _case(_WIDE, 6, imaginary=1),
     "complex/real-matrix": _case(_WIDE, 6, imaginary=0),
     # Here an iteration with Aᵀ for Aᴴ still converges, so that the mistake can be named.
     "complex/nearly-real": _case((60, 10), 3, imaginary=0.1),
     "complex/crowded": _case(_CROWDED, 11, imaginary=1),
     "complex/ends": _ends(imaginary=1),
+    "complex/rescaled": _other_units(imaginary=1),
 }

@@ -1,6 +1,7 @@
-"""How each test case is made. Every A is a small dense array, which any solver accepts."""
+"""How each test case is made. These are the cases of the plain lasso with a dense A."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,26 @@ class Recipe(NamedTuple):
     tol: float
 
 
+def recipe(build: Callable[..., Instance], *given: Any, tol: float = 1e-4, **more: Any) -> Recipe:
+    """Return the recipe that calls `build` with these arguments."""
+    return Recipe(partial(build, *given, **more), tol)
+
+
+def rescaled(base: Recipe, matrix: float, solution: float) -> Recipe:
+    """Return a least-squares case in other units, in which it is no harder to converge on.
+
+    A and x* are multiplied by these factors. A ridge would need a factor of its own.
+    """
+
+    def build() -> Instance:
+        made, both = base.build(), matrix * solution
+        A, b, x, y = matrix * made.A, both * made.b, solution * made.x, made.y / matrix
+        c = made.intercept and both * made.intercept
+        return replace(made, A=A, b=b, x=x, y=y, lam=matrix * both * made.lam, intercept=c)
+
+    return Recipe(build, base.tol)
+
+
 def _random(A: Any, shape: Any, sparsity: int, lam: float, **options: Any) -> Instance:
     # Nonzeros between 1 and 4: none is so small that a solver could miss it unnoticed.
     usual: dict[str, Any] = {"dynamic_range": 4, "normalize": "columns"}
@@ -30,12 +51,6 @@ _larger = partial(_random, "gaussian", (60, 150))
 def _uneven_columns() -> Instance:
     A = make_matrix("gaussian", (36, 48), seed=0) * np.linspace(0.3, 0.6, 48)
     return _random(A, None, 4, 2.0, normalize=None)
-
-
-def _scaled(matrix: float, solution: float) -> Instance:
-    """Return the wide case in other units."""
-    base = _wide(0.5)
-    return construct(matrix * base.A, solution * base.x, base.lam * matrix**2 * solution)
 
 
 def _banded(bandwidth: int) -> Instance:
@@ -69,17 +84,15 @@ def _zero_column() -> Instance:
     return construct(np.insert(base.A, 0, 0, axis=1), np.insert(base.x, 0, 0), base.lam)
 
 
-def _easy(shape: tuple[int, int], values: Any, lam: float, scale: float = 1) -> Recipe:
-    return Recipe(partial(easy.plain, shape, values, lam, scale), 1e-4)
-
+_easy = partial(recipe, easy.plain)
 
 RECIPES = {
-    "default/wide": Recipe(partial(_wide, 0.5), 1e-4),
-    "default/tall": Recipe(partial(_random, "gaussian", (50, 20), 6, 1.0), 1e-4),
-    "default/dct": Recipe(partial(_random, "dct", (32, 64), 4, 0.3, normalize=None), 1e-4),
-    "default/uneven-columns": Recipe(_uneven_columns, 1e-4),
+    "default/wide": recipe(_wide, 0.5),
+    "default/tall": recipe(_random, "gaussian", (50, 20), 6, 1.0),
+    "default/dct": recipe(_random, "dct", (32, 64), 4, 0.3, normalize=None),
+    "default/uneven-columns": recipe(_uneven_columns),
     # With so few rows, the solution for kλ is not zero, and the mistake can be named.
-    "default/few-rows": Recipe(partial(_random, "orthogonal", (12, 16), 3, 0.1), 1e-4),
+    "default/few-rows": recipe(_random, "orthogonal", (12, 16), 3, 0.1),
     # In an easy case the first and the last entry of x* are nonzero, and the sizes are mostly odd.
     "default/square": _easy((23, 23), [-12, 18, 7, -9, 25, -15, 21], 0.9),
     "default/no-zeros": _easy((17, 15), easy.mixed(15), 0.25),
@@ -91,39 +104,40 @@ RECIPES = {
     "default/short-columns": _easy((25, 11), -easy.mixed(6), 0.15, scale=0.7),
     "default/small-entries": _easy((15, 13), [0.009, -3, 0.3, 2, -1, -0.06], 0.3),
     "default/large-entries": _easy((21, 13), [-130, 20, 5, -40, 110], 3.0),
-    "default/hidden-columns": Recipe(easy.hidden, 1e-4),
-    "default/decoy-columns": Recipe(easy.decoys, 1e-4),
-    "default/indicators": Recipe(easy.indicators, 1e-4),
-    "small-lambda/1e-2": Recipe(partial(_larger, 8, 1e-2), 1e-5),
-    "small-lambda/1e-4": Recipe(partial(_larger, 8, 1e-4), 1e-7),
-    "dynamic-range/1e3": Recipe(partial(_larger, 8, 0.5, dynamic_range=1e3), 1e-6),
-    "dynamic-range/1e5": Recipe(partial(_larger, 8, 0.5, dynamic_range=1e5), 1e-8),
-    "coherent/banded": Recipe(partial(_banded, 10), 1e-4),
-    "coherent/heaviside": Recipe(partial(_banded, 60), 1e-4),
-    "coherent/correlated": Recipe(_correlated, 1e-5),
-    "coherent/strong-rule": Recipe(easy.screened, 1e-4),
-    "ties/exact": Recipe(partial(_wide, 0.5, ties=5), 1e-4),
-    "ties/near": Recipe(partial(_wide, 0.5, ties=5, margin=1e-6), 1e-4),
+    "default/hidden-columns": recipe(easy.hidden),
+    "default/decoy-columns": recipe(easy.decoys),
+    "default/indicators": recipe(easy.indicators),
+    "small-lambda/1e-2": recipe(_larger, 8, 1e-2, tol=1e-5),
+    "small-lambda/1e-4": recipe(_larger, 8, 1e-4, tol=1e-7),
+    "dynamic-range/1e3": recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6),
+    "dynamic-range/1e5": recipe(_larger, 8, 0.5, dynamic_range=1e5, tol=1e-8),
+    "dynamic-range/rescaled": rescaled(recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6), 1, 7),
+    "coherent/banded": recipe(_banded, 10),
+    "coherent/heaviside": recipe(_banded, 60),
+    "coherent/correlated": recipe(_correlated, tol=1e-5),
+    "coherent/strong-rule": recipe(easy.screened),
+    "ties/exact": recipe(_wide, 0.5, ties=5),
+    "ties/near": recipe(_wide, 0.5, ties=5, margin=1e-6),
     # Here entries of |Aᵀb| tie, so path-following solvers must add several variables at once.
-    "ties/enter-together": Recipe(
-        partial(generate, "bernoulli", (8, 12), 4, 0.5, seed=0, values="signs"), 1e-4
-    ),
-    "ties/enter-in-pairs": Recipe(partial(_entering, (8, 24), 39), 1e-4),
-    "ties/enter-later": Recipe(partial(_entering, (16, 40), 24), 1e-4),
-    "duplicates/on-support": Recipe(partial(_repeated, 1, True), 1e-4),
-    "duplicates/negated": Recipe(partial(_repeated, -1, True), 1e-4),
-    "duplicates/off-support": Recipe(partial(_repeated, 1, False), 1e-4),
-    "scales/tiny-matrix": Recipe(partial(_scaled, 1e-6, 1), 1e-4),
-    "scales/huge-matrix": Recipe(partial(_scaled, 1e6, 1), 1e-4),
-    "scales/tiny-solution": Recipe(partial(_scaled, 1, 1e-8), 1e-4),
-    "scales/huge-solution": Recipe(partial(_scaled, 1, 1e8), 1e-4),
+    "ties/enter-together": recipe(generate, "bernoulli", (8, 12), 4, 0.5, seed=0, values="signs"),
+    "ties/enter-in-pairs": recipe(_entering, (8, 24), 39),
+    "ties/enter-later": recipe(_entering, (16, 40), 24),
+    "duplicates/on-support": recipe(_repeated, 1, True),
+    "duplicates/negated": recipe(_repeated, -1, True),
+    "duplicates/off-support": recipe(_repeated, 1, False),
+    "duplicates/rescaled": rescaled(recipe(_repeated, 1, True), 1, 7),
+    "scales/tiny-matrix": rescaled(recipe(_wide, 0.5), 1e-6, 1),
+    "scales/huge-matrix": rescaled(recipe(_wide, 0.5), 1e6, 1),
+    "scales/tiny-solution": rescaled(recipe(_wide, 0.5), 1, 1e-8),
+    "scales/huge-solution": rescaled(recipe(_wide, 0.5), 1, 1e8),
     "scales/thousand-rows": _easy((1103, 7), easy.mixed(4), 0.5),
     "scales/thousand-columns": _easy((37, 1103), easy.mixed(5), 0.5),
-    "dense/face": Recipe(partial(_larger, 45, 0.1, support="face"), 1e-4),
-    "dense/full": Recipe(partial(_random, "gaussian", (40, 30), 30, 0.1), 1e-4),
+    "dense/face": recipe(_larger, 45, 0.1, support="face"),
+    "dense/full": recipe(_random, "gaussian", (40, 30), 30, 0.1),
     "dense/one-column": _easy((5, 1), [-2], 0.5),
-    "dense/one-row": Recipe(partial(construct, [[0.3, -0.4, 1.1]], [0, 0, 2], 0.5), 1e-4),
-    "zeros/solution": Recipe(partial(_larger, 0, 0.5, dynamic_range=None), 1e-4),
-    "zeros/column": Recipe(_zero_column, 1e-4),
-    "zeros/rows": Recipe(easy.zero_ends, 1e-4),
+    "dense/one-row": recipe(construct, [[0.3, -0.4, 1.1]], [0, 0, 2], 0.5),
+    "zeros/solution": recipe(_larger, 0, 0.5, dynamic_range=None),
+    "zeros/column": recipe(_zero_column),
+    "zeros/rows": recipe(easy.zero_ends),
+    "zeros/rescaled": rescaled(recipe(easy.zero_ends), 1, 7),
 }

@@ -7,13 +7,13 @@ from functools import cached_property
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances import Instance
-from feasible_bpdn.testing import model_recipes, option_recipes, recipes
+from feasible_bpdn.testing import model_recipes, option_recipes, recipes, solved_recipes
 
-RECIPES = recipes.RECIPES | option_recipes.RECIPES | model_recipes.RECIPES
+_MODULES = recipes, option_recipes, model_recipes, solved_recipes
+RECIPES = {name: one for module in _MODULES for name, one in module.RECIPES.items()}
 # Kept apart, so that a solver of the plain problem can loop over SUITES.
-SUITES, OPTION_SUITES, MODEL_SUITES = (
-    tuple(dict.fromkeys(name.partition("/")[0] for name in module.RECIPES))
-    for module in (recipes, option_recipes, model_recipes)
+SUITES, OPTION_SUITES, MODEL_SUITES, EXTRA_SUITES = (
+    tuple(dict.fromkeys(name.partition("/")[0] for name in module.RECIPES)) for module in _MODULES
 )
 _GROUPS = {"all": SUITES, "hard": SUITES[1:], "options": OPTION_SUITES, "models": MODEL_SUITES}
 
@@ -61,7 +61,8 @@ def cases(
     suite : str
         For the plain problem: one of `SUITES`, "hard" for all of them but the default, or "all".
         For the others: one of `OPTION_SUITES`, or "options" for all of them; one of
-        `MODEL_SUITES`, or "models" for all of them. Or one case's name.
+        `MODEL_SUITES`, or "models" for all of them. One of `EXTRA_SUITES`, in which A is sparse
+        or an operator. Or one case's name.
     only, without : str or list of str, optional
         Keep the cases whose names have every word of `only`, and no word of `without`. The words
         of "logistic/weighted-intercept" are "logistic", "weighted" and "intercept". So
@@ -76,10 +77,10 @@ def cases(
     if isinstance(suite, str) and "/" in suite:
         names = [Case(suite).name]
     else:
-        known = (*SUITES, *OPTION_SUITES, *MODEL_SUITES, *_GROUPS)
+        known = (*SUITES, *OPTION_SUITES, *MODEL_SUITES, *EXTRA_SUITES, *_GROUPS)
         wanted = _GROUPS.get(as_choice(suite, "suite", known), (suite,))
         names = [name for name in RECIPES if name.partition("/")[0] in wanted]
-    vocabulary = sorted(set().union(*map(_words, [*names, *model_recipes.RECIPES])))
+    vocabulary = sorted(set().union(*map(_words, RECIPES)))
     needed, barred = (_as_words(words, vocabulary) for words in (only, without))
     kept = [name for name in names if needed <= _words(name) and not barred & _words(name)]
     if not kept:

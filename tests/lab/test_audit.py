@@ -5,6 +5,7 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import scipy.sparse
 import sklearn
@@ -348,6 +349,27 @@ def test_a_fit_that_overwrote_its_data_is_not_called_unfinished(form):
         lab.audit(model, given, y, S)
     assert lab.audit(model, form(X), y, S)
     assert not lab.audit(model.set_params(max_iter=1).fit(X, y, S), X, y, S)
+
+
+@pytest.mark.parametrize("copy_X", [True, False])
+def test_a_scaler_shields_the_data_from_the_fit(copy_X):
+    model = lm.LassoCV(fit_intercept=False, max_iter=1, copy_X=copy_X, **ALPHAS)
+    pipeline = make_pipeline(StandardScaler(), model).fit(FRAME, y, lassocv__sample_weight=S)
+    assert not lab.audit(pipeline, FRAME, y, S)
+    pipeline.set_params(lassocv__max_iter=10**5, lassocv__tol=1e-12)
+    assert lab.audit(pipeline.fit(FRAME, y, lassocv__sample_weight=S), FRAME, y, S)
+
+
+@pytest.mark.parametrize("steps", [[], [StandardScaler()]])
+def test_an_arrow_table_is_read_by_its_names(steps):
+    table = pa.table(FRAME)
+    model = make_pipeline(*steps, lm.Lasso(0.03, max_iter=1)).fit(FRAME, y)
+    expected = lab.audit(model, FRAME, y)
+    for given in (table, table.select(list("fedcba"))):
+        result = lab.audit(model, given, pa.array(y))
+        assert result.wrongly_dropped == expected.wrongly_dropped == ("f",)
+        np.testing.assert_allclose(result.coef, expected.coef)
+    assert lab.audit(lm.Lasso(0.3, **TIGHT).fit(table, y), table, y)
 
 
 def test_an_unknown_parameter_is_refused(monkeypatch):

@@ -162,8 +162,28 @@ def test_the_problem_is_no_setting_but_a_librarys_own_keyword_is():
     with pytest.raises(fb.InputError, match="penalty belongs to the problem"):
         lab.solver("fista", penalty=fb.L1(positive=True))
     instance = case("positive/wide")
-    x = lab.solver("sklearn", positive=True, tol=1e-12)(instance.A, instance.b, instance.lam)
+    solver = lab.solver("sklearn", positive=True, tol=1e-12)
+    with pytest.warns(UserWarning, match="positive=True makes it solve another problem"):
+        x = solver(instance.A, instance.b, instance.lam)
     np.testing.assert_allclose(x, instance.x, atol=1e-8)
+    testing.assert_solves(solver, instance)
+    testing.assert_solves(lab.solver("sklearn", positive=False, tol=1e-12), "default/tall")
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"),
+    [
+        ("sklearn", {"positive": True}),
+        ("sklearn-lars", {"jitter": 0.1}),
+        ("celer", {"weights": np.arange(1.0, 21)}),
+        ("spgl1", {"weights": 2}),
+        ("pylops", {"threshkind": "hard"}),
+    ],
+)
+def test_a_setting_that_changes_the_problem_fails_a_race(name, setting):
+    (run,) = lab.race(case("default/tall"), lab.solver(name, **setting)).runs
+    assert run.status == "failed"
+    assert f"{name}'s {next(iter(setting))}=" in run.message
 
 
 def test_a_block_counts_a_product_for_each_task_and_a_callback_shows_it():

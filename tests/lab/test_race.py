@@ -41,8 +41,24 @@ def test_the_history_is_the_true_error_and_cost(instance):
     np.testing.assert_allclose(run.history["error"], errors, rtol=1e-6)
     np.testing.assert_array_equal(run.history["iterations"], count)
     np.testing.assert_array_equal(run.history["products"], 2 * count)
+    A, b, lam = instance.A, instance.b, instance.lam
+    *values, least = (
+        ((A @ x - b) ** 2).sum() / 2 + lam * abs(x).sum() for x in [*answers, instance.x]
+    )
+    np.testing.assert_allclose(
+        run.history["objective_gap"], np.divide(values, least) - 1, atol=1e-14
+    )
+    assert run.objective_gap == run.history["objective_gap"][-1]
     assert run.status == "converged"
     assert errors[-1] <= 1e-6 < errors[-2]
+
+
+@pytest.mark.parametrize("name", ["poisson/weighted-intercept", "nuclear/wide", "complex/wide"])
+@pytest.mark.parametrize("formulation", ["qp", "bp", "ls"])
+def test_the_objective_gap_is_that_of_score(name, formulation):
+    made = testing.Case(name).instance
+    (run,) = lab.race(made, lambda *given, **model: 0.9 * made.x, formulation=formulation).runs
+    assert run.objective_gap == pytest.approx(fb.score(made, run.x, formulation).objective_gap)
 
 
 def test_a_callback_shows_iterates_wherever_they_are_among_its_arguments(instance):

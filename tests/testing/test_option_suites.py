@@ -38,11 +38,10 @@ def changed(iterations=500, **changes):
     return solver
 
 
-def root_sizes(penalty):
-    if isinstance(penalty.groups, int):
-        return np.full(60 // penalty.groups, penalty.groups**0.5)
-    weights = 1 if penalty.weights is None else penalty.weights
-    return weights * np.sqrt([len(group) for group in penalty.groups])
+def root_sizes(A, b, lam, penalty):
+    pairs = fb.weighted_groups(penalty, A.shape[1])
+    weights = [weight * len(group) ** 0.5 for group, weight in pairs]
+    return right(A, b, lam, penalty=fb.Groups(penalty.groups, weights))
 
 
 def runs(penalty):
@@ -142,7 +141,7 @@ SLIPS = [
     ("elastic-net", ridge_over(lambda b, lam: np.sqrt(np.mean(b**2))), "deviation of b"),
     ("intercept", column_of_ones, "penalises the intercept"),
     ("intercept", lambda A, b, lam, intercept: right(A, b - b.mean(), lam), "centres b but not"),
-    ("groups", changed(weights=root_sizes), "√size"),
+    ("groups", root_sizes, "√size"),
     ("groups/weighted", changed(weights=lambda P: None), "ignores the weights"),
     ("groups/weighted", changed(groups=runs), "consecutive"),
     ("complex", parts_apart, "parts apart"),

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -11,10 +12,14 @@ import scipy.sparse
 from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write, is_empty_folder
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
+from feasible_bpdn.files.saved.penalty import penalty_record
 from feasible_bpdn.files.saved.record import COMPRESSED, Record, to_record
 from feasible_bpdn.instances.instance import Instance, checked
+from feasible_bpdn.linear import as_matrix
+from feasible_bpdn.penalties import Penalty, as_penalty
 
 _MAT_LIMIT = 2**31  # bytes in one variable of a version 5 file
+_PARAMETERS = {"qp": "lambda", "bp": "sigma", "ls": "tau", "bp0": "sigma"}
 
 
 def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
@@ -37,6 +42,37 @@ def save(instance: Instance, path: PathLike, *, overwrite: bool = True) -> None:
     with atomic_write(path) as temporary:
         _writer(path)(record, temporary)
         check_target(path, overwrite=overwrite)  # it may have appeared during a long write
+
+
+def save_problem(
+    path: Path,
+    A: Any,
+    b: Any,
+    formulation: str,
+    parameter: float,
+    *,
+    penalty: Penalty | None = None,
+    intercept: bool = False,
+    loss: str = "squared",
+    sample_weight: Any = None,
+) -> None:
+    """Write a problem as an instance is written, with A's entries and nothing that betrays x*."""
+    matrix, penalty = as_matrix(A), as_penalty(penalty)
+    described, arrays = penalty_record(penalty)
+    arrays |= {"A": matrix.tabulated().entries, "b": matrix.per_row(b, "b", penalty.tasks)}
+    if sample_weight is not None:
+        arrays["sample_weight"] = matrix.per_row(sample_weight, "sample_weight", None)
+    storage = "sparse" if scipy.sparse.issparse(arrays["A"]) else "dense"
+    description = {
+        "format": "feasible-bpdn-problem",
+        "formulation": formulation,
+        "matrix": {"storage": storage, "shape": matrix.shape},
+        "penalty": described,
+        "intercept": bool(intercept),
+        "loss": loss,
+        "sample_weight": sample_weight is not None,
+    }
+    _writer(path)(Record(description, arrays, {_PARAMETERS[formulation]: parameter}), path)
 
 
 def check_target(path: PathLike, *, overwrite: bool) -> None:

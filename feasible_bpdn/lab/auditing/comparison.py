@@ -15,6 +15,7 @@ from feasible_bpdn.lab.auditing.notes import advice, remarks
 from feasible_bpdn.lab.auditing.reading import read
 from feasible_bpdn.lab.auditing.result import Audit
 from feasible_bpdn.lab.auditing.solutions import Solutions
+from feasible_bpdn.lab.auditing.wrappers import unwrapped
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.verification.optimality import objective_scale
 from feasible_bpdn.verification.score import score
@@ -43,7 +44,7 @@ def audit(
         `LogisticRegression` with an ℓ1 part; one of their CV forms, or `LassoLarsIC`. It may be
         inside a `Pipeline`, `GridSearchCV` or `RandomizedSearchCV`. It is neither changed nor
         refitted, and its parameters must still be those of the fit.
-    X : array_like, DataFrame or sparse matrix, shape (k, n)
+    X : array_like, DataFrame, Arrow table or sparse matrix, shape (k, n)
     y : array_like, shape (k,) or (k, targets)
     sample_weight : array_like, shape (k,), optional
         These three are what `fit` was given. Columns are matched by name if the fit recorded
@@ -66,11 +67,12 @@ def audit(
         If `solve` cannot certify a solution.
     """
     tol = as_positive(tol, "tol")
-    model, fits = read(estimator, X, y, sample_weight)
+    model, seen, names = unwrapped(estimator, X)
+    fits = read(model, seen, names, y, sample_weight)
     is_single = model.coef_.dtype == np.float32
     level = tolerances.SINGLE_SUPPORT if is_single else tolerances.SUPPORT
     result = _joined([_compared(fit, level, tol, time_limit) for fit in fits])
-    if not result and (doubt := next(doubts(model, fits), None)):
+    if not result and (doubt := next(doubts(model, fits, is_exposed=seen is X), None)):
         raise InputError(f"the model does not solve the problem for these data, but {doubt}")
     notes = [*remarks(model, result), *([] if result else advice(model, fits[0]))]
     return replace(

@@ -9,17 +9,21 @@ from feasible_bpdn.lab.auditing.fit import Fit
 from feasible_bpdn.lab.auditing.reading import is_joint, is_logistic
 
 
-def doubts(model: Any, fits: list[Fit]) -> Iterator[str]:
-    """Yield each sign, with its remedy."""
+def doubts(model: Any, fits: list[Fit], is_exposed: bool) -> Iterator[str]:
+    """Yield each sign, with its remedy. X `is_exposed` unless the model got a transformed copy."""
     if getattr(model, "jitter", None):
         yield "jitter added random noise to y; refit with jitter=None"
     if hasattr(getattr(model, "precompute", None), "__array__"):
         yield "precompute may be the Gram matrix of another X; refit with precompute=True"
-    if not getattr(model, "copy_X", True):
+    if is_exposed and not getattr(model, "copy_X", True):
         yield "its fit may have overwritten X; refit with copy_X=True on the original data"
     if is_logistic(model):
         return
-    if (is_joint(model) or hasattr(model, "alpha_")) and _is_scaled_in_place(fits[0]):
+    if (
+        is_exposed
+        and (is_joint(model) or hasattr(model, "alpha_"))
+        and _is_scaled_in_place(fits[0])
+    ):
         yield (
             "its fit may have overwritten X, as it does with sample weights and no intercept; load "
             "the original data again, and fit and audit numpy.ascontiguousarray(X)"

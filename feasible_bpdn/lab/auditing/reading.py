@@ -16,7 +16,7 @@ from feasible_bpdn.base.arguments import Array, as_real
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.lab.auditing.fit import Fit
-from feasible_bpdn.lab.auditing.wrappers import is_one_of, unwrapped
+from feasible_bpdn.lab.auditing.wrappers import is_one_of
 from feasible_bpdn.lab.conventions import Mixture
 from feasible_bpdn.linear import dense
 from feasible_bpdn.losses import Misfit
@@ -43,9 +43,8 @@ _PARAMETERS = {
 _BY_HAND = "state its problem yourself with solve, and pass its coefficients to score"
 
 
-def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, list[Fit]]:
-    """Return the linear model in `estimator`, and a fit for each problem that it solved."""
-    model, X, names = unwrapped(estimator, X)
+def read(model: Any, X: Any, names: Any, y: Any, sample_weight: Any) -> list[Fit]:
+    """Return a fit for each problem that the linear model solved."""
     _require_known(model)
     X, coef = _as_design(X), np.atleast_2d(as_real(dense(model.coef_), "coef_")).T
     if X.shape[1] != len(coef):
@@ -74,7 +73,7 @@ def read(estimator: Any, X: Any, y: Any, sample_weight: Any) -> tuple[Any, list[
         )
     read_as = _logistic if is_logistic(model) else _least_squares
     given = intercept if model.fit_intercept else None
-    return model, read_as(model, X, y.reshape(len(y), -1), s, coef, given, names)
+    return read_as(model, X, y.reshape(len(y), -1), s, coef, given, names)
 
 
 def is_logistic(model: Any) -> bool:

@@ -43,7 +43,9 @@ def unwrapped(estimator: Any, X: Any, names: _Names = ()) -> tuple[Any, Any, _Na
 
 def _in_order(estimator: Any, X: Any) -> tuple[Any, tuple[Hashable, ...]]:
     """Return X with its columns in the order of the fit, and their names."""
-    given, fitted = tuple(getattr(X, "columns", ())), getattr(estimator, "feature_names_in_", None)
+    is_arrow = hasattr(X, "column_names")  # whose `columns` are the data
+    given = tuple(X.column_names if is_arrow else getattr(X, "columns", ()))
+    fitted = getattr(estimator, "feature_names_in_", None)
     if fitted is None:
         # A pair would be taken for a feature with its target.
         return X, tuple(str(name) if isinstance(name, tuple) else name for name in given)
@@ -51,7 +53,7 @@ def _in_order(estimator: Any, X: Any) -> tuple[Any, tuple[Hashable, ...]]:
     if not given or given in (names, tuple(range(len(given)))):
         return X, names
     if sorted(map(str, given)) == sorted(names):
-        return X[list(names)], names
+        return X.select(names) if is_arrow else X[list(names)], names
     missing = [name for name in names if name not in given]
     fault = f"lacks the column {missing[0]!r}" if missing else "has columns that the fit had not"
     raise InputError(f"X {fault}; pass the X that the model was fitted on")
