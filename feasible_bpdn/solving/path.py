@@ -13,16 +13,21 @@ from numpy.typing import ArrayLike
 from feasible_bpdn.base.arguments import Array, as_count, as_positive, as_real
 from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write
 from feasible_bpdn.base.naming import Names
+from feasible_bpdn.base.progress import deadline
 from feasible_bpdn.base.spelling import no_formula
 from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear import Matrix, as_matrix
+from feasible_bpdn.linear.deviations import deviations
 from feasible_bpdn.penalties import Penalty
 from feasible_bpdn.problem.form import or_identity
+from feasible_bpdn.solving.continuation import without_jumps
+from feasible_bpdn.solving.driver import Solved
 from feasible_bpdn.solving.path_plot import draw_path
 from feasible_bpdn.solving.solve import as_lambda, as_problem, as_result, copied, outcomes
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_POINTS = 100_000
@@ -70,9 +75,15 @@ class SolutionPath(Sequence[Instance]):
         """The intercepts, shape (points,) or (points, tasks); None if none is fitted."""
         return None if self[0].intercept is None else np.array([one.intercept for one in self])
 
-    def plot(self) -> "Figure":
-        """Return a Matplotlib figure of each entry of x against λ, with the largest ones named."""
-        return draw_path(self.lams, self.x, Names(self[0].matrix.column_labels))
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw each entry of x against λ, on a new Matplotlib figure or on `ax`.
+
+        The legend names the entries that are largest in standardised units: times the standard
+        deviation of their columns.
+        """
+        A = self[0].matrix
+        units = A.lengths if A.entries is None else deviations(A.entries, self[0].sample_weight)
+        return draw_path(self.lams, self.x, Names(A.column_labels), units, ax)
 
     def save(self, file: PathLike) -> None:
         """Write a CSV file with a row for each λ: λ, any intercept and x, with all digits."""
@@ -138,7 +149,8 @@ def solve_path(
     Returns
     -------
     SolutionPath
-        A sequence of instances in the order of `lams`. They share one copy of A.
+        A sequence of instances in the order of `lams`. They share one copy of A. Where a λ has many
+        solutions, `L1`, `Groups` and `Joint` get the one nearest to that of the next larger λ.
 
     Raises
     ------
@@ -161,7 +173,9 @@ def solve_path(
     # The copy is stored by columns, which are then quick to pick.
     given = as_matrix(A) if isinstance(A, Matrix) else copied(as_matrix(A, own=False), "F")
     problem = as_problem(given, b, penalty, intercept, loss, sample_weight)
-    found = outcomes(problem, "lam", levels, None, seconds)
+    with deadline(seconds):
+        found = outcomes(problem, "lam", levels, None, seconds)
+        found |= without_jumps({lam: one for lam, one in found.items() if isinstance(one, Solved)})
     results = {lam: as_result(one, given) for lam, one in found.items()}
     undecided = {lam: one for lam, one in results.items() if isinstance(one, UndecidedError)}
     if undecided:

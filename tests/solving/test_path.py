@@ -8,6 +8,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse
 from conic import optimality_error
+from matplotlib.figure import Figure
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import lars_path
 from typer.testing import CliRunner
@@ -155,3 +156,32 @@ def test_the_points_share_the_prepared_matrix():
     for point in path:
         fb.score(point, point.x)
     assert len({id(point.matrix) for point in path}) == 1
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_a_path_with_many_solutions_does_not_jump(loss):
+    """Two indicators that add up to 1 may share their difference in any way."""
+    A, b = data((60, 6))
+    east = A[:, 0] > 0.3
+    A = np.column_stack([east, ~east, A[:, 1:]])
+    b = b + 2 * east
+    path = fb.solve_path(A, b if loss == "squared" else b > 1, 20, intercept=True, loss=loss)
+    assert sum(not one.origin["unique"] for one in path) > 10
+    # The nearest solution moves them equally far, in units of their columns' squared lengths.
+    steps = np.diff(path.x[:, :2], axis=0) * [east.sum(), (~east).sum()]
+    np.testing.assert_allclose(steps[:, 0], -steps[:, 1], atol=1e-5)
+    assert fb.verify(path[-1]).status == "agree"
+
+
+def test_a_path_shares_evenly_between_equal_groups():
+    A, b = data((20, 4))
+    path = fb.solve_path(np.hstack([A, A]), b, 8, penalty=fb.Groups(2))
+    assert np.abs(path.x).max() > 0.01
+    np.testing.assert_allclose(path.x[:, :4], path.x[:, 4:], atol=1e-8)
+
+
+def test_the_legend_ranks_in_standardised_units():
+    A = pd.DataFrame(data((30, 2))[0] * [1, 1000], columns=["weak", "strong"])
+    path, ax = fb.solve_path(A, A @ [1, 0.01], [0.01, 0.1]), Figure().subplots()
+    assert path.plot(ax=ax) is ax.figure
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["strong", "weak"]
