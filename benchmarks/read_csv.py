@@ -1,8 +1,11 @@
 """Time `read_matrix` against ``numpy.loadtxt`` on clean 100 MB CSV files, and trace its memory.
 
+Then compare tables that have incomplete rows with clean ones.
+
 Run: python benchmarks/read_csv.py
 """
 
+import logging
 import tempfile
 import time
 import tracemalloc
@@ -52,5 +55,26 @@ def main() -> None:
             )
 
 
+def incomplete() -> None:
+    """Print the time for a table in which 2% of the rows lack a cell, over that for a clean one."""
+    rng = np.random.default_rng(0)
+    for k, n, extra in [(200_000, 10, []), (10_000, 200, []), (200_000, 10, ["north"])]:
+        cells = np.char.mod("%.6f", rng.standard_normal((k, n))).tolist()
+        with tempfile.TemporaryDirectory() as folder:
+            reads = []
+            for name in ("clean", "incomplete"):
+                (path := Path(folder, name)).write_text(
+                    "\n".join(",".join(r + extra) for r in cells)
+                )
+                factor = n + 1 if extra else None
+                reads.append(partial(read_matrix, path, drop_incomplete=True, one_hot=factor))
+                for i in range(25, k, 50):
+                    cells[i][rng.integers(n)] = rng.choice(["", "NA"])
+            clean, own = np.min([list(map(seconds, reads)) for _ in range(REPEATS)], axis=0)
+        print(f"{k}×{n}{' and text' * len(extra)}, 2% incomplete rows: {own / clean:.2f} of clean")
+
+
 if __name__ == "__main__":
+    logging.disable()
     main()
+    incomplete()

@@ -26,7 +26,7 @@ class Counting:
     ----------
     first : int
         The number of the first column, group or entry.
-    positions : tuple of int
+    positions : sequence of int
         Where A's columns stand in their file, from 1, if only some of the file's were chosen.
     groups : tuple or None
         The labels of the groups, if they have any.
@@ -37,7 +37,7 @@ class Counting:
     """
 
     first: int = 0
-    positions: tuple[int, ...] = ()
+    positions: Sequence[int] = ()
     groups: Labels = None
     entries: Mapping[str, "Names"] = field(default_factory=dict)
     scope: str = ""
@@ -67,7 +67,7 @@ class Names:
         """How the numbers are to be read; empty if every one has a label of its own."""
         if self.labels is not None and len(self._counts) == len(self.labels):
             return ""
-        if self.counting.positions:
+        if len(self.counting.positions):
             return "counting from 1 in the file"
         return f"counting from {self.counting.first} {self.counting.scope}".strip()
 

@@ -7,7 +7,6 @@ import inspect
 import json
 import logging
 import math
-import re
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +18,6 @@ import typer
 
 from feasible_bpdn.base.naming import COUNTING, Counting, Names
 from feasible_bpdn.cli import signals
-from feasible_bpdn.cli.counting import follow_note
 from feasible_bpdn.cli.streams import fitted
 from feasible_bpdn.errors import AS_FLAGS, BPDNError, VerdictError
 from feasible_bpdn.penalties import Penalty
@@ -35,10 +33,6 @@ EXIT_CODES = {
     "inconclusive": UNDECIDED,
 }
 _BY_ROW = dict.fromkeys(("b", "sample_weight"), Names(None, "row", Counting(1)))
-_BOTH_WAYS = re.compile(
-    r"""\b\w+(?:=(?:"[^"]*"|\(.*?\)|\w*))? \((--(?:'[^']*'|[^()',]|,(?! ))*)\)"""
-)
-_KEYWORD = re.compile(r'\b(loss|method|support|certificate|values|normalize)="([\w-]+)"')
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
@@ -72,28 +66,22 @@ def panel(title: str) -> Any:
     )
 
 
-def with_flags(message: object) -> str:
-    """Write the library's keywords as flags: index=False (--no-index), or loss="squared"."""
-    return _KEYWORD.sub(r"--\1 \2", _BOTH_WAYS.sub(r"\1", str(message)))
-
-
 @contextlib.contextmanager
 def _speaking() -> Iterator[None]:
     """Give one run of a command its own way to count, and the library's notes in its terms."""
 
-    def reword(record: logging.LogRecord) -> bool:
-        follow_note(message := record.getMessage())
-        record.msg, record.args = fitted(with_flags(message), sys.stderr), ()
+    def wrap(record: logging.LogRecord) -> bool:
+        record.msg, record.args = fitted(record.getMessage(), sys.stderr), ()
         return True
 
     logger, before = logging.getLogger("feasible_bpdn"), COUNTING.set(Counting(entries=_BY_ROW))
     as_keywords = AS_FLAGS.set(True)
-    logger.addFilter(reword)
+    logger.addFilter(wrap)
     try:
         with contextlib.redirect_stdout(sys.stderr):  # solvers print what they like
             yield
     finally:
-        logger.removeFilter(reword)
+        logger.removeFilter(wrap)
         COUNTING.reset(before)
         AS_FLAGS.reset(as_keywords)
 
@@ -133,7 +121,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
                 note("interrupted")
                 raise typer.Exit(INTERRUPTED) from None
             message, code = _describe(error)
-            note(f"error: {with_flags(message)}")
+            note(f"error: {message}")
             if as_json:
                 print(json.dumps({"error": message}))
             raise typer.Exit(code) from None

@@ -10,9 +10,10 @@ import numpy as np
 from feasible_bpdn import files
 from feasible_bpdn.base.arguments import as_choice
 from feasible_bpdn.cli.common import note, panel
-from feasible_bpdn.cli.counting import follow_rows, follow_selection
-from feasible_bpdn.cli.reading import Reading, prefixed, reading_as
+from feasible_bpdn.cli.counting import follow_table
+from feasible_bpdn.cli.reading import Reading, options_for, prefixed
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.selection import are_positions
 from feasible_bpdn.losses import LOSSES
 
 BReading: Any = prefixed("b")
@@ -67,13 +68,10 @@ def read_data(
     try:
         table, found = files.read_together(matrix, beside, **wanted, **asdict(reading))
     except InputError as error:
-        for text, _ in given.values():
-            if f"named {text!r}" in str(error):
-                raise InputError(f"there is no file {text}, and in {error}") from None
+        if isinstance(text := beside.get(error.argument or ""), str) and not are_positions(text):
+            error.args = (f"there is no file {text}, and in {error}",)
         raise
-    by_position = [source for source in beside.values() if isinstance(source, str)]
-    follow_selection(table, reading.columns, reading.drop, by_position)
-    follow_rows(table, reading, len(by_position) == len(beside))
+    follow_table(table, reading, list(beside.values()))
     if "b" in found and found["b"].dtype.kind == "U" and len(labels := np.unique(found["b"])) == 2:
         note(f"b is 1 for {str(labels[1])!r}, and 0 for {str(labels[0])!r}")
     return table, found
@@ -83,14 +81,15 @@ def _source(matrix: Path, role: str, text: str, group: Any, **wanted: Any) -> An
     """Return what the file `text` holds, or else the name of a column or variable beside A."""
     path, flag = files.as_path(text), f"--{role.replace('_', '-')}"
     is_own = path.exists() and matrix.exists() and path.samefile(matrix)
-    with reading_as(role, group) as options:
-        if path.exists() and not is_own:
-            if not path.suffix and not os.path.dirname(text):
-                note(
-                    f"{role} is the file {text}; for a column of that name, "
-                    f"pass {matrix} {flag}-variable {text}"
-                )
-            return files.read_entries(files.vector_request(path, name=role, **wanted, **options))
+    options = options_for(role, group)
+    if path.exists() and not is_own:
+        if not path.suffix and not os.path.dirname(text):
+            note(
+                f"{role} is the file {text}; for a column of that name, "
+                f"pass {matrix} {flag}-variable {text}"
+            )
+        request = files.vector_request(path, name=role, role=role, **wanted, **options)
+        return files.read_entries(request)
     unused = {name for name, value in options.items() if value is not None}
     if is_own:
         text = options["variable"] or options["columns"] or role

@@ -1,10 +1,6 @@
 """The options with which the commands read files."""
 
-import logging
 import os
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, fields, make_dataclass
 from functools import partial
 from pathlib import Path
@@ -18,6 +14,7 @@ from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.cli.common import panel
 from feasible_bpdn.cli.counting import follow_base
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.files.signs import stated_base
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.penalties import Penalty
 
@@ -100,29 +97,9 @@ def named(table: files.Table) -> Matrix:
     return as_matrix(table.values, labels=(None, table.columns))
 
 
-@contextmanager
-def reading_as(prefix: str, group: Any) -> Iterator[dict[str, Any]]:
-    """Yield a file's `prefixed` options under their plain names. Messages name the flags."""
-    options = {
-        field.name: getattr(group, f"{prefix}_{field.name}") for field in fields(FileReading)
-    }
-    flag = re.compile(rf"(?<=[(\s])--(no-)?({'|'.join(options)})\b")
-
-    def reworded(message: object) -> str:
-        return flag.sub(rf"--\1{prefix.replace('_', '-')}-\2", str(message))
-
-    def reword(record: logging.LogRecord) -> bool:
-        record.msg, record.args = reworded(record.getMessage()), ()
-        return True
-
-    logger = logging.getLogger("feasible_bpdn")
-    logger.addFilter(reword)
-    try:
-        yield options
-    except InputError as error:
-        raise type(error)(reworded(error)) from None
-    finally:
-        logger.removeFilter(reword)
+def options_for(role: str, group: Any) -> dict[str, Any]:
+    """Return a file's `prefixed` options under their plain names."""
+    return {field.name: getattr(group, f"{role}_{field.name}") for field in fields(FileReading)}
 
 
 def read_prefixed(
@@ -134,20 +111,23 @@ def read_prefixed(
     **wanted: Any,
 ) -> Array:
     """Return the vector in a file that has `prefixed` options, in the order of A's `labels`."""
-    with reading_as(prefix, group) as options:
-        return files.read_vector_for(files.vector_request(path, **wanted, **options), labels, per)
+    request = files.vector_request(path, role=prefix, **wanted, **options_for(prefix, group))
+    table = files.read_matched(request, labels, per)
+    follow_base(table.base)
+    return table.cells((request.tasks or 1) > 1)
 
 
 def read_analysis(path: Path, group: Any) -> files.Table:
     """Return the matrix D of --analysis."""
-    with reading_as("analysis", group) as options:
-        return files.read_together(path, {}, name="D", **options)[0]
+    options = options_for("analysis", group)
+    return files.read_together(path, {}, name="D", role="analysis", **options)[0]
 
 
 def read_groups(path: str, group: Any, n: int, names: Any) -> dict[Any, list[int]]:
     """Return the columns of each group in the file of --groups."""
-    with reading_as("groups", group) as options:
-        return files.read_groups(path, n, names, **options)
+    groups = files.read_groups(path, n, names, role="groups", **options_for("groups", group))
+    follow_base(getattr(groups, "base", None))
+    return groups
 
 
 def is_inline(text: str) -> bool:
@@ -169,5 +149,5 @@ def read_second(text: str, A: Matrix, reading: Any, penalty: Penalty) -> Array:
         return read_prefixed(text, reading, "x", A.column_labels, **wanted)
     if (tasks or 1) > 1:
         raise InputError(f"with --tasks {tasks}, x is {n}×{tasks}; pass a file, not inline signs")
-    follow_base(text)
+    follow_base(stated_base(text))
     return files.parse_signs(text, n)

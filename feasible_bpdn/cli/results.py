@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli.common import EXIT_CODES, finish, note, with_flags
+from feasible_bpdn.cli.common import EXIT_CODES, finish, note
 from feasible_bpdn.cli.options import Output
 from feasible_bpdn.instances.instance import as_point, summary_lines
 
@@ -46,7 +46,7 @@ def keep(instance: fb.Instance, out: Output, **layout: Any) -> tuple[str, dict[s
 
 def report_verdict(verdict: fb.Verdict, as_json: bool, advice: str, proof: Any = None) -> NoReturn:
     """Finish with a verdict, with its proof if there is one, and with `advice` if infeasible."""
-    text = with_flags(verdict) if verdict.status == "undecided" else str(verdict)
+    text = str(verdict)
     question = ("A", "signs", "x", "names")
     data = {name: value for name, value in vars(verdict).items() if name not in question}
     data["iterations"] = len(data.pop("distances")) or None

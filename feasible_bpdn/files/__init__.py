@@ -7,6 +7,7 @@ from feasible_bpdn.files.options import ReadOptions
 from feasible_bpdn.files.reading import (
     read_array,
     read_entries,
+    read_matched,
     read_matrix,
     read_problem,
     read_together,
@@ -35,6 +36,7 @@ __all__ = [
     "read_array",
     "read_entries",
     "read_groups",
+    "read_matched",
     "read_matrix",
     "read_problem",
     "read_together",

@@ -1,6 +1,7 @@
 """Groups of columns in a file: a label for each column, or a group on each line."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -11,12 +12,12 @@ import numpy as np
 from feasible_bpdn.base.atomic import PathLike
 from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import ReadOptions, Request, advice, places
+from feasible_bpdn.files.options import ReadOptions, Request, Words, places
 from feasible_bpdn.files.reading import as_request, read_vector_for
 from feasible_bpdn.files.recognition import identify
 from feasible_bpdn.files.streams import blaming, open_text, read_text
 from feasible_bpdn.files.table import NumberedGroups
-from feasible_bpdn.files.tables.grammar import is_comment, is_value, split, to_number
+from feasible_bpdn.files.tables.grammar import Dialect, is_comment, is_value, to_number
 
 LabelledGroups: TypeAlias = dict[Hashable, list[int]]
 
@@ -33,13 +34,14 @@ def read_groups(
     n: int,
     names: Sequence[str] | None = None,
     variable: str | None = None,
+    role: str = "",
     **options: Unpack[ReadOptions],
 ) -> LabelledGroups:
     """Return the columns of each group, from 0, for an A with `n` columns that may have `names`.
 
     Groups without labels are numbered from 0.
     """
-    request = replace(as_request(path, variable, options), name="groups")
+    request = replace(as_request(path, variable, options), name="groups", role=role)
     with blaming(request.path):
         selects = variable or request.columns or request.drop or request.rows or request.index
         is_text = identify(request) in ("table", "literal") and not selects
@@ -60,7 +62,7 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> LabelledGroups
     if top > 1 and _are_named_labels(rows[top - 1 :], names):
         request.warn(f"skipped the text above {rows[top][0]!r} as a title and a header")
         rows = rows[top - 1 :]
-    cells = [cell for row in rows for cell in row]
+    cells = [unicodedata.normalize("NFC", cell) for row in rows for cell in row]
     is_flat, has_words = len(rows) in (1, len(cells)), not any(map(is_value, cells))
     are_indices = bool(cells) and all(map(_is_whole, cells))
 
@@ -78,8 +80,9 @@ def _from_text(request: Request, n: int, names: Sequence[str]) -> LabelledGroups
     elif not is_flat and has_words and set(cells) & set(names):
         groups = NumberedGroups(enumerate(_partition(rows, names)))
     elif cells and has_words:
-        header = f"; for a header, pass {advice('header', True)}" * (len(cells) == n + 1)
-        raise InputError(f"there are {len(cells)} words but A has {n} columns; {_FORMS}{header}")
+        header: Words = ("; for a header, pass ", request.option("header", True))
+        fault = f"there are {len(cells)} words but A has {n} columns; {_FORMS}"
+        raise InputError(fault, *header * (len(cells) == n + 1))
     else:
         return None
     if comments:
@@ -93,10 +96,10 @@ def _rows(text: str, delimiter: str | None, names: Sequence[str]) -> list[list[s
         text = "\n".join(" ".join(part.split()) for part in re.findall(r"\[([^][]*)\]", text))
     delimiter = delimiter or next((mark for mark in "\t;|," if mark in text), None)
     if delimiter is None:  # a label may hold blanks
-        words, known = split(text, " "), set(names)
+        words, known = Dialect().split(text.replace("\n", " ")), set(names)
         is_list = "\n" not in text.strip() or all(is_value(w) or w in known for w in words)
         delimiter = " " if is_list else ","
-    rows = (list(filter(None, split(line, delimiter))) for line in text.split("\n"))
+    rows = (list(filter(None, Dialect(delimiter).split(line))) for line in text.split("\n"))
     return list(filter(None, rows))
 
 
@@ -122,7 +125,7 @@ def _from_named_labels(
     rows: list[list[str]], names: Sequence[str], request: Request
 ) -> LabelledGroups:
     columns = [j for (j,) in _partition([row[:1] for row in rows], names)]
-    cells = ["".join(row[1:]) for row in rows]
+    cells = [unicodedata.normalize("NFC", "".join(row[1:])) for row in rows]
     if all(_is_whole(cell) and _as_index(cell) >= 0 for cell in cells):
         cells = [str(_as_index(cell)) for cell in cells]
         order = sorted(set(cells), key=int)
@@ -143,7 +146,9 @@ def _from_indices(
     if base is None:  # every column must occur, so only one base can pass the check below
         base = int(all(0 not in row for row in indices))
     request.warn(f"read a group from each line, with A's columns counted from {base}")
-    return NumberedGroups(enumerate(_partition(indices, range(base, n + base))))
+    groups = NumberedGroups(enumerate(_partition(indices, range(base, n + base))))
+    groups.base = base
+    return groups
 
 
 def _partition(rows: Sequence[Sequence[Hashable]], columns: Sequence[Hashable]) -> list[list[int]]:
@@ -169,7 +174,8 @@ def _from_numbers(request: Request, n: int, names: Sequence[str] | None) -> Labe
     try:
         values = read_vector_for(replace(request, vector=True), tuple(names) if names else None)
     except InputError as error:
-        raise type(error)(f"{error}. For groups, {_FORMS}") from None
+        error.args = (f"{error}. For groups, {_FORMS}",)
+        raise
     if values.size != n:
         raise InputError(
             f"{request.path}: there are {values.size} labels but A has {n} columns; {_FORMS}"
@@ -186,7 +192,7 @@ def _from_numbers(request: Request, n: int, names: Sequence[str] | None) -> Labe
 def _from_labels(
     labels: Sequence[Hashable], order: Sequence[Hashable], request: Request
 ) -> LabelledGroups:
-    groups: dict[Hashable, list[int]] = {label: [] for label in order}
+    groups: LabelledGroups = {label: [] for label in order}
     for column, label in enumerate(labels):
         groups[label].append(column)
     shown = one_line(", ".join(map(str, order[:8]))) + ", …" * (len(order) > 8)

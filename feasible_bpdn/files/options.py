@@ -2,23 +2,23 @@
 
 import codecs
 import logging
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias, TypedDict
 
 from feasible_bpdn.base.arguments import as_choice
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, Option
 
 Selection: TypeAlias = str | int | Sequence[str | int]
+Words: TypeAlias = tuple[str | Option, ...]  # a piece of a message
 
 # Words for the delimiters that are awkward to type in a shell.
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 class ReadOptions(TypedDict, total=False):
-    """Keyword options of `read_matrix` and `read_vector`. None, the default, means "detect".
+    """Keyword options of the functions that read files. None, the default, means "detect".
 
     Attributes
     ----------
@@ -39,7 +39,7 @@ class ReadOptions(TypedDict, total=False):
     header, index : bool
         Whether the first row holds column names, and the first column row labels.
     drop_incomplete : bool
-        Whether to leave out the rows of a table that have a missing cell.
+        Whether to leave out the rows that have a missing cell.
     one_hot : str or sequence
         Columns of a table, listed as for `columns`, to replace with an indicator for each level.
     """
@@ -66,7 +66,7 @@ class Request:
     With `tasks`, a vector or b has that many columns. `name` is the variable to look for first.
     A `fitted` vector holds a solver's coefficients, and a `labelled` b may hold text. The names of
     the rows are collected only if the result is to be `matched` by them. A `lone` array may have
-    any number of axes, and NaN for its unknown entries.
+    any number of axes, and NaN for its unknown entries. The `role` is the prefix of its flags.
     """
 
     path: Path
@@ -81,6 +81,7 @@ class Request:
     labelled: bool = False
     matched: bool = True
     lone: bool = False
+    role: str = ""
     sheet: str | int | None = None
     columns: Selection | None = None
     drop: Selection | None = None
@@ -95,7 +96,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f'decimal (--decimal) must be "." or ",", got {self.decimal!r}')
+            raise InputError(self.option("decimal"), f' takes "." or ",", not {self.decimal!r}')
         if self.delimiter is not None and len(str(self.delimiter)) != 1:
             word = as_choice(self.delimiter, "delimiter", _DELIMITERS)
             object.__setattr__(self, "delimiter", _DELIMITERS[word])
@@ -114,11 +115,21 @@ class Request:
         """Whether the file holds a vector, or one for each task, and so no predictors."""
         return self.name not in ("A", "D")
 
-    def warn(self, message: str) -> None:
-        """Tell the user of a decision made on their behalf."""
-        logging.getLogger("feasible_bpdn").warning("%s: %s", self.path, message)
+    def option(self, name: str, value: object = None) -> Option:
+        """Return an option for this file, to be named in a message."""
+        return Option(name, value, self.role)
 
-    def doubt(self, place: str, role: str, option: str) -> None:
+    def dropping(self, column: int | str) -> Option:
+        """Return the option that leaves out this column too."""
+        given = [] if self.drop is None else self.drop
+        items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        return self.option("drop", ",".join(map(str, [*items, column])) if items else column)
+
+    def warn(self, *parts: str | Option) -> None:
+        """Tell the user of a decision made on their behalf."""
+        logging.getLogger("feasible_bpdn").warning("%s: %s", self.path, "".join(map(str, parts)))
+
+    def doubt(self, place: str, role: str, option: Option) -> None:
         """Point out something that was read as data, and may be none."""
         self.warn(f"read {place} as data, though it looks like {role}; if it is one, pass {option}")
 
@@ -129,23 +140,8 @@ class Request:
     def ignore(self, *options: str) -> None:
         """Report those of `options` that were given, though this kind of file has no such thing."""
         for name in options:
-            if getattr(self, name) is not None:
-                flag = name.replace("_", "-")
-                self.warn(f"ignored {name} (--{flag}), which does not apply to this kind of file")
-
-    def dropping(self, column: int | str) -> str:
-        """Return the option that leaves out this column too."""
-        given = [] if self.drop is None else self.drop
-        items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-        return advice("drop", ",".join(map(str, [*items, column])) if items else column)
-
-
-def advice(option: str, value: str | int) -> str:
-    """Return an option as it is written in Python and on the command line."""
-    if isinstance(value, bool):
-        return f"{option}={value} (--{'' if value else 'no-'}{option})"
-    python = f'"{value}"' if isinstance(value, str) else value
-    return f"{option}={python} (--{option.replace('_', '-')} {shlex.quote(str(value))})"
+            if (value := getattr(self, name)) is not None:
+                self.warn(f"ignored {self.option(name, value)}, which is not for this kind of file")
 
 
 def places(unit: str, numbers: Sequence[int], most: int = 20) -> str:

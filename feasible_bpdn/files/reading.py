@@ -1,6 +1,6 @@
 """Reading one matrix or one vector from any supported file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -54,7 +54,8 @@ def read_matrix(
 
     - Brackets: a matrix that was printed with ``...`` in place of some entries is refused.
     - Parquet and Feather: an index that pandas stored names the rows.
-    - Excel: cells with errors, and formulas that were never computed, are refused.
+    - Excel: ``#N/A`` is a missing cell. Other errors, and formulas that were never computed, are
+      refused.
     - Matrix Market: repeated entries of a general matrix add up, with a warning.
     - MATLAB: logical and integer arrays are read too. Before v7.3, an array may be in a struct
       array or a cell, and is then called ``s(2).A`` or ``c{1}``. After ``save -append``, the last
@@ -63,8 +64,8 @@ def read_matrix(
       with ``-binary`` or ``-hdf5`` are not; save them with ``-v7``.
     - HDF5: a dataset in a group is called ``group.name`` or ``group/name``. A group with the
       datasets ``data``, ``indices`` and ``indptr`` is a sparse matrix. Arrays are read in C order,
-      except in ``.jld2``. netCDF's ``scale_factor`` and ``_FillValue`` are not applied, and a
-      warning says so.
+      except in ``.jld2``. netCDF's scale and offset are applied. What netCDF or anndata
+      marks as missing is a missing cell.
     - PNG and TIFF: the image must be grey, opaque, and have one page. Whole numbers are divided by
       the largest that their depth allows, so that white is 1. Floats are read as they are.
     - LIBSVM: indices count from 1, unless a 0 occurs. The largest sets the number of columns.
@@ -164,11 +165,9 @@ def read_problem(
         Numbers; or strings if the column holds text, such as two classes for the logistic loss.
     """
     as_request(path, variable, options)
-    tasks = None
-    if not isinstance(target, str) and isinstance(target, Iterable):
-        tasks = len(target := list(target))
+    tasks = len(target) if isinstance(target, list | tuple) else None
     A, found = read_together(
-        path, {"b": target}, variable, tasks=tasks, labelled=tasks is None, **options
+        path, {"b": target}, variable, tasks=tasks, labelled=not tasks, **options
     )
     is_named = A.columns and isinstance(A.values, np.ndarray)
     return NamedArray.of(A.values, A.columns) if is_named else A.values, found["b"]
@@ -203,11 +202,21 @@ def read_together(
                 raise InputError(f"{role} has {size} entries but A has {k} rows; give one for each")
             with blaming(role):
                 places = order(table.rows, A.rows, k, "row", replace(request, path=Path(role)))
-            gaps = {position: f"{role}'s {gap}" for position, gap in table.gaps.items()}
-            found[role] = replace(table.with_rows(places), gaps=gaps)
+            found[role] = table.with_rows(places)
     with blaming(request.path):
         A, found = completed(A, found, request)
-    return A, {role: _cells(table, role == "b" and request.tasks) for role, table in found.items()}
+    vectors = {role: t.cells(role == "b" and request.tasks) for role, t in found.items()}
+    if "b" in vectors and vectors["b"].dtype.kind == "U":
+        vectors["b"] = _classes(vectors["b"], request)
+    return A, vectors
+
+
+def _classes(labels: np.ndarray, request: Request) -> np.ndarray:
+    """Return the labels in lower case, if that makes two classes of more."""
+    if np.unique(labels).size > 2 == np.unique(lower := np.char.lower(labels)).size:
+        request.warn("took the labels of b that differ only in their case for one class")
+        return lower
+    return labels
 
 
 def read_array(path: PathLike, **options: Any) -> Table:
@@ -220,8 +229,8 @@ def read_array(path: PathLike, **options: Any) -> Table:
             raise InputError("every entry is blank; fill some in")
         if text := table.levels.keys() & table.positions:
             drop = request.dropping(min(text))
-            raise InputError(f"column {min(text)} holds text; leave it out with {drop}")
-        return completed(replace(table, gaps={}), {}, request)[0] if table.positions else table
+            raise InputError(f"column {min(text)} holds text; leave it out with ", drop)
+        return table
 
 
 def read_vector_for(request: Request, labels: Labels = None, per: str = "column") -> Array:
@@ -230,6 +239,11 @@ def read_vector_for(request: Request, labels: Labels = None, per: str = "column"
     With several tasks the result is a dense matrix. An image or a volume becomes a vector, in C
     order.
     """
+    return read_matched(request, labels, per).cells((request.tasks or 1) > 1)
+
+
+def read_matched(request: Request, labels: Labels, per: str) -> Table:
+    """Return the same as a table, with what was found in the file."""
     table = read_entries(request)
     with blaming(request.path):
         table = completed(table, {}, request)[0]
@@ -237,7 +251,7 @@ def read_vector_for(request: Request, labels: Labels = None, per: str = "column"
             table = as_coefficients(table, labels, request)
         if request.matched:
             table = table.with_rows(order(table.rows, labels, len(table.values), per, request))
-    return _cells(table, (request.tasks or 1) > 1)
+    return table
 
 
 def vector_request(path: PathLike, variable: str | None = None, **options: Any) -> Request:
@@ -266,8 +280,10 @@ def read_entries(request: Request) -> Table:
                 )
         elif tasks == 1 and min(shape) > 1:
             raise InputError(
-                f"{found}, not a vector; "
-                "choose one column with columns= (--columns), or one row with rows= (--rows)"
+                f"{found}, not a vector; choose one column with ",
+                request.option("columns"),
+                ", or one row with ",
+                request.option("rows"),
             )
         if n == tasks:
             return replace(table, values=dense(table.values))
@@ -280,11 +296,3 @@ def as_request(path: PathLike, variable: str | None, options: ReadOptions) -> Re
     for name in options:
         as_choice(name, "option", ReadOptions.__annotations__)
     return Request(as_path(path), variable, **options)
-
-
-def _cells(table: Table, is_matrix: Any) -> np.ndarray:
-    """Return a table's numbers, or its text if it is one column of that."""
-    values = dense(table.values)
-    if len(table.positions) == 1 and (levels := table.levels.get(table.positions[0])):
-        values = np.array(levels)[values.astype(int)]
-    return values if is_matrix else values.flatten()

@@ -19,13 +19,14 @@ from feasible_bpdn.files.formats.octave import octave_variables
 from feasible_bpdn.files.formats.printed import R_SPARSE, R_VECTOR, read_r_sparse, read_r_vector
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.saved.folder import folder_variables
-from feasible_bpdn.files.signs import LAST_SYMBOL, is_sign_column, is_sign_file, read_signs
+from feasible_bpdn.files.signs import SYMBOL, is_sign_column, is_sign_file, read_signs
 from feasible_bpdn.files.streams import HEAD, open_text, read_head, read_text
 from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables.excel import read_excel
 from feasible_bpdn.files.tables.text import read_table, read_words
 
-TABLES = ("table", "sign column", "excel", "arrow")
+TEXT_TABLES = ("table", "sign column", "excel")
+TABLES = (*TEXT_TABLES, "arrow")
 
 _OCTAVE = re.compile(r"^# name: .*\n# type: ", re.MULTILINE)
 _MARKET = re.compile(r"\s*%+ ?MatrixMarket", re.IGNORECASE)
@@ -63,14 +64,16 @@ def identify(request: Request) -> str:
     if _BINARY.search(text):
         raise InputError(
             "this is neither text nor a known binary format; save it as .csv, .xlsx, .mtx, .mat, "
-            ".npy, .npz, .h5, .parquet, .png or .tif, or name its encoding= (--encoding)"
+            ".npy, .npz, .h5, .parquet, .png or .tif, or pass ",
+            request.option("encoding"),
         )
     if _MARKET.match(text):
         return "market"
     if ".mtx" in map(str.lower, path.suffixes) and not request.delimiter:
         raise InputError(  # as a table, its triplets would pass for a matrix with three columns
             "line 1 must read like '%%MatrixMarket matrix coordinate real general'; "
-            "if this is a plain table, name its delimiter= (--delimiter)"
+            "if this is a plain table, pass ",
+            request.option("delimiter"),
         )
     if _OCTAVE.search(text):
         return "octave"
@@ -135,7 +138,7 @@ def read_content(kind: str, request: Request) -> Any:
 
 def _read_sign_column(stream: TextIO, request: Request) -> Table:
     request.warn("read as a sign pattern, whose nonzeros are ±1")
-    return read_table(io.StringIO(LAST_SYMBOL.sub(r"\g<1>1", read_text(stream))), request)
+    return read_table(io.StringIO(SYMBOL.sub(r"\g<1>1", read_text(stream))), request)
 
 
 def _read_text_table(stream: TextIO, request: Request) -> Table:

@@ -4,26 +4,75 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import Request, Selection
+from feasible_bpdn.errors import AS_FLAGS, InputError, Option
+from feasible_bpdn.files.options import Request, Selection, Words
 
 Names: TypeAlias = Sequence[tuple[str, int]]
 
 
 class Chosen(NamedTuple):
-    """The columns of the matrix, those to be read beside it, and those that `one_hot` lists."""
+    """The columns of the matrix, those beside it, those in `one_hot`, and those that name rows."""
 
     keep: list[int]
     beside: list[int]
     factors: list[int]
+    naming: list[int]
 
     @property
     def read(self) -> list[int]:
-        """All that are read, in order."""
+        """All that are read as data, in order."""
         return self.keep + self.beside
 
 
-def naming_column(
+def choose_columns(
+    request: Request,
+    span: range,
+    names: Names = (),
+    index: Sequence[int] = (),
+    is_text: Callable[[int], bool] = lambda _: False,
+) -> Chosen:
+    """Return the chosen columns, from 0. Those of the `index` are read only if asked for."""
+
+    def listed(selection: Selection | None, role: str | None = None) -> list[int]:
+        try:
+            return [] if selection is None else resolve(selection, span, names)
+        except InputError as error:
+            error.argument = role
+            raise
+
+    keep = [j for j in span if j not in index]
+    naming = _naming_column(request, keep, names, is_text)
+    keep = [j for j in keep if j not in naming]
+    if request.columns is not None:
+        keep = listed(request.columns)
+    elif request.fitted and {"term", "estimate"} <= dict(names).keys():  # as broom's tidy writes
+        keep = listed("estimate")
+    beside = []
+    for role, selection in request.beside.items():
+        if len(found := listed(selection, role)) != request.width(role):
+            tasks: Words = (", or pass ", Option("tasks", len(found)))  # in Python, a list says it
+            raise InputError(
+                f"{role} is {selection!r}, which makes {len(found)} of the columns; "
+                f"name {request.width(role)}",
+                *tasks * (role == "b" and AS_FLAGS.get()),
+            )
+        beside += found
+    dropped = {*beside, *listed(request.drop)}
+    keep = [column for column in keep if column not in dropped]
+    if not keep:
+        raise InputError("no column is left; choose more columns, or drop fewer")
+    factors = listed(request.one_hot)
+    if stray := set(factors) - set(keep):
+        fault = f"column {min(stray) + 1} is not in the matrix; leave it out of "
+        raise InputError(fault, request.option("one_hot"))
+    unread = [j for j in (*naming, *index) if j not in keep and j not in beside]
+    for j in unread:
+        undo = f"; if it is data, pass {request.option('index', False)}" * (not request.index)
+        request.warn(f"read column {j + 1} as an index, which names the rows{undo}")
+    return Chosen(keep, beside, factors, unread)
+
+
+def _naming_column(
     request: Request, others: Sequence[int], names: Names, is_text: Callable[[int], bool]
 ) -> list[int]:
     """Return the one of the `others`, which are no index, that names a vector's entries, if any.
@@ -38,39 +87,9 @@ def naming_column(
     return [j for j in others[: 1 + is_pair] if is_text(j)][:1]
 
 
-def choose_columns(
-    request: Request, span: range, names: Names = (), index: Sequence[int] = ()
-) -> Chosen:
-    """Return the chosen columns, from 0. Those of the `index` are read only if asked for."""
-
-    def listed(selection: Selection | None) -> list[int]:
-        return [] if selection is None else resolve(selection, span, names)
-
-    keep = [j for j in span if j not in index]
-    if request.columns is not None:
-        keep = listed(request.columns)
-    elif request.fitted and {"term", "estimate"} <= dict(names).keys():  # as broom's tidy writes
-        keep = listed("estimate")
-    beside = []
-    for role, selection in request.beside.items():
-        if len(found := listed(selection)) != request.width(role):
-            wanted = f"{request.tasks}, with commas," if request.width(role) > 1 else "one"
-            raise InputError(
-                f"{role} is {selection!r}, which makes {len(found)} of the columns; name {wanted}"
-                + f" or pass --tasks {len(found)}" * (role == "b")
-            )
-        beside += found
-    dropped = {*beside, *listed(request.drop)}
-    keep = [column for column in keep if column not in dropped]
-    if not keep:
-        raise InputError("no column is left; change columns, drop or index (--columns, --drop)")
-    factors = listed(request.one_hot)
-    if stray := set(factors) - set(keep):
-        raise InputError(
-            f"one_hot (--one-hot) lists column {min(stray) + 1}, which is not in the matrix; "
-            "list only columns that are kept as predictors"
-        )
-    return Chosen(keep, beside, factors)
+def are_positions(selection: object) -> bool:
+    """Tell whether a selection is a text that lists only positions and ranges."""
+    return isinstance(selection, str) and bool(re.fullmatch(r"\s*\d[-\d\s,:]*", selection))
 
 
 def resolve(
@@ -96,11 +115,11 @@ def _find(item: str, span: range, names: Names, unit: str) -> Iterable[int]:
             )
         return range(first - 1, last)
     found = {place for name, place in names if name == item} or {
-        place for name, place in names if name.casefold() == item.casefold()
+        place for name, place in names if name.casefold().split() == item.casefold().split()
     }
     if len(found) == 1:
         return found
-    known = ", ".join(name for name, _ in names[:30]) or "none were found"
+    known = ", ".join(" ".join(name.split()) for name, _ in names[:30]) or "none were found"
     raise InputError(
         f"{f'several {unit}s are' if found else f'no {unit} is'} named {item!r} (names: {known}); "
         "pass a name that occurs once, or a position counted from 1"

@@ -10,6 +10,7 @@ from feasible_bpdn.base.arguments import Array, as_count
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request, places
 from feasible_bpdn.files.streams import HEAD, read_text
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables.grammar import is_comment, is_number
 
 _SYMBOLS = re.compile(r"[-+0]+|[-+0]([\s,;]+[-+0])+")
@@ -20,8 +21,9 @@ _INLINE = re.compile(
     r"base\d*:.*|[-+0\s,;]+|(?=.*[-+,;\s])[-+]?\d[\d.]*[-+]?([\s,;]+[-+]?\d[\d.]*[-+]?)*",
     re.IGNORECASE | re.DOTALL,
 )
-_ENTRY = re.compile(r'([\w"][^,;\t]*[,;\t ] *)?"?[-+0]"?[,;]*')  # a symbol, perhaps after its name
-LAST_SYMBOL = re.compile(r'(?m)(?<![^\s,;"])([-+])(?="?[ \t,;]*$)')
+# A symbol, perhaps after or before its name.
+_ENTRY = re.compile(r'([\w"][^,;\t]*[,;\t ] *)?"?[-+0]"?|"?[-+0]"?[,;\t] *"?[^\W\d][^,;\t]*')
+SYMBOL = re.compile(r'(?m)(?<![^\s,;"])([-+])(?="?[ \t]*([,;\t]|$))')
 _SYNTAX = (
     "write one symbol per column, as in +0-0 or 1,0,-1,0, or signed indices after their base, "
     "as in base1:+1,-3 or base0:+0,-2"
@@ -82,26 +84,29 @@ def is_sign_file(start: str) -> bool:
 
 
 def is_sign_column(start: str) -> bool:
-    """Tell whether a file that starts so has rows that end in a symbol, below any header."""
-    lines = filter(None, map(str.strip, _without_comments(start)[0].split("\n")))
+    """Tell whether a file that starts so has a symbol in each row, below any header."""
+    lines = filter(None, (s.strip().rstrip(",;") for s in _without_comments(start)[0].split("\n")))
     rows = list(dropwhile(lambda line: not (is_number(line) or _ENTRY.fullmatch(line)), lines))
     whole = rows[:-1] if len(start) >= HEAD else rows
-    return bool(LAST_SYMBOL.search("\n".join(rows))) and all(map(_ENTRY.fullmatch, whole))
+    return bool(SYMBOL.search("\n".join(rows))) and all(map(_ENTRY.fullmatch, whole))
 
 
-def read_signs(stream: TextIO, request: Request) -> Array:
+def read_signs(stream: TextIO, request: Request) -> Table:
     """Return the sign pattern in a file."""
     text, comments = _without_comments(read_text(stream))
     if comments:
         request.warn(f"skipped {places('line', comments)} as a comment")
-    stated = _INDICES.fullmatch(_plain(text))
-    base = f", with A's columns counted from {stated[1]}" if stated else ""
-    request.warn(f"read as a sign pattern, whose nonzeros are ±1{base}")
-    if (listed := _listed(_plain(text))) is not None:
-        return listed
-    if request.length is None:
-        raise InputError("indices do not say how long the vector is; write one symbol per entry")
-    return parse_signs(text, request.length)
+    request.warn("read as a sign pattern, whose nonzeros are ±1")
+    if (signs := _listed(_plain(text))) is None:
+        if request.length is None:
+            raise InputError("indices do not say how long the vector is; write a symbol per entry")
+        signs = parse_signs(text, request.length)
+    return Table(signs[:, None], base=stated_base(text))
+
+
+def stated_base(text: str) -> int | None:
+    """Return the number from which a pattern's indices count, if it has indices."""
+    return int(match[1]) if (match := _INDICES.fullmatch(_plain(text))) else None
 
 
 def _without_comments(text: str) -> tuple[str, list[int]]:

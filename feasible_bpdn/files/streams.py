@@ -7,7 +7,9 @@ import io
 import lzma
 import math
 import re
-from collections.abc import Iterator, Sequence
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias
@@ -27,6 +29,7 @@ _CHUNK = 2**19  # characters read at a time, which bounds the memory that text t
 _CELL_SIZE = 200  # bytes that a cell of a long line takes while it is converted
 _CONTENT = re.compile(r"^[ \t,;]*+[^\s#%!/]", re.MULTILINE)
 
+_DAMAGE = (EOFError, OSError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first: its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,7 +46,8 @@ def blaming(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{path}: {error}") from error.__cause__
+        error.args = (f"{path}: {error}",)
+        raise
     except BPDNError:
         raise
     except MemoryError as error:
@@ -52,10 +56,14 @@ def blaming(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: the content is nested too deeply; save plain arrays") from error
     except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}; check the name and permissions") from error
-    except Exception as error:  # zipfile, zlib, SciPy, h5py and calamine share no other base
+    except _DAMAGE as error:
+        fault = f"the file is truncated or damaged ({error})"
+        raise InputError(f"{path}: {fault}; copy or save it again") from error
+    except Exception as error:
         raise InputError(
-            f"{path}: the file is truncated or damaged ({type(error).__name__}: {error}); "
-            "copy or save it again"
+            f"{path}: it could not be read ({type(error).__name__}: {error}). If its own program "
+            "opens it, the fault is ours: please report it, and save the data in another format. "
+            "If not, copy or save it again"
         ) from error
 
 
@@ -129,9 +137,9 @@ def read_chunks(stream: TextIO, start: int = 1, stop: float = math.inf) -> Itera
         first += len(lines)
 
 
-def read_lines(stream: TextIO) -> Iterator[tuple[int, str]]:
+def numbered(chunks: Iterable[Chunk]) -> Iterator[tuple[int, str]]:
     """Yield each line with its number."""
-    for numbers, lines in read_chunks(stream):
+    for numbers, lines in chunks:
         yield from zip(numbers, lines, strict=True)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from feasible_bpdn.base.labels import Labels, reordered
 from feasible_bpdn.base.spelling import no_formula
-from feasible_bpdn.files.options import Request
+from feasible_bpdn.files.options import Request, Words
+from feasible_bpdn.linear.matrix import dense
 
 INTERCEPT = "(Intercept)"
 _INTERCEPTS = (INTERCEPT, "Intercept", "intercept", "const", "_cons")  # R, statsmodels, Stata
@@ -17,6 +18,8 @@ _INTERCEPTS = (INTERCEPT, "Intercept", "intercept", "const", "_cons")  # R, stat
 
 class NumberedGroups(dict[Hashable, list[int]]):
     """The columns of groups that have no labels. The keys only count them, from 0."""
+
+    base: int | None = None  # the number from which the file counts A's columns
 
 
 @dataclass(frozen=True)
@@ -29,23 +32,32 @@ class Table:
         A missing cell is NaN, and a cell of text is its place in the column's `levels`.
     rows, columns : tuple or None
         The names.
-    positions : tuple of int
-        Where each column stands in the file, from 1. Empty for a format that holds plain arrays.
+    positions, lines : sequence of int
+        Where each column and each row stands in the file, from 1. By default they count up.
     levels : dict
         The distinct cells of each column of text, by position.
     gaps : dict
-        Where each incomplete column first lacks a cell, in words, by position.
+        Where each incomplete column of a text first lacks a cell, in words, by position.
     factors : dict
         The names of the columns that `one_hot` lists, by position.
+    base : int or None
+        The number from which the file counts A's columns, if it numbers them.
     """
 
     values: Any
     rows: Labels = None
     columns: Labels = None
-    positions: tuple[int, ...] = ()
+    positions: Sequence[int] = ()
+    lines: Any = None
     levels: Mapping[int, Sequence[str]] = field(default_factory=dict)
-    gaps: Mapping[int, str] = field(default_factory=dict)
+    gaps: Mapping[int, Words] = field(default_factory=dict)
     factors: Mapping[int, str] = field(default_factory=dict)
+    base: int | None = None
+
+    def __post_init__(self) -> None:
+        k, n, *_ = (0, 0) if self.values is None else self.values.shape
+        object.__setattr__(self, "positions", self.positions or range(1, n + 1))
+        object.__setattr__(self, "lines", range(1, k + 1) if self.lines is None else self.lines)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,9 +68,17 @@ class Table:
         """Return what to call a column."""
         return str(self.columns[j]) if self.columns else f"column {self.positions[j]}"
 
+    def cells(self, as_matrix: Any) -> np.ndarray:
+        """Return the numbers, or the text if it is one column of that, as a matrix or a vector."""
+        values = dense(self.values)
+        if len(self.positions) == 1 and (levels := self.levels.get(self.positions[0])):
+            values = np.array(levels)[values.astype(int)]
+        return values if as_matrix else values.flatten()
+
     def with_rows(self, places: Any) -> "Table":
         """Return these rows, counted from 0."""
-        return replace(self, values=self.values[places], rows=_pick(self.rows, places))
+        lines = np.asarray(self.lines)[places]
+        return replace(self, values=self.values[places], rows=_pick(self.rows, places), lines=lines)
 
     def with_columns(self, places: Sequence[int]) -> "Table":
         """Return these columns, counted from 0."""
@@ -68,6 +88,11 @@ class Table:
         return replace(
             self, values=values, columns=_pick(self.columns, places), positions=positions
         )
+
+    def with_factors(self, columns: Sequence[int]) -> "Table":
+        """Return the table with these columns of the file, counted from 0, marked as categories."""
+        names = {j + 1: self.name(self.positions.index(j + 1)) for j in columns}
+        return replace(self, factors=names)
 
     def by_factor(self) -> dict[Hashable, list[int]]:
         """Return the columns, from 0, that each column of the file has become."""
@@ -114,7 +139,9 @@ def as_coefficients(table: Table, labels: Labels, request: Request) -> Table:
             f"took 0 for {len(absent)} of A's columns that it lacks, such as {absent[0]!r}"
         )
         zeros = np.zeros((len(absent), table.values.shape[1]))
-        return replace(table, values=np.vstack([table.values, zeros]), rows=own + absent)
+        return replace(
+            table, values=np.vstack([table.values, zeros]), rows=own + absent, lines=None
+        )
     return table
 
 
@@ -133,4 +160,4 @@ def _comparable(names: Labels) -> Labels:
 
 
 def _pick(names: Any, places: Any) -> Any:
-    return names and tuple(names[place] for place in places)
+    return names and tuple(map(names.__getitem__, places))

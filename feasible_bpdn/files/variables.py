@@ -20,13 +20,15 @@ _WORKING_VECTORS = 16  # as long as A's sides, which any work on A needs however
 class Variable(NamedTuple):
     """An array whose shape is known before it is read. Text has the shape ().
 
-    The `main` one is what the file's own layout marks as its matrix.
+    The `main` one is what the file's own layout marks as its matrix. An `axis` only labels
+    the entries of another vector.
     """
 
     shape: tuple[int, ...]
     read: Callable[[], Any]
     fault: str = ""
     main: bool = False
+    axis: bool = False
 
     @classmethod
     def holding(cls, value: Any) -> "Variable":
@@ -63,8 +65,8 @@ def choose_variable(variables: Variables, request: Request) -> str:
         (request.name, 1, "vector") if request.vector else (request.name, 2, "matrix")
     )
     found = named(variables, request.variable or usual)
-    if request.variable is None and not found:
-        found = [name for name, variable in variables.items() if variable.rank == rank]
+    if request.variable is None and all(variables[name].axis for name in found):
+        found = [name for name, one in variables.items() if one.rank == rank and not one.axis]
         found = [name for name, one in variables.items() if one.shape == request.shape] or found
         found = [name for name, one in variables.items() if one.main and rank == 2] or found
         if not found and len(variables) == 1:
@@ -78,8 +80,9 @@ def choose_variable(variables: Variables, request: Request) -> str:
     else:
         fault = f"no variable is named {request.variable!r}" if request.variable else f"no {kind}"
     raise InputError(
-        f"{fault}; choose with variable= (--variable) from: "
-        + listing({name: variables[name] for name in found} or variables)
+        f"{fault}; choose with ",
+        request.option("variable"),
+        f" from: {listing({name: variables[name] for name in found} or variables)}",
     )
 
 
@@ -125,7 +128,10 @@ def as_stored_matrix(value: Any, name: str) -> Any:
         return value
     require_room(value.shape, value.nnz)
     if hasattr(value, "check_format"):
-        value.check_format()  # SciPy's kernels would follow a damaged index out of bounds
+        try:
+            value.check_format()  # SciPy's kernels would follow a damaged index out of bounds
+        except ValueError as error:
+            raise InputError(f"{name} is damaged ({error}); save it again") from None
     A = scipy.sparse.csc_array(value)
     A.data = as_numbers(A.data, f"the list of nonzeros of {name}")
     A.sum_duplicates()

@@ -90,7 +90,7 @@ def test_a_verdict(arguments, numbers):
         ("solve tall.csv 2 --lam 1 --loss poisson", "-7 at row 3 (counting from 1)"),
         ("solve tall.csv 2 --lam 1 --loss poisson --rows 2-4", "row 3 (counting from 1 in the"),
         ("solve tall.csv 2 --lam 1 --loss poisson", "or use --loss squared"),
-        ("solve tall.csv 2 --lam 1 -o A.csv", "pass --force to replace it"),
+        ("solve tall.csv 2 --lam 1 -o A.csv", "--force"),
         ("solve tall.csv 2 --lam 99 --intercept --positive", "with x ≥ 0 the intercept is 3"),
     ],
 )  # fmt: skip
@@ -106,3 +106,22 @@ def test_json_counts_from_0_whatever_the_input():
 def test_the_cross_check_is_one_table():
     fb.save(fb.solve(WIDE, [1234.567, 2345.678], 123.4567), "a.npz")
     assert printed("verify a.npz").count("LS_τ") == 1
+
+
+@pytest.mark.parametrize("count", [10**8, 10**20])
+def test_an_absurd_count(count):
+    assert "the limit is 100,000" in printed(f"solve tall.csv 1 --path --count {count}")
+
+
+def test_a_row_is_called_by_its_line():
+    Path("m.csv").write_text("Counts\na,n\n1.5,2\n,3\n2.5,-4\n")
+    line = "solve m.csv n --lam 1 --loss poisson --drop-incomplete"
+    assert "-4 at row 5 (counting from 1 in the file)" in printed(line)
+
+
+def test_another_file_is_advised_only_the_flags_that_it_has():
+    Path("D.csv").write_text("a,b,c,d\n1,NA,0,u\n0,1,-1,v\n1,1,1,u\n")
+    said = printed("certify A.csv +00 --analysis D.csv")
+    assert "--analysis-drop d" in said
+    assert "--one-hot" not in said
+    assert "--drop-incomplete" not in said

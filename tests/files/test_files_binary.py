@@ -78,7 +78,7 @@ def test_matlab_structs(mat):
 
 def test_matlab_candidates_are_listed(mat):
     path = mat(P=A, Q=A.T)
-    with pytest.raises(InputError, match=r"--variable.*P \(2×3\), Q \(3×2\)"):
+    with pytest.raises(InputError, match=r"variable=.*P \(2×3\), Q \(3×2\)"):
         read_matrix(path)
     with pytest.raises(InputError, match=r"no variable is named 'R'.*P \(2×3\)"):
         read_matrix(path, "R")

@@ -35,7 +35,7 @@ def test_pandas_default(tmp_path):
 def test_a_leading_zero_may_be_the_header_of_a_series(tmp_path, caplog):
     pd.Series([1.5, 0, -2]).to_excel(tmp_path / "x.xlsx", index=False)
     assert read_vector(tmp_path / "x.xlsx").tolist() == [0, 1.5, 0, -2]
-    assert "--header" in caplog.text
+    assert "header=True" in caplog.text
     assert read_vector(tmp_path / "x.xlsx", header=True).tolist() == [1.5, 0, -2]
 
 
@@ -48,7 +48,7 @@ def test_a_table_below_a_title_and_beside_notes(workbook, caplog):
 
 def test_choosing_a_sheet(workbook):
     path = workbook(first=[[7, 8]], second=ROWS)
-    with pytest.raises(InputError, match=r"first, second.*--sheet"):
+    with pytest.raises(InputError, match=r"first, second.*sheet="):
         read_matrix(path)
     with pytest.raises(InputError, match="choose from first, second"):
         read_matrix(path, sheet="third")
@@ -64,9 +64,9 @@ def test_text_with_decimal_commas_among_numbers(workbook):
     ("rows", "message"),
     [
         ([[1, 2], [None, 4]], "row 2, column 1 is empty"),
-        ([[1, 2], ["#DIV/0!", "#DIV/0!"], [3, 4]], "row 2, column 1 holds '#ERROR!'"),
-        ([[1, 2, "#N/A"], [3, 4, "#N/A"]], "row 1, column 3 holds '#ERROR!'"),
-        ([[1, 2], ["=A1*2", "=B1*2"]], "row 2, column 1 holds '#UNCOMPUTED!'"),
+        ([[1, 2], ["#DIV/0!", "#DIV/0!"], [3, 4]], "row 2, column 1 holds '#DIV/0!'"),
+        ([[1, 2, "#N/A"], [3, 4, "#N/A"]], "row 1, column 3 holds '#N/A'.*incomplete"),
+        ([[1, 2], ["=A1*2", "=B1*2"]], "row 2, column 1 holds a formula that was never computed"),
         ([[1, 2], [3, datetime.date(2020, 1, 5)]], "row 2, column 2 holds '2020-01-05"),
     ],
 )

@@ -11,7 +11,7 @@ GROUPS = [[0, 2], [1, 3, 4]]
 
 
 def read(tmp_path, text, **options):
-    (tmp_path / "g").write_text(text)
+    (tmp_path / "g").write_text(text, encoding="utf-8")
     return list(read_groups(tmp_path / "g", 5, NAMES, **options).values())
 
 
@@ -25,6 +25,7 @@ def read(tmp_path, text, **options):
         "[1, 2, 1, 2, 2]",
         "who is\nwhat for\nwho is\nwhat for\nwhat for\n",
         "a b a b b",
+        "\u00e9\nv\ne\u0301\nv\nv\n",
         "column,group\ne,10\nd,10\nc,9\nb,10\na,9\n",
         "My groups\n\ncolumn,group\na,u\nb,v\nc,u\nd,v\ne,v\n",
         "a,c\nb,d,e\n",

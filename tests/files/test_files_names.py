@@ -43,7 +43,7 @@ def file(tmp_path):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_missing_cells_and_text_in_every_format(tmp_path, kind):
     WRITERS[kind](path := tmp_path / f"a.{kind}")
-    with pytest.raises(fb.InputError, match=r"2 of 5 rows.*--drop-incomplete.*--one-hot site\)"):
+    with pytest.raises(fb.InputError, match=r"2 of 5 rows.*drop_incomplete=True.*one_hot=.site"):
         files.read_together(path, {"b": "y"})
     A, beside = files.read_together(path, {"b": "y"}, drop_incomplete=True, one_hot="site,ward")
     assert A.columns == ("dose", "site=north", "site=south, far", "ward=2", "ward=10")
@@ -80,8 +80,8 @@ def test_levels(file):
 @pytest.mark.parametrize("name", ["id", "patient_ID", "userId"])
 def test_an_identifier_is_pointed_out(file, caplog, name):
     fb.read_matrix(file(f"paid,{name}\n3,1001\n1,1005\n2,1002\n"))
-    assert "--drop 2" in caplog.text
-    assert "--drop 1" not in caplog.text
+    assert "drop=2" in caplog.text
+    assert "drop=1" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -99,6 +99,7 @@ def test_an_identifier_is_pointed_out(file, caplog, name):
         "[1]  1 -1\n[3]  0\n",
         "sign\n+\n-\n0\n",
         "name,sign\nb,-\na,+\nc,0\n",
+        "sign,name\n-,b\n+,a\n0,c\n,\n",
         ",0\n0,1.0\n1,-1.0\n2,0.0\n",
     ],
 )
@@ -178,14 +179,6 @@ def test_a_sparse_group_of_hdf5(tmp_path, kind):
     else:
         with pytest.raises(fb.InputError, match="rows or columns"):
             fb.read_matrix(path)
-
-
-def test_packed_netcdf_is_pointed_out(tmp_path, caplog):
-    with h5py.File(tmp_path / "a.nc", "w") as out:
-        out["A"] = np.array([[1, -99], [2, 3]], np.int16)
-        out["A"].attrs.update(scale_factor=[0.1], _FillValue=[-99])
-    fb.read_matrix(tmp_path / "a.nc")
-    assert "scale_factor and _FillValue" in caplog.text
 
 
 def test_a_sparse_logical_matrix_that_octave_marks_as_dense(tmp_path):

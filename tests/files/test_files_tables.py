@@ -123,8 +123,8 @@ def test_true_and_false(tmp_path, index):
         ("1.5,2\n3,4\n\nSource: us\n", "skipped line 4 as a note"),
         (",1.5,2,\n,3,4,\n", "skipped columns 1, 4 as empty"),
         (",a\np,1.5\n#q,3\n", "read line 3 as data"),
-        (",a,b,Total\np,1,2,3\nq,4,5,9\n", "--drop 4"),
-        ("1.5,2\n3,4\n1,1\n5.5,7\n", "--rows 1-3"),
+        (",a,b,Total\np,1,2,3\nq,4,5,9\n", "drop=4"),
+        ("1.5,2\n3,4\n1,1\n5.5,7\n", 'rows="1-3"'),
         ("1,234.5\n2,500.25\n", "thousands separator"),
     ],
 )
@@ -154,7 +154,7 @@ def test_rows_pick_one_of_two_tables(file):
 def test_thousands_in_a_vector_are_named(file, content):
     with pytest.raises(InputError, match="thousands separator") as error:
         read_vector(file(content))
-    assert "--columns" not in str(error.value)
+    assert "columns=" not in str(error.value)
 
 
 def test_rs_row_names_after_rows_were_removed(file):
@@ -187,9 +187,9 @@ def test_numeric_names_above_an_index(file):
         ("-,-\n4,5\n", "line 1, column 1"),
         ("1,2\n#N/A,5\n", "line 2, column 1 holds '#N/A'"),
         ("1,2\n1e999,5\n", "line 2, column 1.*finite"),
-        ("1+2i,3\n4,5\n", "line 1, column 1.*real"),
-        ("a,b\n1,yes\n", "column b holds text, such as 'yes'.*--one-hot b.*--drop b"),
-        ("a,b\n1,2\n3,4\n5,yes\n", "line 4, column 2.*among numbers.*--drop 2"),
+        ("1+2i,3\n4,5\n", "line 1 holds complex numbers"),
+        ("a,b\n1,yes\n", "column b holds text, such as 'yes'.*one_hot=.b.*drop=.b"),
+        ("a,b\n1,2\n3,4\n5,yes\n", "line 4, column 2.*among numbers.*drop=2"),
         ("1.0 + 2.0i  3.0 - 1.0i\n0.0 + 1.0i  2.0 + 0.0i\n", "line 1 holds complex numbers"),
         ("1,5;2.5\n3,5;4,5\n", "line 1, column 2.*decimal mark"),
         ('1,"1,234.5"\n3,4\n', "thousands"),
@@ -215,14 +215,14 @@ def test_faults_are_located(file, content, message):
 @pytest.mark.parametrize(
     ("content", "flag", "options", "expected"),
     [
-        ("0,1,2\n3,4,5\n", "--no-header", {"header": False}, [[0, 1, 2], [3, 4, 5]]),
-        ("0,1,2\n3,4,5\n", "--header", {"header": True}, [[3, 4, 5]]),
-        ("400nm,5\n3,4\n", "--header", {"header": True}, [[3, 4]]),
-        ("1,234;5\n6;7\n", "--decimal", {"decimal": ","}, [[1.234, 5], [6, 7]]),
-        ("1.234;5\n6;7\n", "--decimal", {"decimal": "."}, [[1.234, 5], [6, 7]]),
-        ("a b\n1 5 6\n3 7 8\n", "--index", {"index": True}, [[5, 6], [7, 8]]),
-        ("a b\n1 5 6\n3 7 8\n", "--no-index", {"index": False}, [[1, 5, 6], [3, 7, 8]]),
-        ("1.5\t\t2\n3\t4\n", "--delimiter", {"delimiter": "space"}, [[1.5, 2], [3, 4]]),
+        ("0,1,2\n3,4,5\n", "header=False", {"header": False}, [[0, 1, 2], [3, 4, 5]]),
+        ("0,1,2\n3,4,5\n", "header=True", {"header": True}, [[3, 4, 5]]),
+        ("400nm,5\n3,4\n", "header=True", {"header": True}, [[3, 4]]),
+        ("1,234;5\n6;7\n", "decimal=", {"decimal": ","}, [[1.234, 5], [6, 7]]),
+        ("1.234;5\n6;7\n", "decimal=", {"decimal": "."}, [[1.234, 5], [6, 7]]),
+        ("a b\n1 5 6\n3 7 8\n", "index=True", {"index": True}, [[5, 6], [7, 8]]),
+        ("a b\n1 5 6\n3 7 8\n", "index=False", {"index": False}, [[1, 5, 6], [3, 7, 8]]),
+        ("1.5\t\t2\n3\t4\n", "delimiter=", {"delimiter": "space"}, [[1.5, 2], [3, 4]]),
     ],
 )
 def test_the_option_that_a_refusal_names_settles_it(file, content, flag, options, expected):
@@ -241,23 +241,23 @@ def test_vectors(file, content):
 
 def test_one_comma_on_every_line(file, caplog):
     path = file("1,5\n2,25\n")
-    with pytest.raises(InputError, match="--decimal"):
+    with pytest.raises(InputError, match="decimal="):
         read_vector(path)
     assert read_vector(path, decimal=",").tolist() == [1.5, 2.25]
     assert read_matrix(path).tolist() == [[1, 5], [2, 25]]
-    assert "--decimal" in caplog.text
+    assert "decimal=" in caplog.text
 
 
 def test_a_matrix_is_no_vector(file):
-    with pytest.raises(InputError, match=r"2×3 matrix.*--columns"):
+    with pytest.raises(InputError, match=r"2×3 matrix.*columns="):
         read_vector(file(CLEAN))
 
 
 @pytest.mark.parametrize(
     ("content", "flag"),
     [
-        ("id,a\n1,.5\n2,.5\n3,.5\n", "--drop 1"),
-        (",Unnamed: 0,a\n0,7,.5\n1,3,.5\n2,9,.5\n", "--drop 2"),
+        ("id,a\n1,.5\n2,.5\n3,.5\n", "drop=1"),
+        (",Unnamed: 0,a\n0,7,.5\n1,3,.5\n2,9,.5\n", "drop=2"),
     ],
 )
 def test_a_column_that_may_be_an_index_is_kept_and_pointed_out(file, caplog, content, flag):
@@ -302,7 +302,7 @@ def test_names_in_a_code_page(file):
         ({"columns": "d"}, "names: a, b, c, ok"),
         ({"columns": 0}, "from 1 to 5"),
         ({"drop": "2-5"}, "no column is left"),
-        ({"decimal": ";"}, "--decimal"),
+        ({"decimal": ";"}, "decimal="),
         ({"delimiter": "tabs"}, "did you mean 'tab'"),
         ({"encoding": "klingon"}, "unknown encoding"),
         ({"header": 0}, "True, False or None"),

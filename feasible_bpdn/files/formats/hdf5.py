@@ -1,4 +1,4 @@
-"""HDF5 files: plain ones, anndata's, MATLAB's version 7.3 and Julia's .jld2."""
+"""HDF5 files: plain ones, netCDF's, anndata's, MATLAB's version 7.3 and Julia's .jld2."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -11,11 +11,18 @@ from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
 from feasible_bpdn.files.streams import read_head
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.variables import DEEPEST, TOO_DEEP, Variable, Variables, require_room
 
 _BY_COLUMNS = (b"MATLAB", b"HDF5-based Julia", b"Julia data file")  # these store Aᵀ
 _COMPLEX = (("real", "imag"), ("re", "im"), ("r", "i"))
 _COMPRESSED = ("data", "indices", "indptr")  # the datasets of a sparse group
+# anndata's columns that are groups, each with the dataset that has an entry for each row.
+_COLUMNS = {"nullable-integer": "values", "nullable-boolean": "values", "categorical": "codes"}
+_PLACEHOLDER = "not a netCDF variable"  # in the name of a dimension that has no coordinates
+# What netCDF stores for a missing cell, unless the variable has a _FillValue.
+_FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": 1 - 2**15, "i4": 1 - 2**31}
+_FILLS |= {"i8": 2 - 2**63, "u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
 # Attributes of programs that spread one value over several datasets.
 _PRIVATE_LAYOUTS = {
     "OCTAVE_NEW_FORMAT": "Octave's own HDF5 layout is not read; save it with 'save -v7'",
@@ -44,14 +51,18 @@ def hdf5_variables(request: Request) -> Variables:
                 if isinstance(node, h5py.Dataset) or "MATLAB_sparse" in node.attrs:
                     if _is_text(node):
                         yield name, Variable((), read)
-                    elif _is_numeric(node):
+                    elif _is_numeric(node) and _PLACEHOLDER not in _attribute(node, "NAME"):
                         main = name == "X" and "obs" in group  # as anndata writes
-                        yield name, Variable(_shape(node, transposed), read, main=main)
+                        users = (node.file[one[0]] for one in node.attrs.get("REFERENCE_LIST", ()))
+                        axis = any(user.ndim == 1 for user in users)
+                        yield name, Variable(_shape(node, transposed), read, "", main, axis)
                 elif isinstance(node, h5py.Group) and all(part in node for part in _COMPRESSED):
                     yield name, Variable(_shape(node, transposed), read, main=not depth)
                 elif depth == DEEPEST:
                     raise RecursionError(TOO_DEEP)
                 elif isinstance(node, h5py.Group) and node.id not in seen:
+                    if part := _COLUMNS.get(_attribute(node, "encoding-type")):
+                        yield name, Variable(node[part].shape, read)
                     yield from walk(node, depth + 1)
             except InputError:
                 raise
@@ -100,14 +111,15 @@ def _shape(node: Any, transposed: bool) -> tuple[int, ...]:
 def _read(request: Request, key: str, transposed: bool) -> Any:
     with import_extra("h5py", "files").File(request.path, "r") as file:
         node = file[key]
+        if _attribute(node, "encoding-type") in _COLUMNS:
+            return _column(node)
         shape = _shape(node, transposed)
         if hasattr(node, "dtype"):
             require_room(shape, None, node.dtype.itemsize)
             if _is_text(node):
                 is_matlab = "MATLAB_class" in node.attrs
                 return "".join(map(chr, node[()].flat)) if is_matlab else node.asstr()[()]
-            values = _values(node) if all(shape) else np.empty(shape)
-            _warn_of_packing(node, values, request)
+            values = _unpacked(node) if all(shape) else np.empty(shape)
             return values.T if transposed else values
         if "MATLAB_sparse" not in node.attrs:
             return _compressed(node, shape)
@@ -134,16 +146,32 @@ def _compressed(group: Any, shape: tuple[int, ...]) -> Any:
     return getattr(scipy.sparse, f"{stated or fitting[0]}_array")(parts, shape=shape)
 
 
-def _warn_of_packing(dataset: Any, values: Any, request: Request) -> None:
-    """Point out the attributes by which netCDF gives the stored numbers another meaning."""
-    marks = dataset.attrs
-    found = [name for name in ("scale_factor", "add_offset") if name in marks]
-    found += [n for n in ("_FillValue", "missing_value") if n in marks and marks[n] in values]
-    if found:
-        request.warn(
-            f"read {dataset.name} as it is stored, without applying its {' and '.join(found)}; "
-            "to apply netCDF's attributes, open the file with xarray and save the array as .npy"
-        )
+def _unpacked(dataset: Any) -> Any:
+    """Return what the stored numbers mean to netCDF and anndata, with NaN for a missing one."""
+    values, marks, parent = _values(dataset), dataset.attrs, dataset.parent
+    is_netcdf = "_Netcdf4Coordinates" in marks or "_NCProperties" in dataset.file.attrs
+    default = _FILLS.get(values.dtype.str[1:], ()) if is_netcdf else ()
+    missing = np.zeros(values.shape, bool)
+    for fill in (
+        *np.ravel(marks.get("_FillValue", default)),
+        *np.ravel(marks.get("missing_value", ())),
+    ):
+        missing |= values == fill
+    if (part := _COLUMNS.get(_attribute(parent, "encoding-type"))) and dataset == parent[part]:
+        missing = values < 0 if part == "codes" else parent["mask"][()]
+    if "scale_factor" in marks or "add_offset" in marks:
+        values = values.astype(float) * marks.get("scale_factor", 1) + marks.get("add_offset", 0)
+    return np.where(missing, np.nan, values) if missing.any() else values
+
+
+def _column(group: Any) -> Any:
+    """Return one of anndata's `_COLUMNS`; as a table if its categories are words."""
+    if "codes" not in group:
+        return _unpacked(group["values"])
+    if _is_numeric(categories := group["categories"]):
+        return np.append(categories[()], np.nan)[group["codes"][()]]  # −1 is a missing cell
+    codes = _unpacked(group["codes"]).astype(float)
+    return Table(codes[:, None], levels={1: list(categories.asstr()[()])})
 
 
 def _values(dataset: Any) -> Any:

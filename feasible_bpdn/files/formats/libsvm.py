@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import scipy.sparse
@@ -10,9 +10,10 @@ import scipy.sparse
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.streams import read_lines, require_room_unpacked
+from feasible_bpdn.files.streams import numbered, read_chunks, require_room_unpacked
+from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables.grammar import is_comment, to_number
-from feasible_bpdn.files.variables import Variable, Variables, require_room
+from feasible_bpdn.files.variables import Variable, Variables, as_stored_matrix, require_room
 
 LIBSVM_LINE = re.compile(
     r"^[ \t]*[-+−.,\deE]+[ \t]+(qid:\d+[ \t]+)?\d+:[^\s:]+(\s|$)", re.MULTILINE
@@ -25,7 +26,7 @@ def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     labels, values, columns, starts = array("d"), array("d"), array("q"), array("q", [0])
     require_room_unpacked(request.path, b":", 48)
     checked = 0
-    for number, line in read_lines(stream):
+    for number, line in numbered(read_chunks(stream)):
         if not line.strip() or is_comment(line):
             continue
         label, *pairs = line.partition("#")[0].split() or [line.strip()]
@@ -53,12 +54,12 @@ def libsvm_variables(stream: TextIO, request: Request) -> Variables:
     shape = len(labels), int(indices.max()) + 1 - base
     require_room(shape, len(values))
 
-    def features() -> Any:
-        skipped = (
-            "" if request.beside.get("b") in LABELS else "skipped the LIBSVM labels (variable b); "
+    def features() -> Table:
+        skipped = "skipped the LIBSVM labels (variable b); " * (
+            request.beside.get("b") not in LABELS
         )
         request.warn(f"{skipped}the features' indices count from {base}")
         parts = np.asarray(values), indices - base, np.asarray(starts)
-        return scipy.sparse.csr_array(parts, shape=shape)
+        return Table(as_stored_matrix(scipy.sparse.csr_array(parts, shape=shape), "A"), base=base)
 
     return {"A": Variable(shape, features), "b": Variable.holding(np.asarray(labels))}

@@ -11,7 +11,7 @@ import numpy as np
 from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.streams import read_chunks, read_lines
+from feasible_bpdn.files.streams import numbered, read_chunks
 from feasible_bpdn.files.tables.conversion import read_block
 from feasible_bpdn.files.variables import from_triplets, require_room
 
@@ -21,7 +21,7 @@ _MIRRORS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 def read_market(stream: TextIO, request: Request) -> Any:
     """Return an ndarray or a csc_array, shape (k, n)."""
-    lines = ((i, line.lower().split()) for i, line in read_lines(stream) if line.strip())
+    lines = ((i, line.lower().split()) for i, line in numbered(read_chunks(stream)) if line.strip())
     _, banner = next(lines)
     if len(banner) != 5:
         raise InputError("line 1 must read like '%%MatrixMarket matrix coordinate real general'")

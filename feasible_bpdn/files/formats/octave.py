@@ -15,7 +15,7 @@ import numpy as np
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.streams import open_text, read_chunks, read_lines, require_room_unpacked
+from feasible_bpdn.files.streams import numbered, open_text, read_chunks, require_room_unpacked
 from feasible_bpdn.files.tables.conversion import read_block
 from feasible_bpdn.files.variables import (
     DEEPEST,
@@ -114,7 +114,7 @@ def octave_variables(stream: TextIO, request: Request) -> Variables:
 
 
 def _sections(stream: TextIO) -> Iterator[_Section]:
-    section, lines = _Section(), read_lines(stream)
+    section, lines = _Section(), numbered(read_chunks(stream))
     for number, line in lines:
         if not line.startswith("# ") or not (match := _KEYWORD.fullmatch(line)):
             continue

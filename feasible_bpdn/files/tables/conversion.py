@@ -1,26 +1,53 @@
-"""Turning rows of text into numbers: NumPy where they are clean, cell by cell where not."""
+"""Turning rows of text into numbers: many at once by NumPy, or one by one where they need care."""
 
 import math
 import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import Request, advice
+from feasible_bpdn.files.options import Request, Words
 from feasible_bpdn.files.streams import Chunk
 from feasible_bpdn.files.tables import grammar
-from feasible_bpdn.files.tables.grammar import Row, is_number, is_value, to_number
+from feasible_bpdn.files.tables.grammar import Dialect, Row, is_number, is_value
 
 _MOST_NOTES = 10_000  # lines of text below a table
 _COMPLEX = re.compile(r"\d\s*[-+]\s*[\d.]+(e[-+]?\d+)?(i|j|im)\b")
+_MAYBE_COMMENT = re.compile(r"\r\s*[#%!/`]")
+_UNDERSCORE = re.compile(r"(?<!\w)\d[\deE]*_\d")  # which Python, alone, allows in a number
+_OTHER_MARK = str.maketrans(",.", ".,")
+
+
+class Levels(dict[str, float]):
+    """The code of each cell in a column of text: its place in `texts`, or NaN if it is missing."""
+
+    def __init__(self, missing: Collection[str]) -> None:
+        self.missing, self.texts = missing, dict[str, int]()
+
+    def __missing__(self, cell: str) -> float:
+        text, texts = unicodedata.normalize("NFC", cell.strip()), self.texts
+        self[cell] = math.nan if text in self.missing else texts.setdefault(text, len(texts))
+        return self[cell]
+
+
+class _Numbers(dict[str, float]):
+    """The number in each cell. Looking one up runs no Python code, and so is quick."""
+
+    __missing__ = staticmethod(float)
+
+
+_NUMBERS = _Numbers(grammar.TRUTHS | dict.fromkeys(grammar.MISSING_NUMBERS - {"."}, math.nan))
 
 
 @dataclass
@@ -31,12 +58,12 @@ class Body:
     ----------
     span : range
         The columns that the table occupies, counted from 0. Cells outside must be empty.
-    keep : ndarray of int
+    keep : sequence of int
         The columns to read, in order.
     width : int
         The usual number of cells in a line, counting empty ones at its ends.
     request : Request or None
-        Given for a table that people write, which may have notes below it and takes options.
+        Given for a table that people write, which may have missing cells and notes below it.
     unit : str
         What messages call a line.
     top : int
@@ -44,15 +71,13 @@ class Body:
     labelled : bool
         Whether rows start with a label, which may look like a comment.
     levels : dict
-        For each column that is read as text, the code of each distinct cell.
-    index : int or None
-        The one of those that names the rows, where no cell counts as missing.
-    predictors : collection of int
-        The columns that a message may advise to leave out.
-    coded : collection of int
-        The columns among `levels` that hold numbers, where a mark such as "?" is a missing cell.
+        The `Levels` of each column that is read as text.
+    shares, predictors : collection of int
+        The columns of percentages, and those that a message may advise to leave out.
+    lines : array
+        The number of the line in which each row of data starts.
     gaps : dict
-        Where each column first lacks a cell, in words. In a table that people write it is NaN.
+        Where each column first lacks a cell, in words, by its position from 1.
     others : dict
         The numbers of the lines that are no plain data, by kind: "blank", "empty" (delimiters
         alone), "comment", "note", and "marked" for data that start like a comment.
@@ -61,107 +86,112 @@ class Body:
     """
 
     span: range
-    keep: Indices
+    keep: Sequence[int]
     width: int
-    delimiter: str = " "
+    dialect: Dialect = field(default_factory=Dialect)
     decimal: str = "."
     request: Request | None = None
     unit: str = "line"
     top: int = 0
     labelled: bool = False
-    levels: dict[int, dict[str, int]] = field(default_factory=dict)
-    index: int | None = None
+    levels: dict[int, Levels] = field(default_factory=dict)
+    shares: Collection[int] = ()
     predictors: Collection[int] = ()
-    coded: Collection[int] = ()
-    gaps: dict[int, str] = field(default_factory=dict)
-    others: dict[str, array] = field(default_factory=lambda: defaultdict(lambda: array("q")))
+    lines: array = field(default_factory=partial(array, "q"))
+    gaps: dict[int, Words] = field(default_factory=dict)
+    others: dict[str, array] = field(default_factory=lambda: defaultdict(partial(array, "q")))
     last: Row | None = None
     _if_more_follows: InputError | None = None  # text is a note only below the last row
-    _doubtful: list[int] = field(default_factory=list)  # incomplete rows that may be such notes
+    _rows: int = 0  # those up to the `last`; incomplete rows below it are notes
 
     def read(self, chunks: Iterable[Chunk], most: float = math.inf) -> Array:
         """Return the numbers, shape (rows, len(keep)). Stop soon after `most` rows."""
         numbers = array("d")  # grows in place, where joining blocks would double the peak
         for places, lines in chunks:
-            block = self._read_clean(lines)
-            if block is None:
-                for place, line in zip(places, lines, strict=True):
-                    numbers.extend(self._read_line(Row.of(place, line, self.delimiter)))
-            else:
+            if "" in lines:
+                self.others["blank"].extend(i for i, s in zip(places, lines, strict=True) if not s)
+                places, lines = list(compress(places, lines)), list(filter(None, lines))
+            if (block := self._read_block(places, lines)) is not None:
                 numbers.frombytes(block.tobytes())
-                if len(block) < len(lines):
-                    self.others["blank"].extend(p for i, p in enumerate(places) if not lines[i])
-                end = next(i for i in reversed(range(len(lines))) if lines[i])
-                self._accept(Row.of(places[end], lines[end][: grammar.GLANCE], self.delimiter))
-            if len(numbers) > most * len(self.keep):
+            else:
+                for place, line in zip(places, lines, strict=True):
+                    numbers.extend(self._read_line(Row.of(place, line, self.dialect)))
+            if len(self.lines) > most:
                 break
-            held = 8 * (len(numbers) + sum(map(len, self.others.values())))
-            require_memory(1.25 * held, "the table", "save it as a sparse matrix", held=held)
-        self.others["note"] = array("q", sorted([*self.others["note"], *self._doubtful]))
-        values = np.frombuffer(numbers).reshape(-1, len(self.keep))
-        return values[: len(values) - len(self._doubtful)]
+            held = 8 * (len(numbers) + len(self.lines) + sum(map(len, self.others.values())))
+            require_memory(1.25 * held, "the table", "use fewer rows or columns", held=held)
+        self.others["note"].extend(self.lines[self._rows :])
+        del self.lines[self._rows :]
+        return np.frombuffer(numbers).reshape(-1, len(self.keep))[: self._rows]
 
     def _accept(self, row: Row) -> None:
         if self._if_more_follows:
             raise self._if_more_follows
-        self.last = row
-        self._doubtful.clear()
+        self.last, self._rows = row, len(self.lines)
 
-    def _code(self, column: int, cell: str) -> float:
-        """Return the number that stands for a cell of text."""
-        cell, levels = cell.strip().strip('"').strip(), self.levels[column]
-        missing = grammar.MISSING_NUMBERS if column in self.coded else grammar.MISSING
-        if cell in missing and not (cell and column == self.index):
-            return math.nan
-        return levels.setdefault(unicodedata.normalize("NFC", cell), len(levels))
-
-    def _number(self, column: int, cell: str) -> float | None:
-        """Return what a cell holds: NaN if it is missing, and None if it is faulty."""
+    def _number(self, column: int, cell: str) -> float:
+        """Return what a cell holds: NaN if it is missing, and inf if it is faulty."""
         if column in self.levels:
-            return self._code(column, cell or "(blank)" * (column == self.index))
+            return self.levels[column][cell]
         if self.request and cell in grammar.MISSING_NUMBERS:
             return math.nan
-        return to_number(cell, self.decimal)
+        convert = grammar.to_share if column in self.shares else grammar.to_number
+        return math.inf if (number := convert(cell, self.decimal)) is None else number
 
-    def _read_clean(self, lines: list[str]) -> Array | None:
+    def _read_block(self, places: Sequence[int], lines: list[str]) -> Array | None:
         """Return what `_read_line` would, or None if the lines need its care."""
-        text = "".join(lines)
-        if not text.strip() or any(mark in text for mark in "#%!/`"):  # perhaps a comment
+        if (block := self._by_numpy(lines)) is None or np.isinf(block).any():
             return None
-        if self.delimiter == " " and not text.isascii():  # NumPy splits at no-break spaces too
-            return None
-        if self.decimal == ",":
-            if "." in text or self.delimiter == ",":
+        last = Row.of(places[-1], lines[-1][: grammar.GLANCE], self.dialect)
+        if (missing := np.isnan(block)).any():
+            incomplete = (lines[i] for i in np.flatnonzero(missing.any(axis=1)))
+            has_empty = not all(line.strip(f' \t"{self.dialect.delimiter}') for line in incomplete)
+            if has_empty or not self.request or (missing[-1].any() and last.is_prose):
                 return None
-            lines = [line.replace(",", ".") for line in lines]
-        delimiter = None if self.delimiter == " " else self.delimiter
-        unread = np.delete(np.arange(self.width), self.keep).tolist()
-        coders: dict[Any, Any] = {  # which undo that replacement
-            j: lambda cell, j=j: self._code(j, cell.replace(".", self.decimal)) for j in self.levels
-        }
-        try:
-            # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
-            block = np.loadtxt(
-                lines,
-                delimiter=delimiter,
-                comments=None,
-                quotechar='"',
-                converters={**dict.fromkeys(unread, len), **coders},
-                ndmin=2,
-            )
-        except ValueError:
+            new = missing.any(axis=0) & ~np.isin(self.keep, [p - 1 for p in self.gaps])
+            for i in np.unique(missing.argmax(axis=0)[new]):
+                row = Row.of(places[i], lines[i], self.dialect)
+                self._note_gaps(row, block[i], is_first=not (i or self.lines))
+        self.lines.extend(places)
+        self._accept(last)
+        return block
+
+    def _by_numpy(self, lines: list[str]) -> Array | None:
+        """Return the columns to keep, if NumPy splits these lines as the csv module does."""
+        delimiter, quote, escape = self.dialect
+        text = "\r" + "\r".join(lines)  # no line holds a carriage return
+        if any(mark in text for mark in "#%!/`") and _MAYBE_COMMENT.search(text):
             return None
-        clean = (
-            block.shape == (len(lines) - lines.count(""), self.width)
-            and not block[:, : self.span.start].any()
-            and not block[:, self.span.stop :].any()
-            and np.isfinite(block).all()
+        # NumPy takes no-break spaces for blanks too, and opens no quote after padding.
+        splits_otherwise = (
+            not text.isascii() if delimiter == " " else f"{delimiter} {quote}" in text
         )
-        return block.take(self.keep, axis=1) if clean else None
+        if splits_otherwise or text.isspace() or (escape and escape in text):
+            return None
+        own: dict[Any, Any] = {j: levels.__getitem__ for j, levels in self.levels.items()}
+        own |= {j: partial(self._number, j) for j in self.shares}
+        if self.decimal == ",":
+            lines = text.translate(_OTHER_MARK).split("\r")[1:]
+            delimiter = delimiter.translate(_OTHER_MARK)
+            own = {j: lambda cell, f=f: f(cell.translate(_OTHER_MARK)) for j, f in own.items()}
+        # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
+        own |= dict.fromkeys(np.delete(np.arange(self.width), self.keep).tolist(), len)
+        load = partial(np.loadtxt, lines, comments=None, quotechar=quote, ndmin=2)
+        for look_up in (False, True):
+            if look_up and "_" in text and _UNDERSCORE.search(text):
+                return None
+            with suppress(ValueError):
+                numbers = dict.fromkeys(self.keep if look_up else (), _NUMBERS.__getitem__)
+                block = load(converters=numbers | own, delimiter=delimiter.strip(" ") or None)
+                margins = block[:, : self.span.start].any() or block[:, self.span.stop :].any()
+                fits = block.shape == (len(lines), self.width) and not margins
+                return block.take(self.keep, axis=1) if fits else None
+        return None
 
     def _read_line(self, row: Row) -> list[float]:
         # A lone "" is how pandas writes a missing entry of a vector.
-        if not any(row.cells) and (row.text.strip() != '""' or row.number < self.top):
+        is_quoted = row.text.strip() == 2 * self.dialect.quotechar and row.number > self.top
+        if not (any(row.cells) or is_quoted):
             self.others["empty" if len(row.cells) > 1 else "blank"].append(row.number)
             return []
         if grammar.is_comment(row.text):
@@ -170,24 +200,29 @@ class Body:
             self.others["marked" if is_data else "comment"].append(row.number)
             if not is_data:
                 return []
-        try:
-            values = self._convert(row)
-        except InputError as error:
+        values = [math.inf]
+        if row.fits(self.span):
+            values = [self._number(j, row.cells[j]) for j in self.keep]
+        if math.inf in values:
+            column = self.keep[values.index(math.inf)]
+            self._if_more_follows = self._if_more_follows or self._error(row, column)
             if not self._is_note(row) or len(self.others["note"]) > _MOST_NOTES:
-                raise self._if_more_follows or error from None
-            self._if_more_follows = self._if_more_follows or error
+                raise self._if_more_follows
             self.others["note"].append(row.number)
             return []
-        missing = [j for j, v in zip(self.keep.tolist(), values, strict=True) if math.isnan(v)]
-        for j in set(missing) - self.gaps.keys():
-            found = f"holds {row.cells[j]!r}" if row.cells[j] else "is empty"
-            hint = self._tabs + ("" if self.last else self._way_round(row))
-            self.gaps[j] = f"{self.unit} {row.number}, column {j + 1} {found}{hint}"
-        if missing and self._is_note(row):
-            self._doubtful.append(row.number)
-        else:
+        if is_incomplete := any(map(math.isnan, values)):
+            self._note_gaps(row, values, is_first=not self.lines)
+        self.lines.append(row.number)
+        if not (is_incomplete and self._is_note(row)):
             self._accept(row)
         return values
+
+    def _note_gaps(self, row: Row, values: Iterable[float], is_first: bool) -> None:
+        for j in compress(self.keep, map(math.isnan, values)):
+            if j + 1 not in self.gaps:
+                found = f"holds {row.cells[j]!r}" if row.cells[j] else "is empty"
+                hint = self._tabs * (not row.cells[j]) + self._way_round(row) * is_first
+                self.gaps[j + 1] = (f"{self.unit} {row.number}, column {j + 1} {found}", *hint)
 
     def _is_note(self, row: Row) -> bool:
         """Tell a remark below the table from a damaged row, which is shaped like the others."""
@@ -196,81 +231,86 @@ class Body:
         values = sum(map(is_value, row.filled))
         if self.labelled and 0 < values == len(row.filled) - 1:
             return False
-        set_off = row.number > self.last.number + 1
-        sentence = self.delimiter == " " and len(row.cells) > 1 and not values
-        shaped = row.fits(self.span) and len(row.filled) >= min(len(self.span), 2)
+        set_off = row.number > self.last.number + self.last.text.count("\n") + 1
+        sentence = self.dialect.delimiter == " " and len(row.cells) > 1 and not values
+        # A label without its numbers has no more words than the one above it, and no colon.
+        own, above = (len("".join(one.filled[:1]).split()) for one in (row, self.last))
+        is_label = self.labelled and own <= above and ":" not in row.text
+        shaped = row.fits(self.span) and (is_label or len(row.filled) >= min(len(self.span), 2))
         return not shaped or set_off or sentence
 
-    def _convert(self, row: Row) -> list[float]:
+    def _error(self, row: Row, j: int) -> InputError:
+        """Say what is wrong with a row's length, or else with its cell in column j."""
+        where = f"{self.unit} {row.number}"
+        if grammar.ELLIPSES.intersection(row.cells):
+            return InputError(f"{where} {grammar.ELIDED}")
+        if _COMPLEX.search(row.text):
+            return InputError(
+                f"{where} holds complex numbers, and tables are real; save it as .npy"
+            )
         if row.fits(self.span):
-            values = [self._number(j, row.cells[j]) for j in self.keep.tolist()]
-            if None not in values:
-                return values  # type: ignore[return-value]
-            column = int(self.keep[values.index(None)])
-            fault = f", column {column + 1} {self._fault(row.cells[column], column + 1)}"
+            fault = (f", column {j + 1} holds ", *self._fault(row.cells[j], j))
         else:
             fault = (
                 f" has {len(row.filled)} entries where {len(self.span)} are expected: "
-                f"{row.text.strip()[:40]!r}; give every row the same length"
-                + self._hint("or name the delimiter= (--delimiter) or decimal= (--decimal)")
-                + self._tabs
+                f"{row.text.strip()[:40]!r}; give every row the same length",
+                *self._advice(", or pass ", "delimiter"),
+                *self._advice(" or ", "decimal"),
+                *self._tabs,
             )
-        if grammar.ELLIPSES.intersection(row.cells):
-            fault = f" {grammar.ELIDED}"
-        elif {"+", "-"} & set(row.cells) and _COMPLEX.search(row.text):  # as MATLAB displays them
-            fault = " holds complex numbers, and tables are real; save it as .npy, .mat or .mtx"
-        elif self.request and self.request.rows is None:
-            fault += self._way_round(row)
-        raise InputError(f"{self.unit} {row.number}{fault}")
+        return InputError(where, *fault, *self._way_round(row))
 
-    def _way_round(self, row: Row) -> str:
+    def _fault(self, cell: str, column: int) -> Words:
+        shown = repr(cell[:40])
+        if cell == grammar.UNCOMPUTED:
+            return ("a formula that was never computed; open the file in Excel, and save it",)
+        if grammar.is_grouped(cell):
+            return (f"{shown}; save the file without thousands separators",)
+        if is_number(cell) and column not in self.shares:
+            other = self._advice(", or pass ", "decimal", self.decimal.translate(_OTHER_MARK))
+            return (f"{shown}, but the decimal mark is {self.decimal!r}; correct it", *other)
+        fault: Words = (f"the text {shown} among numbers; correct it",)
+        if column in self.shares:
+            fault = (f"{shown} among percentages; write one like 1.5%",)
+        elif is_value(cell):
+            fault = (f"{shown}, which is not a finite real number; write one like -1234.5",)
+        if self.request and column in self.predictors and len(self.predictors) > 1:
+            fault += (", or leave the column out with ", self.request.dropping(column + 1))
+        if self.request and column in self.predictors and self.request.name == "A":
+            fault += self._advice("; if its cells are categories, add it to ", "one_hot")
+        return fault
+
+    def _way_round(self, row: Row) -> Words:
         """Say how to leave out a faulty line, if it has the looks of something else than data."""
+        if not self.request or self.request.rows is not None:
+            return ()
         wordy = any(c and j not in self.levels and not is_value(c) for j, c in enumerate(row.cells))
         if self.last:
-            above = advice("rows", f"1-{self.last.number}")
-            return f"; if the table ends above it, pass {above}" if wordy else ""
+            above = f"1-{self.last.number}"
+            return self._advice("; if the table ends above it, pass ", "rows", above) * wordy
         if self.top and wordy and not any(map(is_value, row.cells)):  # units, perhaps
-            return f"; if the table starts below it, pass {advice('rows', f'{row.number + 1}-')}"
+            return self._advice(
+                "; if the table starts below it, pass ", "rows", f"{row.number + 1}-"
+            )
         cornered = len(row.cells) == self.span.stop - 1 or not row.cells[0]
-        if self.request and self.request.header is None and (wordy or cornered):
-            return f"; if the {self.unit} is a header, pass {advice('header', True)}"
-        return ""
-
-    def _fault(self, cell: str, position: int) -> str:
-        drop = ""
-        if self.request and len(self.predictors) > 1 and position - 1 in self.predictors:
-            drop = f", or leave the column out with {self.request.dropping(position)}"
-        if not cell:
-            return "is empty; fill in a number"
-        if grammar.is_grouped(cell):
-            return f"holds {cell!r}; save the file without thousands separators"
-        if is_number(cell):
-            other = "," if self.decimal == "." else "."
-            return f"holds {cell!r}, but the decimal mark is {self.decimal!r}; correct it" + (
-                self._hint(f"or pass {advice('decimal', other)}")
-            )
-        if is_value(cell) and cell.rstrip(")").endswith(("i", "j")):
-            return f"holds {cell[:40]!r}; tables are real, so save it as .npy, .mat or .mtx"
-        if self.request and position - 1 in self.predictors and not self.request.vector:
-            drop += "; if its cells are categories, add it to one_hot= (--one-hot)"
-        if is_value(cell):
-            return (
-                f"holds {cell[:40]!r}, which is not a finite real number; "
-                f"write one like -1234.5, without units{drop}"
-            )
-        return f"holds the text {cell[:40]!r} among numbers; correct it{drop}"
+        may_be_header = self.request.header is None and (wordy or cornered)
+        return (
+            self._advice(f"; if the {self.unit} is a header, pass ", "header", True) * may_be_header
+        )
 
     @property
-    def _tabs(self) -> str:
-        aligned = self.delimiter == "\t" and self.unit == "line"
-        return f"; if tabs only align the columns, pass {advice('delimiter', 'space')}" * aligned
+    def _tabs(self) -> Words:
+        aligned = self.dialect.delimiter == "\t" and self.unit == "line"
+        return (
+            self._advice("; if tabs only align the columns, pass ", "delimiter", "space") * aligned
+        )
 
-    def _hint(self, option: str) -> str:
-        return f", {option}" if self.request else ""
+    def _advice(self, words: str, name: str, value: object = None) -> Words:
+        return (words, self.request.option(name, value)) if self.request else ()
 
 
 def read_block(
     chunks: Iterable[Chunk], width: int, most: float = math.inf, unit: str = "line"
 ) -> Array:
     """Return rows of `width` numbers separated by blanks, shape (rows, width)."""
-    return Body(range(width), np.arange(width), width, unit=unit).read(chunks, most)
+    return Body(range(width), range(width), width, unit=unit).read(chunks, most)

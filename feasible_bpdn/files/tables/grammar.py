@@ -3,14 +3,20 @@
 import csv
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from feasible_bpdn.errors import InputError
 
 GLANCE = 2000  # characters of a line that show what it is
 TRUTHS = dict.fromkeys(("True", "TRUE", "true"), 1.0) | dict.fromkeys(
     ("False", "FALSE", "false"), 0.0
 )
 MISSING = {"", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NaN", "nan"}
-MISSING_NUMBERS = {*MISSING, "null", "NULL", "None", "?", "."}  # among words these may be levels
+# Among words these may be categories.
+MISSING_NUMBERS = {*MISSING, "NAN", "-nan", "null", "NULL", "None", "?", "."}
+UNCOMPUTED = "#UNCOMPUTED!"  # what stands for such a formula when a sheet becomes text
 ELLIPSES = {"..", "...", "…", "⋮"}
 ELIDED = "is elided (...), so entries are missing; save the matrix, as with numpy.savetxt"
 SCALE = re.compile(r"\s*(1\.0*e[-+]\d{1,3})\s*\*\s*")  # above a matrix that MATLAB displays
@@ -18,7 +24,6 @@ SCALE = re.compile(r"\s*(1\.0*e[-+]\d{1,3})\s*\*\s*")  # above a matrix that MAT
 # Spreadsheet errors begin with "#" too, and a row that starts with one is not a comment.
 _SHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]+[!?]|#{2,}(?=[,;\t]))"
 _COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(?:[#%!]|//|```)")
-_WORDS = re.compile(r'"([^"]*)"|([^ \t\n]+)')
 # Fortran writes exponents with a D, and drops the letter before three digits: 0.1234-101.
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?")
 _VALUE = re.compile(
@@ -31,6 +36,27 @@ _CAPTION = re.compile(r".*[^\W\d][^,;\t]*[=:]\s*")
 _GAPS = {"", "-", "+", "?", ".", *ELLIPSES}
 
 
+class Dialect(NamedTuple):
+    """How the csv module is to split a line. A space as the delimiter is any run of blanks."""
+
+    delimiter: str = " "
+    quotechar: str = '"'
+    escapechar: str | None = None
+
+    def reader(self, lines: Iterable[str], strict: bool = False) -> Any:
+        """Return the csv module's reader of these lines."""
+        if self.delimiter == " ":
+            lines = (line.replace("\t", " ").strip(" ") for line in lines)
+        return csv.reader(lines, skipinitialspace=True, strict=strict, **self._asdict())
+
+    def split(self, line: str) -> list[str]:
+        """Return a line's cells, without quotes or padding."""
+        try:
+            return [cell.strip() for cell in next(self.reader([line])) or [""]]
+        except csv.Error as error:
+            raise InputError(f"{line[:40]!r} has no proper cells ({error}); mend it") from None
+
+
 @dataclass(frozen=True)
 class Row:
     """A line and its cells. It `has_values` if some cell is meant as a number, or all are gaps."""
@@ -41,9 +67,9 @@ class Row:
     has_values: bool
 
     @classmethod
-    def of(cls, number: int, text: str, delimiter: str) -> "Row":
+    def of(cls, number: int, text: str, dialect: Dialect) -> "Row":
         """Split a line."""
-        cells = split(text, delimiter)
+        cells = dialect.split(text)
         has_values = any(map(is_value, cells)) or _GAPS.issuperset(cells)
         return cls(number, text, cells, has_values and not _is_caption(text))
 
@@ -86,17 +112,6 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """Return a line's cells, without quotes or padding. A space stands for any run of blanks."""
-    if delimiter == " ":
-        cells = [quoted or bare for quoted, bare in _WORDS.findall(line)]
-    elif '"' in line and delimiter in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = line.replace('"', " ").split(delimiter)
-    return [cell.strip() for cell in cells]
-
-
 def to_number(cell: str, decimal: str = ".") -> float | None:
     """Return the finite number that a cell spells, or None. True is 1, and False is 0."""
     if cell in TRUTHS:
@@ -110,6 +125,12 @@ def to_number(cell: str, decimal: str = ".") -> float | None:
         return None
     number = float(f"{match[1]}e{match[2] or match[3] or 0}")
     return number if math.isfinite(number) else None
+
+
+def to_share(cell: str, decimal: str = ".") -> float | None:
+    """Return the number that a percentage stands for, or None."""
+    number = to_number(cell[:-1].rstrip(), decimal) if cell.endswith("%") else None
+    return None if number is None else number / 100
 
 
 def is_number(cell: str) -> bool:

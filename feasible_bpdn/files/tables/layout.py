@@ -4,11 +4,19 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import compress, count, takewhile
+from functools import cached_property
+from itertools import compress, count, takewhile, zip_longest
 
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.files.options import Request, advice
-from feasible_bpdn.files.tables.grammar import TRUTHS, Row, is_number, is_value
+from feasible_bpdn.files.options import Request, Words
+from feasible_bpdn.files.tables.grammar import (
+    MISSING_NUMBERS,
+    TRUTHS,
+    Row,
+    is_comment,
+    is_number,
+    is_value,
+)
 
 UNNAMED = ("", "Unnamed: 0")  # what pandas and R call the index column
 
@@ -32,16 +40,32 @@ class Layout:
             names += [(name, j) for j, name in enumerate(cells, shift) if name and j in self.span]
         return names
 
+    @cached_property
+    def cells(self) -> dict[int, list[str]]:
+        """The cells of each column in the first rows of data, without those that are missing."""
+        rows = [row.cells for row in self.data if row.has_values]
+        columns = enumerate(zip_longest([""] * self.span.stop, *rows, fillvalue=""))
+        return {j: [cell for cell in cells if cell not in MISSING_NUMBERS] for j, cells in columns}
+
+    @property
+    def heading(self) -> set[int]:
+        """The numbers of the lines with titles and headers."""
+        return {row.number for row in self.titles + self.headers}
+
     @property
     def labelled(self) -> bool:
-        """Whether the rows start with a label."""
-        return self.index or not all(map(is_value, _labels(self.data[:2], self.span)))
+        """Whether the rows start with a label, which may be a number such as #1001."""
+        labels = _labels(self.data[:2], self.span)
+        return self.index or any(is_comment(label) or not is_value(label) for label in labels)
 
 
 def find_layout(
     rows: list[Row], request: Request, wanted: Callable[[int], bool], sheet: bool
 ) -> Layout:
     """Return the layout of the table that begins with `rows`, of which some may not be `wanted`."""
+    rows = _without_comments(rows, request)
+    if request.one_hot is not None:
+        rows = _with_words_as_values(rows, request)
     rows = _with_truths_as_words(rows)
     span = _span([row for row in rows if wanted(row.number)], request)
     rows = _wanted_with_heading(rows, wanted)
@@ -56,7 +80,9 @@ def find_layout(
         headers, gap = data[:1], list(takewhile(lambda row: not row.has_values, data[1:]))
         above, data = above + gap, data[1 + len(gap) :]  # pandas prints the index's name there
     if not data:
-        raise InputError(f"there are no rows below the header; pass {advice('header', False)}")
+        raise InputError(
+            "there are no rows below the header; pass ", request.option("header", False)
+        )
     if headers and len(headers[-1].cells) == len(data[0].cells):
         span = _extent([headers[-1]], span)  # a named column is missing data, not a margin
     index = request.index
@@ -70,6 +96,30 @@ def find_layout(
 def counts(cells: list[str], origins: tuple[int, ...] = (0, 1)) -> bool:
     """Tell whether the cells read 0, 1, 2, … or 1, 2, 3, …."""
     return any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in origins)
+
+
+def _without_comments(rows: list[Row], request: Request) -> list[Row]:
+    """Return the rows that show the layout. `Body` looks at the comments again."""
+    rows = [row for row in rows if any(row.cells)]
+    plain = [row for row in rows if not is_comment(row.text)]
+    if not any(row.has_values for row in plain):
+        return rows
+    first = plain[0]
+    if request.header is None and rows[0] is not first and first.has_values and first.cells[0]:
+        above = rows[rows.index(first) - 1]  # a header may start like a comment too: "% fat,age"
+        delimited = len(above.cells) > 1 and above.cells != above.text.split()
+        if delimited and len(above.cells) == len(first.cells) and not above.has_values:
+            return [above, *plain]
+    return plain
+
+
+def _with_words_as_values(rows: list[Row], request: Request) -> list[Row]:
+    """In a table without any number, take the first full row for the header of those below."""
+    if not rows or any(is_number(cell) for row in rows for cell in row.cells):
+        return rows
+    sizes = [sum(map(bool, row.cells[1:])) for row in rows]  # an index may have no name
+    top = sizes.index(max(sizes)) + 1 if request.header is not False else 0
+    return [replace(row, has_values=i >= top) for i, row in enumerate(rows)]
 
 
 def _with_truths_as_words(rows: list[Row]) -> list[Row]:
@@ -98,10 +148,11 @@ def _span(rows: list[Row], request: Request) -> range:
     numeric = [row for row in rows if row.has_values]
     if not numeric:
         found = f", only text such as {rows[-1].filled[0][:40]!r}" if rows else ""
+        factors: Words = ("; list columns of categories in ", request.option("one_hot"))
         raise InputError(
-            f"found no numbers{found}; check the file, or name its delimiter= (--delimiter)"
-            + "; list columns of categories in one_hot= (--one-hot)"
-            * (bool(rows) and not request.is_for_entries)
+            f"found no numbers{found}; check the file, or pass ",
+            request.option("delimiter"),
+            *factors * (bool(rows) and request.name == "A"),
         )
     data = [row for row in numeric if is_value(row.filled[0]) and not row.is_prose]
     if len(data) == 1:  # perhaps a header of numbers, above rows with a label and as many numbers
@@ -143,13 +194,15 @@ def _first_wordy_row(rows: list[Row], span: range, start: int) -> int:
     """Return `start`, or the place of an earlier row of data that is mostly or only words.
 
     It lies below a header, is shaped like it, and has a number or a word that recurs in its column.
+    Or its numbers are all missing; but pandas names an index so, below a header of several rows.
     """
     shaped = [i for i in range(start) if len(rows[i].cells) == len(rows[start].cells)]
     header = next((i for i in shaped if _names_columns(rows[i], span)), start)
     for i in (i for i in shaped if i > header):
         words = {(j, cell) for j, cell in enumerate(rows[i].cells) if cell}
         recurs = (not words.isdisjoint(enumerate(r.cells)) for r in rows[start:] if r.has_values)
-        if rows[i].has_values or any(recurs):
+        has_blanks = not any(map(is_value, compress(rows[start].cells, rows[i].cells)))
+        if rows[i].has_values or any(recurs) or (has_blanks and i == header + 1):
             return i
     return start
 
@@ -199,7 +252,8 @@ def _omits_index(row: Row, data: list[Row], span: range, request: Request) -> bo
         return True
     raise InputError(
         f"{text.strip()[:40]!r} may be a title, or a header that leaves out row labels in "
-        f"column 1; pass {advice('index', True)} or {advice('index', False)}"
+        "column 1; pass ",
+        *_either("index", request),
     )
 
 
@@ -224,13 +278,15 @@ def _is_header(data: list[Row], span: range, request: Request, wanted: bool, she
         return False
     # Whatever writes the entry 2.0 would not write the entry 2: then 0, 1, 2 are names.
     floats = _are_floats(below, 0)
-    doubt = (
-        f"the first row, {data[0].text.strip()[:40]!r}, may be data or the header that pandas "
-        f"writes; pass {advice('header', True)} or {advice('header', False)}"
-    )
+    fault = f"the first row, {data[0].text.strip()[:40]!r}, may be data or pandas' header; pass "
+    doubt = (fault, *_either("header", request))
     if len(span) > 1 and not floats and wanted:
-        raise InputError(doubt)
+        raise InputError(*doubt)
     if len(span) == 1 and (sheet or floats) and not any(s.endswith((".0", ",0")) for s in labels):
-        request.warn(f"read as data, though {doubt}")  # sparse vectors often begin with 0
+        request.warn("read as data, though ", *doubt)  # sparse vectors often begin with 0
         return False
     return floats
+
+
+def _either(name: str, request: Request) -> Words:
+    return request.option(name, True), " or ", request.option(name, False)

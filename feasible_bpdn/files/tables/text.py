@@ -1,7 +1,7 @@
 """Text tables: the first rows settle how all the others are read."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
 from typing import TextIO
@@ -10,29 +10,19 @@ import numpy as np
 
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.options import Request
-from feasible_bpdn.files.selection import choose_columns, naming_column, resolve
+from feasible_bpdn.files.selection import Chosen, choose_columns, resolve
 from feasible_bpdn.files.streams import (
     Chunk,
+    numbered,
     read_chunks,
-    read_lines,
     read_text,
     require_room_unpacked,
 )
 from feasible_bpdn.files.table import Table
-from feasible_bpdn.files.tables import notes
-from feasible_bpdn.files.tables.conversion import Body
-from feasible_bpdn.files.tables.dialect import find_decimal, find_delimiter
-from feasible_bpdn.files.tables.grammar import (
-    GLANCE,
-    MISSING,
-    MISSING_NUMBERS,
-    SCALE,
-    Row,
-    is_comment,
-    is_number,
-    is_text,
-    split,
-)
+from feasible_bpdn.files.tables import grammar, notes
+from feasible_bpdn.files.tables.conversion import Body, Levels
+from feasible_bpdn.files.tables.dialect import find_decimal, find_dialect, read_records
+from feasible_bpdn.files.tables.grammar import MISSING, MISSING_NUMBERS, Dialect, Row, is_text
 from feasible_bpdn.files.tables.layout import Layout, counts, find_layout
 
 _SAMPLE_ROWS = 200
@@ -43,83 +33,62 @@ _COLUMN_BLOCK = re.compile(r"\s*Columns \d+ (through|and) \d+:?\s*")
 def read_table(stream: TextIO, request: Request, unit: str = "line") -> Table:
     """Return the table in a stream. Messages call its lines `unit`, which is "row" for a sheet."""
     order = _chosen_lines(stream, request, unit)
-    wanted = (lambda _: True) if order is None else set(order).__contains__
-    lines = _sample(stream, wanted)
-    delimiter = _delimiter([line for i, line in lines.items() if wanted(i)], request)
-    rows = _without_comments([Row.of(i, line, delimiter) for i, line in lines.items()], request)
-    if request.one_hot is not None:
-        rows = _with_words_as_values(rows, request)
+    wanted = _any if order is None else set(order).__contains__
+    dialect = _dialect(stream, wanted, request)
+    sample = _sample(read_records(read_chunks(stream), dialect), wanted)
+    rows = [Row.of(number, line, dialect) for number, line in sample.items()]
     layout = find_layout(rows, request, wanted, sheet=unit == "row")
-    data = [row.cells for row in layout.data if row.has_values]
-
-    def sample(j: int) -> list[str]:
-        return [cells[j] for cells in data if j < len(cells)]
-
-    header, others = layout.names(), layout.span[layout.index :]
-    naming = naming_column(request, others, header, lambda j: is_text(sample(j)))
-    index = naming + [layout.span.start] * layout.index
-    chosen = choose_columns(request, layout.span, header, index)
-    for j in set(naming) - set(chosen.read):
-        request.warn(f"read column {j + 1} as the names of the entries")
-    wordy = {j for row in data for j, cell in enumerate(row) if cell.lstrip("+-.0123456789")}
-    text = {j for j in wordy.intersection(chosen.read) if is_text(sample(j))}.union(chosen.factors)
-    index = [j for j in index if request.matched and j not in chosen.read][:1]
-    read = chosen.read + index
-    numeric = set(chosen.read) - text
-    cells = [cell for row in data for j, cell in enumerate(row) if j in numeric]
-    heading = {row.number for row in layout.titles + layout.headers}
-    body = Body(
+    chosen = choose_columns(
+        request,
         layout.span,
-        np.array(read),
-        max(layout.span.stop, len(layout.data[0].cells)),
-        delimiter,
-        find_decimal(cells, delimiter, request),
-        replace(request, header=True) if layout.headers else request,  # so as not to advise it
-        unit,
-        max(heading, default=0),
-        layout.labelled,
-        {j: {} for j in (*text, *index)},
-        next(iter(index), None),
-        set(chosen.keep),
-        {j for j in chosen.factors if all(map(is_number, set(sample(j)) - MISSING_NUMBERS))},
+        layout.names(),
+        index=[layout.span.start] * layout.index,
+        is_text=lambda j: is_text(layout.cells[j]),
     )
+    index = chosen.naming[:1] if request.matched else []
+    body = _body(layout, chosen, index, dialect, request, unit)
     if order is None:
-        require_room_unpacked(request.path, b"\n", 10 * len(read))
+        require_room_unpacked(request.path, b"\n", 10 * len(body.keep))
     factor = _scale_factor(layout, request)
-    notes.on_layout(layout, chosen, request, unit)
+    notes.on_layout(layout, chosen, body, request)
 
-    values = body.read(_chunks(stream, heading, None if order is None else wanted))
+    values = body.read(_below(read_records(read_chunks(stream), dialect), layout.heading, wanted))
+    if not len(values):
+        raise InputError("the table has no rows of numbers; check the file")
     notes.on_body(body, layout, values, request)
     if factor != 1:
-        values *= np.where(np.isin(read, list(body.levels)), 1, factor)
-    if order is not None:
-        skipped = heading.union(*(v for kind, v in body.others.items() if kind != "marked"))
-        order = [line for line in order if line not in skipped]
-        values = values[np.unique(order, return_inverse=True)[1]]
-    levels, labels = {j + 1: list(found) for j, found in body.levels.items()}, None
+        values *= np.where(np.isin(body.keep, list(body.levels)), 1, factor)
+    levels, labels = {j + 1: list(found.texts) for j, found in body.levels.items()}, None
     if index:
         labels = tuple(map(levels.pop(index[0] + 1).__getitem__, values[:, -1].astype(int)))
         values = values[:, :-1].copy()
-    names, positions = _column_names(layout, chosen.read), tuple(j + 1 for j in chosen.read)
-    table = Table(
-        values, labels, names, positions, levels, {j + 1: t for j, t in body.gaps.items()}
-    )
-    return replace(table, factors={j + 1: table.name(read.index(j)) for j in chosen.factors})
+    names, positions = _column_names(layout, chosen.read), [j + 1 for j in chosen.read]
+    table = Table(values, labels, names, positions, np.asarray(body.lines), levels, body.gaps)
+    table = table.with_factors(chosen.factors)
+    if order is None:
+        return table
+    place = {line: i for i, line in enumerate(body.lines)}
+    return table.with_rows([place[line] for line in order if line in place])
 
 
 def read_words(stream: TextIO, request: Request) -> Table | None:
     """Return the labels in a file with one word on each line, which has no numbers to go by."""
-    lines = [split(line, ",") for line in read_text(stream).strip().split("\n")]
+    lines = list(map(Dialect(",").split, read_text(stream).strip().split("\n")))
     cells = [line[0] for line in lines]
     if request.rows is not None or any(line[1:] for line in lines) or not is_text(cells[1:]):
         return None
-    header = len(set(cells[1:])) > 1 and cells[0] not in cells[1:]
+    below = set(map(str.casefold, cells[1:]))
+    header = len(below) > 1 and cells[0].casefold() not in below
     if header := header if request.header is None else request.header:
         request.warn(f"skipped line 1 as a header: {cells[0]!r:.40}")
-    codes = {cell: code for code, cell in enumerate(sorted(set(cells[header:]) - MISSING))}
-    values = np.array([[codes.get(cell, np.nan)] for cell in cells[header:]], float)
-    gaps = {1: f"line {np.isnan(values).argmax() + header + 1} has no label"}
-    return Table(values, positions=(1,), levels={1: list(codes)}, gaps=gaps)
+    levels = Levels(MISSING)
+    values = np.array([[levels[cell]] for cell in cells[header:]], float)
+    numbers = np.arange(header, len(cells)) + 1
+    return Table(values, positions=[1], lines=numbers, levels={1: list(levels.texts)})
+
+
+def _any(line: int) -> bool:
+    return True
 
 
 def _chosen_lines(stream: TextIO, request: Request, unit: str) -> list[int] | None:
@@ -128,19 +97,25 @@ def _chosen_lines(stream: TextIO, request: Request, unit: str) -> list[int] | No
         return None
     labels = []
     if re.search(r"[^\W\d]", str(request.rows)):
-        delimiter = _delimiter(list(_sample(stream, lambda _: True).values()), request)
-        rows = ((i, split(line[:GLANCE], delimiter)) for i, line in read_lines(stream))
-        labels = [(next(filter(None, cells)), i - 1) for i, cells in rows if any(cells)]
+        dialect = _dialect(stream, _any, request)
+        for number, line in numbered(read_records(read_chunks(stream), dialect)):
+            if filled := list(filter(None, dialect.split(line[: grammar.GLANCE]))):
+                labels.append((filled[0], number - 1))
     length = sum(len(lines) for _, lines in read_chunks(stream))
     return [i + 1 for i in resolve(request.rows, range(length), labels, unit)]
 
 
-def _sample(stream: TextIO, wanted: Callable[[int], bool]) -> dict[int, str]:
+def _dialect(stream: TextIO, wanted: Callable[[int], bool], request: Request) -> Dialect:
+    sample = _sample(read_chunks(stream), wanted)
+    return find_dialect([line for number, line in sample.items() if wanted(number)], request)
+
+
+def _sample(chunks: Iterable[Chunk], wanted: Callable[[int], bool]) -> dict[int, str]:
     """Read the first lines: few if they are long, but enough to get past a long header."""
     lines: dict[int, str] = {}
     rows = size = 0
-    for number, line in read_lines(stream):
-        is_row = wanted(number) and not is_comment(line)
+    for number, line in numbered(chunks):
+        is_row = wanted(number) and not grammar.is_comment(line)
         near_top = len(lines) < _SAMPLE_ROWS and size < _SAMPLE_SIZE
         if line.strip() and (is_row or near_top or (not rows and wanted(number + 1))):
             lines[number] = line
@@ -151,43 +126,40 @@ def _sample(stream: TextIO, wanted: Callable[[int], bool]) -> dict[int, str]:
     return lines
 
 
-def _delimiter(lines: list[str], request: Request) -> str:
-    plain = [line for line in lines if not is_comment(line)]
-    has_data = any(re.search(r"(?<!\w)\d", line) for line in plain)  # or all labels are like "#1"
-    return find_delimiter(plain if has_data else lines, request)
+def _body(
+    layout: Layout, chosen: Chosen, index: list[int], dialect: Dialect, request: Request, unit: str
+) -> Body:
+    """Return the reader of the rows, having told from the first ones what each column holds."""
+    cells, levels = layout.cells, {j: Levels(()) for j in index}
+    wordy = [j for j in chosen.read if "".join(cells[j]).strip("+-.0123456789")]
+    levels |= {j: Levels(MISSING) for j in wordy if is_text(cells[j])}
+    for j in chosen.factors:
+        levels[j] = Levels(MISSING_NUMBERS if all(map(grammar.is_number, cells[j])) else MISSING)
+    shares = {j for j in wordy if j not in levels and all(s.endswith("%") for s in cells[j])}
+    numbers = [cell for j in chosen.read if j not in levels for cell in cells[j]]
+    return Body(
+        layout.span,
+        chosen.read + index,
+        max(layout.span.stop, len(layout.data[0].cells)),
+        dialect,
+        find_decimal(numbers, dialect.delimiter, request),
+        replace(request, header=True) if layout.headers else request,  # so as not to advise it
+        unit,
+        max(layout.heading, default=0),
+        layout.labelled,
+        levels,
+        shares,
+        set(chosen.keep),
+    )
 
 
-def _without_comments(rows: list[Row], request: Request) -> list[Row]:
-    """Return the rows that show the layout. `Body` looks at the comments again."""
-    rows = [row for row in rows if any(row.cells)]
-    plain = [row for row in rows if not is_comment(row.text)]
-    if not any(row.has_values for row in plain):
-        return rows
-    first = plain[0]
-    if request.header is None and rows[0] is not first and first.has_values and first.cells[0]:
-        above = rows[rows.index(first) - 1]  # a header may start like a comment too: "% fat,age"
-        delimited = len(above.cells) > 1 and above.cells != above.text.split()
-        if delimited and len(above.cells) == len(first.cells) and not above.has_values:
-            return [above, *plain]
-    return plain
-
-
-def _with_words_as_values(rows: list[Row], request: Request) -> list[Row]:
-    """In a table without any number, take the first full row for the header of those below."""
-    if not rows or any(is_number(cell) for row in rows for cell in row.cells):
-        return rows
-    sizes = [sum(map(bool, row.cells[1:])) for row in rows]  # an index may have no name
-    top = sizes.index(max(sizes)) + 1 if request.header is not False else 0
-    return [replace(row, has_values=i >= top) for i, row in enumerate(rows)]
-
-
-def _chunks(
-    stream: TextIO, heading: set[int], wanted: Callable[[int], bool] | None
+def _below(
+    chunks: Iterable[Chunk], heading: set[int], wanted: Callable[[int], bool]
 ) -> Iterator[Chunk]:
     """Yield the wanted lines that are no title or header."""
-    for places, lines in read_chunks(stream):
-        if wanted or places[0] <= max(heading, default=0):
-            kept = [i not in heading and (not wanted or wanted(i)) for i in places]
+    for places, lines in chunks:
+        if wanted is not _any or places[0] <= max(heading, default=0):
+            kept = [number not in heading and wanted(number) for number in places]
             places, lines = list(compress(places, kept)), list(compress(lines, kept))
         yield places, lines
 
@@ -197,7 +169,7 @@ def _scale_factor(layout: Layout, request: Request) -> float:
     if any(_COLUMN_BLOCK.fullmatch(row.text) for row in layout.titles + layout.headers):
         raise InputError("this display is cut into blocks of columns; use save or writematrix")
     for row in layout.titles:
-        if match := SCALE.fullmatch(row.text):
+        if match := grammar.SCALE.fullmatch(row.text):
             request.warn(
                 f"multiplied every entry by {match[1]}, the factor in line {row.number}; "
                 "a display is rounded, so use save or writematrix for all the digits"
