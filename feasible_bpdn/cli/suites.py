@@ -17,6 +17,7 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.files import check_target
 from feasible_bpdn.lab.named import as_solver
 from feasible_bpdn.lab.programs import PLACEHOLDER
+from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.testing.assertion import examine, summary
 
 _choice, _export = panel("Choosing the cases"), panel("Saving the cases")
@@ -75,7 +76,8 @@ class Export:
             check_target(path, overwrite=self.force)
         for case, path in zip(cases, paths, strict=True):
             made = case.instance
-            origin = made.origin | {"case": case.name, "tol": case.tol}
+            unique = Truth(made, case.tol, ["qp"]).unique
+            origin = made.origin | {"case": case.name, "tol": case.tol, "unique": unique}
             fb.save(replace(made, A=made.matrix.tabulated().entries, origin=origin), path)
         return paths
 

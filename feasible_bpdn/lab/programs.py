@@ -31,7 +31,7 @@ _FILES = {
 }
 PLACEHOLDER = re.compile("|".join(map(re.escape, [*_FILES, "{lam}"])))
 _SECONDS = 60.0  # without any limit, one hang would cost all the other results
-_LAST_LINES, _LAST_BYTES = 5, 1000  # of what a failed program printed
+_LAST_LINES, _LAST_BYTES = 10, 2000  # of what a failed program printed
 
 
 class ProgramError(BPDNError):

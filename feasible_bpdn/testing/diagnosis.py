@@ -69,7 +69,7 @@ def _worded(problem: Formulation, found: Hypothesis, answer: Answer | None) -> l
     if simple and not (usual and alone):
         doubt = "the case is so simple that"
     elif not named and found.miss > exact:
-        doubt = "only roughly, so"
+        doubt = "only by a rough check, so"
     elif answer and alone and problem.name == "qp":
         more = explain_factor(answer, found.fit, named)
         return [*lines, str(more)] if more else lines

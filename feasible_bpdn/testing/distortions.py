@@ -22,9 +22,11 @@ def distortions(answer: Answer) -> Iterator[Finding]:
     if norm(x - factor * known) <= tolerances.CAUSE_EXACT * min(answer.error, float(norm(x))):
         why = "is a sign wrong" if factor < 0 else "is b or x scaled, and not scaled back"
         yield Finding(f"it is {factor:.6g}·x*", f"{why}?")
+    # Swapping equal columns gives another solution, and is no mistake.
+    moves_fit = norm(answer.A @ (x - known)) > tolerances.CAUSE_EXACT * norm(answer.A @ known)
     if gives(np.abs(known)):
         yield Finding("it is x* without its signs", "are they never put back?")
-    elif norm(np.sort(x) - np.sort(known)) <= tolerances.CAUSE_EXACT * answer.error:
+    elif moves_fit and norm(np.sort(x) - np.sort(known)) <= tolerances.CAUSE_EXACT * answer.error:
         why = "is an index off by one, or a reordering not undone?"
         yield Finding("it has the entries of x* in another order", why)
     digits = next((count for count in range(12) if np.array_equal(x.round(count), x)), None)

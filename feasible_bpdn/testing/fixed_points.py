@@ -123,10 +123,12 @@ def explain_factor(answer: Answer, fit: Fit, named: bool) -> Finding | None:
     If the factor has been `named` already, only a usual step or ρ is another likely cause.
     """
     factor, close = fit.ratio, tolerances.CAUSE_EXACT + fit.miss
+    is_step = answer.squares[answer.squares > 0].min() < 2 * factor  # a longer step would diverge
+    step = f"a step size of {1 / factor:.3g}, or " if is_step else ""
     threshold = Finding(
         "a wrong λ and a wrong threshold look alike",
-        f"is λ changed on its way in, or does the threshold lack a step size of {1 / factor:.3g}, "
-        f"or the division by ρ = {factor:.3g} in ADMM?",
+        f"is λ changed on its way in, or does the threshold lack {step}"
+        f"the division by ρ = {factor:.3g} in ADMM?",
     )
     if named:
         return threshold if math.isclose(max(factor, 1 / factor), 2, rel_tol=close) else None

@@ -219,30 +219,30 @@ RECIPES = {
     "total-variation/blurred-image": _blurred(_picture, (9, 6)),
     "total-variation/wide-signal": _sensed(_picture, (40,)),
     "total-variation/wide-anisotropic-image": _sensed(_picture, (6, 9), isotropic=False),
-    "total-variation/denoising-rescaled-signal": rescaled(_denoised(_picture, (17,)), 1, 7),
-    "total-variation/denoising-rescaled-image": rescaled(_denoised(_picture, (6, 5)), 1, 7),
+    "total-variation/denoising-rescaled-signal": rescaled(_denoised(_picture, (17,)), 1, 8),
+    "total-variation/denoising-rescaled-image": rescaled(_denoised(_picture, (6, 5)), 1, 8),
     "total-variation/denoising-rescaled-anisotropic-image": rescaled(
-        _denoised(_picture, (5, 6), isotropic=False), 1, 7
+        _denoised(_picture, (5, 6), isotropic=False), 1, 8
     ),
-    "total-variation/blurred-rescaled-signal": rescaled(_blurred(_picture, (17,)), 2, 7),
+    "total-variation/blurred-rescaled-signal": rescaled(_blurred(_picture, (17,)), 2, 8),
     "sparse-group/denoising": _denoised(_sparse_groups, 6),
     "sparse-group/denoising-uneven": _denoised(_sparse_groups, 4, uneven=True),
     "sparse-group/wide": _sensed(_sparse_groups, 4, ends=False),
     "sparse-group/wide-scattered": _sensed(_sparse_groups, None),
     "sparse-group/wide-scattered-uneven": _sensed(_sparse_groups, None, uneven=True),
     "sparse-group/denoising-rescaled": rescaled(
-        _denoised(_sparse_groups, 3, factors=(1.1, 0.5)), 1, 7
+        _denoised(_sparse_groups, 3, factors=(1.1, 0.5)), 1, 8
     ),
     "sparse-group/blurred-rescaled": rescaled(
-        _blurred(_sparse_groups, 8, factors=(0.3, 2.1)), 2, 7
+        _blurred(_sparse_groups, 8, factors=(0.3, 2.1)), 2, 8
     ),
     "nuclear/denoising": _denoised(_low_rank, (9, 6), 2),
     "nuclear/denoising-square": _denoised(_low_rank, (6, 6), 3),
     "nuclear/denoising-full-rank": _denoised(_low_rank, (4, 7), 4),
     "nuclear/wide": _sensed(_low_rank, (6, 9), 2),
     "nuclear/completion": recipe(_completion, (10, 8), 2),
-    "nuclear/denoising-rescaled": rescaled(_denoised(_low_rank, (7, 5), 1), 1, 7),
-    "nuclear/blurred-rescaled": rescaled(_blurred(_low_rank, (5, 7), 2), 2, 7),
+    "nuclear/denoising-rescaled": rescaled(_denoised(_low_rank, (7, 5), 1), 1, 8),
+    "nuclear/blurred-rescaled": rescaled(_blurred(_low_rank, (5, 7), 2), 2, 8),
     "sample-weights/weighted-tall": _squared(*_TALL, heaviest=1),
     "sample-weights/weighted-wide": _squared(*_WIDE, heaviest=7),
     "sample-weights/weighted-zeros": _squared(*_TALL, heaviest=5, zeros=True),

@@ -31,7 +31,6 @@ def _planted(
     intercept: float | None = None,
     imaginary: float | None = None,
     ends: bool = False,
-    lam: float = _LAM,
 ) -> Instance:
     """Return a case. With `imaginary` it is complex, and A's imaginary part has about that size."""
     (k, n), rng = shape, np.random.default_rng(0)
@@ -53,7 +52,7 @@ def _planted(
     A = A + np.linalg.pinv(Y).conj().T @ (W.conj().T - Y.conj().T @ A)
 
     x, y = from_real(x, dtype, tasks), from_real(y.ravel(), dtype, tasks)
-    return Instance(A, A @ x + lam * y + (intercept or 0), x, y, lam, {}, penalty, intercept)
+    return Instance(A, A @ x + _LAM * y + (intercept or 0), x, y, _LAM, {}, penalty, intercept)
 
 
 def _solution(
@@ -102,7 +101,7 @@ def _opposed() -> Instance:
 
 def _other_units(*arguments: Any, **options: Any) -> Recipe:
     """Return an easy case with another λ, longer columns and a larger x* than all the others."""
-    return rescaled(_case((100, 20), 3, *arguments, **options), 2, 7)
+    return rescaled(_case((100, 20), 3, *arguments, **options), 2, 4)
 
 
 _case = partial(recipe, _planted)
@@ -123,7 +122,7 @@ RECIPES = {
     "elastic-net/wide": _case(_WIDE, 8, L1(ridge=0.7)),
     "elastic-net/crowded": _case(_CROWDED, 24, L1(ridge=0.2)),  # more nonzeros than rows
     "elastic-net/ends": _ends(L1(ridge=0.7)),
-    "elastic-net/large-lambda": _case((100, 20), 3, L1(ridge=0.3), lam=1.9),
+    "elastic-net/rescaled": _other_units(L1(ridge=1.2)),
     "intercept/wide": _case(_WIDE, 6, intercept=2.5),
     "intercept/tall": _case(_TALL, 6, intercept=-4.0),
     "intercept/ends": _case(_TALL, 4, intercept=1.5, ends=True),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasible_bpdn.instances import Instance, construct, generate, make_matrix
+from feasible_bpdn.penalties import L1
 from feasible_bpdn.testing import easy_recipes as easy
 
 
@@ -26,13 +27,15 @@ def recipe(build: Callable[..., Instance], *given: Any, tol: float = 1e-4, **mor
 def rescaled(base: Recipe, matrix: float, solution: float) -> Recipe:
     """Return a least-squares case in other units, in which it is no harder to converge on.
 
-    A and x* are multiplied by these factors. A ridge would need a factor of its own.
+    A and x* are multiplied by these factors. Powers of two change no rounding error, and so no tie.
     """
 
     def build() -> Instance:
         made, both = base.build(), matrix * solution
         A, b, x, y = matrix * made.A, both * made.b, solution * made.x, made.y / matrix
         c = made.intercept and both * made.intercept
+        if ridge := made.penalty.parameters().get("ridge"):
+            made = replace(made, penalty=L1(ridge=ridge / solution))
         return replace(made, A=A, b=b, x=x, y=y, lam=matrix * both * made.lam, intercept=c)
 
     return Recipe(build, base.tol)
@@ -111,7 +114,7 @@ RECIPES = {
     "small-lambda/1e-4": recipe(_larger, 8, 1e-4, tol=1e-7),
     "dynamic-range/1e3": recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6),
     "dynamic-range/1e5": recipe(_larger, 8, 0.5, dynamic_range=1e5, tol=1e-8),
-    "dynamic-range/rescaled": rescaled(recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6), 1, 7),
+    "dynamic-range/rescaled": rescaled(recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6), 1, 8),
     "coherent/banded": recipe(_banded, 10),
     "coherent/heaviside": recipe(_banded, 60),
     "coherent/correlated": recipe(_correlated, tol=1e-5),
@@ -125,7 +128,7 @@ RECIPES = {
     "duplicates/on-support": recipe(_repeated, 1, True),
     "duplicates/negated": recipe(_repeated, -1, True),
     "duplicates/off-support": recipe(_repeated, 1, False),
-    "duplicates/rescaled": rescaled(recipe(_repeated, 1, True), 1, 7),
+    "duplicates/rescaled": rescaled(recipe(_repeated, 1, False), 1, 2),
     "scales/tiny-matrix": rescaled(recipe(_wide, 0.5), 1e-6, 1),
     "scales/huge-matrix": rescaled(recipe(_wide, 0.5), 1e6, 1),
     "scales/tiny-solution": rescaled(recipe(_wide, 0.5), 1, 1e-8),
@@ -139,5 +142,5 @@ RECIPES = {
     "zeros/solution": recipe(_larger, 0, 0.5, dynamic_range=None),
     "zeros/column": recipe(_zero_column),
     "zeros/rows": recipe(easy.zero_ends),
-    "zeros/rescaled": rescaled(recipe(easy.zero_ends), 1, 7),
+    "zeros/rescaled": rescaled(recipe(easy.zero_ends), 1, 8),
 }

@@ -70,6 +70,13 @@ def test_exported_cases_hold_their_solutions_and_tolerances(suffix):
     assert "--force" in run(line).stderr
 
 
+def test_exported_cases_say_whether_their_solution_is_unique():
+    run("test --suite duplicates/negated --suite ties/enter-later --suite weights/ends --export .")
+    for name in ("duplicates-negated", "ties-enter-later", "weights-ends"):
+        saved = fb.load(name)
+        assert saved.origin["unique"] == (saved.error_bound < np.inf) == (name[0] != "d")
+
+
 @pytest.mark.parametrize(
     ("line", "words"),
     [

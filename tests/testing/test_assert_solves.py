@@ -8,14 +8,15 @@ from sklearn.linear_model import Lasso
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
 
-DEFAULT = testing.cases()  # built once
+ALL = testing.cases("all")  # built once
+DEFAULT = [case for case in ALL if case in testing.cases()]
 RANDOM = DEFAULT[:5]  # enough for the many combinations of slips
 exact = lab.solver("sklearn", tol=1e-14, max_iter=10**6)
 
 
-def failure(solver, *args, **options):
+def failure(solver, suite=DEFAULT, **options):
     with pytest.raises(AssertionError) as caught:
-        testing.assert_solves(solver, *args, **options)
+        testing.assert_solves(solver, suite, **options)
     assert isinstance(caught.value, fb.BPDNError)
     return str(caught.value)
 
@@ -25,7 +26,7 @@ def test_correct_solvers_pass_the_default_suite(solver):
     testing.assert_solves(solver)
 
 
-@pytest.mark.parametrize("case", testing.cases("all"))
+@pytest.mark.parametrize("case", ALL)
 def test_each_case_passes_an_exact_solver_and_notices_one_percent_of_lambda(case):
     testing.assert_solves(exact, case)
     if case.instance.x.any():
@@ -44,6 +45,13 @@ def test_the_usual_mistakes_are_named(factor, name):
     message = failure(lambda A, b, lam: ista(A, b, factor(len(b)) * lam))
     assert f"failed {len(DEFAULT)} of {len(DEFAULT)}" in message
     assert set(re.findall(r"it solves the problem for ([^:,\n]+)", message)) == {name}
+
+
+@pytest.mark.parametrize(("factor", "is_step"), [(7, True), (1 / 7, False)])
+def test_a_step_that_would_diverge_is_not_suggested(factor, is_step):
+    message = failure(lambda A, b, lam: ista(A, b, factor * lam), "default/square")
+    assert "the division by ρ" in message
+    assert ("a step size of" in message) == is_step
 
 
 def test_an_intercept_is_named():
@@ -138,7 +146,7 @@ def test_the_ties_suite_catches_a_path_that_adds_one_variable_at_a_time(name):
 
 @pytest.mark.parametrize("iterations", [1, 2, 5, 10, 20, 40])
 def test_stopping_early_is_not_blamed_on_lambda(iterations):
-    assert not causes(lambda A, b, lam: ista(A, b, lam, iterations), "all")
+    assert not causes(lambda A, b, lam: ista(A, b, lam, iterations), ALL)
 
 
 @pytest.mark.parametrize(("formulation", "symbol"), [("bp", "σ"), ("ls", "τ")])
@@ -172,6 +180,12 @@ def test_every_true_solution_passes_and_no_other_with_the_same_fit(formulation):
 
     bare = fb.Instance(*(getattr(case.instance, name) for name in ("A", "b", "x", "y", "lam")))
     testing.assert_solves(moved(1), bare, formulation=formulation)
+
+
+def test_another_solution_is_not_taken_for_a_reordering():
+    made = fb.construct(np.eye(4)[:, [0, 1, 2, 3, 0]], [1, 2, 3, 4, 0], 0.5)
+    assert "order" not in failure(lambda A, b, lam: [0, 2, 3, 4 + 1e-7, 1], made, tol=1e-9)
+    assert "order" in failure(lambda A, b, lam: [2, 1, 3, 4, 0], made)
 
 
 def test_the_line_in_the_message_rebuilds_the_instance():
