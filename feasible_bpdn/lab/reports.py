@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.base.spelling import no_formula
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, Option
 from feasible_bpdn.files import PathLike, as_path, atomic_write
 from feasible_bpdn.lab.plots import Place
 
@@ -67,7 +67,8 @@ def check_output(path: PathLike, overwrite: bool, formats: Collection[str] = FOR
     if target.exists() and not target.is_file():
         raise InputError(f"{path} exists and is not a file; choose another name")
     if target.exists() and not overwrite:
-        raise InputError(f"{path} exists; pass overwrite=True (--force) to replace it")
+        force = Option("overwrite", True, flag="--force")
+        raise InputError(f"{path} exists; pass ", force, " to replace it")
     if target.suffix.lower() in PICTURES:
         import_extra("matplotlib", "plot")
     return target

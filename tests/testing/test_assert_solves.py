@@ -23,7 +23,7 @@ def failure(solver, suite=DEFAULT, **options):
 
 @pytest.mark.parametrize("solver", [ista, coordinate_descent, "sklearn", "fista"])
 def test_correct_solvers_pass_the_default_suite(solver):
-    testing.assert_solves(solver)
+    testing.assert_solves(solver, DEFAULT)
 
 
 @pytest.mark.parametrize("case", ALL)
@@ -224,7 +224,7 @@ def test_tol_overrides_the_cases():
         return 1.001 * ista(A, b, lam)
 
     assert "is 1.0e-03" in failure(rough)
-    testing.assert_solves(rough, tol=2e-3)
+    testing.assert_solves(rough, DEFAULT, tol=2e-3)
 
 
 @pytest.mark.parametrize(
