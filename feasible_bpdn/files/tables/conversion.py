@@ -163,10 +163,8 @@ class Body:
         if any(mark in text for mark in "#%!/`") and _MAYBE_COMMENT.search(text):
             return None
         # NumPy takes no-break spaces for blanks too, and opens no quote after padding.
-        splits_otherwise = (
-            not text.isascii() if delimiter == " " else f"{delimiter} {quote}" in text
-        )
-        if splits_otherwise or text.isspace() or (escape and escape in text):
+        differs = not text.isascii() if delimiter == " " else f"{delimiter} {quote}" in text
+        if differs or text.isspace() or (escape and escape in text):
             return None
         own: dict[Any, Any] = {j: levels.__getitem__ for j, levels in self.levels.items()}
         own |= {j: partial(self._number, j) for j in self.shares}
@@ -177,7 +175,7 @@ class Body:
         # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
         own |= dict.fromkeys(np.delete(np.arange(self.width), self.keep).tolist(), len)
         load = partial(np.loadtxt, lines, comments=None, quotechar=quote, ndmin=2)
-        for look_up in (False, True):
+        for look_up in (False, True):  # NumPy's own parser is quicker, but knows no missing cell
             if look_up and "_" in text and _UNDERSCORE.search(text):
                 return None
             with suppress(ValueError):
@@ -245,9 +243,7 @@ class Body:
         if grammar.ELLIPSES.intersection(row.cells):
             return InputError(f"{where} {grammar.ELIDED}")
         if _COMPLEX.search(row.text):
-            return InputError(
-                f"{where} holds complex numbers, and tables are real; save it as .npy"
-            )
+            return InputError(f"{where} holds complex numbers; save them as .npy, .mat or .mtx")
         if row.fits(self.span):
             fault = (f", column {j + 1} holds ", *self._fault(row.cells[j], j))
         else:
@@ -289,21 +285,17 @@ class Body:
             above = f"1-{self.last.number}"
             return self._advice("; if the table ends above it, pass ", "rows", above) * wordy
         if self.top and wordy and not any(map(is_value, row.cells)):  # units, perhaps
-            return self._advice(
-                "; if the table starts below it, pass ", "rows", f"{row.number + 1}-"
-            )
+            below = f"{row.number + 1}-"
+            return self._advice("; if the table starts below it, pass ", "rows", below)
         cornered = len(row.cells) == self.span.stop - 1 or not row.cells[0]
-        may_be_header = self.request.header is None and (wordy or cornered)
-        return (
-            self._advice(f"; if the {self.unit} is a header, pass ", "header", True) * may_be_header
-        )
+        if self.request.header is None and (wordy or cornered):
+            return self._advice(f"; if the {self.unit} is a header, pass ", "header", True)
+        return ()
 
     @property
     def _tabs(self) -> Words:
-        aligned = self.dialect.delimiter == "\t" and self.unit == "line"
-        return (
-            self._advice("; if tabs only align the columns, pass ", "delimiter", "space") * aligned
-        )
+        advice = self._advice("; if tabs only align the columns, pass ", "delimiter", "space")
+        return advice if self.dialect.delimiter == "\t" and self.unit == "line" else ()
 
     def _advice(self, words: str, name: str, value: object = None) -> Words:
         return (words, self.request.option(name, value)) if self.request else ()
