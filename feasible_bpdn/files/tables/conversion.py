@@ -243,7 +243,7 @@ class Body:
         if grammar.ELLIPSES.intersection(row.cells):
             return InputError(f"{where} {grammar.ELIDED}")
         if _COMPLEX.search(row.text):
-            return InputError(f"{where} holds complex numbers; save them as .npy, .mat or .mtx")
+            return InputError(f"{where} holds complex numbers, but tables are real; use .npy")
         if row.fits(self.span):
             fault = (f", column {j + 1} holds ", *self._fault(row.cells[j], j))
         else:
