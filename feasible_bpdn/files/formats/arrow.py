@@ -57,7 +57,7 @@ def _load(request: Request) -> Any:
             read = import_extra("pyarrow.feather", "files").read_table
             try:
                 data = read(file, use_threads=False)
-            except TypeError:  # pandas' own type for intervals, once loaded, fails on pd.cut's
+            except (TypeError, ValueError):  # pandas' type for intervals fails on those of pd.cut
                 renamed = request.path.read_bytes().replace(b"pandas.interval", b"plain.intervals")
                 data = read(io.BytesIO(renamed), use_threads=False)
     if 0 in data.shape:
