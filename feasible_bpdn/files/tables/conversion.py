@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -124,6 +124,10 @@ class Body:
         del self.lines[self._rows :]
         return np.frombuffer(numbers).reshape(-1, len(self.keep))[: self._rows]
 
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.array(self.keep)  # once, since a wide table has a chunk for each line
+
     def _accept(self, row: Row) -> None:
         if self._if_more_follows:
             raise self._if_more_follows
@@ -148,7 +152,7 @@ class Body:
             has_empty = not all(line.strip(f' \t"{self.dialect.delimiter}') for line in incomplete)
             if has_empty or not self.request or (missing[-1].any() and last.is_prose):
                 return None
-            new = missing.any(axis=0) & ~np.isin(self.keep, [p - 1 for p in self.gaps])
+            new = missing.any(axis=0) & ~np.isin(self._columns, [p - 1 for p in self.gaps])
             for i in np.unique(missing.argmax(axis=0)[new]):
                 row = Row.of(places[i], lines[i], self.dialect)
                 self._note_gaps(row, block[i], is_first=not (i or self.lines))
@@ -173,7 +177,7 @@ class Body:
             delimiter = delimiter.translate(_OTHER_MARK)
             own = {j: lambda cell, f=f: f(cell.translate(_OTHER_MARK)) for j, f in own.items()}
         # Unlike usecols, converters notice ragged rows; len shows which cells are empty.
-        own |= dict.fromkeys(np.delete(np.arange(self.width), self.keep).tolist(), len)
+        own |= dict.fromkeys(np.delete(np.arange(self.width), self._columns).tolist(), len)
         load = partial(np.loadtxt, lines, comments=None, quotechar=quote, ndmin=2)
         for look_up in (False, True):  # NumPy's own parser is quicker, but knows no missing cell
             if look_up and "_" in text and _UNDERSCORE.search(text):
@@ -183,7 +187,7 @@ class Body:
                 block = load(converters=numbers | own, delimiter=delimiter.strip(" ") or None)
                 margins = block[:, : self.span.start].any() or block[:, self.span.stop :].any()
                 fits = block.shape == (len(lines), self.width) and not margins
-                return block.take(self.keep, axis=1) if fits else None
+                return block.take(self._columns, axis=1) if fits else None
         return None
 
     def _read_line(self, row: Row) -> list[float]:
