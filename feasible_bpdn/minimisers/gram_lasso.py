@@ -1,4 +1,4 @@
-"""Minimising ½‖Bx − c‖² + R(x) on working sets, by products and solves with their Gram matrix.
+"""Minimising ½‖Ax − c‖² + R(x) on working sets, by products and solves with their Gram matrix.
 
 On each set FISTA finds the support roughly, and Newton's method on that support ends the work.
 Where the columns are too nearly dependent for that, proximal point steps take over, each solved by
@@ -15,6 +15,7 @@ from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.base.progress import checkpoint
 from feasible_bpdn.linear.gram import GramMatrix
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.fista import Fista
 from feasible_bpdn.minimisers.line_search import nearly_least
 from feasible_bpdn.penalties import GroupNorm
 
@@ -32,13 +33,32 @@ _CG_STEPS = 500
 
 
 def minimise(
-    matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float, finish: bool = False
+    matrix: GramMatrix,
+    norm: GroupNorm,
+    c: Array,
+    x: Array,
+    tolerance: float,
+    finish: bool = False,
+    among: Indices | None = None,
 ) -> Array:
-    """Return an x with exact zeros whose w = Bᵀ(c − Bx) misses ∂R(x) by this share of a weight.
+    """Return an x with exact zeros whose Aᵀ(c − Ax) misses ∂R(x) by this share of a weight.
 
-    c has norm 1. If the miss stops falling, the result is the best point found from the start x.
-    To `finish` is to spend the last w on one more Newton step, which usually leaves only rounding.
+    If the miss stops falling, the result is the best point found from the start x. To `finish` is
+    to spend the last gradient on one more Newton step, which usually leaves only rounding. From a
+    start near the solution, the search may stay `among` some groups, and then reads no others.
     """
+    size = length(c) or 1.0
+    unit = matrix.columns * size
+    scaled = norm.scaled(norm.groups.least(unit) / size, 1 / size)
+    if among is not None:
+        return unit * _among(matrix, scaled, c / size, x / unit, tolerance, among)
+    return unit * _by_working_sets(matrix, scaled, c / size, x / unit, tolerance, finish)
+
+
+def _by_working_sets(
+    matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float, finish: bool
+) -> Array:
+    """Minimise in units in which c and the columns of B have norm 1."""
     groups, x, stalls, last = norm.groups, x - norm.negative(x), 0, np.inf
     noise = tolerances.rounding(c.size) * float(np.linalg.norm(c))
     batch = -(-_BATCH * matrix.tasks * groups.count // groups.length)
@@ -69,10 +89,9 @@ def minimise(
     return x
 
 
-def minimise_among(
+def _among(
     matrix: GramMatrix, norm: GroupNorm, c: Array, x: Array, tolerance: float, working: Indices
 ) -> Array:
-    """Minimise on one working set, from a start near the solution. No other column is read."""
     entries, part = norm.groups.entries(working), norm.part(working)
     x = x[entries] - part.negative(x[entries])
     restricted = _Restricted(matrix, part, entries, x, matrix.descent_on(entries, c, x), _Memory())
@@ -80,10 +99,10 @@ def minimise_among(
     return matrix.scatter(entries, found if np.isfinite(found).all() else x)
 
 
-class _Memory:
+class _Memory(Fista):
     """What one working set tells the next: FISTA's curvature, and the last stiffness."""
 
-    curvature, stiffness = 1.0, 0.0
+    stiffness = 0.0
 
 
 class _Restricted:
@@ -134,26 +153,13 @@ class _Restricted:
         return float(((C.distances(self.w) - self.noise) / C.units).max())
 
     def _descend(self, goal: float, steps: int) -> None:
-        """Run FISTA with restarts, and a step that follows the curvature that it meets."""
-        memory, prox, t = self.memory, self.norm.prox, 1.0
-        ahead, w_ahead = self.x, self.w
+        """Run FISTA for so many steps, or until the miss is within the goal."""
+        x, w = self.x, self.w
+        iterates = self.memory.steps(self.norm, lambda v: w - self.product(v - x), x, w)
         for count in range(steps):
-            checkpoint()
             if count % _LOOK == 2 and self._miss() <= goal:
                 return
-            memory.curvature *= 0.95
-            while True:
-                x = prox(ahead + w_ahead / memory.curvature, 1 / memory.curvature)
-                change = self.product(move := x - ahead)
-                met = float(move @ change / (move @ move or np.inf))
-                if not met > memory.curvature:
-                    break
-                memory.curvature = 1.3 * met
-            w, progress = w_ahead - change, x - self.x
-            t = 1.0 if move @ progress < 0 else t
-            t, last = (1 + (1 + 4 * t * t) ** 0.5) / 2, t
-            ahead, w_ahead = x + (last - 1) / t * progress, w + (last - 1) / t * (w - self.w)
-            self.x, self.w = x, w
+            self.x, self.w = next(iterates)
 
     def _step(self, x: Array, w: Array, damping: float, accuracy: float) -> Array:
         """Return the Newton step on x's support, where the smooth part has the gradient −w."""

@@ -10,24 +10,24 @@
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.linear import Balanced
-from feasible_bpdn.linear.balance import Balance
+from feasible_bpdn.base.arguments import Array, Indices
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.minimisers import gram_lasso, proximal_newton
+from feasible_bpdn.minimisers import proximal_newton
+from feasible_bpdn.minimisers.fista import Fista
+from feasible_bpdn.minimisers.gram_lasso import minimise
 from feasible_bpdn.minimisers.interior_point import interior_point
-from feasible_bpdn.minimisers.lasso import Lasso
+from feasible_bpdn.minimisers.lasso import by_products
 from feasible_bpdn.minimisers.newton import Iterate, newton
 from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
 from feasible_bpdn.problem.problem import Point, Problem
 from feasible_bpdn.problem.reduction import Centred, centred_for, pinned
 
-_OPERATOR_STEPS = 400  # gradient steps that find the support before any column is extracted
-_SPECTRAL_STEPS = 2_000
+_FISTA_STEPS = 2_000
 _SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
 _TINY_STEP = 1e-3  # the same, within which it has nearly the next one's face
 _COLD = 1.0  # the first stiffness, from a point that may be far from the solution
@@ -94,28 +94,16 @@ class Minimiser:
         return ahead * norm.groups.spread(norm.groups.sums(ahead * new) > 0)
 
     def _least_squares(self, point: Point, centred: Centred) -> Iterator[Point]:
-        """Yield ever better points, found in units in which b and the columns have norm 1."""
-        problem, norm, size = point.problem, point.form.norm, length(point.problem.b)
-        if not size:
-            yield point.at(np.zeros_like(point.x))
-            return
-        c, overall, x = problem.b / size, problem.lam / size / size, point.x
+        """Yield ever better points."""
+        problem, form, x = point.problem, point.form, point.x * point.problem.b.any()
         if (gram := centred.gram) is not None:
-            unit = gram.columns * size
-            scaled, goal = norm.scaled(norm.groups.least(unit), overall), tolerances.GRAM_LASSO
-            if (strong := self._strong_set(problem.lam, norm.groups.count)).size:
-                x = unit * gram_lasso.minimise_among(gram, scaled, c, x / unit, goal, strong)
-            else:
-                x = unit * gram_lasso.minimise(gram, scaled, c, x / unit, goal, finish=True)
-            yield point.at(x)
-        matrix = point.form.normalised
-        unit = matrix.columns * matrix.rows[0] * size
-        lasso = Lasso(matrix, norm.scaled(norm.groups.least(unit), overall), c, x / unit)
-        if not matrix.stored or np.count_nonzero(lasso.x) > matrix.shape[0]:
-            lasso.descend(max(tolerances.LASSO), 30 if matrix.stored else _OPERATOR_STEPS)
-        for tolerance in tolerances.LASSO if gram is None else tolerances.LASSO[-1:]:
-            lasso.converge(tolerance)
-            yield point.at(lasso.x * unit)
+            given = gram, form.norm.scaled(1.0, problem.lam), problem.b
+            if (strong := self._strong_set(problem.lam, form.norm.groups.count)).size:
+                yield point.at(x := minimise(*given, x, tolerances.GRAM_LASSO, among=strong))
+            yield point.at(minimise(*given, x, tolerances.GRAM_LASSO, finish=True))
+            return
+        for tolerance in tolerances.LASSO:
+            yield point.at(x := by_products(form, problem.lam, problem.b, x, tolerance))
 
     def _strong_set(self, lam: float, count: int) -> Indices:
         """Return the groups that may join after a short step in λ; none if the step is long.
@@ -148,13 +136,18 @@ class Minimiser:
 
 def _by_fista(point: Point) -> Point:
     """Return the minimiser for a norm of x that has a proximal map."""
-    problem, A = point.problem, point.form.matrix
-    (k, n), size, scale = A.shape, length(problem.b) or 1.0, 1 / (A.lengths.max() or 1.0)
-    matrix = Balanced(A, Balance(constant(scale, k), constant(1.0, n), A.lengths * scale))
-    norm = point.form.R.outer.scaled(scale * size, problem.lam / size / size)
-    lasso = Lasso(matrix, norm, problem.b / size, point.x / (scale * size))
-    lasso.descend(tolerances.SHARP, _SPECTRAL_STEPS)
-    return point.at(lasso.x * scale * size)
+    problem, A, x = point.problem, point.form.matrix, point.x
+    unit = 1 / (A.lengths.max() or 1.0)
+
+    def descent(v: Array) -> Array:
+        return unit * A.tdot(unit * (problem.b - A.dot(v)))
+
+    norm = point.form.R.outer.scaled(1.0, problem.lam * unit * unit)
+    for new, _ in islice(Fista().steps(norm, descent, x, descent(x)), _FISTA_STEPS):
+        x, move = new, length(new - x)
+        if not move > tolerances.SHARP * length(x):
+            break
+    return point.at(x)
 
 
 def _has_offset(point: Point) -> bool:

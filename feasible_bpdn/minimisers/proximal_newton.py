@@ -8,14 +8,12 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.linear.gram import GramMatrix, fits_gram_matrix
-from feasible_bpdn.linear.products import length
 from feasible_bpdn.minimisers.gram_lasso import minimise
-from feasible_bpdn.minimisers.lasso import Lasso
+from feasible_bpdn.minimisers.lasso import by_products
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
 from feasible_bpdn.problem.problem import Point
-from feasible_bpdn.problem.reduction import on_groups
+from feasible_bpdn.problem.reduction import gram_matrix, on_groups
 
 _ROUNDS, _STEPS, _HALVINGS = 60, 200, 60
 _BATCH = 100  # at least this many groups may join the working set in a round
@@ -71,17 +69,11 @@ def _model_minimiser(point: Point, tolerance: float) -> Array:
     least = _FLATTEST * problem.misfit.loss.bend * np.abs(residual)
     roots = np.sqrt(np.maximum(problem.misfit.curvature(point.z), least))
     c = roots * point.z + residual / np.where(roots > 0, roots, 1)
-    A, size = point.form.matrix.with_rows(slice(None), roots), length(c) or 1.0
-    if A.entries is not None and fits_gram_matrix(A):
-        unit = (gram := GramMatrix(A, norm.shared)).columns * size
-        scaled = norm.scaled(norm.groups.least(unit), problem.lam / size / size)
-        return unit * minimise(gram, scaled, c / size, point.x / unit, tolerance)
-    matrix = RealForm(A, TermsAsPenalty(Term(norm)), False).normalised
-    unit = matrix.columns * matrix.rows[0] * size
-    scaled = norm.scaled(norm.groups.least(unit), problem.lam / size / size)
-    lasso = Lasso(matrix, scaled, c / size, point.x / unit)
-    lasso.converge(max(tolerance, min(tolerances.LASSO)))
-    return unit * lasso.x
+    A = point.form.matrix.with_rows(slice(None), roots)
+    form = RealForm(A, TermsAsPenalty(Term(norm)), False)
+    if (gram := gram_matrix(form)) is not None:
+        return minimise(gram, norm.scaled(1.0, problem.lam), c, point.x, tolerance)
+    return by_products(form, problem.lam, c, point.x, max(tolerance, min(tolerances.LASSO)))
 
 
 def _line_search(point: Point, target: Array) -> Point | None:

@@ -16,25 +16,19 @@ from feasible_bpdn.minimisers.line_search import line_search
 from feasible_bpdn.penalties import SignSet
 
 _STEPS = 40
+_ACCURACY = 1e-2
 
 
 def soft_projection(
-    matrix: Balanced,
-    C: SignSet,
-    level: float,
-    stiffness: Array,
-    centre: Array,
-    y: Array,
-    shift: Array | float = 0.0,
-    accuracy: float = 1e-2,
+    matrix: Balanced, C: SignSet, level: float, stiffness: Array, centre: Array, y: Array
 ) -> tuple[Array, Array]:
-    """Minimise ½‖y − centre‖² + ½·Σ stiffness_g·dist(u_g, C_g)² over y, where u = Bᵀy + shift.
+    """Minimise ½‖y − centre‖² + ½·Σ stiffness_g·dist(u_g, C_g)² over y, where u = Bᵀy.
 
     Starts from y, and returns y and u. With e = u − project(u), and J the Jacobian of that map,
     the step d minimises ‖y − centre + d‖² + ‖√stiffness·(e + √J·Bᵀd)‖², which involves only the
-    groups outside C. It stops once a step is small beside the multipliers' change.
+    groups outside C. It stops once a step is small beside the multipliers.
     """
-    u = matrix.tdot(y) + shift
+    u = matrix.tdot(y)
     for _ in range(_STEPS):
         active = C.active(u, level)
         entries, part = C.groups.entries(active), C.part(active)
@@ -46,8 +40,8 @@ def soft_projection(
         length = line_search(C, level, active, u, du, 1.0, stiffness, quadratic)
         y, u = y + length * d, u + length * du
 
-        change = root * (excess - (shift[entries] if isinstance(shift, np.ndarray) else shift))
-        small = -(quadratic[0] + (root**2 * excess) @ du[entries]) <= accuracy**2 * change @ change
+        change = root * excess
+        small = -(quadratic[0] + (root**2 * excess) @ du[entries]) <= _ACCURACY**2 * change @ change
         exact = not (C.curved or isinstance(F, LinearOperator)) and length > 0.999
         if small or length == 0 or (exact and np.array_equal(active, C.active(u, level))):
             break

@@ -43,9 +43,9 @@ def test_the_search_alone_meets_the_conditions(penalty, kind):
     A = design(kind, rng)
     norm, c = penalty.norm(A.shape[1], tasks), rng.standard_normal(A.shape[0] * tasks)
     matrix, c = GramMatrix(as_matrix(A), norm.shared, tasks), c / np.linalg.norm(c)
-    size = norm.groups.norms(matrix.tdot(c)).max() / 200
+    B = scipy.sparse.kron(A, np.eye(tasks))
+    size = norm.groups.norms(B.T @ c).max() / 200
     x = minimise(matrix, norm.scaled(1.0, size), c, np.zeros(matrix.shape[1]), 1e-8)
-    B = scipy.sparse.kron(A, np.eye(tasks)) @ scipy.sparse.diags_array(matrix.columns)
     assert norm.subdifferential(x).distances(B.T @ (c - B @ x) / size).max() < 1e-7
 
 
