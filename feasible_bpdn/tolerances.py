@@ -71,6 +71,7 @@ MARGIN_LEAST = 1e-9  # the smallest positive margin one can ask for
 
 # Instances: the error bound, as a share of x*.
 ACCEPTED = 1e-6  # no instance is made with a larger one
+NOISE = 1e-4  # as a share of the noise, a larger one is worth another method
 GOOD = 1e-10  # below this, no more work is spent on it
 NOISE_SHIFT = 1e-3  # the share of λy that may be lost when b = λy + Ax* is rounded
 SMALLEST_SHIFT = 0.1  # what is accepted beside the smallest nonzero of an x* that was asked for

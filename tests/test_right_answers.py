@@ -220,3 +220,11 @@ def test_a_fit_that_is_only_rounding_fails_no_right_answer():
     instance = fb.construct(G - G.mean(axis=1, keepdims=True), np.ones(12), 1, penalty=fb.TV(12))
     assert fb.score(instance, np.zeros(12)).fit_error < 1e-14
     testing.assert_solves(lambda A, b, lam, penalty: np.zeros(12), instance)
+
+
+def test_copied_columns_are_not_unique_beside_a_far_larger_coefficient():
+    rng = np.random.default_rng(0)
+    a, c = rng.standard_normal((2, 30))
+    A = np.c_[a / 1e7, 1e7 * c, 1e7 * c]
+    found = fb.solve(A, a + c, 1, penalty=fb.L1(np.linalg.norm(A, axis=0)))
+    assert found.origin["unique"] is False

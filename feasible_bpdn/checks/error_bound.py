@@ -105,8 +105,7 @@ class ErrorBound:
     @cached_property
     def M(self) -> HessianRoot:
         """The matrix M."""
-        in_image = self.radii if self.part.D is None else self.part.sizes @ self.radii
-        radii = self.part.R.by_term(in_image)
+        radii = self.part.R.by_term(self.part.image_terms(self.radii))
         roots = [face.root(own) for face, (_, own) in zip(self.faces, radii, strict=True)]
         K = block_diagonal([root.map(lambda k: np.sqrt(self.problem.lam) * k) for root in roots])
         return HessianRoot(self.part, np.sqrt(self.gradient.curvature / self._growth), K)

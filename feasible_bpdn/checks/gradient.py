@@ -74,9 +74,9 @@ class Gradient:
             return self.x, self.low, np.zeros(self.x.size)
         if not _is_in_range(part, self.x):
             z = part.image(self.x)
-            return z, np.zeros(z.size), _GAMMA * (part.sizes @ np.abs(self.x))
+            return z, np.zeros(z.size), _GAMMA * part.image_terms(self.x)
         z, rest = accurate_sum([(part.D, self.x)], part.image(self.low))
-        return z, rest, _GAMMA * (part.sizes @ (np.abs(self.low) + _GAMMA**2 * np.abs(self.x)))
+        return z, rest, _GAMMA * part.image_terms(np.abs(self.low) + _GAMMA**2 * np.abs(self.x))
 
     def descent(self, u: Array, more: Array) -> tuple[Array, Array]:
         """Return Aᵀ·residual − λ·Dᵀ(u + more), which is zero at a solution, and its error.

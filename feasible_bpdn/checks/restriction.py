@@ -96,6 +96,10 @@ class Restriction:
         """Return Dx."""
         return x if self.D is None else (self.D @ x.T).T
 
+    def image_terms(self, x: Array) -> Array:
+        """Return |D|·|x|."""
+        return np.abs(x) if self.D is None else self.sizes @ np.abs(x)
+
     def pull(self, u: Array) -> Array:
         """Return Dᵀu."""
         return u if self.D is None else (self._transposed @ u.T).T
@@ -116,7 +120,7 @@ class Restriction:
     @cached_property
     def row_sums(self) -> Array:
         """|D|·1, which bounds how far each entry of Dx moves if x moves by 1."""
-        return np.ones(self.entries.size) if self.D is None else self.sizes.sum(axis=1)
+        return self.image_terms(np.ones(self.entries.size))
 
     @property
     def nonzeros(self) -> float:

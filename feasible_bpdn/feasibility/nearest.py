@@ -11,6 +11,7 @@ from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear import Balanced
 from feasible_bpdn.linear.balance import Balance, column_norms, scaled
 from feasible_bpdn.losses import Misfit
+from feasible_bpdn.minimisers.fista import settled
 from feasible_bpdn.minimisers.hessians import Hessians
 from feasible_bpdn.minimisers.interior_point import interior_point
 from feasible_bpdn.minimisers.newton import Iterate, newton
@@ -30,12 +31,14 @@ def by_minimising(
     """Return the certificate y, followed by its u, that minimises ‖(y − target)/units‖; or None.
 
     That y is the residual of the h that minimises ½‖Ah − target‖² + R′(x; h). The derivative R′ is
-    linear on the groups where Dx is not zero, and is R times the `level` on the others. The penalty
-    must have a D, and no nuclear norm.
+    linear on the groups where Dx is not zero, and is R times the `level` on the others. There is no
+    method here for a separable penalty, nor for a nuclear norm in a sum or after a D.
     """
     form, S = framing.form, framing.standard.S
-    if S.Q is not None or S.D is None:
+    if (S.Q is None) == (S.D is None):
         return None
+    if S.D is None:
+        return _by_fista(framing, target, level, np.ones(target.size) if units is None else units)
     tilt, terms = np.zeros(S.D.shape[0]), []
     tilt[S.C.fixed] = S.C.values
     by_term = form.R.by_term(S.C.groups.spread(S.C.is_held))
@@ -54,6 +57,22 @@ def by_minimising(
     gap = abs(own.R.value(h) - u @ z) - np.abs(u).max() * own.R.outer.negative(z).sum()
     is_nearest = gap <= tolerances.SHARP * np.sum((y**2 + target**2) / squares)
     return np.r_[y, u + tilt] if is_nearest else None
+
+
+def _by_fista(framing: Framing, target: Array, level: float, units: Array) -> Array | None:
+    """Do the same without a D. The proximal map of R′ is what the projection on ∂R(x) leaves."""
+    A, S, n = framing.form.matrix, framing.standard.S, framing.form.length
+
+    def residual(h: Array) -> Array:
+        return target - units**2 * A.dot(h)
+
+    def prox(v: Array, step: float) -> Array:
+        return np.r_[v[:n] - step * S.project(v[:n] / step, level), v[n:]]
+
+    size = A.lengths.max() * units.max() or 1.0
+    h, is_settled = settled(prox, lambda h: A.tdot(residual(h)), np.zeros(A.shape[1]), size)
+    exact = framing.question.on_support(framing.inward(residual(h)))
+    return framing.outward(exact) if is_settled else None
 
 
 def roughly_nearest(framing: Framing, target: Array, units: Array, margin: float) -> Array | None:

@@ -291,6 +291,8 @@ def summary_lines(instance: Instance) -> list[str]:
         lines.append("  error bound not computed yet; ask for error_bound")
     elif (bound := instance.error_bound) < np.inf:
         lines.append(f"  error bound {1.05 * bound:.1e} (on the distance to the exact minimiser)")
+    elif instance.origin.get("unique"):
+        lines.append("  error bound inf (only ties make x* unique, and rounding can undo a tie)")
     else:
         lines.append("  error bound inf (there may be other minimisers, far from x*)")
     return lines

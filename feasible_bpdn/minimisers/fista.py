@@ -1,12 +1,20 @@
-"""FISTA for a convex quadratic plus a norm that has a proximal map."""
+"""FISTA for a convex quadratic plus a function that has a proximal map."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.progress import checkpoint
-from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.linear.products import length
+
+Prox: TypeAlias = Callable[[Array, float], Array]
+Descent: TypeAlias = Callable[[Array], Array]
+
+_STEPS = 2_000
 
 
 class Fista:
@@ -18,7 +26,7 @@ class Fista:
     curvature = 1.0
 
     def steps(
-        self, norm: GroupNorm, descent: Callable[[Array], Array], x: Array, w: Array
+        self, prox: Prox, descent: Descent, x: Array, w: Array
     ) -> Iterator[tuple[Array, Array]]:
         """Yield each new x with its w = descent(x), which is minus the quadratic's gradient."""
         ahead, w_ahead, t = x, w, 1.0
@@ -26,7 +34,7 @@ class Fista:
             checkpoint()
             self.curvature *= 0.97
             while True:
-                new = norm.prox(ahead + w_ahead / self.curvature, 1 / self.curvature)
+                new = prox(ahead + w_ahead / self.curvature, 1 / self.curvature)
                 move, w_new = new - ahead, descent(new)
                 met = float(move @ (w_ahead - w_new) / (move @ move or np.inf))
                 if not met > self.curvature or self.curvature > 2 * x.size:
@@ -38,3 +46,17 @@ class Fista:
             ahead, w_ahead = new + momentum * (new - x), w_new + momentum * (w_new - w)
             x, w = new, w_new
             yield x, w
+
+
+def settled(prox: Prox, descent: Descent, x: Array, size: float) -> tuple[Array, bool]:
+    """Run FISTA from x, for columns of this `size`. Tell whether x has stopped moving."""
+
+    def scaled(v: Array) -> Array:
+        return descent(v) / size / size
+
+    steps = Fista().steps(lambda v, step: prox(v, step / size / size), scaled, x, scaled(x))
+    for new, _ in islice(steps, _STEPS):
+        x, move = new, length(new - x)
+        if not move > tolerances.SHARP / 10 * length(x):
+            return x, True
+    return x, False

@@ -155,7 +155,7 @@ class _Restricted:
     def _descend(self, goal: float, steps: int) -> None:
         """Run FISTA for so many steps, or until the miss is within the goal."""
         x, w = self.x, self.w
-        iterates = self.memory.steps(self.norm, lambda v: w - self.product(v - x), x, w)
+        iterates = self.memory.steps(self.norm.prox, lambda v: w - self.product(v - x), x, w)
         for count in range(steps):
             if count % _LOOK == 2 and self._miss() <= goal:
                 return

@@ -32,6 +32,7 @@ from feasible_bpdn.problem.reduction import gram_matrix
 
 _QUICK_SVD = 2**21  # rows times columns squared
 _MOST_DENSE = 4_096  # columns of a Hessian that is held as an array
+_FEW_DENSE = 400  # so few are factorised even where conjugate gradients would be quick
 _MOST_SPECTRAL = 400  # entries under a nuclear norm whose curvature is held as an array
 _MOST_FILL = 200  # nonzeros in a column of a sparse Gram matrix
 _NARROW = 6  # columns from the first entry of a row of D to its last
@@ -185,8 +186,12 @@ class Hessians:
         """
         if not (self._is_thin and self.can_factorise):
             return 0.0
-        order = min(np.diff(self.part.D.indptr).max() - 1, 8)
-        return min(float(self.part.entries.size) ** (2 * order), self.stiffest)
+        return min(float(self.part.entries.size) ** (2 * min(self._order, 8)), self.stiffest)
+
+    @cached_property
+    def _order(self) -> int:
+        """The order that D has if it takes differences: one less than the length of its rows."""
+        return 0 if self.part.D is None else int(np.diff(self.part.D.indptr).max()) - 1
 
     @cached_property
     def can_factorise(self) -> bool:
@@ -194,8 +199,11 @@ class Hessians:
         A, n = self._A, self.part.entries.size
         if A is None or self.has_large_spectrum:
             return False
-        if n <= _MOST_DENSE or not scipy.sparse.issparse(A):
-            return n <= _MOST_DENSE
+        if not scipy.sparse.issparse(A):  # a wide A takes few steps of conjugate gradients
+            is_wide = 2 * len(A) < n and self._order < 2 and not self._is_slow
+            return n <= (_FEW_DENSE if is_wide else _MOST_DENSE)
+        if n <= _MOST_DENSE:
+            return True
         return np.square(np.bincount(A.indices), dtype=float).sum() <= _MOST_FILL**2 * n / 4
 
     @property
@@ -209,6 +217,8 @@ class Hessians:
         """Whether D is sparse with no more rows than columns, or is a narrow band."""
         if (D := self.part.D) is None or not all(N.is_separable for N, _ in self.part.R.terms):
             return False
+        if isinstance(self._A, np.ndarray) and D.shape[1] > _FEW_DENSE and self._order < 2:
+            return False  # the augmented system would be dense, and is not needed
         if D.shape[0] <= D.shape[1] or not D.nnz:
             return bool(D.nnz <= _MOST_FILL * max(D.shape[0], _MOST_FILL))
         starts = D.indptr[:-1][np.diff(D.indptr) > 0]

@@ -23,6 +23,7 @@ from feasible_bpdn.minimisers.newton import Iterate, balance, row_weights
 _STEPS = 100
 _GAP = 1e-13  # it stops at this share of the penalty
 _ROUGH_GAP = 3e-8  # the same where each solve takes many products
+_OFFSET = 1e6  # an x that is so much larger than its differences needs twice the precision
 _INSIDE = 0.99  # the share of the way to the boundary that a step takes
 _FURTHEST = 2.0  # how far one step may move a prediction, for a loss whose curvature changes
 
@@ -163,8 +164,10 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
     count, first = sum(cone.count for cone in cones), sum(cone.gap() for cone in cones)
     goal = _GAP if hessians.can_factorise else _ROUGH_GAP
     for _ in range(_STEPS if cones else 0):
+        z = part.image(point.x)
+        precise = precise or length(part.image_terms(point.x)) > _OFFSET * length(z)
         gradient = Gradient(part, point.x, point.low, precise)
-        z = gradient.image[0] if precise else part.image(point.x)
+        z = gradient.image[0] if precise else z
         rows = row_weights(gradient, gradient.z, gradient.residual)
         gap = sum(cone.gap() for cone in cones)
         normals, along, across = np.sum([cone.compliance() for cone in cones], axis=0)

@@ -7,15 +7,18 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.linear.products import adjoint_terms, length
-from feasible_bpdn.minimisers.pipeline import Minimiser, without_penalised_part
-from feasible_bpdn.minimisers.solution import Solution, refine
+from feasible_bpdn.linear.balance import column_norms, scaled
+from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.newton import Iterate, newton
+from feasible_bpdn.minimisers.pipeline import Minimiser
+from feasible_bpdn.minimisers.solution import WARM, Solution, refine, start_from
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.problem.problem import Point, Problem
-from feasible_bpdn.problem.reduction import centred_for, unpenalised
+from feasible_bpdn.problem.reduction import centred_for, pinned, unpenalised
 
 _STEPS = 60
 _SAFE = 1e6  # times the gradient at zero, a λ that is above λ_max unless the fit changes it much
+_HUGE = 1e25  # the same, for any D that can be solved with
 _CLOSE = 1e-9  # the share by which the two bounds on λ_max may differ in the end
 
 
@@ -60,9 +63,9 @@ class LambdaMax:
             self.fit = refine(point.on(self._with_lambda(lam)), needed)
             bound, point = self.fit.bound, self.fit.point
             sizes = norm.balls.sizes(bound.w)
-            sizes[sizes <= norm.groups.norms(self._rounding)] = 0
+            sizes *= ((sizes > norm.groups.norms(self._rounding)) & (norm.weights > 0)).any()
             self.upper = point.problem.lam * _steepest(norm, sizes)
-            largest = (sizes + norm.groups.norms(bound.w_error)) * (sizes > 0)
+            largest = (sizes + norm.groups.norms(bound.w_error)) * sizes.any()
             most = point.problem.lam * _steepest(norm, largest)
             is_sharp = most <= self.upper * (1 + tolerances.ACCEPTED)
             if is_sharp and self.fit.is_accepted and not point.tau:
@@ -71,12 +74,14 @@ class LambdaMax:
 
     def _from_u(self, zero: Point) -> bool:
         """Do the same with a D. The residual must be accurate even where b is far larger."""
-        N, iterate = zero.form.R.outer, without_penalised_part(zero)
+        N, iterate = zero.form.R.outer, _without_penalised_part(zero)
         self.upper = _steepest(N, N.balls.sizes(iterate.u))
         # Where the fit is exact, `upper` is only rounding, and such a λ would not settle x.
         usual = np.abs(zero.w).max() * _steepest(N, np.ones(N.groups.count))
         problem = self._with_lambda(max(2 * self.upper, usual / _SAFE))
         self.fit = refine(problem.at(iterate.x, iterate.u / problem.lam), 0.0)
+        if not self.fit.is_accepted:
+            self.fit = Minimiser(problem).at(problem)
         if (np.abs(self.fit.bound.w) <= self._rounding).all():
             self.upper = 0.0
         return self.fit.is_accepted
@@ -86,16 +91,15 @@ class LambdaMax:
 
     @property
     def _rounding(self) -> Array:
-        """The error that rounding b and the fit leaves in each entry of the fit's w."""
+        """The error that rounding b and the fit leaves in each entry of w, as a random walk."""
         problem, bound = self.fit.point.problem, self.fit.bound
         form, z, gamma = problem.form, bound.gradient.z, tolerances.rounding(0) / problem.lam
         rows = gamma * problem.misfit.residual_terms(z, problem.b, length(z) / np.sqrt(z.size))
-        errors = length(rows) * form.lengths
-        if (small := np.flatnonzero(np.abs(bound.w) <= errors)).size:
-            A = form.matrix.entries
-            errors[small] = (
-                errors[small] / z.size**0.5 if A is None else adjoint_terms(A, rows, small)
-            )
+        if (A := form.matrix.entries) is None:
+            return length(rows) * form.lengths / np.sqrt(z.size)
+        errors = rows.max() * form.lengths
+        small = np.flatnonzero(np.abs(bound.w) <= errors)
+        errors[small] = column_norms(scaled(A[:, small], rows, np.ones(small.size)))
         return errors
 
     @cached_property
@@ -112,14 +116,14 @@ class LambdaMax:
             return LambdaMax(rest).value
         if self._is_best_fit():
             return 0.0
-        size = self.fit.point.size
+        size, is_curved = self.fit.point.size, self._problem.form.R.outer.ball.curved
         minimiser, lower, lam = Minimiser(self._problem), 0.0, self.upper * 0.99
         for _ in range(_STEPS):
             found = minimiser.at_lambda(lam)
             ratio, doubt = self._lower_bound(found)
             # Just below λ_max, x may be too small to be known to a share of its own size.
             is_sharp = found.bound.to_nearest <= tolerances.GOOD * size
-            wider = lower * (1 + tolerances.ACCEPTED)
+            wider = lower * (1 + tolerances.ACCEPTED / 2)
             is_known = is_sharp or (found.is_accepted and lam >= wider)
             if ratio > lam and doubt <= tolerances.ACCEPTED * ratio:
                 lower, lam = ratio, ratio * (1 + _CLOSE)
@@ -127,7 +131,8 @@ class LambdaMax:
                     return max(lower, self.upper)
             elif is_known and not ratio > lam:
                 if lower:
-                    return lam if lam > lower * (1 + 2 * _CLOSE) else lower
+                    # With a curved norm, the lower bound is approached and never reached.
+                    return lam if is_curved or lam > lower * (1 + 2 * _CLOSE) else lower
                 lam /= 2
             elif lam < wider:
                 lam = wider  # so near λ_max, a curved norm leaves too little margin
@@ -163,6 +168,16 @@ class LambdaMax:
             return 0.0, 0.0  # it may be x₀
         doubt = first.energy * length(first.M.rows * change)
         return float(first.gradient.residual @ change) / size, doubt / size
+
+
+def _without_penalised_part(point: Point) -> Iterate:
+    """Return the best fit whose penalty is zero, with the least u for which Aᵀ·residual = Dᵀu."""
+    R, w = point.form.R, np.abs(point.w).max() * point.problem.lam
+    least = np.min(R.outer.weights, where=R.outer.weights > 0, initial=R.outer.weights.max() or 1)
+    reach = 1 if R.D is None else np.abs(R.D.data).max(initial=0) or 1
+    problem = pinned(point.problem, _HUGE * (w or 1) / least / reach)
+    hessians, iterate = start_from(problem.at(point.x))
+    return newton(hessians, iterate._replace(u=0 * iterate.u), WARM, precise=True)
 
 
 def _steepest(norm: GroupNorm, sizes: Array) -> float:

@@ -44,7 +44,7 @@ class Lasso:
     def descend(self, tolerance: float, steps: int) -> bool:
         """Run FISTA until the miss is within the tolerance; tell whether it is."""
         self.w = self._descent(self.x)
-        iterates = self._fista.steps(self.norm, self._descent, self.x, self.w)
+        iterates = self._fista.steps(self.norm.prox, self._descent, self.x, self.w)
         for _ in range(steps // _LOOK):
             if self.miss <= tolerance:
                 break

@@ -69,7 +69,8 @@ def on_level(
         if low and high < np.inf:
             widths = [*widths[1:], np.log(high / low)]
             is_slow = widths[-1] > widths[0] / 2 and abs(e) > abs(points[-2][1]) / 4
-            if is_slow and abs(e) <= tolerances.MAGNIFIED * tolerances.EPS * level:
+            noise = found.point.residual_error * (name == "sigma")
+            if is_slow and abs(e) <= max(tolerances.MAGNIFIED * tolerances.EPS * level, noise):
                 break  # the rest is rounding
             if is_slow or not low < new < high:
                 new = np.sqrt(low) * np.sqrt(high)

@@ -67,7 +67,7 @@ def balance(part: Restriction, rows: Array) -> Array:
     lengths = np.where(lengths > 0, lengths, lengths.max() or 1.0)
     sums = groups.norms(part.row_sums)
     sums = np.where(sums > 0, sums, 1)
-    own = groups.norms(lengths if part.D is None else part.sizes @ lengths) / sums
+    own = groups.norms(part.image_terms(lengths)) / sums
     return np.where(own > 0, own, 1) / sums * np.sqrt(groups.widths)
 
 

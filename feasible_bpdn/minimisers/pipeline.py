@@ -10,29 +10,23 @@
 """
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.linear.products import length
 from feasible_bpdn.minimisers import proximal_newton
-from feasible_bpdn.minimisers.fista import Fista
+from feasible_bpdn.minimisers.fista import settled
 from feasible_bpdn.minimisers.gram_lasso import minimise
 from feasible_bpdn.minimisers.interior_point import interior_point
 from feasible_bpdn.minimisers.lasso import by_products
-from feasible_bpdn.minimisers.newton import Iterate, newton
 from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
 from feasible_bpdn.problem.problem import Point, Problem
-from feasible_bpdn.problem.reduction import Centred, centred_for, pinned
+from feasible_bpdn.problem.reduction import Centred, centred_for
 
-_FISTA_STEPS = 2_000
 _SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
 _TINY_STEP = 1e-3  # the same, within which it has nearly the next one's face
 _COLD = 1.0  # the first stiffness, from a point that may be far from the solution
-_HUGE = 1e25  # times the gradient, a λ that is above λ_max for any D that can be solved with
-_OFFSET = 1e3  # data that are so much larger than their differences lose digits
 
 
 class Minimiser:
@@ -44,9 +38,11 @@ class Minimiser:
         The latest x, from which the next solve starts.
     """
 
-    def __init__(self, problem: Problem, start: Array | None = None) -> None:
-        self.problem, form = problem, problem.form
-        self.best = np.zeros(form.size) if start is None else start
+    def __init__(self, problem: Problem, start: Array | Point | None = None) -> None:
+        """Start from any x, or from a point that nearly solves the problem for its own λ."""
+        self.problem, self._last = problem, start if isinstance(start, Point) else None
+        x = start.x if isinstance(start, Point) else start
+        self.best = np.zeros(problem.form.size) if x is None else x
         self._recent: list[Solution] = []  # the last two that were accepted
 
     @np.errstate(all="ignore")  # what overflows makes the bound infinite
@@ -58,10 +54,11 @@ class Minimiser:
                 best = found
             if np.isfinite(best.point.x).all():
                 self.best = best.point.x
-            if best.is_accepted:
-                self._recent = [*self._recent[-1:], best]
+            if best.is_sharp:
                 break
         assert best is not None
+        if best.is_accepted:
+            self._recent, self._last = [*self._recent[-1:], best], best.point
         return best
 
     def at_lambda(self, lam: float) -> Solution:
@@ -117,7 +114,7 @@ class Minimiser:
         return groups[groups < count]
 
     def _composite(self, problem: Problem) -> Iterator[Solution]:
-        form, last = problem.form, self._recent[-1].point if self._recent else None
+        form, last = problem.form, self._last
         point = problem.at(np.zeros(form.size), np.zeros(form.R.outer.groups.length))
         point = point.at(problem.with_best_intercept(point.x))
         if last is not None and abs(problem.lam / last.problem.lam - 1) < _TINY_STEP:
@@ -126,8 +123,6 @@ class Minimiser:
             yield refine(_by_fista(point if last is None else last.on(problem)))
         hessians, iterate = start_from(point)
         if all(norm.is_separable for norm, _ in form.R.terms):
-            if _has_offset(point):
-                iterate = without_penalised_part(point)
             yield finish(hessians, *interior_point(hessians, iterate))
         elif last is not None:
             hessians, iterate = start_from(last.on(problem))
@@ -136,40 +131,14 @@ class Minimiser:
 
 def _by_fista(point: Point) -> Point:
     """Return the minimiser for a norm of x that has a proximal map."""
-    problem, A, x = point.problem, point.form.matrix, point.x
-    unit = 1 / (A.lengths.max() or 1.0)
-
-    def descent(v: Array) -> Array:
-        return unit * A.tdot(unit * (problem.b - A.dot(v)))
-
-    norm = point.form.R.outer.scaled(1.0, problem.lam * unit * unit)
-    for new, _ in islice(Fista().steps(norm, descent, x, descent(x)), _FISTA_STEPS):
-        x, move = new, length(new - x)
-        if not move > tolerances.SHARP * length(x):
-            break
-    return point.at(x)
-
-
-def _has_offset(point: Point) -> bool:
-    """Tell whether the gradient is so smooth that D hardly sees it."""
-    R, w = point.form.R, point.w[: point.form.length]
-    is_smooth = _OFFSET * length(R.D @ w) < length(abs(R.D) @ np.abs(w))
-    return is_smooth and point.problem.misfit.is_squared
-
-
-def without_penalised_part(point: Point) -> Iterate:
-    """Return the best fit whose penalty is zero, with the least u for which Aᵀ·residual = Dᵀu."""
-    R, w = point.form.R, np.abs(point.w).max() * point.problem.lam
-    least = np.min(R.outer.weights, where=R.outer.weights > 0, initial=R.outer.weights.max() or 1)
-    reach = 1 if R.D is None else np.abs(R.D.data).max(initial=0) or 1
-    problem = pinned(point.problem, _HUGE * (w or 1) / least / reach)
-    hessians, iterate = start_from(problem.at(point.x))
-    return newton(hessians, iterate._replace(u=0 * iterate.u), WARM, precise=True)
+    problem, A = point.problem, point.form.matrix
+    prox, size = point.form.R.outer.scaled(1.0, problem.lam).prox, A.lengths.max() or 1.0
+    return point.at(settled(prox, lambda x: A.tdot(problem.b - A.dot(x)), point.x, size)[0])
 
 
 def solution_near(point: Point) -> Solution:
     """Return the solution by Newton's method from this point, or afresh if that fails."""
-    if (found := refine(point)).is_accepted:
+    if (found := refine(point)).is_sharp:
         return found
     afresh = Minimiser(point.problem).at(point.problem)
     return min(found, afresh, key=lambda one: one.bound.to_nearest)

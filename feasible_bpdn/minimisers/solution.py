@@ -55,7 +55,10 @@ class Solution:
     def is_accepted(self) -> bool:
         """Whether the bound is small enough for the point to be called the solution."""
         point, bound = self.point, self.bound
-        if not self.doubt(point.x) <= tolerances.ACCEPTED * point.without_specks().size:
+        size = point.without_specks().size
+        if bound.null is not None and not point.tau:  # x might just as well be zero
+            size = max(size, point.at(0 * point.x).size)
+        if not self.doubt(point.x) <= tolerances.ACCEPTED * size:
             return False
         if bound.null is None:
             return True
@@ -63,6 +66,18 @@ class Solution:
         terms = tolerances.rounding(point.z.size) * length(point.x * point.form.lengths)
         size = max(length(point.form.centred(point.z)), point.data_size)
         return terms + bound.energy / (bound.M.rows.max() or 1) <= tolerances.ACCEPTED * size
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether it is accepted, and its bound is also small beside the noise, or only rounding.
+
+        ‖x‖ alone is a poor measure where x holds a huge offset or trend.
+        """
+        bound = self.bound
+        column = bound.gradient.curvature.mean() * bound.part.lengths[bound.part.own].max(initial=0)
+        noise = length(bound.gradient.residual) / (column or np.inf)
+        small = max(tolerances.NOISE * noise, 4 * bound.sensitivity[0])
+        return self.is_accepted and bound.to_nearest <= small
 
     def distance(self, x: Array) -> float:
         """Return ‖x − this point‖, without the intercept."""
@@ -89,13 +104,22 @@ class Solution:
     def unique(self) -> bool | None:
         """Whether there is only one minimiser.
 
-        Any other differs by a null vector of the bound's M, along which no tie may fall.
+        Any other differs by a null vector of the bound's M, along which no tie may fall. It is None
+        if the answer depends on nonzeros that are lost in the rounding of Ax.
         """
         bound, part = self.bound, self.bound.part
         if bound.null is None or bound.to_nearest == np.inf:
             return bound.to_all < np.inf or None
-        least = tolerances.rounding(0) * self.point.size + bound.to_nearest
-        blocks = [face.ties(least * part.row_sums.max()) for face in bound.faces]
+        lost = tolerances.rounding(0) * length(bound.gradient.x * part.lengths)
+        lost /= np.where(part.lengths > 0, part.lengths, np.inf)
+        answer = self._is_held_by_ties(bound.reach)
+        return answer if answer or answer == self._is_held_by_ties(bound.reach + lost) else None
+
+    def _is_held_by_ties(self, least: Array) -> bool | None:
+        """Tell whether the ties block every null vector, if entries of x this small count as 0."""
+        bound, part = self.bound, self.bound.part
+        leasts = part.R.by_term(part.image_terms(least))
+        blocks = [face.ties(own) for face, (_, own) in zip(bound.faces, leasts, strict=True)]
         if any(block is None for block in blocks):
             return None
         ties = scipy.sparse.block_diag([scipy.sparse.csr_array(one) for one in blocks], "csr")
@@ -104,7 +128,7 @@ class Solution:
         drawn = probing().standard_normal((count + 1, part.entries.size))
         _, values, basis = np.linalg.svd(bound.solver.null_part(drawn), full_matrices=False)
         basis = basis[values > tolerances.NULL_DRIFT * values[0]] * bound.M.scales
-        sizes = abs(ties) @ (bound.M.scales if part.D is None else part.sizes @ bound.M.scales)
+        sizes = abs(ties) @ part.image_terms(bound.M.scales)
         return _is_blocked(dense(ties @ part.image(basis).T) / np.where(sizes, sizes, 1)[:, None])
 
 

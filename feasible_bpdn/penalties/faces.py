@@ -66,9 +66,9 @@ class GroupFace:
         zero = (weights > 0) & ~(self.is_tight & (self._sizes > 0))
         return max(1 - float(np.max(self._reach[zero] / weights[zero], initial=0)), 0.0)
 
-    def ties(self, least: float) -> Any:
-        """Return a sparse row u_g/ω_g for each tight group of at most this size. It cannot fall."""
-        kinked = self.is_tight & (self._sizes <= least)
+    def ties(self, least: Array) -> Any:
+        """Return a sparse row u_g/ω_g for each tight group that is within `least` of zero."""
+        kinked = self.is_tight & (self._sizes <= self.norm.groups.norms(least))
         kinked[self.norm.free] = False
         return self.norm.groups.columns(self._normals)[:, np.flatnonzero(kinked)].T
 
@@ -135,7 +135,7 @@ class SpectralFace:
         self._inside = 1.0 * (np.arange(min(shape)) >= r)
         self.margin = 1 - float(self._shares[r:].max(initial=0))
 
-    def ties(self, least: float) -> Any:
+    def ties(self, least: Array) -> Any:
         """Return no rows if the margin is clear, and else None: a cone of matrices is not flat."""
         return np.empty((0, self.u.size)) if self.margin > tolerances.TIE else None
 

@@ -128,9 +128,10 @@ class Point:
     @property
     def data_size(self) -> float:
         """The size of a z that explains b: that of b without its mean, or 1 for each label."""
-        problem = self.problem
-        size = length(self.form.centred(problem.b)) if problem.misfit.is_squared else 0.0
-        return size or float(np.sqrt(problem.b.size))
+        misfit, b = self.problem.misfit, self.problem.b
+        if misfit.weights is not None:  # a row may be light because its b is huge
+            b = b * (misfit.weights > tolerances.EPS * misfit.weights.max())
+        return (length(self.form.centred(b)) if misfit.is_squared else 0.0) or float(b.size**0.5)
 
     @cached_property
     def residual_error(self) -> float:

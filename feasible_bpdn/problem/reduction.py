@@ -39,16 +39,19 @@ def counted(problem: Problem) -> Problem:
     return Problem(on_rows(problem.form, kept), problem.b[kept], problem.lam, misfit)
 
 
-def on_groups(problem: Problem, groups: Indices) -> tuple[Problem, Indices]:
+def on_groups(problem: Problem, groups: Indices, dense: bool = False) -> tuple[Problem, Indices]:
     """Return the problem on some groups of a separable penalty, and their entries.
 
-    It is real, and has the intercept as a column. An operator keeps all its columns if these are
-    too many to hold.
+    It is real, and has the intercept as a column. Unless they shall be `dense`, an operator keeps
+    all its columns if these are too many to hold.
     """
     norm, A = problem.form.norm, problem.form.matrix
     with suppress(TooLargeError):
         entries = norm.groups.entries(groups)
-        columns = extract(A, entries) if A.entries is None else A.entries[:, entries]
+        if dense:
+            columns = A.columns(entries)
+        else:
+            columns = extract(A, entries) if A.entries is None else A.entries[:, entries]
         form = RealForm(Matrix(columns), TermsAsPenalty(Term(norm.part(groups))), False)
         return replace(problem, form=form), entries
     return problem, np.arange(problem.form.size)

@@ -53,7 +53,10 @@ class Driver:
         """Return the least λ that leaves no penalised nonzero, or 0; raises Unsolved."""
         if (value := lambda_max_of(self.problem)) is None:
             self._require_minimiser()
-            raise Unsolved(f"rounding leaves the fit without a penalty in doubt{self._remedies}")
+            raise Unsolved(
+                "rounding leaves λ_max in doubt; bring the sizes of the weights, and those of the "
+                f"columns, nearer to each other{self._remedies}"
+            )
         return value
 
     def solve(self, name: str, level: float) -> Solved:
@@ -64,10 +67,10 @@ class Driver:
             found = self._on_level(name, level) if name == "tau" or level else self._exact_fit()
         point, whole = found.point.without_specks(), self._whole
         origin = {"method": "solve", "margin": found.margin, "unique": found.unique}
+        y, b, rows = np.zeros(whole.b.size), whole.b.copy(), whole.misfit.counted(whole.b.size)
+        y[rows], b[rows] = found.y, point.problem.b
         if point.problem.b is not self.problem.b:
-            whole, origin = replace(whole, b=point.problem.b), origin | {"formulation": "bp0"}
-        y = np.zeros(whole.b.size)
-        y[whole.misfit.counted(y.size)] = found.y
+            whole, origin = replace(whole, b=b), origin | {"formulation": "bp0"}
         own = point.on(whole.with_lambda(point.problem.lam))
         return Solved(own, y, found.error_bound(point.x), origin)
 
@@ -169,7 +172,8 @@ class Driver:
         if fit and fit.tau <= min(tau, low.point.tau + tolerances.LIMIT_DIGITS * fit.tau):
             raise InputError(
                 f"tau is {tau:.9g}, but the best fit needs only about {fit.tau:.6g}, "
-                "so the constraint does not bind and λ would be 0; pass less than that"
+                "so the constraint does not bind and λ would be 0; "
+                + ("pass less than that" if fit.tau else "pass any lam instead")
             )
 
     def _exact_fit(self) -> Solution:
@@ -179,13 +183,14 @@ class Driver:
         residual over λ. Where that gains little, λ falls.
         """
         problem, last = self.problem, np.inf
-        if not problem.misfit.is_plain:
+        if not problem.misfit.is_squared:
             raise InputError(f"sigma is 0, which {problem.misfit} does not take; pass more")
         lam, y = (self._top.upper or 1e2) / 1e2, np.zeros_like(problem.b)
+        weights = problem.misfit.weighted(np.ones(y.size))
         for _ in range(_UPDATES):
             found = self._minimiser.at(replace(problem, b=problem.b + lam * y, lam=lam))
-            point, y = found.point.on(problem), found.y
-            misfit, rounding = point.sigma, point.residual_error
+            point, y = found.point.on(problem), found.y / weights
+            misfit, rounding = length(point.residual), point.residual_error
             if misfit <= rounding and (misfit > last / 2 or misfit <= rounding / 100):
                 # The solution for b differs by what the rest of the misfit moves.
                 shift = self._accepted(found).bound.sensitivity[0]
@@ -193,7 +198,7 @@ class Driver:
                     raise Unsolved("Ax = b holds to rounding, but x is in doubt; pass a sigma > 0")
                 return found
             if misfit > max(last / 4, rounding):
-                if (fit := self._least_misfit) and fit.sigma > fit.residual_error:
+                if (fit := self._least_misfit) and length(fit.residual) > fit.residual_error:
                     signs = " with x ≥ 0" if fit.form.R.D is None else " with the penalty's signs"
                     signs *= fit.form.R.outer.ball.is_open
                     raise InputError(

@@ -10,16 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.base.backends import INFEASIBLE
-from feasible_bpdn.linear import DENSE_ENTRIES, Matrix
+from feasible_bpdn.linear import DENSE_ENTRIES
 from feasible_bpdn.minimisers.levels import Level, on_level
 from feasible_bpdn.minimisers.pipeline import Minimiser
-from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, start_from
-from feasible_bpdn.penalties.regulariser import Term
-from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
+from feasible_bpdn.minimisers.solution import Solution, refine
 from feasible_bpdn.problem.problem import Point, Problem
-from feasible_bpdn.problem.reduction import Centred
+from feasible_bpdn.problem.reduction import Centred, on_groups
 from feasible_bpdn.verification.conic_model import ask_cvxpy
 
 _BATCH, _ROUNDS = 40, 100
@@ -98,16 +96,7 @@ def _finished(
     name: str, raw: Point, parameter: float, gives_up: Callable[[Solution], bool]
 ) -> Level:
     """Solve QP_λ from this answer, and move λ until σ or τ is met."""
-    latest, minimiser = raw, Minimiser(raw.problem, _with_zeros(raw).x)
-
-    def solve(lam: float) -> Solution:
-        nonlocal latest
-        if raw.form.R.is_separable:
-            return minimiser.at_lambda(lam)
-        found = finish(*start_from(latest.on(raw.problem.with_lambda(lam))), WARM)
-        latest = found.point
-        return found
-
+    solve = Minimiser(raw.problem, _with_zeros(raw)).at_lambda
     if name == "qp":
         return Level(solve(parameter), 0.0, 0.0, 0.0)
 
@@ -157,8 +146,7 @@ def _by_columns(
         fitting = np.cumsum(groups.widths[worst]) <= room
         if not fitting[0]:
             return "too_large", None, None, None
-        entries = groups.entries(playing := np.union1d(kept, worst[fitting]))
-        small = _on_columns(problem, playing, entries)
+        small, entries = on_groups(problem, playing := np.union1d(kept, worst[fitting]), True)
         status, raw = ask_cvxpy(name, small, parameter, solver)
         if raw is None and not (name == "bp" and status in INFEASIBLE):
             return status, None, None, None
@@ -175,9 +163,3 @@ def _by_columns(
         near = norm.balls.sizes(point.w) > least
         kept = np.union1d(groups.touched(point.x), playing[(near | (norm.weights == 0))[playing]])
     return "round_limit", None, None, None
-
-
-def _on_columns(problem: Problem, groups: Indices, entries: Indices) -> Problem:
-    penalty = TermsAsPenalty(Term(problem.form.norm.part(groups)))
-    form = RealForm(Matrix(problem.form.matrix.columns(entries)), penalty, False)
-    return Problem(form, problem.b, problem.lam, problem.misfit)

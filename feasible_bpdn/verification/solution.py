@@ -103,7 +103,7 @@ class Claim:
                 return False
         elif abs(point.tau - found.point.tau) > penalty_shift(found):
             return False
-        return found.doubt(point.x) <= tolerances.BLUR * point.size or None
+        return (found.is_sharp and found.doubt(point.x) <= tolerances.BLUR * point.size) or None
 
 
 def penalty_shift(found: Solution) -> float:

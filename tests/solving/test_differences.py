@@ -151,3 +151,37 @@ def test_optimal_allows_no_more_for_a_large_lambda(lam):
     assert fb.verify(found).status == "optimal"
     for u in found.u, 1e6 * found.u:
         assert fb.verify(replace(found, x=found.x + 1e-5, u=u)).status == "disagree"
+
+
+@pytest.mark.parametrize("change", ["weights", "a gap"])
+def test_a_large_trend_hides_nothing_beside_weights_or_gaps(change):
+    (A, penalty), rng = trend(300, 2), np.random.default_rng(1)
+    line = 1.7e9 + np.arange(300)
+    b, weights = line + 0.01 * rng.standard_normal(300), rng.uniform(0.5, 2, 300)
+    weights = weights if change == "weights" else 1.0 * (np.arange(300) != 100)
+    found, plain = (
+        fb.solve(A, data, 1, penalty=penalty, sample_weight=weights) for data in (b, b - line)
+    )
+    assert np.linalg.norm(found.x - line - plain.x) <= found.error_bound < 1e-4
+
+
+def test_a_poor_bound_excuses_no_error_beside_a_large_trend():
+    (A, penalty), line = trend(2000, 2), 1.7e9 + np.arange(2000)
+    b = line + 0.01 * np.random.default_rng(1).standard_normal(2000)
+    assert fb.verify(fb.Instance(A, b, line, None, 6.7831, penalty=penalty)).status == "disagree"
+
+
+def test_the_cross_check_finishes_long_segments():
+    A, penalty = trend(500, 2)
+    assert fb.verify(fb.generate(A, sparsity=3, lam=1, penalty=penalty, seed=0)).status == "agree"
+
+
+def test_a_huge_datum_of_tiny_weight_hides_no_solution():
+    b, weights = np.r_[1e18, np.ones(9), np.full(10, 3)], np.r_[1e-36, np.ones(19)]
+    found = fb.solve(None, b, 0.1, penalty=fb.TV(20), sample_weight=weights)
+    np.testing.assert_allclose(found.x, np.repeat([1 + 0.1 / 9, 2.99], 10))
+
+
+def test_exact_inpainting_takes_its_mask_as_weights():
+    found = fb.solve(None, [1, 9, 1, 4], sigma=0, penalty=fb.TV(4), sample_weight=[1, 0, 2, 1])
+    np.testing.assert_allclose(found.x, [1, 1, 1, 4])

@@ -70,3 +70,23 @@ def test_a_huge_unpenalised_part_of_b_changes_nothing(penalty):
     A, b = rng.integers(-9, 10, (30, 12)), rng.integers(-9, 10, 30)
     moved = fb.lambda_max(A, b + 2**40 * A.sum(axis=1), **given)
     assert moved == pytest.approx(fb.lambda_max(A, b, **given), rel=1e-9)
+
+
+@pytest.mark.parametrize("penalty", [fb.L1([0, 1, 1, 1]), fb.Analysis(np.eye(4)[1:])])
+def test_a_free_column_absorbs_a_large_mean(penalty):
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((1000, 3)), 1.7e9 + 1e-4 * rng.standard_normal(1000)
+    right = np.abs((A - A.mean(axis=0)).T @ (b - 1.7e9)).max()
+    assert fb.lambda_max(np.c_[np.ones(1000), A], b, penalty=penalty) == pytest.approx(right)
+
+
+def test_a_path_starts_at_zero_for_a_curved_sum():
+    path = fb.solve_path(X[:30], Y[:30], 2, penalty=fb.Groups(3) + 0.5 * fb.L1())
+    assert [one.x.any() for one in path] == [False, True]
+
+
+def test_an_intercept_may_take_all_of_a_flat_image():
+    counts = np.random.default_rng(0).poisson(3, (5, 4))
+    given = {"penalty": fb.TV((5, 4)), "loss": "poisson"}
+    top = fb.lambda_max(None, counts, intercept=True, **given)
+    assert top == pytest.approx(fb.lambda_max(None, counts, **given))

@@ -164,3 +164,11 @@ def test_a_loose_constraint_gives_a_flat_image(level):
     image = np.tri(16) + 0.1 * np.random.default_rng(0).standard_normal((16, 16))
     found = fb.solve(None, image, penalty=fb.TV(image.shape), **level)
     assert np.linalg.norm(found.x - image.mean()) <= found.error_bound + 1e-14 < 1e-9
+
+
+def test_noise_is_projected_for_a_large_nuclear_norm():
+    rng, penalty = np.random.default_rng(0), fb.Nuclear((64, 64))
+    b = np.outer(*rng.standard_normal((2, 64))) + 0.02 * rng.standard_normal((64, 64))
+    solved = fb.solve(None, b, 0.5, penalty=penalty)
+    kept = fb.construct(None, solved.x, 0.5, penalty=penalty, noise=solved.b - solved.x)
+    assert np.allclose(kept.b, solved.b, rtol=0, atol=1e-10)
