@@ -29,6 +29,8 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet condat-tv
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/solving_images.py
 	$(BIN)/python benchmarks/logistic.py
+	$(BIN)/python -m pip install --quiet sortedl1
+	$(BIN)/python benchmarks/other_models.py
 	$(BIN)/python benchmarks/model_suites.py
 
 $(BIN)/python:

@@ -20,22 +20,41 @@ from feasible_bpdn.instances import (
     make_matrix,
 )
 from feasible_bpdn.linear import prepare
-from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, weighted_groups
+from feasible_bpdn.losses import Huber, Loss
+from feasible_bpdn.penalties import (
+    L1,
+    SLOPE,
+    TV,
+    Analysis,
+    Bounds,
+    Face,
+    Groups,
+    Joint,
+    Nuclear,
+    Penalty,
+    weighted_groups,
+)
 from feasible_bpdn.solving import lambda_max, solve, solve_path
 from feasible_bpdn.verification import cross_check, prove, score, verify
 
 __all__ = [
     "L1",
+    "SLOPE",
     "TV",
     "Analysis",
     "BPDNError",
+    "Bounds",
+    "Face",
     "Groups",
+    "Huber",
     "InfeasiblePatternError",
     "InputError",
     "Instance",
     "Joint",
+    "Loss",
     "MissingExtraError",
     "Nuclear",
+    "Penalty",
     "Status",
     "UndecidedError",
     "Verdict",

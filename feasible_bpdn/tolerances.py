@@ -7,6 +7,7 @@ import math
 import sys
 
 EPS = sys.float_info.epsilon
+TINY = sys.float_info.min  # stands for a positive number that has underflowed
 
 
 def rounding(terms: int) -> float:

@@ -28,9 +28,13 @@ EXAMPLES = {  # for the first word of each row
         {"penalty": fb.Analysis(np.r_[np.eye(4), np.ones((1, 4))])},
         {"penalty": fb.Nuclear((2, 2))},
         {"penalty": fb.L1() + fb.Groups(2)},
+        {"penalty": fb.SLOPE([4, 3, 2, 1])},
+        {"penalty": fb.L1() + fb.Bounds(-1, 1)},
     ],
     "Logistic": [
         {"loss": "logistic"},
+        {"loss": fb.Huber(0.5)},
+        {"offset": np.linspace(1, 2, 10)},
         {"loss": "poisson", "penalty": fb.Groups(2)},
         {"sample_weight": np.linspace(1, 2, 10)},
         {"loss": "logistic", "penalty": fb.Joint(2), "x": np.c_[X, -X]},
@@ -47,7 +51,7 @@ def checks(A=A, x=X, **options):
     """Return, for each function, a call that tells whether it gave a right answer."""
     inst = fb.construct(A, x, lam=0.1, intercept=0.5, **options)
     pattern = {"penalty": inst.penalty, "intercept": True}
-    problem = pattern | {"loss": inst.loss, "sample_weight": inst.sample_weight}
+    problem = pattern | {key: getattr(inst, key) for key in ("loss", "sample_weight", "offset")}
 
     def generate():
         drawn = fb.generate(A, sparsity=1, lam=0.1, seed=0, intercept=0.5, **options)

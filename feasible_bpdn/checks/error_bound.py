@@ -38,7 +38,7 @@ from feasible_bpdn.checks.singular_value import (
 from feasible_bpdn.linear.curvature import block_diagonal
 from feasible_bpdn.linear.products import length
 
-_Z_RADIUS = 0.05  # how far the bound lets a prediction move, for a loss whose curvature changes
+_STEADY = 2.0  # a row whose curvature changes by more within the radius counts as kinked
 _GAMMA = tolerances.rounding(0)
 
 
@@ -46,7 +46,8 @@ _GAMMA = tolerances.rounding(0)
 class ErrorBound:
     """The bound at the point of `gradient`, for a guess q of the subgradient.
 
-    `radii` has an entry for each of x. Any will do, but they must exceed the error to give a bound.
+    `radii` has an entry for each of x, and `z_radius` is for each of Ax. Any will do, but they must
+    exceed the error to give a bound.
 
     Whatever overflows gives an infinite bound. Distances leave the intercept out.
     """
@@ -54,6 +55,7 @@ class ErrorBound:
     gradient: Gradient
     q: Array
     radii: Array
+    z_radius: float
     solver_for: Callable[[HessianRoot], Solver]
 
     def __post_init__(self) -> None:
@@ -63,6 +65,12 @@ class ErrorBound:
         self._dual = np.concatenate([face.u for face in self.faces])
         self._ridge = np.concatenate([face.ridge for face in self.faces])
         self.u = self._dual + self._ridge
+        misfit, z = self.problem.misfit, self.gradient.shifted
+        ends = z - self.z_radius, z + self.z_radius
+        least, most = misfit.loss.curvature_range(*ends, self.problem.b)
+        self._roots = np.sqrt(misfit.weighted(np.ones(z.size))) * np.sqrt(least)
+        self._most, self.is_steady = misfit.weighted(most), most <= _STEADY * least
+        self.is_linear = most == 0
 
     @property
     def to_all(self) -> float:
@@ -105,10 +113,12 @@ class ErrorBound:
     @cached_property
     def M(self) -> HessianRoot:
         """The matrix M."""
-        radii = self.part.R.by_term(self.part.image_terms(self.radii))
-        roots = [face.root(own) for face, (_, own) in zip(self.faces, radii, strict=True)]
+        R, roots = self.part.R, []
+        each = zip(self.faces, R.terms, R.by_term(self.part.image_terms(self.radii)), strict=True)
+        for face, term, (_, radii) in each:  # the largest `reach` bounds ‖h‖ too
+            roots.append(face.root(radii, radii.max() if term.D is None else length(radii)))
         K = block_diagonal([root.map(lambda k: np.sqrt(self.problem.lam) * k) for root in roots])
-        return HessianRoot(self.part, np.sqrt(self.gradient.curvature / self._growth), K)
+        return HessianRoot(self.part, self._roots, K)
 
     @cached_property
     def solver(self) -> Solver:
@@ -135,9 +145,13 @@ class ErrorBound:
         if not self.energy < np.inf:
             return False
         within = (self.reach <= self.radii)[self.part.own].all() or not self.M.is_stacked
-        moved = length(self.part.lengths * self.M.scales) * (self.energy / self.spectrum.least)
-        in_z = self.problem.misfit.loss.bend * moved
-        return bool(within) and in_z <= _Z_RADIUS
+        return bool(within) and (self.problem.misfit.is_quadratic or self.z_reach <= self.z_radius)
+
+    @cached_property
+    def z_reach(self) -> float:
+        """The same as `estimate`, for ‖Ah‖, with the error of z itself."""
+        gain = length(self.part.lengths * self.M.scales) / (self.spectrum.least or np.nan)
+        return float(gain * self.energy + self.gradient.z_error.max())
 
     @cached_property
     def reach(self) -> Array:
@@ -154,8 +168,10 @@ class ErrorBound:
     def w_error(self) -> Array:
         """How far each entry of `w` may be from a minimiser's: ‖a_j‖ times the error of y."""
         gradient, form = self.gradient, self.problem.form
-        error = length(gradient.curvature * gradient.z_error + gradient.residual_error)
-        error += self._growth**1.5 * np.sqrt(gradient.curvature.max()) * self.energy
+        error = length(self._most * gradient.z_error + gradient.residual_error)
+        error += np.sqrt(_STEADY * self._most.max()) * self.energy
+        if (kinked := self._most[~self.is_steady]).any():
+            error += kinked.max() * self.z_reach
         units = np.where(self.part.lengths > 0, self.part.lengths, np.inf)
         product = (gradient.rounding / units).max(initial=0) + _GAMMA * length(gradient.residual)
         return tolerances.LAST_SLACK * (error + product) * form.lengths / self.problem.lam
@@ -178,9 +194,9 @@ class ErrorBound:
         gradient, b = self.gradient, self.problem.b
         gamma, misfit = tolerances.rounding(b.size), self.problem.misfit
         error = gradient.rounding + self._pull_error
-        data = np.abs(b) if misfit.is_squared else misfit.loss.bend
+        data = np.abs(b if misfit.is_quadratic else gradient.shifted) + np.abs(misfit.shifted(0.0))
         z_error = np.maximum(gamma * (gradient.terms + data), gradient.z_error)
-        rows = self._in_rows(z_error, gamma * np.abs(gradient.residual))
+        rows = self._in_rows(z_error, gamma * np.abs(gradient.residual) + gradient.residual_error)
         energy = 2 * (rows + length(self.M.scales * error) / least)
         return self._in_x(energy), energy
 
@@ -193,14 +209,9 @@ class ErrorBound:
     def _pull_error(self) -> Array:
         """How far λ·Dᵀu is from its value for the exact u of the faces."""
         errors = np.concatenate([face.u_error for face in self.faces])
-        if any(norm.is_rounded for norm, _ in self.problem.form.R.terms):
+        if any(norm.is_rounded for norm in self.problem.form.R.norms):
             errors = errors + tolerances.EPS * np.abs(self.u)
         return self.problem.lam * self.part.pull_terms(errors)
-
-    @property
-    def _growth(self) -> float:
-        """The factor by which the loss's curvature can change within the radius."""
-        return float(np.exp(self.problem.misfit.loss.bend * _Z_RADIUS))
 
     def _in_x(self, energy: float) -> float:
         return float(self._gain * energy) if energy < np.inf else np.inf
@@ -215,19 +226,23 @@ class ErrorBound:
 
     def _in_rows(self, z_error: Array, error: Array) -> float:
         """Bound the t of errors in z and in the residual. A flat row would magnify the second."""
-        M, through_z = self.M, self._growth**2 * length(self.M.rows * z_error)
-        by_rows = length(np.divide(error, M.rows, out=np.zeros(M.k), where=error > 0))
+        M, steady = self.M, self.is_steady & (self.M.rows > 0)
+        through_z = length(self._most[steady] * z_error[steady] / M.rows[steady])
+        error = error + self._most * z_error * ~steady
+        with np.errstate(divide="ignore"):
+            by_rows = length(np.divide(error, M.rows, out=np.zeros(M.k), where=error > 0))
         by_columns = length(error) * length(self.part.lengths * M.scales) / self.spectrum.least
         return through_z + min(by_rows, by_columns)
 
     def _is_permitted(self) -> bool:
-        """Tell whether Dx breaks no sign constraint by more than twice the precision explains."""
+        """Tell whether Dx breaks no constraint by more than twice the precision explains."""
         allowed = tolerances.EXACT_ZERO * self.part.row_sums * np.abs(self.gradient.x).max()
         return bool((-self.part.R.outer.negative(self.gradient.image[0]) <= allowed).all())
 
     def _is_level(self) -> bool:
-        """Tell whether the penalty, like the loss, is constant along the null vectors.
+        """Tell whether the objective is constant along the null vectors.
 
+        Only the penalty can have a slope there, and the rows on which the loss may be linear.
         Columns that are dependent only to rounding may give it a slope of that size. r shows the
         slope most accurately, unless rounding swamps it, and so u is tested too.
         """
@@ -237,14 +252,15 @@ class ErrorBound:
         r, error = self._descent
         error = error + self.gradient.rounding + self._pull_error
         error += _GAMMA * self.problem.lam * part.pull_terms(self.u)
+        flat = np.where(M.rows > 0, 0.0, self.gradient.residual) / self.problem.lam
         drift = _GAMMA * M.size / self.spectrum.least * length(M.scales * r) * length(null)
         if length(null @ (M.scales * r)) > length(np.abs(null) @ (M.scales * error)) + drift:
             return False
         Z = null * (np.abs(null) > tolerances.CLEAR_RANK * np.abs(null).max()) * M.scales
-        terms = (np.abs(Z) @ part.pull_terms(np.abs(self.u) + N.groups.spread(N.weights))).max()
+        terms = part.pull_terms(np.abs(self.u) + N.groups.spread(N.weights))
+        terms = (np.abs(Z) @ (terms + part.lengths * length(flat))).max()
+        slopes = part.pull(self.u) - part.tdot(flat) if flat.any() else part.pull(self.u)
         # Z is known only as well as M's condition allows.
         share = tolerances.TIE + _GAMMA * M.size / self.spectrum.least
         doubt = share * terms + (np.abs(Z) @ self.gradient.rounding).max() / self.problem.lam
-        return bool(
-            np.abs(Z @ part.pull(self.u)).max() <= min(doubt, tolerances.MOST_DOUBT * terms)
-        )
+        return bool(np.abs(Z @ slopes).max() <= min(doubt, tolerances.MOST_DOUBT * terms))

@@ -25,8 +25,8 @@ class Gradient:
 
     Attributes
     ----------
-    z, residual, curvature : ndarray, shape (k,)
-        Ax, s·(b − μ(z)) and s·μ′(z).
+    z, shifted, residual, curvature : ndarray, shape (k,)
+        Ax, the same with the offset, minus the misfit's gradient there, and its Hessian.
     z_error : ndarray, shape (k,)
         How far the z of which this is the exact residual may be from the true one.
     residual_error : ndarray, shape (k,)
@@ -52,12 +52,18 @@ class Gradient:
             self.z, rest = two_sum(z, part.intercept(x))
             self.z_error, rest = gamma * self.terms + defect, rest + part.intercept(low)
 
-        # Only least squares has a formula that rounds nothing, and it alone has no bend.
-        gain, loss = misfit.loss.residual_parts(self.z, b)
-        self.curvature, (high, error) = misfit.curvature(self.z), two_sum(gain, -loss)
+        self.shifted = self.z
+        if misfit.offset is not None:
+            self.shifted, more = two_sum(self.z, misfit.offset)
+            rest = rest + more
+
+        gain, loss = misfit.loss.residual_parts(self.shifted, b)
+        self.curvature, (high, error) = misfit.curvature(self.z, b), two_sum(gain, -loss)
         self.residual, self._rest = misfit.weighted(high), -self.curvature * rest
-        self.residual_error = _GAMMA * np.abs(self.residual) * bool(misfit.loss.bend)
-        self.z_error += 2 * _GAMMA * misfit.loss.bend
+        self.residual_error = np.zeros(b.size)
+        if not misfit.is_quadratic:  # which alone has a formula that rounds nothing
+            self.residual_error = _GAMMA * misfit.weighted(np.abs(gain) + np.abs(loss))
+            self.z_error += tolerances.EPS * np.abs(self.shifted) + np.abs(rest)
         if self.is_precise:
             lost = 0.0 if misfit.weights is None else two_product(misfit.weights, high)[1]
             self.residual, self._rest = two_sum(
@@ -68,14 +74,15 @@ class Gradient:
 
     @cached_property
     def image(self) -> tuple[Array, Array, Array]:
-        """Dx, as a rounded sum and the rest, and a bound on the error of the two together."""
-        part = self.part
+        """Dx less any shift, as a rounded sum and the rest, and a bound on the error of both."""
+        part, shift = self.part, self.part.R.shift
         if part.D is None:
             return self.x, self.low, np.zeros(self.x.size)
         if not _is_in_range(part, self.x):
-            z = part.image(self.x)
+            z = part.image(self.x) - shift
             return z, np.zeros(z.size), _GAMMA * part.image_terms(self.x)
-        z, rest = accurate_sum([(part.D, self.x)], part.image(self.low))
+        more = [part.image(self.low), -shift] if shift.any() else [part.image(self.low)]
+        z, rest = accurate_sum([(part.D, self.x)], *more)
         return z, rest, _GAMMA * part.image_terms(np.abs(self.low) + _GAMMA**2 * np.abs(self.x))
 
     def descent(self, u: Array, more: Array) -> tuple[Array, Array]:

@@ -123,6 +123,11 @@ class Restriction:
         return self.image_terms(np.ones(self.entries.size))
 
     @property
+    def is_dense(self) -> bool:
+        """Whether A is an array."""
+        return isinstance(self._A, np.ndarray)
+
+    @property
     def nonzeros(self) -> float:
         """About the number of entries in the real matrix; inf for an operator."""
         if is_operator(self._A):

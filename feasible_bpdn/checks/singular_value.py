@@ -138,10 +138,10 @@ def _excluded(M: HessianRoot, solver: Solver, G: Array, reach: float) -> float:
 
 
 def _are_null(M: HessianRoot, Z: Array, G: Array) -> bool:
-    """Tell whether MZ = 0 to rounding, and in every row, however light or flat that row is."""
+    """Tell whether MZ = 0 to rounding, and in every row that has a curvature, however small."""
     if not (np.isfinite(Z).all() and Z.any()):
         return False
-    unweighted = HessianRoot(M.part, np.ones(M.k), M.K)
+    unweighted = HessianRoot(M.part, np.sign(M.rows), M.K)
     images, sizes = (
         np.abs(unweighted.dot(V * M.scales / unweighted.scales)).max(axis=0) for V in (Z, G)
     )

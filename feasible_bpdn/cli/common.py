@@ -32,7 +32,7 @@ EXIT_CODES = {
     "undecided": UNDECIDED,
     "inconclusive": UNDECIDED,
 }
-_BY_ROW = dict.fromkeys(("b", "sample_weight"), Names(None, "row", Counting(1)))
+_BY_ROW = dict.fromkeys(("b", "sample_weight", "offset"), Names(None, "row", Counting(1)))
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]

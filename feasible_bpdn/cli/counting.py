@@ -23,7 +23,7 @@ def follow_table(table: Table, reading: Any, sources: list[Any]) -> None:
         rows = Counting(1, scope="among those that were kept" * is_part)
     elif reading.rows or table.lines[-1] != len(table.lines):
         rows = Counting(1, table.lines)
-    follow_entries(Names(table.rows, "row", rows), "b", "sample_weight")
+    follow_entries(Names(table.rows, "row", rows), "b", "sample_weight", "offset")
 
 
 def follow_base(base: int | None) -> None:

@@ -1,4 +1,4 @@
-"""The data of a problem: A, the loss, and b and the sample weights beside A."""
+"""The data of a problem: A, the loss, and b, the sample weights and the offset beside A."""
 
 import os
 from dataclasses import asdict, dataclass
@@ -8,26 +8,29 @@ from typing import Annotated, Any
 import numpy as np
 
 from feasible_bpdn import files
-from feasible_bpdn.base.arguments import as_choice
+from feasible_bpdn.base.arguments import as_choice, as_positive
 from feasible_bpdn.cli.common import note, panel
 from feasible_bpdn.cli.counting import follow_table
-from feasible_bpdn.cli.reading import Reading, options_for, prefixed
+from feasible_bpdn.cli.reading import Reading, options_for, prefixed, read_prefixed
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.selection import are_positions
-from feasible_bpdn.losses import LOSSES
+from feasible_bpdn.losses import LOSSES, Huber
 
 BReading: Any = prefixed("b")
-_WeightReading: Any = prefixed("sample_weight")
+_RowsReading: Any = prefixed("sample_weight", "offset")
 _loss = panel("Loss")
 
 
 @dataclass(frozen=True)
-class LossOptions(_WeightReading):
-    """The loss and its weights."""
+class LossOptions(_RowsReading):
+    """The loss, its weights and its offset."""
 
     loss: Annotated[
-        str, _loss("How misfit is measured: squared (least squares), logistic or poisson.")
+        str, _loss("How misfit is measured: squared (least squares), logistic, poisson or huber.")
     ] = "squared"
+    delta: Annotated[
+        float | None, _loss("With --loss huber, the residual beyond which a row is an outlier.")
+    ] = None
     sample_weight: Annotated[
         str | None,
         _loss(
@@ -35,9 +38,34 @@ class LossOptions(_WeightReading):
             metavar="FILE|COLUMN",
         ),
     ] = None
+    offset: Annotated[
+        str | None,
+        _loss(
+            "A number for each row, which is added to Ax. For --loss poisson it is the logarithm "
+            "of the exposure.",
+            metavar="FILE|COLUMN",
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
-        as_choice(self.loss, "--loss", LOSSES)
+        is_huber = as_choice(self.loss, "--loss", [*LOSSES, Huber.name]) == Huber.name
+        if is_huber != (self.delta is not None):
+            raise InputError("--loss huber and --delta belong together; pass both, or neither")
+
+    @property
+    def chosen(self) -> str | Huber:
+        """The library's argument `loss`."""
+        return self.loss if self.delta is None else Huber(as_positive(self.delta, "--delta"))
+
+    @property
+    def per_row(self) -> dict[str, str]:
+        """The files or columns of those of `sample_weight` and `offset` that were given."""
+        both = {"sample_weight": self.sample_weight, "offset": self.offset}
+        return {role: text for role, text in both.items() if text is not None}
+
+    def read(self, role: str, labels: Any, shape: Any) -> np.ndarray:
+        """Return one of those two from a file of its own, which may be an image of this shape."""
+        return read_prefixed(self.per_row[role], self, role, labels, "row", name=role, shape=shape)
 
 
 def read_data(
@@ -48,13 +76,12 @@ def read_data(
     tasks: int | None = None,
     shape: tuple[int, ...] | None = None,
 ) -> tuple[files.Table, dict[str, np.ndarray]]:
-    """Return A, and "b" and "sample_weight" if they are given.
+    """Return A, and those of "b", "sample_weight" and "offset" that are given.
 
-    `b` comes with its options. In a file of its own, either may be an image of this `shape`.
+    `b` comes with its options. In a file of its own, each may be an image of this `shape`.
     """
     given = {} if b is None else {"b": b}
-    if fit is not None and fit.sample_weight is not None:
-        given["sample_weight"] = (fit.sample_weight, fit)
+    given |= {role: (text, fit) for role, text in (fit.per_row if fit else {}).items()}
     wanted: dict[str, Any] = {
         "tasks": tasks,
         "labelled": fit is not None and fit.loss == "logistic",

@@ -35,7 +35,6 @@ from feasible_bpdn.cli.reading import (
     VectorReading,
     is_inline,
     named,
-    read_prefixed,
     read_second,
 )
 from feasible_bpdn.cli.results import keep, report_verdict, summary
@@ -43,8 +42,12 @@ from feasible_bpdn.errors import InputError, VerdictError
 from feasible_bpdn.files import Table
 from feasible_bpdn.instances.families import FAMILIES
 
-_REPAIR = "To keep a feasible part of x, run construct --repair."
-_SIMPLER = "Use an x with fewer jumps or a lower rank, or an A with more rows."
+
+def _advice(chosen: PenaltyOptions) -> str:
+    if chosen.can_repair:
+        return "To keep a feasible part of x, run construct --repair."
+    simpler = "fewer nonzeros" if chosen.is_separable else "fewer jumps or a lower rank"
+    return f"Use an x with {simpler}, or an A with more rows."
 
 
 def certify(
@@ -88,7 +91,7 @@ def certify(
         read_second(signs, A, second, penalty),
         searching.keywords(chosen.tasks, table.rows),
     )
-    if is_inline(signs) and (chosen.ridge or chosen.groups or not chosen.is_separable):
+    if is_inline(signs) and (chosen.ridge or chosen.groups or not chosen.can_repair):
         note("with this penalty the verdict depends on x's values, which are taken to be ±1")
     verdict = fb.certify(A, x, lam=lam, penalty=penalty, intercept=intercept, **options)
     if verdict.status != "undecided":
@@ -96,7 +99,7 @@ def certify(
     report_verdict(
         verdict,
         as_json,
-        _REPAIR if chosen.is_separable else _SIMPLER,
+        _advice(chosen),
         fb.prove(verdict) if prove else None,
     )
 
@@ -135,7 +138,7 @@ def construct(
     penalty = chosen.build(A.shape[1], table)
     wanted = A.per_column(read_second(x, A, second, penalty), "X", chosen.tasks)
     options = asdict(level) | searching.keywords(chosen.tasks, table.rows)
-    options |= {"loss": fit.loss, **beside}
+    options |= {"loss": fit.chosen, **beside}
     if is_inline(x):
         note("X is a sign pattern, so its nonzeros are ±1")
     kept = fb.repair(A, wanted, penalty=penalty, intercept=value is not None) if repair else wanted
@@ -143,9 +146,8 @@ def construct(
     if dropped.size:
         zeroed, which = np.count_nonzero(kept != wanted), Names(A.column_labels).listed(dropped)
         note(f"repair zeroed {zeroed} of the {np.count_nonzero(wanted)} nonzeros: {which}")
-    advice = _REPAIR if chosen.is_separable else _SIMPLER
     build = partial(fb.construct, A, kept, penalty=penalty, intercept=value, **options)
-    _make(build, out, as_json, advice, dropped=dropped)
+    _make(build, out, as_json, _advice(chosen), dropped=dropped)
 
 
 @dataclass(frozen=True)
@@ -241,7 +243,7 @@ def generate(
     )
     size, matrix, table = _shape(shape), None, Table(None)
     options = asdict(solution) | asdict(level) | asdict(family)
-    options["loss"] = fit.loss
+    options["loss"] = fit.chosen
     if is_file:
         table, beside = read_data(source, reading, fit, shape=chosen.shape())
         matrix, options = named(table), options | beside
@@ -249,18 +251,14 @@ def generate(
     else:
         if reading != Reading():
             note(f"ignored the options for reading files: {source} is a built-in family")
-        if (path := fit.sample_weight) is not None:
-            role = "sample_weight"
-            options[role] = read_prefixed(
-                path, fit, role, None, "row", name=role, shape=chosen.shape()
-            )
+        options |= {role: fit.read(role, None, chosen.shape()) for role in fit.per_row}
         penalty = chosen.build(None if size is None else size[1])
     options |= searching.keywords(chosen.tasks, table.rows)
     if source in FAMILIES and size is None and penalty.columns is None:
         raise InputError(NEEDS_SHAPE)
     options |= {"seed": seed, "penalty": penalty, "intercept": parse_intercept(intercept)}
     advice = "Use fewer nonzeros, or --support projected."
-    advice = advice if chosen.is_separable else "Use a smaller --sparsity, or more rows."
+    advice = advice if chosen.can_repair else "Use a smaller --sparsity, or more rows."
     _make(partial(fb.generate, matrix or source, size, **options), out, as_json, advice)
 
 

@@ -1,6 +1,7 @@
 """The options that choose the penalty and the intercept."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,18 +18,24 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.table import NumberedGroups
 from feasible_bpdn.linear import Matrix
 from feasible_bpdn.linear.deviations import deviations
-from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, Penalty
+from feasible_bpdn.penalties import L1, SLOPE, TV, Analysis, Bounds, Groups, Joint, Nuclear, Penalty
+from feasible_bpdn.penalties.sums import Sum
 from feasible_bpdn.penalties.wording import in_words
 
 _WeightsReading: Any = prefixed("weights")
 _GroupsReading: Any = prefixed("groups")
 _AnalysisReading: Any = prefixed("analysis")
+_VectorsReading: Any = prefixed("slope", "lower", "upper")
 NEEDS_SHAPE = "give the rows and columns of A as in --shape 200x1000"
 OWN_SHAPE = "auto"  # what a bare --tv or --nuclear stands for
 # The options that exclude others, with the reason.
 _CONFLICTS = {
+    "slope": (
+        ("groups", "weights", "ridge", "tasks", "tv", "analysis", "nuclear"),
+        "the penalty is a weighted sum of the sorted sizes alone",
+    ),
     "tasks": (
-        ("groups", "weights", "positive", "ridge", "tv", "analysis", "nuclear"),
+        ("groups", "weights", "positive", "lower", "upper", "ridge", "tv", "analysis", "nuclear"),
         "the groups are the rows of X, each with its plain norm",
     ),
     "tv": (
@@ -44,7 +51,7 @@ _CONFLICTS = {
 }
 
 
-_option = panel("Penalty")
+_option, _BOUND = panel("Penalty"), "NUMBER|FILE"
 FitsIntercept = Annotated[bool, _option("Fit an intercept too.", "--intercept")]
 InterceptValue = Annotated[
     str | None,
@@ -57,7 +64,7 @@ InterceptValue = Annotated[
 
 
 @dataclass(frozen=True)
-class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
+class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading, _VectorsReading):
     """The arguments of the penalties."""
 
     weights: Annotated[
@@ -65,6 +72,19 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         _option("A weight of 0 or more for each column, or for each group.", metavar="FILE"),
     ] = None
     positive: Annotated[bool, _option("Require x ≥ 0.", "--positive")] = False
+    lower: Annotated[
+        str | None,
+        _option("Require x ≥ this number, or these numbers, one for each column.", metavar=_BOUND),
+    ] = None
+    upper: Annotated[str | None, _option("The same for x ≤ this.", metavar=_BOUND)] = None
+    slope: Annotated[
+        Path | None,
+        _option(
+            "Use SLOPE: the largest |x_j| takes the first weight in this file, the next largest "
+            "the second, and so on.",
+            metavar="FILE",
+        ),
+    ] = None
     ridge: Annotated[
         float, _option("Use the elastic net: add this number times x_j²/2 to each |x_j|.")
     ] = 0.0
@@ -135,6 +155,11 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
         """Whether the penalty is a sum over the entries or groups of x itself."""
         return not any(map(self._has, ("tv", "analysis", "nuclear")))
 
+    @property
+    def can_repair(self) -> bool:
+        """Whether an x* stays feasible if some of its entries or groups become zero."""
+        return self.is_separable and not any(map(self._has, ("slope", "lower", "upper")))
+
     def shape(self, lone: tuple[int, ...] | None = None) -> tuple[int, ...] | None:
         """Return the shape that --tv or --nuclear states, or else that of the `lone` file."""
         if self.tv not in (None, OWN_SHAPE):
@@ -159,12 +184,26 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
 
         The `shape` is that of a lone file.
         """
-        penalty: Penalty
         table = table or files.Table(None)
+        penalty = self._norm(n, table, self.shape(shape))
+        sides = [name for name in ("lower", "upper") if self._has(name)]
+        bounds = {name: self._bound(name, table.columns, penalty.shape) for name in sides}
+        return penalty + Bounds(**bounds) if bounds else penalty
+
+    def _bound(self, name: str, labels: Labels, shape: Any) -> Any:
+        text = getattr(self, name)
+        with suppress(ValueError):
+            return float(text.replace("−", "-"))
+        return read_prefixed(text, self, name, labels, name=name, shape=shape)
+
+    def _norm(self, n: int | None, table: files.Table, shape: Any) -> Penalty:
+        penalty: Penalty
         if self.tasks is not None:
             return Joint(self.tasks)
-        shape = self.shape(shape)
-        if self.tv is not None:
+        if self.slope is not None:
+            wanted: dict[str, Any] = {"name": "weights", "matched": False}
+            penalty = SLOPE(read_prefixed(self.slope, self, "slope", None, **wanted))
+        elif self.tv is not None:
             penalty = TV(shape, not self.anisotropic)
         elif self.nuclear is not None:
             penalty = Nuclear(shape)
@@ -185,14 +224,17 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading):
             penalty += L1(np.zeros(penalty.columns or 0), positive=True)
         return penalty
 
-    def standardized(self, penalty: Penalty, A: Matrix, weights: Any, intercept: bool) -> L1:
+    def standardized(self, penalty: Penalty, A: Matrix, weights: Any, intercept: bool) -> Penalty:
         """Return the ℓ1 norm of the coefficients that A's columns would have at unit variance."""
-        others = ("ridge", "groups", "tasks", "tv", "analysis", "nuclear")
+        others = ("ridge", "groups", "tasks", "slope", "tv", "analysis", "nuclear")
         if clash := [f"--{name}" for name in others if self._has(name)]:
             raise InputError(
                 f"--standardize cannot be combined with {' or '.join(clash)}: weights put only the "
                 "ℓ1 norm in the original units; scale the columns yourself, or leave one out"
             )
+        if isinstance(penalty, Sum):
+            (_, norm), (_, bounds) = penalty.summands
+            return self.standardized(norm, A, weights, intercept) + bounds
         assert isinstance(penalty, L1)
         own = 1 if penalty.weights is None else A.per_column(penalty.weights, "--weights")
         spread = deviations(A.entries, weights)

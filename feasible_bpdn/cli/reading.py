@@ -77,14 +77,15 @@ class Reading(FileReading):
     ] = None
 
 
-def prefixed(prefix: str) -> Any:
-    """Return the same options for another file of a command, as --x-variable for the prefix x."""
+def prefixed(*prefixes: str) -> Any:
+    """Return the same options for other files of a command, as --x-variable for the prefix x."""
     hidden = typer.Option(hidden=True)
     options = [
         (f"{prefix}_{field.name}", Annotated[get_args(field.type)[0], hidden], None)
+        for prefix in prefixes
         for field in fields(FileReading)
     ]
-    return make_dataclass(f"Reading_{prefix}", options, frozen=True)
+    return make_dataclass(f"Reading_{prefixes[0]}", options, frozen=True)
 
 
 VectorReading: Any = prefixed("x")

@@ -7,6 +7,7 @@ import numpy as np
 import feasible_bpdn as fb
 from feasible_bpdn.cli.common import EXIT_CODES, finish, note
 from feasible_bpdn.cli.options import Output
+from feasible_bpdn.files.saved.record import loss_record
 from feasible_bpdn.instances.instance import as_point, summary_lines
 
 
@@ -39,7 +40,7 @@ def keep(instance: fb.Instance, out: Output, **layout: Any) -> tuple[str, dict[s
         "penalty": instance.penalty,
         "intercept": instance.intercept,
         "u": instance.u,
-        "loss": instance.loss,
+        **loss_record(instance.loss),
         **instance.origin,
     }
 

@@ -233,7 +233,7 @@ def solve(
     is_complex = A.dtype is complex or np.iscomplexobj(data)
     if (out.is_table or out.is_image) and not out.path and is_complex:
         raise InputError("x is complex, and tables and images are real; save it as .npz or .mat")
-    weights = Misfit.of(fit.loss, beside.get("sample_weight"), k).weights
+    weights = Misfit.of(fit.chosen, beside.get("sample_weight"), k).weights
     total = k if weights is None else float(weights.sum())
     penalty = chosen.build(n, read, lone and lone.shape)
     if len(shape := _shape(penalty, lone) or (n,)) != 2 and out.is_image:
@@ -242,7 +242,7 @@ def solve(
         penalty = chosen.standardized(penalty, A, weights, intercept)
     start, answer = (points.read(name, A, penalty) for name in ("start", "answer"))
     options: dict[str, Any] = {"penalty": penalty, "intercept": intercept, "time_limit": time_limit}
-    options |= {"loss": fit.loss, "sample_weight": weights}
+    options |= {"loss": fit.chosen, "sample_weight": weights, "offset": beside.get("offset")}
     if (level.alpha or level.c or standardize) and not intercept:
         note("no intercept is fitted; for scikit-learn's and glmnet's default, pass --intercept")
     if out.is_table and names is None and Names().counting.first:

@@ -27,6 +27,7 @@ VETO = (
     "sizes of the columns and weights nearer to each other, and check that A gives the same "
     "product every time"
 )
+_QUICK_RANK = 2**20  # rows times columns squared
 _DUST = 1e-14  # entries of a balanced witness below this share of the largest are only rounding
 
 
@@ -146,15 +147,26 @@ class Framing:
         if form.penalty.is_plain and form.dtype is float:
             meaning = "Aᵀy equals the sign of x where x ≠ 0, and lies in [−1, 1] elsewhere"
         meaning += ", and y sums to zero" * form.intercept
+        S, unique = self.standard.S, finding.unique
+        if not (S.is_interior(w[: form.length] if u is None else u) if unique else S.is_modelled):
+            unique = None
         choice = finding.reason and f" This y is one choice{finding.reason}."
+        if self._has_independent_columns():
+            choice += " A has independent columns, so every pattern is feasible."
         return {
             "reason": "x is optimal for b = Ax + λy, with the certificate y and any λ > 0. "
             f"That is because {meaning}.{choice}",
             "y": form.shaped(y),
             "u": u,
             "w": form.shaped_x(w),
-            "unique": finding.unique,
+            "unique": unique,
         }
+
+    def _has_independent_columns(self) -> bool:
+        """Tell whether A plainly has, with any intercept's column. Only a small A is examined."""
+        A = self.form.balanced
+        is_cheap = A.shape[1] <= A.shape[0] and A.size * A.shape[1] <= _QUICK_RANK
+        return is_cheap and A.stored and A.whole.independent is True
 
     def _no(self, finding: Finding) -> dict[str, Any]:
         assert finding.h is not None

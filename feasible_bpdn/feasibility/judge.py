@@ -147,6 +147,6 @@ def _nonzero(question: Question, y: Array) -> Array:
     y = question.on_support(question.on_support(drawn))
     if np.linalg.norm(y) <= span.rounding * np.linalg.norm(drawn):
         return np.zeros_like(y)
-    sizes = C.groups.norms(matrix.tdot(y))
+    sizes = np.maximum(C.groups.norms(w := matrix.tdot(y)), C.balls.sizes(w))
     sizes[sizes <= C.groups.norms(matrix.rounding(y)) * span.condition] = 0
     return y / (2 * np.max(sizes / C.units, where=~C.is_held, initial=0) or 1)

@@ -21,6 +21,7 @@ from feasible_bpdn.penalties.balls import Intervals
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
 from feasible_bpdn.problem.problem import Problem
+from feasible_bpdn.problem.reduction import counted
 
 _STIFFNESSES = np.logspace(1, 15, 8)  # for columns of norm 1
 
@@ -32,7 +33,7 @@ def by_minimising(
 
     That y is the residual of the h that minimises ½‖Ah − target‖² + R′(x; h). The derivative R′ is
     linear on the groups where Dx is not zero, and is R times the `level` on the others. There is no
-    method here for a separable penalty, nor for a nuclear norm in a sum or after a D.
+    method here for a separable penalty, nor for a norm without groups in a sum or after a D.
     """
     form, S = framing.form, framing.standard.S
     if (S.Q is None) == (S.D is None):
@@ -42,20 +43,23 @@ def by_minimising(
     tilt, terms = np.zeros(S.D.shape[0]), []
     tilt[S.C.fixed] = S.C.values
     by_term = form.R.by_term(S.C.groups.spread(S.C.is_held))
-    for (N, D), (_, entries) in zip(form.R.terms, by_term, strict=True):
+    for (N, D, _), (_, entries) in zip(form.R.terms, by_term, strict=True):
         is_zero = N.groups.sums(1.0 * entries) == 0
         balls = Intervals(N.positive & is_zero) if N.groups.single else N.balls
         terms.append(Term(GroupNorm(balls, level * N.weights * is_zero, 0 * N.ridge), D))
     own = RealForm(form.given, TermsAsPenalty(*terms), form.intercept)
     misfit = Misfit(weights=None if units is None else units**2, width=own.width)
     squares = misfit.weighted(np.ones(target.size))
-    hessians = Hessians(part := Restriction(Problem(own, target / squares, 1.0, misfit)), tilt)
+    rows = squares > 0  # on the others y is the target, which is zero there
+    problem = counted(Problem(own, target / np.where(rows, squares, 1), 1.0, misfit))
+    hessians = Hessians(part := Restriction(problem), tilt)
     start = Iterate(np.zeros(own.size), np.zeros(own.size), 0 * tilt)
     h, low, u = newton(hessians, *interior_point(hessians, start), precise=True)
-    y, z = Gradient(part, h, low, precise=True).residual, part.image(h)
+    y, z = np.zeros(target.size), part.image(h)
+    y[rows] = Gradient(part, h, low, precise=True).residual
     # The checker shows only that y is a certificate. This duality gap shows that it is the nearest.
     gap = abs(own.R.value(h) - u @ z) - np.abs(u).max() * own.R.outer.negative(z).sum()
-    is_nearest = gap <= tolerances.SHARP * np.sum((y**2 + target**2) / squares)
+    is_nearest = gap <= tolerances.SHARP * np.sum((y**2 + target**2)[rows] / squares[rows])
     return np.r_[y, u + tilt] if is_nearest else None
 
 
@@ -70,7 +74,9 @@ def _by_fista(framing: Framing, target: Array, level: float, units: Array) -> Ar
         return np.r_[v[:n] - step * S.project(v[:n] / step, level), v[n:]]
 
     size = A.lengths.max() * units.max() or 1.0
-    h, is_settled = settled(prox, lambda h: A.tdot(residual(h)), np.zeros(A.shape[1]), size)
+    h, is_settled = settled(
+        prox, lambda h: A.tdot(residual(h)), np.zeros(A.shape[1]), size, tolerances.SHARP / 10
+    )
     exact = framing.question.on_support(framing.inward(residual(h)))
     return framing.outward(exact) if is_settled else None
 
@@ -82,7 +88,7 @@ def roughly_nearest(framing: Framing, target: Array, units: Array, margin: float
     penalty with a D, the result is followed by its u.
     """
     if not framing.form.R.is_separable:
-        return by_minimising(framing, target, 1 - margin, units) if units.all() else None
+        return by_minimising(framing, target, 1 - margin, units) if units.any() else None
     balanced, C = framing.question.matrix, framing.question.C
     A, rows = balanced.original, units * framing.scale
     if A.entries is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
-from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.errors import InputError, Option, TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims, Finding
 from feasible_bpdn.feasibility.judge import Judge
 from feasible_bpdn.feasibility.question import Question
@@ -150,7 +150,9 @@ def _search(question: Question, method: str, solver: str | None, hint: Candidate
         _auto(judge, solver)
         return _explained(_with_status(question, judge.finding, solver), method, solver)
     if not (searcher := SEARCHERS[method]).suits(question):
-        raise InputError(f'method="{method}" needs {searcher.needs}; use "pocs"')
+        raise InputError(
+            f"the method {method} needs {searcher.needs}; use ", Option("method", "pocs")
+        )
     claims = searcher.claims(question, solver)
     while judge.hear_out(claims):
         pass
@@ -182,8 +184,9 @@ def _with_status(question: Question, finding: Finding, solver: str | None) -> Fi
         and question.C.balls.order <= _MODERATE_ORDER
     )
     for name in solvers_for(question, solver) if quick else ():
-        if (status := status_along(question, h, name)) in backends.INFEASIBLE:
-            return replace(finding, source=replace(source, solver=name, solver_status=status))
+        with suppress(TooLargeError):
+            if (status := status_along(question, h, name)) in backends.INFEASIBLE:
+                return replace(finding, source=replace(source, solver=name, solver_status=status))
     return finding
 
 
@@ -194,7 +197,7 @@ def _explained(finding: Finding, method: str, solver: str | None) -> Finding:
     elif finding.status is not Status.UNDECIDED or finding.too_large:
         advice = ""
     elif method != "auto" or solver:
-        advice = '; try method="auto" without naming a solver'
+        advice = f"; try {Option('method', 'auto')} without naming a solver"
     else:
         advice = (
             "; the iteration ran out of steps, or the pattern is within rounding of the "

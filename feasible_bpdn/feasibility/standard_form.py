@@ -87,7 +87,10 @@ class _Rotated(StandardForm):
         # One factor for all of x, or a block that is only the rotation's rounding would count.
         rows, columns, norms = rotated.balance
         shared = np.r_[np.full(n, columns[:n].min()), columns[n:]]
-        return Balanced(rotated, Balance(rows, shared, norms * shared / columns))
+        norms = norms * shared / columns
+        if not self.S.C.balls.order:  # its projection spreads the rounding over all entries
+            norms[:n] = norms[:n].max()
+        return Balanced(rotated, Balance(rows, shared, norms))
 
     def x_of(self, unknowns: Array) -> Array:
         return _without_dust(self._turned(unknowns, self.S.unrotated))

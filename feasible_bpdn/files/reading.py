@@ -187,7 +187,7 @@ def read_together(
         As for `read_matrix`, or other fields of a `Request`. `rows` applies to all that this file
         holds, and `drop_incomplete` to everything.
     beside : dict
-        What holds "b" and "sample_weight", if they are wanted: a column, by name or by position
+        What holds "b", "sample_weight" or "offset": a column, by name or by position
         from 1, which A then leaves out; a variable; or what `read_entries` found in another file.
         LIBSVM's labels are called b, y or labels.
     """

@@ -9,9 +9,9 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.errors import InputError, RoundingError
 from feasible_bpdn.feasibility.framing import last_check, undecided
-from feasible_bpdn.instances.observations import for_weights, with_weights
+from feasible_bpdn.instances.observations import for_weights, is_met, with_weights
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.minimisers.solution import refine
+from feasible_bpdn.minimisers.solution import Solution, refine
 from feasible_bpdn.penalties import Subdifferential
 from feasible_bpdn.problem.problem import Point
 from feasible_bpdn.problem.reduction import counted
@@ -19,9 +19,9 @@ from feasible_bpdn.problem.reduction import counted
 
 @np.errstate(over="ignore", invalid="ignore")  # what overflows is refused
 def assembled(
-    wanted: Point, y: Array, unique: bool | None, labelled: bool = False
-) -> tuple[Point, float]:
-    """Return the point for the data that make s·(b − μ) = λy, and its error bound.
+    wanted: Point, y: Array, origin: dict[str, Any], labelled: bool = False
+) -> tuple[Point, Array, dict[str, Any], float]:
+    """Return the point for the data whose residual is λy; then y, its origin and its error bound.
 
     For least squares that is b = λy + Ax. If the problem is `labelled`, its b is kept where it can
     be, and the sample weights s are chosen.
@@ -33,22 +33,30 @@ def assembled(
         b, misfit = for_weights(problem.misfit, wanted.z, pull), problem.misfit
     point = wanted.on(replace(problem, b=b, misfit=misfit))
     try:
-        return point, _error_bound(point, pull, unique is not False)
+        if labelled and not is_met(point.residual, pull):
+            raise _Spoilt(
+                f"no data were found for which {problem.misfit} pulls as the certificate needs; "
+                "use more rows or fewer nonzeros, or make b yourself and use solve"
+            )
+        found = _solution(point, pull, origin.get("unique") is not False)
     except _Spoilt as trouble:
         form = point.form
         raise RoundingError(undecided(form, form.shaped_x(point.x), str(trouble))) from None
+    if not misfit.is_strictly_convex(b):  # then the verdict on A alone does not settle it
+        origin = origin | {"unique": found.unique}
+    return point, y, origin, found.error_bound(point.x)
 
 
 class _Spoilt(Exception):
     """Rounding spoils an instance; the message says how, and what to do."""
 
 
-def _error_bound(whole: Point, pull: Array, may_be_unique: bool) -> float:
-    """Return the bound if it is small enough for x to be called the solution."""
+def _solution(whole: Point, pull: Array, may_be_unique: bool) -> Solution:
+    """Return the minimiser, if it is so near that x can be called the solution."""
     problem, form = whole.problem, whole.form
     if not np.isfinite(problem.misfit.weighted(problem.b)).all():
         raise _Spoilt("b = λy + Ax* or its sample weights overflow; rescale A, x or lam")
-    if length(whole.residual - pull) > tolerances.NOISE_SHIFT * length(pull) > 0:
+    if not is_met(whole.residual, pull):
         raise _Spoilt(
             "λy is so small beside Ax* that rounding b swamps it; use lam above "
             f"{_least_lambda(whole, pull):.0e}, or scale A or x down"
@@ -66,7 +74,7 @@ def _error_bound(whole: Point, pull: Array, may_be_unique: bool) -> float:
             f"rounding b would move the minimiser by about {moved:.0e}, which swamps the smallest "
             f"nonzero of x*, {least:.0e}; set such entries to zero, or use a smaller dynamic range"
         )
-    return found.error_bound(point.x)
+    return found
 
 
 def _least_lambda(point: Point, pull: Array) -> float:
@@ -83,12 +91,15 @@ def _cause(point: Point, share: float) -> str:
             "minimiser anywhere; drop such columns, or use a larger ridge"
         )
     moves = f"rounding b may move the minimiser by {min(share, 1):.0e} of its size"
-    if form.R.D is not None and (form.R.image(point.x) != form.R.D @ point.x[: form.length]).any():
+    if (
+        form.R.D is not None
+        and (form.R.image(point.x) != form.R.D @ point.x[: form.length] - form.R.shift).any()
+    ):
         return (
             f"{moves}, or x is that far from a vector whose Dx has exactly the zeros that its own "
             "has to rounding; make x from its jumps or kinks, or use a smaller lam"
         )
-    if not problem.misfit.is_squared:
+    if not problem.misfit.is_quadratic:
         return f"the loss is so flat at x* that {moves}; scale A or x down, or use fewer nonzeros"
     if length(problem.b) > 2 * length(form.centred(problem.b)):
         return f"the intercept is so large that {moves}; use a smaller one, or a larger x"

@@ -69,7 +69,7 @@ class Builder:
         **options: Any,
     ) -> None:
         misfit = in_real_coordinates(misfit, form)
-        if form.width > 1 and not misfit.is_squared and misfit.weights is None:
+        if form.width > 1 and not misfit.is_quadratic and misfit.weights is None:
             # Labels need a weight for each task of each row, and an instance has one for each row.
             misfit = replace(misfit, weights=np.ones(form.given.shape[0] * form.width))
         if not misfit.is_plain and options.get("noise") is not None:
@@ -77,7 +77,7 @@ class Builder:
         if (
             not misfit.is_plain
             and level.lam is None
-            and (level.sigma is None or (misfit.weights is not None and not misfit.is_squared))
+            and (level.sigma is None or (misfit.weights is not None and not misfit.is_quadratic))
         ):
             raise InputError(f"for {misfit}, set the level by lam")
         self.form, self.misfit, self.level, self.rng = form, misfit, level, rng
@@ -103,27 +103,27 @@ class Builder:
         y = form.real(verdict.y)
         lam = self.level.resolve(form, x, y)
         wanted = Problem(form, np.empty(0), lam, self.misfit).at(real, verdict.u)
-        point, bound = assembled(wanted, y, verdict.unique)
+        made = from_point(*assembled(wanted, y, _origin(origin, verdict)))
         if (target := self.search.choice.target) is not None and target.any():
             _warn_if_far(length(y - target) / length(target))
-        return from_point(point, y, _origin(origin, verdict), bound)
+        return made
 
     @np.errstate(all="ignore")  # an instance that overflows is refused in the end
     def _regression(self, verdict: Verdict, x: Array, origin: dict[str, Any]) -> Instance:
         misfit, z, y = self.misfit, self.form.dot(x), np.zeros(self.kept.size)
         # With σ given, start from the λ that is of the size of the noise.
-        noise = np.sqrt(misfit.curvature(z).mean()) * np.median(self.form.given.lengths)
+        curvature = misfit.curvature(z, np.nan_to_num(misfit.loss.data(misfit.shifted(z), 0 * z)))
+        noise = np.sqrt(curvature.mean()) * np.median(self.form.given.lengths)
         lam, labels = self.level.lam or float(noise) or 1.0, None
-        if misfit.is_squared:
+        if misfit.is_quadratic:
             y[self.kept] = self.form.real(verdict.y)
         elif misfit.weights is None:
             labels, y, verdict = self._with_labels(verdict, z, lam)
         else:
-            units = misfit.curvature(z)[self.kept]  # b may move by a share of this
+            units = curvature[self.kept]  # b may move by a share of this
             y[self.kept], verdict = self._nearest(verdict, 0 * units, units)
         wanted = Problem(self.form, z if labels is None else labels, lam, misfit).at(x, verdict.u)
-        point, bound = assembled(wanted, y, verdict.unique, labelled=labels is not None)
-        made = from_point(point, y, _origin(origin, verdict), bound)
+        made = from_point(*assembled(wanted, y, _origin(origin, verdict), labels is not None))
         if self.level.sigma is None:
             return made
         scaled = made.with_sigma(self.level.sigma)
@@ -131,12 +131,12 @@ class Builder:
         return scaled
 
     def _with_labels(self, verdict: Verdict, z: Array, lam: float) -> tuple[Array, Array, Verdict]:
-        """Draw labels or counts, with a certificate near their residual unless one was chosen."""
-        loss, framing = self.misfit.loss, Framing(self.form, np.asarray(verdict.x))
+        """Draw data from the model, and a certificate near their residual unless one was chosen."""
+        misfit, framing = self.misfit, Framing(self.form, np.asarray(verdict.x))
         if (margin := self._room(verdict)) is None:
-            labels, near = loss.draw(z, self.rng), None
+            labels, near = misfit.loss.draw(misfit.shifted(z), self.rng), None
         else:
-            labels, near = drawn_near(framing, loss, z, lam, margin, self.rng)
+            labels, near = drawn_near(framing, misfit, z, lam, margin, self.rng)
         y, verdict = self._confirmed(verdict, near)
         y = np.where(np.abs(y) > tolerances.EPS * length(y), y, 0.0)
         if verdict.unique and not y.all():  # those rows get no weight, and cannot pin x down
@@ -158,7 +158,8 @@ class Builder:
         """Return y with its own verdict if it is a certificate, and else the verdict's own y."""
         if y is not None:
             framing = Framing(self.search.form, np.asarray(verdict.x))
-            own = framing.verdict(check_certificate(framing.question, framing.inward(y)))
+            question = framing.question.without_slacks()
+            own = framing.verdict(check_certificate(question, framing.inward(y)))
             if own.y is not None:
                 return self.form.real(own.y), replace(
                     own, unique=verdict.unique, method="projection"

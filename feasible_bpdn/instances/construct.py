@@ -9,9 +9,10 @@ from feasible_bpdn.feasibility import SearchOptions
 from feasible_bpdn.instances.builder import Builder, NoiseLevel
 from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses import Loss
 from feasible_bpdn.penalties import Penalty, as_penalty
 from feasible_bpdn.problem.form import RealForm, as_intercept, or_identity
+from feasible_bpdn.problem.problem import as_misfit
 
 _LABEL_SEED = 0x1AB315  # so that construct gives the same labels every time
 
@@ -25,8 +26,9 @@ def construct(
     snr_db: float | None = None,
     penalty: Penalty | None = None,
     intercept: ArrayLike | None = None,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     **options: Unpack[SearchOptions],
 ) -> Instance:
     """Return the instance b = λy + Ax for which x solves QP_λ, BP_σ and LS_τ.
@@ -44,11 +46,14 @@ def construct(
         R, by default the ℓ1 norm.
     intercept : number, or with `Joint` one for each task, optional
         The problem then fits an unpenalised constant too, and this is its value, added to b.
-    loss : {"squared", "logistic", "poisson"}
-        For the last two, b holds 0/1 labels or whole counts, drawn from the model, and the
-        instance has the sample weights that make x exact.
+    loss : {"squared", "logistic", "poisson"} or Loss
+        For all but the first, b is drawn from the model, as 0/1 labels, whole counts or data with
+        outliers. The instance then has the sample weights that make x exact.
     sample_weight : array_like, shape (k,), optional
-        Weights s ≥ 0 of your own. Then b = μ(Ax + c) + λy/s, so it holds shares or rates.
+        Weights s ≥ 0 of your own. Then b = μ(z) + λy/s for the loss's mean μ, so it holds shares or
+        rates, and has no outliers.
+    offset : array_like, shape (k,), optional
+        A known part o of the prediction z = Ax + c + o.
     **options
         method, solver, certificate, margin, ties, noise and time_limit, as in `certify`.
 
@@ -75,6 +80,6 @@ def construct(
     x, intercept = matrix.per_column(x, "x", tasks), as_intercept(intercept, tasks)
     form = RealForm(matrix, penalty, intercept is not None, x, intercept)
     form.require_domain(x := x.astype(form.dtype), "x")
-    misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
+    misfit = as_misfit(matrix, penalty, loss, sample_weight, offset)
     builder = Builder(form, misfit, level, np.random.default_rng(_LABEL_SEED), **options)
     return builder.build(x, intercept, {})

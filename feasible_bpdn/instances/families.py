@@ -216,8 +216,9 @@ def shape_with(family: str, n: int) -> tuple[int, int]:
     ratio = FAMILIES[as_choice(family, "matrix family", FAMILIES)].columns_per_row
     if ratio is None:
         raise InputError(
-            f"the penalty fixes the {n} columns of a {family} matrix, but not its k rows; "
-            f"pass shape=(k, {n}) (--shape Kx{n})"
+            f"the penalty fixes the {n} columns of a {family} matrix, but not its rows; "
+            "for a square one, pass ",
+            Option("shape", (n, n), flag=f"--shape {n}x{n}"),
         )
     if n % ratio:
         raise InputError(

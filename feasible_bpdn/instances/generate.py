@@ -28,9 +28,10 @@ from feasible_bpdn.instances.instance import Instance
 from feasible_bpdn.instances.scaling import normalized
 from feasible_bpdn.instances.signals import magnitudes
 from feasible_bpdn.linear import Matrix, as_matrix
-from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses import Loss
 from feasible_bpdn.penalties import Penalty, as_penalty
 from feasible_bpdn.problem.form import RealForm, as_intercept
+from feasible_bpdn.problem.problem import as_misfit
 
 SUPPORTS = ("auto", *DRAWS)
 _TRIES = {"random": 10, "face": 3, "projected": 3}
@@ -57,8 +58,9 @@ def generate(
     dynamic_range: float | None = None,
     penalty: Penalty | None = None,
     intercept: ArrayLike | None = None,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     **options: Unpack[GenerateOptions],
 ) -> Instance:
     """Return a random instance with a known solution.
@@ -83,13 +85,13 @@ def generate(
         "random" draws up to ten uniform patterns and keeps the first feasible one. "face" walks
         to a face of {y : |Aᵀy| ≤ 1}, and "projected" projects on one; both reach any sparsity, and
         neither is uniform. "auto" tries three draws within a budget of work, then one of the
-        others. ``instance.origin["support"]`` says which it was. `TV`, `Analysis`, `Nuclear` and
-        sums have random draws only.
+        others. ``instance.origin["support"]`` says which it was. Only `L1`, `Groups` and `Joint`
+        have other draws than random ones.
     values : {"gaussian", "signs"}, default "gaussian"
         Standard normal nonzeros, or ±1. Groups and complex entries get norms like that.
     dynamic_range : float, optional
         Instead of `values`: magnitudes log-uniform from exactly 1 to exactly this.
-    penalty, intercept, loss, sample_weight
+    penalty, intercept, loss, sample_weight, offset
         As in `construct`. With a ridge, a projected support may scale the nonzeros down.
     **options
         normalize, matrix_free, bandwidth, per_column, rho and condition, as in `make_matrix`;
@@ -125,6 +127,7 @@ def generate(
     - Beside `Analysis` with a D that maps constants to zero, ``positive=True`` shifts x* so that
       its least entry is 0.
 
+    `Bounds` clips x*, except that beside `TV` alone the levels are stretched to fill the bounds.
     Any other draw that breaks a sign constraint is refused. Make such an x yourself, and use
     `construct`.
     """
@@ -153,7 +156,7 @@ def generate(
     if form.R.is_separable:
         _check_sparsity(form, sparsity, support)
     sizes = magnitudes(sparsity, values, dynamic_range, rng)
-    misfit = Misfit.of(loss, sample_weight, matrix.shape[0], matrix.row_labels)
+    misfit = as_misfit(matrix, penalty, loss, sample_weight, offset)
     builder = Builder(form, misfit, level, rng, **given)
     search = builder.search
     origin = {

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import (
     Array,
     as_choice,
@@ -27,13 +28,13 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.instances.assembly import assembled, origin_for
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, as_matrix
 from feasible_bpdn.linear.products import length
-from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses import Loss, Misfit
 from feasible_bpdn.minimisers.pipeline import solution_near
 from feasible_bpdn.penalties import L1, Penalty, as_penalty
 from feasible_bpdn.penalties.wording import in_words
 from feasible_bpdn.problem.form import as_intercept
 from feasible_bpdn.problem.formulations import BP, BP0, FORMULATIONS, LS, QP, Formulation, as_level
-from feasible_bpdn.problem.problem import Point, Problem
+from feasible_bpdn.problem.problem import Point, Problem, as_misfit
 from feasible_bpdn.problem.reduction import counted
 
 _MOST_NAMED = 5  # coefficients, when an instance prints
@@ -67,10 +68,10 @@ class Instance:
         The solution's constant c, if the problem fits one. Then b = λy + Ax* + c.
     u : ndarray, shape (m,), or None
         For a penalty on Dx, the rest of the certificate: Aᵀy = Dᵀu.
-    loss : {"squared", "logistic", "poisson"}
-    sample_weight : ndarray, shape (k,), or None
-        s. The problem is to minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax + c, and then
-        λy = s·(b − μ(z)) for the loss's mean μ.
+    loss : {"squared", "logistic", "poisson"} or Loss
+    sample_weight, offset : ndarray, shape (k,), or None
+        s and o. The problem is to minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax + c + o, and then
+        λy = −s·ℓ′(z, b).
     """
 
     A: Any
@@ -82,8 +83,9 @@ class Instance:
     penalty: Penalty = field(default_factory=L1)
     intercept: Any = None
     u: np.ndarray | None = None
-    loss: str = "squared"
+    loss: str | Loss = "squared"
     sample_weight: np.ndarray | None = None
+    offset: np.ndarray | None = None
     # A DataFrame becomes an array. As a field, its labels survive `replace` and pickling.
     _labels: tuple[Labels, Labels] | None = field(default=None, kw_only=True)
     _kept: dict[str, Any] = field(default_factory=dict, init=False)  # the matrix, and the bound
@@ -113,7 +115,8 @@ class Instance:
             fields["x"] = self.penalty.flat(self.x)
             fields["u"] = None if self.u is None else as_vector(self.u, "u")
         tasks = getattr(self.penalty, "tasks", None)
-        for name, order in (("b", rows), ("x", columns), ("y", rows), ("sample_weight", rows)):
+        for name in ("b", "x", "y", "sample_weight", "offset"):
+            order = columns if name == "x" else rows
             with suppress(InputError):
                 size = len(order) if order else None
                 fields[name] = aligned(fields[name], name, size, order, tasks=tasks)
@@ -136,9 +139,11 @@ class Instance:
     def _point(self) -> Point:
         matrix, tasks = self.matrix, as_penalty(self.penalty).tasks
         x, c = matrix.per_column(self.x, "x", tasks), as_intercept(self.intercept, tasks)
-        model = self.penalty, c is not None, self.loss, self.sample_weight
-        problem = Problem.of(matrix, self.b, *model, x, c).with_lambda(self.lam)
-        return problem.at(problem.form.real_x(x, c), problem.form.check_u(self.u))
+        misfit = as_misfit(matrix, self.penalty, self.loss, self.sample_weight, self.offset)
+        problem = Problem.of(matrix, self.b, self.penalty, c is not None, misfit, x, c)
+        return problem.with_lambda(self.lam).at(
+            problem.form.real_x(x, c), problem.form.check_u(self.u)
+        )
 
     @property
     def error_bound(self) -> float:
@@ -195,8 +200,9 @@ class Instance:
     def with_lambda(self, lam: float) -> "Instance":
         """Return the instance with the same x* and y for another λ. No search is needed.
 
-        For least squares b changes, as it does if it holds proportions or rates. Labels and counts
-        stay, and their sample weights change. For the solutions with one b, see `solve_path`.
+        For least squares b changes, as it does if it holds proportions or rates. Labels, counts and
+        data with outliers stay, and their sample weights change. For the solutions with one b, see
+        `solve_path`.
         """
         return self._with_lambdas([lam])[0]
 
@@ -206,7 +212,7 @@ class Instance:
         if (misfit := whole._point.problem.misfit).is_plain:
             return self._with_lambdas([lambda_for(sigma, whole.y)])[0]
         ratio = lambda_for(sigma, np.array([whole.sigma]))  # σ grows as λ, or else as its root
-        lam = self.lam * (ratio if misfit.is_squared else ratio**2)
+        lam = self.lam * (ratio if misfit.is_quadratic else ratio**2)
         return self._with_lambdas([lam], keep_b=True)[0]
 
     def along_lambda(self, lams: Iterable[float]) -> list["Instance"]:
@@ -242,10 +248,9 @@ class Instance:
         form, problem = (before := self._point).form, before.problem
         form.require_domain(x := form.check_x(wanted, "x"), "x")
         origin = origin_for(before, x, y := form.real(self.y), {**self.origin, "changed_by": step})
-        labelled = not problem.misfit.is_squared and (keep_b or not (problem.b % 1).any())
+        labelled = not problem.misfit.is_quadratic and (keep_b or _has_labels(before))
         moved = problem.with_lambda(lam).at(form.real_x(x, self.intercept), before.u)
-        point, bound = assembled(moved, y, origin.get("unique"), labelled)
-        return from_point(point, y, origin, bound)
+        return from_point(*assembled(moved, y, origin, labelled))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": {"bound": self._kept.get("bound")}}
@@ -257,6 +262,13 @@ class Instance:
         return "\n".join([*summary_lines(self), *_largest(self)])
 
 
+def _has_labels(point: Point) -> bool:
+    """Tell whether b holds whole numbers, or anything else that its residual does not give back."""
+    (misfit, b), z = (point.problem.misfit, point.problem.b), point.problem.misfit.shifted(point.z)
+    again = misfit.loss.data(z, -misfit.loss.gradient(z, b))
+    return not (b % 1).any() or not length(again - b) <= tolerances.AGREE * length(b)
+
+
 def summary_lines(instance: Instance) -> list[str]:
     """Return what an instance prints of its problem and of its solution's quality."""
     form = as_point(instance).form
@@ -264,7 +276,12 @@ def summary_lines(instance: Instance) -> list[str]:
     family = f" {instance.origin['family']}" if "family" in instance.origin else ""
     part = form.penalty.part
     part = "term" if part in ("row of D", "part") else part
-    noun = {"entry": "nonzero", "jump": part}.get(part, f"nonzero {part}")
+    noun = {"entry": "nonzero", "jump": part, "dimension": "free dimension"}.get(
+        part, f"nonzero {part}"
+    )
+    if part == "bound":
+        part, count = "entry", int(np.count_nonzero(np.equal(instance.x, form.R.box).any(axis=0)))
+        noun = "active bound"
     noun = (noun if count == 1 else plural(noun)) + " in its penalty" * (part == "term")
     if form.R.is_separable:
         free = form.R.outer.groups.touched(form.R.image(form.real(instance.x))).size - count
@@ -279,8 +296,8 @@ def summary_lines(instance: Instance) -> list[str]:
     if form.intercept:
         values = ", ".join(f"{value:.6g}" for value in np.ravel(np.asarray(instance.intercept)))
         lines.append(f"  the intercept is {values}")
-    if instance.loss != "squared" or instance.sample_weight is not None:
-        lines.append(f"  the misfit is {instance._point.problem.misfit}")
+    if not (misfit := instance._point.problem.misfit).is_squared or misfit.weights is not None:
+        lines.append(f"  the misfit is {misfit}")
     if (margin := instance.origin.get("margin")) is not None:
         words = {True: "is unique", False: "is not unique", None: "may not be unique"}
         support = f", {instance.origin['support']} support" if "support" in instance.origin else ""
@@ -352,8 +369,7 @@ def from_point(
         form.penalty,
         form.intercept_of(point.x),
         point.u,
-        problem.misfit.loss.name,
-        problem.misfit.sample_weight,
+        **problem.misfit.arguments,
     )
     if error_bound is not None:
         instance._kept["bound"] = _digest(instance, instance._kept["matrix"]), error_bound
@@ -383,7 +399,8 @@ def remember_bound(instance: Instance, bound: float) -> None:
 
 def _digest(instance: Instance, matrix: Matrix) -> bytes:
     digest = hashlib.sha1(usedforsecurity=False)
-    for array in (instance.b, instance.x, instance.intercept, instance.sample_weight):
+    for name in ("b", "x", "intercept", "sample_weight", "offset"):
+        array = getattr(instance, name)
         digest.update(np.ascontiguousarray(() if array is None else array).data)
     digest.update(matrix.fingerprint)
     return digest.digest()

@@ -17,7 +17,7 @@ from feasible_bpdn.base.resources import import_extra
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.lab.options import remaining
 from feasible_bpdn.lab.reference import adjoint, squared_norm
-from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses import Loss, Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
 from feasible_bpdn.problem.formulations import FORMULATIONS
 
@@ -62,12 +62,13 @@ def cvxpy_model(
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: Array | None = None,
+    offset: Array | None = None,
     **options: Any,
 ) -> Array:
     """Solve the formulation's cvxpy model; the options are those of ``Problem.solve``."""
-    misfit = Misfit.of(loss, sample_weight, len(b))
+    misfit = Misfit.of(loss, sample_weight, len(b), None, offset)
     problem = FORMULATIONS[formulation].model_for(A, b, parameter, penalty, intercept, misfit)
     backends.solve_with(problem, **options)
     if (x := problem.var_dict["x"].value) is None:

@@ -28,7 +28,7 @@ from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import as_penalty
 from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.problem.formulations import FORMULATIONS, Formulation
-from feasible_bpdn.problem.problem import Problem
+from feasible_bpdn.problem.problem import Problem, as_misfit
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,12 +43,13 @@ class _Named(Solver):
         matrix, penalty = as_matrix(A), as_penalty(options.pop("penalty", None))
         loss, weights = options.pop("loss", "squared"), options.pop("sample_weight", None)
         intercept = as_flag(options.pop("intercept", False), "intercept")
-        problem = Problem.of(matrix, b, penalty, intercept, loss, weights)
+        misfit = as_misfit(matrix, penalty, loss, weights, options.pop("offset", None))
+        problem = Problem.of(matrix, b, penalty, intercept, misfit)
         form, misfit, b = problem.form, problem.misfit, problem.form.shaped(problem.b)
         if parameter is not None:
             parameter = as_nonnegative(parameter, FORMULATIONS[self.formulation].symbol)
         if self.formulation == "bp0" and not misfit.is_plain:
-            raise InputError("basis pursuit has no loss; leave loss and sample_weight out")
+            raise InputError("basis pursuit has no loss; leave loss, sample_weight and offset out")
         self._require(form, misfit)
         if words := departure(self.settings | options, form):  # the caller may mean that problem
             warnings.warn(f"{self.name}'s {words}", stacklevel=2)

@@ -9,18 +9,28 @@ import numpy as np
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.errors import InputError
-from feasible_bpdn.losses import Misfit
-from feasible_bpdn.penalties import L1, TV, Analysis, Nuclear, Sum
+from feasible_bpdn.losses import Huber, Misfit
+from feasible_bpdn.penalties import L1, SLOPE, TV, Analysis, Bounds, Groups, Joint, Nuclear, Sum
 from feasible_bpdn.problem.form import RealForm
 
-KEYWORDS = ("penalty", "intercept", "loss", "sample_weight")  # they belong to the problem
+KEYWORDS = ("penalty", "intercept", "loss", "sample_weight", "offset")  # they belong to the problem
 WEIGHTS = frozenset({"weights", "zero weights"})
 _SEPARABLE = WEIGHTS | {"positive", "ridge", "intercept", "groups", "joint", "complex"}
-PROXIMAL = _SEPARABLE | {"multiple", "nuclear norm", "sparse group"}  # R's prox has a formula
+_KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm", Bounds: "bounds"}
+_KINDS |= {SLOPE: "slope"}
+_OWN_PENALTY, _OWN_LOSS = "your own penalty", "your own loss"
+# R's proximal map has a formula.
+PROXIMAL = _SEPARABLE | {
+    "multiple",
+    "nuclear norm",
+    "sparse group",
+    "bounds",
+    "slope",
+    _OWN_PENALTY,
+}
 EVERYTHING = PROXIMAL | {"total variation", "analysis", "sum"}
 SAMPLE_WEIGHTS = "sample weights"
-MISFITS = frozenset({"logistic", "poisson", SAMPLE_WEIGHTS})
-_KINDS = {TV: "total variation", Analysis: "analysis", Nuclear: "nuclear norm"}
+MISFITS = frozenset({"logistic", "poisson", "huber", _OWN_LOSS, SAMPLE_WEIGHTS, "offset"})
 _NAMES = {"tasks": "joint"}  # for a penalty's parameter; the others keep their own
 # The libraries' own settings that change the problem, each with the value that does not.
 _NEUTRAL: dict[str, Any] = {"positive": False, "threshkind": "soft"}
@@ -36,10 +46,12 @@ def keywords(form: RealForm, misfit: Misfit) -> dict[str, Any]:
     told: dict[str, Any] = {} if form.penalty == L1() else {"penalty": form.penalty}
     if form.intercept:
         told["intercept"] = True
-    if not misfit.is_squared:
-        told["loss"] = misfit.loss.name
+    if not misfit.is_quadratic:
+        told["loss"] = misfit.arguments["loss"]
     if (weights := misfit.sample_weight) is not None and (weights != 1).any():
         told["sample_weight"] = weights.copy()
+    if (offset := misfit.arguments["offset"]) is not None:
+        told["offset"] = offset.copy()
     return told
 
 
@@ -78,17 +90,22 @@ def options_in(form: RealForm, misfit: Misfit) -> set[str]:
     """Return the names of the problem's options."""
     others = {"intercept": form.intercept, "complex": form.dtype is complex}
     told = keywords(form, misfit)
-    others |= {misfit.loss.name: "loss" in told, SAMPLE_WEIGHTS: "sample_weight" in told}
+    is_ours = isinstance(told.get("loss"), str | Huber)
+    others |= {misfit.loss.name if is_ours else _OWN_LOSS: "loss" in told}
+    others |= {SAMPLE_WEIGHTS: "sample_weight" in told, "offset": "offset" in told}
     return _of_penalty(form) | {name for name, used in others.items() if used}
 
 
 def _of_penalty(form: RealForm) -> set[str]:
     (_, penalty), *others = form.penalty.summands
     if others:
-        return {"sparse group" if _has_prox(form) else "sum"}
+        has_bounds = any(isinstance(one, Bounds) for _, one in form.penalty.summands)
+        return {("bounds" if has_bounds else "sparse group") if _has_prox(form) else "sum"}
     names = {"multiple"} if isinstance(form.penalty, Sum) else set()
     if kinds := {name for kind, name in _KINDS.items() if isinstance(penalty, kind)}:
         return names | kinds
+    if not isinstance(penalty, L1 | Groups | Joint):
+        return names | {_OWN_PENALTY}
     parameters = penalty.parameters()
     if "weights" in parameters and not parameters["weights"].all():
         names.add("zero weights")
@@ -96,11 +113,7 @@ def _of_penalty(form: RealForm) -> set[str]:
 
 
 def _has_prox(form: RealForm) -> bool:
-    try:
-        form.penalty.prox(np.zeros(form.length), 1.0)
-    except InputError:
-        return False
-    return True
+    return form.R.prox(np.zeros(form.length), 1.0) is not None
 
 
 def lacking(form: RealForm, misfit: Misfit, offers: Sequence[frozenset[str]]) -> str:

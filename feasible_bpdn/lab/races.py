@@ -185,8 +185,7 @@ def _defaults(instance: Instance, formulation: str) -> list[str]:
     title = FORMULATIONS[as_choice(formulation, "formulation", FORMULATIONS)].title
     form = as_point(instance).form
     misfit = instance.formulation(formulation).problem.misfit
-    for choice in (REFERENCE, ["loris-verhoeven"]):
+    for choice in (REFERENCE, ["loris-verhoeven"], ["cvxpy"] * (formulation == "qp")):
         if names := suited(choice, form, misfit, formulation):
             return names
-    title += "" if form.R.D is None else f" with {form.penalty}"
     raise InputError(f'no default solver solves {title}; pass solvers, such as "cvxpy"')

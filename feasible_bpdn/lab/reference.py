@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.lifting import from_real, to_real
-from feasible_bpdn.losses import Misfit
+from feasible_bpdn.losses import Loss, Misfit
 from feasible_bpdn.penalties import Penalty, as_penalty
 
 
@@ -28,11 +28,12 @@ def fista(
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: Array | None = None,
+    offset: Array | None = None,
 ) -> Iterator[Array]:
     """FISTA (Beck and Teboulle, 2009): shrinkage with momentum and the step 1/‖A‖²."""
-    if not (misfit := Misfit.of(loss, sample_weight, len(b))).is_plain:
+    if not (misfit := Misfit.of(loss, sample_weight, len(b), None, offset)).is_plain:
         yield from _backtracking_fista(A, b, lam, penalty, intercept, misfit)
         return
     A, b = centred(A, b) if intercept else (A, b)
@@ -61,7 +62,7 @@ def _backtracking_fista(
     def fitted(z: Array) -> Array:
         return z + np.resize(misfit.best_intercept(z, data), z.size) if intercept else z
 
-    step = 1 / squared_norm(A) / misfit.curvature(fitted(np.zeros(data.size))).mean()
+    step = 1 / squared_norm(A) / (misfit.curvature(fitted(0 * data), data).mean() or 1.0)
     prox, t = proximal_map(penalty, x), 1.0
     while True:
         z, previous = fitted(to_real(A @ v, dtype)), x
@@ -70,7 +71,7 @@ def _backtracking_fista(
             x = prox(v + step * descent, step * lam)
             moved = fitted(z + to_real(A @ (x - v), dtype))
             # A NaN ends the search, and the caller sees it.
-            if not 2 * step * misfit.divergence(moved, z) > norm(x - v) ** 2:
+            if not 2 * step * misfit.divergence(moved, z, data) > norm(x - v) ** 2:
                 break
             if not (step := step / 2):
                 return
@@ -173,7 +174,7 @@ def loris_verhoeven(
     x, u = np.zeros((A.shape[1], *b.shape[1:]), dtype), np.zeros(D.shape[0])
     while True:
         v = to_real(x - step * (AH @ (A @ x - b)), dtype)
-        z = u / dual_step + D @ (v - DT @ u)
+        z = u / dual_step + D @ (v - DT @ u) - R.shift
         u = dual_step * (z - N.prox(z, step * lam / dual_step))
         x = from_real(v - DT @ u, dtype, penalty.tasks)
         yield x

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array, as_choice
@@ -67,7 +68,7 @@ class Solver:
     def lacks(self, form: RealForm, misfit: Misfit | None = None) -> str:
         """Return the words for what it would need to solve this problem, or ""."""
         refused = [
-            name if name == "sample_weight" else f"{name}={value!r}"
+            name if isinstance(value, np.ndarray) else f"{name}={value!r}"
             for name, value in keywords(form, misfit or Misfit()).items()
             if not _takes_keyword(self.function, name)
         ]

@@ -13,7 +13,7 @@ from feasible_bpdn.feasibility import Search, Verdict
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_point, from_point
 from feasible_bpdn.problem.problem import Point
-from feasible_bpdn.verification.solution import Claim, Yardstick, relative
+from feasible_bpdn.verification.solution import Claim, Yardstick, differences, relative
 
 
 class Reply(NamedTuple):
@@ -108,10 +108,13 @@ class Truth(Yardstick):
             raise InputError(
                 f"the solver gave tuple (x, {value!r:.40}); it must give x, or x and its intercept"
             )
-        best = form.parts(self.point.problem.with_best_intercept(form.real_x(x)))[1]
-        usual = self.point.data_size / np.sqrt(form.given.shape[0])
-        scale = max(norm(form.parts(self.point.x)[1]), usual)
-        return c, np.ravel(best), relative(float(norm(c - best)), float(scale))
+        problem = self.point.problem
+        fit = problem.at(problem.with_best_intercept(form.real_x(x)))
+        miss, root = norm(c - (best := form.parts(fit.x)[1])), np.sqrt(form.given.shape[0])
+        if form.intercept and not problem.misfit.is_strictly_convex(problem.b):  # many may be best
+            miss = norm(differences(fit, form.real_x(x, c.real))[0]) / root
+        scale = max(norm(form.parts(self.point.x)[1]), problem.data_size / root)
+        return c, np.ravel(best), relative(float(miss), float(scale))
 
 
 def _verdict(point: Point) -> Verdict:

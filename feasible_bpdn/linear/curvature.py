@@ -91,10 +91,46 @@ class SpectralCurvature(NamedTuple):
         return scipy.sparse.csr_array(self.dot(np.eye(len(self.U) * self.Vt.shape[1])))
 
 
+class SubspaceCurvature(NamedTuple):
+    """The matrix with an eigenvalue `along` each orthonormal column, and one `across` them all."""
+
+    basis: Any
+    transposed: Any  # a sparse matrix is slow to transpose
+    along: Array
+    across: Array
+
+    @classmethod
+    def of(cls, basis: Any, along: Array, across: float) -> "SubspaceCurvature":
+        """Return it for dense or sparse columns."""
+        return cls(basis, basis.T, along, np.array([across]))
+
+    def dot(self, v: Array) -> Array:
+        """Return the product with v."""
+        lengths = (self.transposed @ v.T).T * (self.along - self.across)
+        return self.across * v + (self.basis @ lengths.T).T
+
+    def map(self, function: Function) -> "SubspaceCurvature":
+        """Apply a function to the eigenvalues."""
+        return self._replace(along=function(self.along), across=function(self.across))
+
+    def largest(self) -> Array:
+        """Return the largest eigenvalue, for each entry."""
+        return np.full(self.basis.shape[0], self.along.max(initial=self.across[0]))
+
+    def matrix(self) -> Any:
+        """Return it as a sparse matrix."""
+        basis = scipy.sparse.csr_array(self.basis)
+        identity = scipy.sparse.eye_array(basis.shape[0])
+        return self.across[0] * identity + (basis * (self.along - self.across)) @ basis.T
+
+
+TermCurvature: TypeAlias = Curvature | SpectralCurvature | SubspaceCurvature
+
+
 class BlockCurvature(NamedTuple):
     """Several of these, for vectors that follow each other and have these `lengths`."""
 
-    blocks: Sequence[Curvature | SpectralCurvature]
+    blocks: Sequence[TermCurvature]
     lengths: Sequence[int]
 
     def dot(self, v: Array) -> Array:
@@ -111,10 +147,10 @@ class BlockCurvature(NamedTuple):
         return scipy.sparse.block_diag([block.matrix() for block in self.blocks], "csr")
 
 
-AnyCurvature: TypeAlias = Curvature | SpectralCurvature | BlockCurvature
+AnyCurvature: TypeAlias = TermCurvature | BlockCurvature
 
 
-def block_diagonal(blocks: Sequence[Curvature | SpectralCurvature]) -> AnyCurvature:
+def block_diagonal(blocks: Sequence[TermCurvature]) -> AnyCurvature:
     """Return the matrix that has these blocks."""
     if len(blocks) == 1:
         return blocks[0]

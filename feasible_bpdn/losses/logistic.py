@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import entr, expit, logit, xlog1py
 
+from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, as_array, as_real
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.losses.loss import Loss
@@ -15,22 +16,24 @@ class Logistic(Loss):
 
     name = "logistic"
 
-    def mean(self, z: Array) -> Array:
-        """Return 1/(1 + e⁻ᶻ)."""
-        return expit(z)
+    def value(self, z: Array, b: Array) -> Array:
+        """Return ℓ as a sum of two terms that are never negative."""
+        return np.log1p(np.exp(-np.abs(z))) + np.where(z > 0, 1 - b, -b) * z
 
-    def link(self, mean: Array) -> Array:
-        """Return the log of the odds."""
-        return logit(mean)
+    def gradient(self, z: Array, b: Array) -> Array:
+        """Return μ − b, for the mean μ = 1/(1 + e⁻ᶻ)."""
+        gain, loss = self.residual_parts(z, b)
+        return loss - gain
 
-    def curvature(self, z: Array) -> Array:
+    def curvature(self, z: Array, b: Array) -> Array:
         """Return μ·(1 − μ)."""
         small = np.exp(-np.abs(z))
         return small / np.square(1 + small)
 
-    def value(self, z: Array, b: Array) -> Array:
-        """Return ℓ as a sum of two terms that are never negative."""
-        return np.log1p(np.exp(-np.abs(z))) + np.where(z > 0, 1 - b, -b) * z
+    def curvature_range(self, low: Array, high: Array, b: Array) -> tuple[Array, Array]:
+        """Return it furthest from zero, and nearest."""
+        least = self.curvature(np.maximum(-low, high), b)
+        return np.maximum(least, tolerances.TINY), self.curvature(np.clip(0, low, high), b)
 
     def least(self, b: Array) -> Array:
         """Return the entropy of b."""
@@ -46,9 +49,19 @@ class Logistic(Loss):
         """Return b·(1 − μ) and (1 − b)·μ. For a label, one of them is zero."""
         return b * expit(-z), (1 - b) * expit(z)
 
-    def mirror(self, z: Array) -> Array:
-        """Return −1 where z > 0, since ℓ(z, b) = ℓ(−z, 1 − b) and a mean near 1 loses digits."""
-        return np.where(z > 0, -1.0, 1.0)
+    def minimiser(self, b: Array) -> Array:
+        """Return the log of the odds."""
+        return logit(b)
+
+    def data(self, z: Array, residual: Array) -> Array:
+        """Return μ plus the residual, if that is a share."""
+        b = expit(z) + residual
+        return np.where((b >= 0) & (b <= 1), b, np.nan)
+
+    def above_tangent(self, z: Array, b: Array, turn: Array) -> Array:
+        """Return the excess for the data μ + turn. ℓ(z, b) = ℓ(−z, 1 − b) keeps μ away from 1."""
+        z, turn = -np.abs(z), np.where(z > 0, -turn, turn)
+        return np.nan_to_num(self.excess(z, self.data(z, turn)), nan=np.inf)
 
     def encoded(self, b: Any) -> Array:
         """Return shares as they are. Of any other two labels the larger is 1, and the other 0."""

@@ -1,6 +1,7 @@
 """A loss, summed over the rows with their sample weights."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,49 +14,73 @@ from feasible_bpdn.base.labels import Labels, aligned, reordered, row_labels
 from feasible_bpdn.base.naming import wrong_entry
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.losses.huber import Huber
 from feasible_bpdn.losses.logistic import Logistic
 from feasible_bpdn.losses.loss import Loss
 from feasible_bpdn.losses.poisson import Poisson
 from feasible_bpdn.losses.squared import Squared
 
-_SHORT = 1e-5  # below this step, the midpoint rule errs less than a difference does
 LOSSES: dict[str, Loss] = {loss.name: loss for loss in (Squared(), Logistic(), Poisson())}
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """Σ s_i·ℓ(z_i, b_i). Weights s of None are ones, and a row with weight 0 is left out.
+    """Σ s_i·ℓ(z_i + o_i, b_i). Weights s of None are ones, and a row with weight 0 is left out.
 
-    In real coordinates, each row of the caller's b takes `width` entries that share its weight.
+    An offset o of None is zeros. Only this class adds it, so its callers' z is Ax + c. In real
+    coordinates, each row of the caller's b takes `width` entries that share its weight and offset.
     """
 
     loss: Loss = field(default_factory=Squared)
     weights: Array | None = None
     width: int = 1
+    offset: Array | None = None
 
     @classmethod
-    def of(cls, loss: Any, sample_weight: Any, k: int, labels: Labels = None) -> "Misfit":
-        """Check the arguments `loss` and `sample_weight`, for k rows that may have labels."""
-        chosen = LOSSES[as_choice(loss, "loss", LOSSES)]
-        if sample_weight is None:
-            return cls(chosen)
-        name = "sample_weight"
-        weights = as_real(aligned(sample_weight, name, k, labels, "row"), name)
-        if (weights < 0).any():
-            raise wrong_entry(name, weights, weights.argmin(), "; no weight may be negative")
-        if not weights.any():
-            raise InputError(f"{name} is all zeros, which leaves no data; give some row a weight")
-        return cls(chosen, weights)
+    def of(
+        cls, loss: Any, sample_weight: Any, k: int, labels: Labels = None, offset: Any = None
+    ) -> "Misfit":
+        """Check the arguments `loss`, `sample_weight` and `offset`, for k rows with any labels."""
+        weights, offset = (
+            None if value is None else as_real(aligned(value, name, k, labels, "row"), name)
+            for value, name in ((sample_weight, "sample_weight"), (offset, "offset"))
+        )
+        if weights is not None and (weights < 0).any():
+            why = "; no weight may be negative"
+            raise wrong_entry("sample_weight", weights, weights.argmin(), why)
+        if weights is not None and not weights.any():
+            raise InputError(
+                "sample_weight is all zeros, which leaves no data; give some row a weight"
+            )
+        return cls(as_loss(loss), weights, 1, offset)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """`loss`, `sample_weight` and `offset`, as a caller would pass them."""
+        loss = self.loss.name if type(self.loss) in map(type, LOSSES.values()) else self.loss
+        offset = None if self.offset is None else self.offset[:: self.width]
+        return {"loss": loss, "sample_weight": self.sample_weight, "offset": offset}
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether the loss is the squared one."""
+        return type(self.loss) is Squared
 
     @property
     def is_squared(self) -> bool:
-        """Whether the loss is the squared one, with or without weights."""
-        return self.loss.name == Squared.name
+        """Whether it is ½·Σ s_i·(z_i − b_i)², which has formulas of its own."""
+        return self.is_quadratic and self.offset is None
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether it is ½‖z − b‖²."""
         return self.is_squared and (self.weights is None or bool((self.weights == 1).all()))
+
+    @np.errstate(all="ignore")
+    def is_strictly_convex(self, b: Array) -> bool:
+        """Tell whether it is nowhere linear, so that all minimisers share their z."""
+        far = np.full(b.size, np.inf)
+        return self.is_quadratic or bool((self.loss.curvature_range(-far, far, b)[0] > 0).all())
 
     @property
     def sample_weight(self) -> Array | None:
@@ -64,15 +89,24 @@ class Misfit:
 
     def in_real_coordinates(self, width: int) -> "Misfit":
         """Return the misfit for rows that take `width` entries each."""
-        weights = None if self.weights is None else np.repeat(self.weights, width)
-        return Misfit(self.loss, weights, width)
+        return replace(self._mapped(lambda per_row: np.repeat(per_row, width)), width=width)
+
+    def on_rows(self, rows: Any) -> "Misfit":
+        """Return the misfit of some of the entries of b."""
+        return self._mapped(lambda per_row: per_row[rows])
+
+    def _mapped(self, function: Callable[[Array], Array]) -> "Misfit":
+        weights, offset = (v if v is None else function(v) for v in (self.weights, self.offset))
+        return replace(self, weights=weights, offset=offset)
 
     def __str__(self) -> str:
-        return f"the {self.loss.name} loss" + " with sample weights" * (self.weights is not None)
+        given = {"sample weights": self.weights, "an offset": self.offset}
+        extras = " and ".join(name for name, value in given.items() if value is not None)
+        return f"the {self.loss.name} loss" + f" with {extras}" * bool(extras)
 
     def check_b(self, b: Any, k: int, labels: Labels, tasks: int | None) -> np.ndarray:
         """Return the caller's labels, counts or numbers in the order of A's k rows."""
-        if self.is_squared:
+        if self.is_quadratic:
             return aligned(b, "b", k, labels, "row", tasks)
         numbers = as_real(aligned(self.loss.encoded(b), "b", k, None, "row", tasks), "b")
         return reordered(numbers, row_labels(b, k), labels, "b", "row")
@@ -87,17 +121,21 @@ class Misfit:
             return per_row
         return self.weights * np.where(self.weights > 0, per_row, 0)
 
-    def value(self, z: Array, b: Array) -> float:
-        """Return Σ s_i·ℓ(z_i, b_i)."""
-        return float(self.weighted(self.loss.value(z, b)).sum())
+    def shifted(self, z: Any) -> Any:
+        """Return z + o, which is what the loss sees."""
+        return z if self.offset is None else z + self.offset
+
+    def values(self, z: Array, b: Array) -> Array:
+        """Return s·ℓ, for each row."""
+        return self.weighted(self.loss.value(self.shifted(z), b))
 
     def least(self, b: Array) -> float:
-        """Return the infimum of the `value` over all z."""
+        """Return the infimum over all z."""
         return float(self.weighted(self.loss.least(b)).sum())
 
     def excess(self, z: Array, b: Array) -> float:
-        """Return the `value` above its infimum. That is σ²/2, or half the deviance."""
-        return float(self.weighted(self.loss.excess(z, b)).sum())
+        """Return the misfit above its infimum. That is σ²/2, or half the deviance."""
+        return float(self.weighted(self.loss.excess(self.shifted(z), b)).sum())
 
     def sigma(self, z: Array, b: Array) -> float:
         """Return the root of the deviance, which for least squares is ‖z − b‖."""
@@ -105,64 +143,84 @@ class Misfit:
             return length(np.sqrt(self.weighted(np.ones(b.size))) * (z - b))
         return float(np.sqrt(2 * self.excess(z, b)))
 
-    def divergence(self, z: Array, start: Array) -> float:
-        """Return how far the `value` at z lies above its tangent at `start`."""
-        return float(self.weighted(self.loss.divergence(z, start)).sum())
+    def minimiser(self, b: Array) -> Array:
+        """Return the z at which each row is least, which may be infinite or NaN."""
+        return self.loss.minimiser(b) - self.shifted(0.0)
+
+    def divergence(self, z: Array, start: Array, b: Array) -> float:
+        """Return how far the misfit at z lies above its tangent at `start`."""
+        rises = self.loss.divergence(self.shifted(z), self.shifted(start), b)
+        return float(self.weighted(rises).sum())
 
     def residual(self, z: Array, b: Array) -> Array:
-        """Return s·(b − μ(z)), which is minus the gradient, and λy at a solution."""
-        return self.weighted(self.loss.residual(z, b))
+        """Return minus the gradient, which is λy at a solution. For least squares it is b − z."""
+        return self.weighted(-self.loss.gradient(self.shifted(z), b))
 
     def residual_change(self, z: Array, dz: Array, b: Array) -> Array:
-        """Return how the `residual` changes from z to z + dz, without cancellation."""
-        change = -self.curvature(z + dz / 2) * dz
-        if self.is_squared or not (far := np.abs(dz) > _SHORT).any():
-            return change
-        return np.where(far, self.residual(z + dz, b) - self.residual(z, b), change)
+        """Return how the `residual` changes from z to z + dz. Curvatures limit what cancels."""
+        if self.is_quadratic:
+            return self.weighted(-dz)
+        z = self.shifted(z)
+        change = self.loss.gradient(z + dz, b) - self.loss.gradient(z, b)
+        least, most = self.loss.curvature_range(z + np.minimum(dz, 0), z + np.maximum(dz, 0), b)
+        size = np.clip(np.abs(change), least * np.abs(dz), most * np.abs(dz))
+        return self.weighted(-np.sign(dz) * size)
 
-    def curvature(self, z: Array) -> Array:
-        """Return s·μ′(z), the diagonal of the Hessian."""
-        return self.weighted(self.loss.curvature(z))
+    def curvature(self, z: Array, b: Array) -> Array:
+        """Return the diagonal of the Hessian."""
+        return self.weighted(self.loss.curvature(self.shifted(z), b))
 
     def residual_terms(self, z: Array, b: Array, terms: Array) -> Array:
-        """Return what governs the rounding of the `residual`, if z is a sum of these `terms`.
-
-        That is s·(the two parts of b − μ) + s·μ′·terms.
-        """
-        first, second = map(np.abs, self.loss.residual_parts(z, b))
-        return self.weighted(first + second) + self.curvature(z) * terms
+        """Return what governs the rounding of the `residual`, if z is a sum of these `terms`."""
+        first, second = map(np.abs, self.loss.residual_parts(self.shifted(z), b))
+        terms = terms + np.abs(self.shifted(0.0))
+        return self.weighted(first + second) + self.curvature(z, b) * terms
 
     def cvxpy(self, z: Any, b: Array) -> Any:
-        """Return the `value` for a cvxpy expression z."""
+        """Return the misfit of a cvxpy expression z."""
         if self.weights is None:
-            return self.loss.cvxpy(z, b).sum()
+            return self.loss.cvxpy(self.shifted(z), b).sum()
         kept = np.flatnonzero(self.weights)
-        return self.weights[kept] @ self.loss.cvxpy(z[kept], b[kept])
+        return self.weights[kept] @ self.loss.cvxpy(self.shifted(z)[kept], b[kept])
 
     def best_intercept(self, z: Array, b: Array) -> Any:
-        """Return the c that minimises the `value` at z + c, or refuse a b that has none.
+        """Return a c that minimises the misfit at z + c, or refuse a b that has none.
 
         For a `width` above 1 it is a vector of that length.
         """
         if (width := self.width) > 1:
-            one = Misfit(self.loss, self.sample_weight)
+            one = replace(self.on_rows(slice(None, None, width)), width=1)
             return np.array([one.best_intercept(z[i::width], b[i::width]) for i in range(width)])
-        if self.is_squared:
-            return float(np.average(b - z, weights=self.weights))
-        mean, counted = np.average(b, weights=self.weights), b[self.counted(b.size)]
-        centre, room = float(self.loss.link(np.asarray(mean))), 1.0
-        if not np.isfinite(centre) and np.ptp(counted) == 0:
+        if self.is_quadratic:
+            return float(np.average(b - self.shifted(z), weights=self.weights))
+        wishes = self.minimiser(b)[counted := self.counted(b.size)]
+        if np.isinf(wishes[0]) and (wishes == wishes[0]).all():
             raise InputError(
-                f"b is {mean:g} in every row that counts, so the best intercept for {self} is "
-                "infinite; use data with other values too, or leave the intercept out"
+                f"b is {b[counted][0]:g} in every row that counts, so the best intercept for "
+                f"{self} is infinite; use data with other values too, or leave the intercept out"
             )
-        if not np.isfinite(centre):  # the other values have so little weight that they are lost
-            centre, room = 0.0, 745.0
 
-        def slope(c: float) -> float:  # bounded, since far from the root the mean may overflow
-            return float(np.arctan(self.residual(z + c, b).sum() / self.weighted(b + 1).sum()))
+        def slope(c: float) -> float:  # bounded, since far from the root it may overflow
+            return float(np.arcsinh(np.nan_to_num(self.residual(z + c, b).sum() / unit)))
 
-        low, high = centre - z.max() - room, centre - z.min() + room
-        if not slope(low) > 0 > slope(high):  # z has overflowed
-            return centre
-        return scipy.optimize.brentq(slope, low, high, xtol=tolerances.EPS, maxiter=5_000)
+        wishes = np.where(np.isfinite(wishes), wishes - z[counted], -self.shifted(z)[counted])
+        centre, unit = float(np.median(wishes)), self.weighted(np.ones(b.size)).max()
+        room = step = float(np.ptp(wishes)) or 1.0
+        while not slope(centre - room) >= 0 >= slope(centre + room):
+            if not (room := 4 * room) < np.inf:
+                if not np.isfinite(z).all():  # the caller's x has overflowed
+                    return 0.0
+                raise InputError(f"no intercept is best for {self} and this b; leave it out")
+        ends, tolerance = (centre - room, centre + room), tolerances.EPS * min(step, 1)
+        return scipy.optimize.brentq(slope, *ends, xtol=tolerance, maxiter=5_000)
+
+
+def as_loss(loss: Any) -> Loss:
+    """Check the argument `loss`, which is a `Loss` or the name of one that has no parameter."""
+    if isinstance(loss, Loss):
+        return loss
+    if isinstance(loss, str) and loss == Huber.name:
+        raise InputError("the Huber loss needs its δ; pass loss=Huber(delta)")
+    if isinstance(loss, type) and issubclass(loss, Loss):
+        raise InputError(f"loss is the class {loss.__name__}; call it, as in {loss.__name__}(…)")
+    return LOSSES[as_choice(loss, "loss", LOSSES)]

@@ -11,36 +11,48 @@ from feasible_bpdn.losses.loss import Loss
 class Squared(Loss):
     """ℓ(z, b) = (z − b)²/2."""
 
-    name, bend = "squared", 0.0
-
-    def mean(self, z: Array) -> Array:
-        """Return z."""
-        return z
-
-    def link(self, mean: Array) -> Array:
-        """Return the mean."""
-        return mean
-
-    def curvature(self, z: Array) -> Array:
-        """Return ones."""
-        return np.ones(z.shape)
+    name = "squared"
 
     def value(self, z: Array, b: Array) -> Array:
         """Return (z − b)²/2."""
         return (z - b) ** 2 / 2
 
-    def least(self, b: Array) -> Array:
-        """Return zeros."""
-        return np.zeros(b.shape)
+    def gradient(self, z: Array, b: Array) -> Array:
+        """Return z − b."""
+        return z - b
 
-    def excess(self, z: Array, b: Array) -> Array:
-        """Return (z − b)²/2."""
-        return self.value(z, b)
+    def curvature(self, z: Array, b: Array) -> Array:
+        """Return ones."""
+        return np.ones(z.shape)
+
+    def curvature_range(self, low: Array, high: Array, b: Array) -> tuple[Array, Array]:
+        """Return ones."""
+        return (self.curvature(low, b),) * 2
 
     def cvxpy(self, z: Any, b: Array) -> Any:
         """Return (z − b)²/2."""
-        return (z - b) ** 2 / 2
+        return self.value(z, b)
+
+    def minimiser(self, b: Array) -> Array:
+        """Return b."""
+        return b
 
     def encoded(self, b: Any) -> Any:
         """Return b, which may be any numbers."""
         return b
+
+    def data(self, z: Array, residual: Array) -> Array:
+        """Return their sum."""
+        return z + residual
+
+    def above_tangent(self, z: Array, b: Array, turn: Array) -> Array:
+        """Return turn²/2."""
+        return turn**2 / 2
+
+    def residual_parts(self, z: Array, b: Array) -> tuple[Array, Array]:
+        """Return b and z, which are exact."""
+        return b, z
+
+    def divergence(self, z: Array, start: Array, b: Array) -> Array:
+        """Return (z − start)²/2."""
+        return self.value(z, start)

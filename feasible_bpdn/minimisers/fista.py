@@ -48,15 +48,20 @@ class Fista:
             yield x, w
 
 
-def settled(prox: Prox, descent: Descent, x: Array, size: float) -> tuple[Array, bool]:
-    """Run FISTA from x, for columns of this `size`. Tell whether x has stopped moving."""
+def settled(
+    prox: Prox, descent: Descent, x: Array, size: float, tolerance: float
+) -> tuple[Array, bool]:
+    """Run FISTA from x, for columns of this `size`. Tell whether its steps became this short."""
 
     def scaled(v: Array) -> Array:
         return descent(v) / size / size
 
-    steps = Fista().steps(lambda v, step: prox(v, step / size / size), scaled, x, scaled(x))
+    steps = Fista().steps(
+        lambda v, step: prox(v, step / size / size), scaled, x, first := scaled(x)
+    )
+    floor = tolerances.rounding(x.size) * length(first)
     for new, _ in islice(steps, _STEPS):
         x, move = new, length(new - x)
-        if not move > tolerances.SHARP / 10 * length(x):
+        if not move > max(tolerance * length(x), floor):
             return x, True
     return x, False

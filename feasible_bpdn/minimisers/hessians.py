@@ -21,10 +21,11 @@ from feasible_bpdn.errors import TooLargeError
 from feasible_bpdn.linear import DENSE_ENTRIES, Matrix, dense
 from feasible_bpdn.linear.balance import column_norms, scaled
 from feasible_bpdn.linear.balanced import FEW_COLUMNS, MOST_FACTORISED
-from feasible_bpdn.linear.curvature import BlockCurvature, Curvature
+from feasible_bpdn.linear.curvature import BlockCurvature, Curvature, SubspaceCurvature
 from feasible_bpdn.linear.extraction import extract
 from feasible_bpdn.linear.factorisations import NormalEquations, augmented
 from feasible_bpdn.linear.lifting import real_entries
+from feasible_bpdn.linear.newton_system import Cholesky
 from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.linear.span import SvdSpan
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
@@ -126,9 +127,12 @@ class Iterative(Factorised):
         self._H = LinearOperator(shape, lambda h: M.tdot(M.dot(h)) + _DAMPING * h, dtype=float)
         self._P = LinearOperator(shape, preconditioner, dtype=float)
         self._other: Any = None
-        # An operator's columns cost a product each, and several solves will follow this one.
-        is_extractable = M.part.groups is not None and np.isinf(M.part.nonzeros)
-        self._patience = min(shape[0] // 10 + 20, _PATIENCE) if is_extractable else _PATIENCE
+        (k, n), self._patience = (M.k, shape[0]), _PATIENCE
+        if M.part.groups is not None and np.isinf(M.part.nonzeros):
+            # An operator's columns cost a product each, and several solves will follow this one.
+            self._patience = min(n // 10 + 20, _PATIENCE)
+        elif M.part.is_dense:  # so many steps take as long as a factorisation
+            self._patience = min(n * (3 * k + n) // (200 * k) + 20, _PATIENCE)
         self.probes = 2 if M.part.D is not None and shape[0] > _MOST_DENSE else 4
 
     def solve(self, G: Array, tolerance: float) -> tuple[Array, Array | None]:
@@ -159,6 +163,7 @@ class Hessians:
         self.tilt = tilt
         self.part, self._form, self._normal = part, part.problem.form, NormalEquations()
         self._gram: tuple[Array, Any] | None = None
+        self._face: Any = None  # the latest subspace, row weights and Gram matrix on it
         self._is_slow = False  # whether conjugate gradients have proved slow
 
     def __call__(self, M: HessianRoot) -> Any:
@@ -209,15 +214,15 @@ class Hessians:
     @property
     def has_large_spectrum(self) -> bool:
         """Whether the curvature of a nuclear norm is too large to be held as an array."""
-        spectral = sum(N.groups.length for N, _ in self.part.R.terms if not N.is_separable)
+        spectral = sum(N.groups.length for N in self.part.R.norms if not N.is_separable)
         return spectral > _MOST_SPECTRAL
 
     @cached_property
     def _is_thin(self) -> bool:
         """Whether D is sparse with no more rows than columns, or is a narrow band."""
-        if (D := self.part.D) is None or not all(N.is_separable for N, _ in self.part.R.terms):
+        if (D := self.part.D) is None or not all(N.is_separable for N in self.part.R.norms):
             return False
-        if isinstance(self._A, np.ndarray) and D.shape[1] > _FEW_DENSE and self._order < 2:
+        if isinstance(self._A, np.ndarray) and D.shape[1] > FEW_COLUMNS and self._order < 2:
             return False  # the augmented system would be dense, and is not needed
         if D.shape[0] <= D.shape[1] or not D.nnz:
             return bool(D.nnz <= _MOST_FILL * max(D.shape[0], _MOST_FILL))
@@ -341,6 +346,10 @@ class Hessians:
                     del self._A, self.can_factorise
             return solver if self._A is not None and (solver := self(M)).is_direct else None
 
+        is_small = isinstance(K, SubspaceCurvature) and 0 < K.along.size <= MOST_FACTORISED
+        if is_small and self._form.R.D is None and self._A is not None:
+            with suppress(np.linalg.LinAlgError):
+                return Iterative(M, self._on_the_face(M), factorise)
         if self._A is not None:
             diagonal = column_norms(scaled(self._A, M.rows, M.scales)) ** 2
         else:
@@ -356,6 +365,26 @@ class Hessians:
             return Iterative(M, lambda v: v / (diagonal + (M.below * M.scales) ** 2), factorise)
         solve = self._normal(scipy.sparse.diags_array(diagonal), self._below(M))
         return Iterative(M, lambda v: solve(v[:, None])[:, 0], factorise)
+
+    def _on_the_face(self, M: HessianRoot) -> Callable[[Array], Array]:
+        """Return the exact inverse on K's subspace and the intercept, and a multiple elsewhere."""
+        K: Any = M.K
+        n, extra = self._form.length, M.scales.size - self._form.length
+        Zt = scipy.sparse.block_diag([K.transposed, scipy.sparse.eye_array(extra)], "csr")
+        Z, usual, last = Zt.T, np.mean(M.scales**-2), self._face
+        is_same = last and last[0].shape == Zt.shape and not (last[0] != Zt).nnz
+        if not (is_same and np.array_equal(last[1], M.rows)):
+            B = dense(Zt @ self._A.T) * M.rows
+            self._face = Zt, M.rows, B @ B.T
+        exact = Cholesky(self._face[2] + np.diag(np.pad(K.along**2, (0, extra)) + _DAMPING * usual))
+        rest = K._replace(along=0 * K.along, across=1 / (K.across**2 + usual))
+
+        def inverse(v: Array) -> Array:
+            h = Z @ exact(Zt @ (v := v / M.scales))
+            h[:n] += rest.dot(v[:n])
+            return h / M.scales
+
+        return inverse
 
     @cached_property
     def _spread(self) -> float:

@@ -24,6 +24,7 @@ _STEPS = 100
 _GAP = 1e-13  # it stops at this share of the penalty
 _ROUGH_GAP = 3e-8  # the same where each solve takes many products
 _OFFSET = 1e6  # an x that is so much larger than its differences needs twice the precision
+_CONSTRAINED = 1e-3  # takes the place of a typical jump where there are only constraints
 _INSIDE = 0.99  # the share of the way to the boundary that a step takes
 _FURTHEST = 2.0  # how far one step may move a prediction, for a loss whose curvature changes
 
@@ -156,7 +157,7 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
     """Return a point near the minimiser, and the stiffness at which Newton's method can go on."""
     part, problem = hessians.part, hessians.part.problem
     N, lam = part.R.outer, problem.lam
-    gradient = Gradient(part, start.x, start.low, True)
+    gradient = Gradient(part, start.x, start.low, False)
     cones, u, pull = _start(gradient)
     # For a long signal, λ may be so large that a plain Dᵀu would lose the data.
     precise = tolerances.EPS * lam * part.pull_terms(N.groups.spread(N.weights)).max() > _GAP * pull
@@ -164,11 +165,11 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
     count, first = sum(cone.count for cone in cones), sum(cone.gap() for cone in cones)
     goal = _GAP if hessians.can_factorise else _ROUGH_GAP
     for _ in range(_STEPS if cones else 0):
-        z = part.image(point.x)
+        z = part.image(point.x) - part.R.shift
         precise = precise or length(part.image_terms(point.x)) > _OFFSET * length(z)
         gradient = Gradient(part, point.x, point.low, precise)
         z = gradient.image[0] if precise else z
-        rows = row_weights(gradient, gradient.z, gradient.residual)
+        rows = row_weights(problem, gradient.z, gradient.residual)
         gap = sum(cone.gap() for cone in cones)
         normals, along, across = np.sum([cone.compliance() for cone in cones], axis=0)
         stiff = Curvature(N.groups, normals, N.groups.least(along), N.groups.least(across))
@@ -198,8 +199,9 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
             du = (M.K.dot(T[0, M.k :]) / lam if is_given else stiff.dot(part.image(d))) - shift
             share = min(1.0, _INSIDE * min(cone.longest(du) for cone in cones))
             target = (sum(cone.gap(share) for cone in cones) / gap) ** 3 * gap / count
-        if bend := problem.misfit.loss.bend:
-            share = min(share, _FURTHEST / (bend * np.abs(part.dot(d)).max() or 1.0))
+        if not problem.misfit.is_quadratic:
+            furthest = _FURTHEST * max(problem.data_unit, 1)
+            share = min(share, furthest / (np.abs(part.dot(d)).max() or 1.0))
         if not (share > tolerances.MARGIN_CLEAR and np.isfinite(d).all() and np.isfinite(du).all()):
             break
         for cone in cones:
@@ -208,7 +210,8 @@ def interior_point(hessians: Hessians, start: Iterate) -> tuple[Iterate, float]:
     # Beside this stiffness, a typical jump is as large as its bound.
     sizes, units = N.groups.norms(part.image(point.x)), balance(part, np.sqrt(gradient.curvature))
     usual = float(N.weights @ (sizes * units) ** 2 / (N.weights**2 @ sizes or np.inf)) / lam
-    return point._replace(u=N.balls.project(point.u, N.weights)), 1e3 / (usual or tolerances.EPS)
+    usual = usual or (tolerances.EPS if N.weights.any() else _CONSTRAINED)
+    return point._replace(u=N.balls.project(point.u, N.weights)), 1e3 / usual
 
 
 def _inverse(compliance: Array) -> Array:

@@ -47,7 +47,11 @@ class LambdaMax:
         x₀, as the solution for a λ above λ_max.
     upper : float
         The upper bound. It is 0 if Aᵀr is only rounding.
+    exists : bool
+        False if bounds on x allow no penalty of zero. Then `fit` is the solution for a huge λ.
     """
+
+    exists = True
 
     @np.errstate(all="ignore")  # what overflows makes the bound infinite
     def __init__(self, problem: Problem) -> None:
@@ -74,10 +78,16 @@ class LambdaMax:
 
     def _from_u(self, zero: Point) -> bool:
         """Do the same with a D. The residual must be accurate even where b is far larger."""
-        N, iterate = zero.form.R.outer, _without_penalised_part(zero)
+        R, N, iterate = zero.form.R, zero.form.R.outer, _without_penalised_part(zero)
         self.upper = _steepest(N, N.balls.sizes(iterate.u))
         # Where the fit is exact, `upper` is only rounding, and such a λ would not settle x.
         usual = np.abs(zero.w).max() * _steepest(N, np.ones(N.groups.count))
+        if R.negative(0 * zero.x).any() and not _is_unpenalised(zero.at(iterate.x)):
+            nearest = zero.at(zero.form.real_x(np.clip(0, *R.box)))
+            self.upper = max(usual, np.abs(nearest.w).max() * _steepest(N, np.ones(N.groups.count)))
+            problem = self._with_lambda(_SAFE * self.upper)
+            self.fit, self.exists = Minimiser(problem).at(problem), False
+            return False
         problem = self._with_lambda(max(2 * self.upper, usual / _SAFE))
         self.fit = refine(problem.at(iterate.x, iterate.u / problem.lam), 0.0)
         if not self.fit.is_accepted:
@@ -141,11 +151,11 @@ class LambdaMax:
         return None
 
     def _is_best_fit(self) -> bool:
-        """Tell whether sign constraints alone make x₀ the solution, so that no λ is too small."""
+        """Tell whether constraints alone make x₀ the solution, so that no λ is too small."""
         if not self._problem.form.R.outer.positive.any():
             return False
         free = refine(unpenalised(self._problem).at((own := self.fit.point).x))
-        size = tolerances.rounding(own.z.size) * (length(own.z) + own.data_size)
+        size = tolerances.rounding(own.z.size) * (length(own.z) + own.problem.data_size)
         return free.is_accepted and length(free.point.z - own.z) <= size
 
     def _without_offset(self) -> Problem | None:
@@ -178,6 +188,14 @@ def _without_penalised_part(point: Point) -> Iterate:
     problem = pinned(point.problem, _HUGE * (w or 1) / least / reach)
     hessians, iterate = start_from(problem.at(point.x))
     return newton(hessians, iterate._replace(u=0 * iterate.u), WARM, precise=True)
+
+
+def _is_unpenalised(point: Point) -> bool:
+    """Tell whether x meets the constraints, and has no penalty, but for rounding."""
+    R, x = point.form.R, point.x[: point.form.length]
+    N, z = R.outer, R.image(x)
+    miss = length(N.negative(z)) + length(z * N.groups.spread(N.weights > 0))
+    return miss <= tolerances.CANCELLED * length(abs(R.D) @ np.abs(x))
 
 
 def _steepest(norm: GroupNorm, sizes: Array) -> float:

@@ -29,6 +29,7 @@ from feasible_bpdn.linear.products import length
 from feasible_bpdn.minimisers.hessians import Hessians
 from feasible_bpdn.minimisers.line_search import nearly_least
 from feasible_bpdn.penalties import GroupNorm
+from feasible_bpdn.problem.problem import Problem
 
 _ROUNDS, _STEPS = 60, 40
 _ALL_STEPS = 70, 600  # for a separable penalty, which has a better rough minimiser, and any other
@@ -55,10 +56,12 @@ class Iterate(NamedTuple):
         return Iterate(*two_sum(high, self.low + error), u)
 
 
-def row_weights(gradient: Gradient, z: Array, residual: Array) -> Array:
+def row_weights(problem: Problem, z: Array, residual: Array, flattest: float = _FLATTEST) -> Array:
     """Return the roots of the loss's curvatures at z, but none so small that a step overflows."""
-    misfit = gradient.part.problem.misfit
-    return np.sqrt(np.maximum(misfit.curvature(z), _FLATTEST * misfit.loss.bend * np.abs(residual)))
+    curvature = problem.misfit.curvature(z, problem.b)
+    if problem.misfit.is_quadratic:
+        return np.sqrt(curvature)
+    return np.sqrt(np.maximum(curvature, flattest * np.abs(residual) / problem.data_unit))
 
 
 def balance(part: Restriction, rows: Array) -> Array:
@@ -118,7 +121,7 @@ class _Round:
         part, self.lam, N = self.part, self.part.problem.lam, self.part.R.outer
         self.gradient = gradient = Gradient(part, start.x, start.low, precise)
         self.z, self.residual = gradient.z, gradient.residual
-        rows = row_weights(gradient, self.z, self.residual)
+        rows = row_weights(part.problem, self.z, self.residual)
         self.typical_row = length(rows) / np.sqrt(rows.size)
         image, units = gradient.image[0], balance(part, rows)
         limits = [self._stiffest(*term) for term in part.R.by_term(image, N.groups.spread(units))]
@@ -170,7 +173,7 @@ class _Round:
                 terms = self._error + _GAMMA * self.lam * self.part.pull_terms(self.u)
                 floor = length(M.scales * terms) / 8 + 4 * _GAMMA * length(g)
                 floor += tolerance / 10 * length(self.start.x / M.scales)
-            if sizes[-_PATIENCE] / 2 < sizes[-1] < 100 * floor + self._svd_error(M):
+            if sizes[-_PATIENCE] / 2 < sizes[-1] < 100 * floor + self._group_error(M):
                 break
             if not (0 < sizes[-1] < np.inf and self._take_step(M, g, floor)):
                 break
@@ -185,8 +188,8 @@ class _Round:
         even = self.lam * norm.weights / units[0] / (units[0] * length(z) or np.inf)
         return _STIFFEST_SPECTRAL * np.maximum(even, 1)
 
-    def _svd_error(self, M: HessianRoot) -> float:
-        """Return the size of ∇φ that the rounding of q's SVD may explain."""
+    def _group_error(self, M: HessianRoot) -> float:
+        """Return the size of ∇φ that rounding may explain where all of q is one group."""
         sizes = [0.0 if N.is_separable else length(q) for N, q in self.part.R.by_term(self.q)]
         return 10 * _GAMMA * self.lam * max(sizes) * self.part.row_sums.max() * M.scales.max()
 
@@ -201,11 +204,11 @@ class _Round:
     def _hessian_root(self) -> HessianRoot:
         """Return the root of AᵀWA + λ·Dᵀ(t·J + ρ)D."""
         blocks, first = [], 0
-        for (norm, _), jacobian in zip(self.part.R.terms, self._jacobians, strict=True):
+        for norm, jacobian in zip(self.part.R.norms, self._jacobians, strict=True):
             roots, ridge = self._roots[first : first + norm.groups.count], norm.curvatures
             ridge, first = np.sqrt(self.lam) * np.sqrt(ridge), first + norm.groups.count
             blocks.append(jacobian().map(lambda j: np.hypot(roots * np.sqrt(j), ridge)))  # noqa: B023
-        rows = row_weights(self.gradient, self.z, self.residual)
+        rows = row_weights(self.part.problem, self.z, self.residual)
         return HessianRoot(self.part, rows, block_diagonal(blocks))
 
     def _direction(self, M: HessianRoot, g: Array, floor: float) -> tuple[Array, Array, Array]:
@@ -227,7 +230,8 @@ class _Round:
         d = M.scales * Y[0]
         image = part.image(d)
         if T is not None and M.is_stacked:  # on a stiff row, Dd is lost in the rounding of d
-            stiff = M.K.dot(np.ones(image.size)) == self._spread
+            v = np.sqrt(np.arange(2.0, image.size + 2))  # which no face is orthogonal to
+            stiff = M.K.dot(v) == self._spread * v
             image = np.where(stiff, T[0, M.k :] / self._spread, image)
         return d, part.dot(d), image
 
@@ -254,12 +258,12 @@ class _Round:
 
         if not first < 0:
             return False
-        longest, reach = 1.0, misfit.loss.bend * np.abs(dz).max()
+        longest, reach = 1.0, 0.0 if misfit.is_quadratic else np.abs(dz).max()
         while longest * reach > _FURTHEST and not slope(longest) < -first:  # eᶻ may overflow
             longest /= 4
         # Where the face stays the same, the slope at the end is zero but for rounding.
         share = longest
-        if slope(longest) > -first / 100:
+        if slope(longest) > max(-first / 100, self._group_error(M)):
             kinks = [0.0, *_crossings(part.R.outer, self.q, dq, longest), longest]
             place = bisect.bisect_left(kinks, True, 1, len(kinks) - 1, key=lambda s: slope(s) > 0)
             low, high = kinks[place - 1 : place + 1]

@@ -4,7 +4,7 @@
 |---|---|
 | separable, least squares | working sets on a Gram matrix, or else on products with A |
 | separable, any other misfit | the proximal Newton method |
-| the nuclear norm alone, least squares | FISTA |
+| any other norm of x alone, least squares | FISTA |
 | norms of groups of Dx | interior points |
 | any other | none: Newton's method starts with a low stiffness |
 """
@@ -24,6 +24,7 @@ from feasible_bpdn.minimisers.solution import WARM, Solution, finish, refine, st
 from feasible_bpdn.problem.problem import Point, Problem
 from feasible_bpdn.problem.reduction import Centred, centred_for
 
+_ROUGH = 1e-9  # the share of x that a step of FISTA moves, once it has nearly found the face
 _SHORT_STEP = 0.1  # a share of λ, within which the last solution says which groups may join
 _TINY_STEP = 1e-3  # the same, within which it has nearly the next one's face
 _COLD = 1.0  # the first stiffness, from a point that may be far from the solution
@@ -119,21 +120,32 @@ class Minimiser:
         point = point.at(problem.with_best_intercept(point.x))
         if last is not None and abs(problem.lam / last.problem.lam - 1) < _TINY_STEP:
             yield finish(*start_from(last.on(problem)), WARM)
-        if form.R.D is None and problem.misfit.is_plain and not form.intercept:
-            yield refine(_by_fista(point if last is None else last.on(problem)))
+        if form.R.D is None and problem.misfit.is_plain:
+            yield from _by_fista(point if last is None else last.on(problem))
         hessians, iterate = start_from(point)
-        if all(norm.is_separable for norm, _ in form.R.terms):
+        if all(norm.is_separable for norm in form.R.norms):
             yield finish(hessians, *interior_point(hessians, iterate))
         elif last is not None:
             hessians, iterate = start_from(last.on(problem))
         yield finish(hessians, iterate, _COLD)
 
 
-def _by_fista(point: Point) -> Point:
-    """Return the minimiser for a norm of x that has a proximal map."""
-    problem, A = point.problem, point.form.matrix
-    prox, size = point.form.R.outer.scaled(1.0, problem.lam).prox, A.lengths.max() or 1.0
-    return point.at(settled(prox, lambda x: A.tdot(problem.b - A.dot(x)), point.x, size)[0])
+def _by_fista(point: Point) -> Iterator[Solution]:
+    """Solve for a norm of x that has a proximal map. The intercept is the mean of the residual."""
+    problem, form, x = point.problem, point.form, point.x[: point.form.length]
+    prox, A = form.R.outer.scaled(1.0, problem.lam).prox, form.given
+
+    def descent(v: Array) -> Array:
+        return A.tdot(form.centred(problem.b - A.dot(v)))
+
+    def reached(tolerance: float) -> Point:
+        nonlocal x
+        x = settled(prox, descent, x, A.lengths.max() or 1.0, tolerance)[0]
+        return problem.at(problem.with_best_intercept(form.real_x(x)))
+
+    if not form.R.outer.balls.order:  # Newton's steps for a nuclear norm are dear
+        yield finish(*start_from(reached(_ROUGH)), WARM)
+    yield refine(reached(tolerances.SHARP))
 
 
 def solution_near(point: Point) -> Solution:

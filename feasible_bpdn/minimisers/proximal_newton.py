@@ -10,6 +10,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.minimisers.gram_lasso import minimise
 from feasible_bpdn.minimisers.lasso import by_products
+from feasible_bpdn.minimisers.newton import row_weights
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
 from feasible_bpdn.problem.problem import Point
@@ -66,8 +67,7 @@ def _descended(point: Point, goal: float) -> Point:
 def _model_minimiser(point: Point, tolerance: float) -> Array:
     """Minimise the quadratic model of the loss plus λ·R, until its w misses by the tolerance."""
     problem, residual, norm = point.problem, point.residual, point.form.norm
-    least = _FLATTEST * problem.misfit.loss.bend * np.abs(residual)
-    roots = np.sqrt(np.maximum(problem.misfit.curvature(point.z), least))
+    roots = row_weights(problem, point.z, residual, _FLATTEST)
     c = roots * point.z + residual / np.where(roots > 0, roots, 1)
     A = point.form.matrix.with_rows(slice(None), roots)
     form = RealForm(A, TermsAsPenalty(Term(norm)), False)
@@ -82,11 +82,11 @@ def _line_search(point: Point, target: Array) -> Point | None:
     if not (step.any() and np.isfinite(step).all()):
         return None
     misfit, dz, terms = problem.misfit, point.form.dot(step), norm.terms(point.x)
-    losses = misfit.weighted(misfit.loss.value(point.z, problem.b))
+    losses = misfit.values(point.z, problem.b)
     rounding = tolerances.rounding(0) * (np.abs(losses).sum() + problem.lam * terms.sum())
     for share in 0.5 ** np.arange(_HALVINGS):
         x, z = target if share == 1 else point.x + share * step, point.z + share * dz
-        rise = (misfit.weighted(misfit.loss.value(z, problem.b)) - losses).sum()
+        rise = (misfit.values(z, problem.b) - losses).sum()
         if rise + problem.lam * (norm.terms(x) - terms).sum() <= rounding:
             return point.at(x)
     return None

@@ -19,6 +19,7 @@ from feasible_bpdn.linear.curvature import block_diagonal
 from feasible_bpdn.linear.products import length, probing
 from feasible_bpdn.minimisers.hessians import Hessians
 from feasible_bpdn.minimisers.newton import Iterate, balance, newton
+from feasible_bpdn.penalties.general import GeneralNorm
 from feasible_bpdn.problem.form import RealForm
 from feasible_bpdn.problem.problem import Point, Problem
 
@@ -26,6 +27,7 @@ _CHEAP = 2**18  # nonzeros up to which twice the precision is used without need
 _ROUNDS = 12  # of a working set
 _BATCH = 100  # at least this many groups may join it in a round
 WARM = 1e4  # the first stiffness, from a point that is nearly a solution
+_Z_RADIUS = 1e-8  # the share of the fit within which the curvatures of a loss are first taken
 _MOST_TIES = 400  # whose signs are examined for uniqueness
 
 
@@ -64,7 +66,7 @@ class Solution:
             return True
         # x may be huge along a null vector. Its fit must not rest on the last digits of A.
         terms = tolerances.rounding(point.z.size) * length(point.x * point.form.lengths)
-        size = max(length(point.form.centred(point.z)), point.data_size)
+        size = max(length(point.form.centred(point.z)), point.problem.data_size)
         return terms + bound.energy / (bound.M.rows.max() or 1) <= tolerances.ACCEPTED * size
 
     @property
@@ -110,8 +112,10 @@ class Solution:
         bound, part = self.bound, self.bound.part
         if bound.null is None or bound.to_nearest == np.inf:
             return bound.to_all < np.inf or None
-        lost = tolerances.rounding(0) * length(bound.gradient.x * part.lengths)
-        lost /= np.where(part.lengths > 0, part.lengths, np.inf)
+        if ((bound.M.rows == 0) & ~bound.is_linear).any():  # a kink of the loss may block it too
+            return None
+        rounding = tolerances.rounding(0) * length(bound.gradient.x * part.lengths)
+        lost = rounding / np.where(part.lengths > 0, part.lengths, np.inf)
         answer = self._is_held_by_ties(bound.reach)
         return answer if answer or answer == self._is_held_by_ties(bound.reach + lost) else None
 
@@ -195,7 +199,8 @@ def _polished(
     """Yield what Newton's method reaches, first with cheap sums, then with precise ones."""
     # With a D, rounding is magnified by λ, which may be huge.
     cost = np.inf if hessians.has_large_spectrum else hessians.part.nonzeros
-    is_cheap = hessians.part.groups is None and cost <= _CHEAP * 8
+    most = _CHEAP // 8 if hessians.part.is_dense and not hessians.least_stiffness else _CHEAP * 8
+    is_cheap = hessians.part.groups is None and cost <= most
     can_be_precise = hessians.part.groups is None or cost < np.inf
     for precise in (True,) if is_cheap else (False, True)[: 1 + can_be_precise]:
         if found and (bound := found.bound).to_nearest < np.inf:
@@ -281,10 +286,17 @@ def bounded(hessians: Hessians, iterate: Iterate, precise: bool) -> Solution:
     x, low, u = _on_face(part, iterate)
     N, zero = part.R.outer, part.problem.at(np.zeros(part.problem.form.size))
     size = length(x[part.own]) or zero.size
-    fit = length((x * part.lengths)[part.own]) or zero.data_size
-    radii = 2 * tolerances.ACCEPTED * np.minimum(size, fit / part.lengths)
-    bound = ErrorBound(Gradient(part, x, low, precise), u, radii, hessians)
-    if not bound.is_within_radius and all(norm.is_separable for norm, _ in part.R.terms):
+    fit = length((x * part.lengths)[part.own]) or part.problem.data_size
+    # The margin of a sorted norm is tiny, so only within a tiny radius does it hold x on its face.
+    is_general = any(isinstance(norm, GeneralNorm) for norm in part.R.norms)
+    radii = (
+        2
+        * (tolerances.GOOD if is_general else tolerances.ACCEPTED)
+        * np.minimum(size, fit / part.lengths)
+    )
+    z_radius = _Z_RADIUS * min(part.problem.data_size, fit)
+    bound = ErrorBound(Gradient(part, x, low, precise), u, radii, z_radius, hessians)
+    if not bound.is_within_radius and all(norm.is_separable for norm in part.R.norms):
         # A tie that rounding has left just inside its bound hides that there are many minimisers.
         tied = N.groups.spread(N.balls.sizes(u) > (1 - tolerances.MOST_DOUBT) * N.weights)
         pushed = np.where(tied, N.groups.spread(N.weights) * N.balls.outward(u), u)
@@ -293,7 +305,7 @@ def bounded(hessians: Hessians, iterate: Iterate, precise: bool) -> Solution:
             bound = other if other.is_within_radius else bound
     for _ in range(2):
         if not bound.is_within_radius and bound.estimate < size + tolerances.ACCEPTED * zero.size:
-            bound = replace(bound, radii=8 * bound.reach)
+            bound = replace(bound, radii=8 * bound.reach, z_radius=8 * bound.z_reach)
     return Solution(bound)
 
 
@@ -327,5 +339,5 @@ def _on_face(part: Restriction, iterate: Iterate) -> Iterate:
             solver = hessians(M := HessianRoot(near, np.ones(form.length), K))
         step = M.scales * solver.fit(np.r_[np.zeros(form.length), -root * off])
         own, last = own.moved(step, u), size
-    kept = np.abs(own.x) > tolerances.EXACT_ZERO * scale
-    return Iterate(np.r_[own.x * kept, x[~part.own]], np.r_[own.low * kept, low[~part.own]], u)
+    high = np.clip(own.x * (np.abs(own.x) > tolerances.EXACT_ZERO * scale), *form.R.box)
+    return Iterate(np.r_[high, x[~part.own]], np.r_[own.low * (high == own.x), low[~part.own]], u)

@@ -95,7 +95,7 @@ class Analysis(Penalty):
         """Return the terms of N, each after D."""
         self._require_fit(self.D.shape[1], n, width)
         inner = self.penalty.terms(self.D.shape[0], 1)
-        return [Term(norm, self.D if D is None else D @ self.D) for norm, D in inner]
+        return [Term(N, self.D if D is None else D @ self.D, shift) for N, D, shift in inner]
 
     def _key(self) -> tuple[Any, ...]:
         arrays = self.D.data, self.D.indices, self.D.indptr

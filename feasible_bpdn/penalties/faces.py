@@ -77,8 +77,8 @@ class GroupFace:
         inside = np.where(self.is_tight, 0.0, 1.0)
         return Curvature(self.norm.groups, self._normals, inside, inside)
 
-    def root(self, radii: Array) -> Curvature:
-        """Return K, for v whose entries are within these radii of z's.
+    def root(self, radii: Array, radius: float) -> Curvature:
+        """Return K, for v whose entries are within these `radii` of z's, and ‖v − z‖ ≤ radius.
 
         With s = ‖u‖/ω and m the largest ‖v‖, K² is ω/m across u, and (1 − s²)·ω/m along it. That
         is because ‖v‖ − t ≥ (‖v‖² − t²)/(2‖v‖) for t = uᵀv/ω. Where v ≥ 0, it is 2·(ω − u)/m.
@@ -144,13 +144,13 @@ class SpectralFace:
         both = np.outer(self._inside, self._inside)
         return SpectralCurvature(self._U, self._Vt, both, both, np.asarray(self._inside, float))
 
-    def root(self, radii: Array) -> SpectralCurvature:
-        """Return K, for V whose entries are within these radii of Z's.
+    def root(self, radii: Array, radius: float) -> SpectralCurvature:
+        """Return K, for V within this `radius` of Z.
 
         It is the mean of two bounds on ‖V‖_* − ⟨U, V⟩, for U = u/ω. One is
         (‖V‖² − tr((VᵀU)²))/(4‖V‖₂). The other is margin·‖V⊥‖_* ≥ margin·‖V⊥‖²/max‖V⊥‖.
         """
-        radius, normal = length(radii), self.normal()
+        normal = self.normal()
         soft = self._weight / 4 / (self._largest + radius or np.inf)
         stiff = self._weight * self.margin / (self._off_size + radius or np.inf)
         products = np.outer(self._shares, self._shares)

@@ -106,7 +106,7 @@ def weighted_groups(penalty: Penalty | None, n: int) -> list[tuple[Indices, floa
         If R has no such form, as with `TV`, `Nuclear`, a ridge or the constraint x ≥ 0.
     """
     pairs: list[tuple[Indices, float]] = []
-    for norm, D in as_penalty(penalty).terms(as_count(n, "n", 1), 1):
+    for norm, D, _ in as_penalty(penalty).terms(as_count(n, "n", 1), 1):
         if D is not None or not norm.is_separable or norm.strongly_convex or norm.positive.any():
             raise InputError(
                 f"{penalty} is no weighted sum of the norms of groups; read its own attributes, "

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from feasible_bpdn.base.arguments import Array, Indices, constant
-from feasible_bpdn.linear.curvature import Curvature, SpectralCurvature
+from feasible_bpdn.linear.curvature import Curvature, TermCurvature
 from feasible_bpdn.linear.partition import Partition, compact, picked, times
 from feasible_bpdn.penalties.balls import Balls, Euclidean, Intervals, product
-from feasible_bpdn.penalties.faces import GroupFace, SpectralFace
+from feasible_bpdn.penalties.faces import GroupFace
 from feasible_bpdn.penalties.sign_set import SignSet
 from feasible_bpdn.penalties.subdifferential import Subdifferential
 
@@ -141,11 +141,15 @@ class GroupNorm:
         across = along + self.weights / np.where(sizes, sizes, np.inf)
         return Curvature(groups, groups.directions(x), along, across)
 
-    def face(self, z: Array, low: Array, error: Array, q: Array) -> GroupFace | SpectralFace:
+    def with_ties(self, z: Array, error: float) -> Array:
+        """Return z with the ties that this `error` may have broken. Groups have only zeros."""
+        return z
+
+    def face(self, z: Array, low: Array, error: Array, q: Array) -> Any:
         """Return the face at z + low, whose entries may be wrong by `error`, for the guess q."""
         return GroupFace(self, z, error, q)
 
-    def projection(self, q: Array) -> tuple[Array, Callable[[], Curvature | SpectralCurvature]]:
+    def projection(self, q: Array) -> tuple[Array, Callable[[], TermCurvature]]:
         """Return the point of the dual ball nearest to q, and a function for the map's Jacobian."""
         groups, weights = self.groups, self.weights
 

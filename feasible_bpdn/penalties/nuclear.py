@@ -10,6 +10,7 @@ from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, constant
 from feasible_bpdn.linear.curvature import SpectralCurvature
 from feasible_bpdn.linear.partition import Partition
+from feasible_bpdn.linear.subspace import Completion
 from feasible_bpdn.penalties.balls import Euclidean, Spectral, product
 from feasible_bpdn.penalties.faces import SpectralFace
 from feasible_bpdn.penalties.norm import GroupNorm
@@ -110,7 +111,7 @@ class _Rotation(LinearOperator):
     def __init__(self, U: Array, V: Array) -> None:
         (m, r), n = U.shape, len(V)
         super().__init__(np.float64, (m * n, m * n))
-        self._sides, self._matrix = (_Completion(U), _Completion(V)), (m, n)
+        self._sides, self._matrix = (Completion(U), Completion(V)), (m, n)
         block = (np.arange(m) >= r)[:, None].astype(np.int8) + (np.arange(n) >= r)
         self._order = np.argsort(block.ravel(), kind="stable")
 
@@ -127,27 +128,3 @@ class _Rotation(LinearOperator):
 
     def _rmatvec(self, v: Array) -> Array:
         return self._rmatmat(v.reshape(-1, 1))
-
-
-class _Completion:
-    """An orthogonal matrix [U U⊥], applied in a time that is linear in U's size.
-
-    It is H·diag(P, Id). The orthogonal P makes the top of UPᵀ symmetric with no positive
-    eigenvalue, and the block reflector H = Id − Y·Y_top⁻¹·Yᵀ for Y = Id − UPᵀ then swaps the two.
-    """
-
-    def __init__(self, U: Array) -> None:
-        self._rank = r = U.shape[1]
-        left, _, right = np.linalg.svd(U[:r])
-        self._P = -left @ right
-        self._Y = np.eye(*U.shape) - U @ self._P.T
-        self._Z = np.linalg.solve(self._Y[:r], self._Y.T)
-
-    def apply(self, M: Array) -> Array:
-        M = np.concatenate([self._P @ M[:, : self._rank], M[:, self._rank :]], axis=1)
-        return M - self._Y @ (self._Z @ M)
-
-    def undo(self, M: Array) -> Array:
-        M = M - self._Y @ (self._Z @ M)
-        M[:, : self._rank] = self._P.T @ M[:, : self._rank]
-        return M

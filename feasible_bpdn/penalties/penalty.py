@@ -1,8 +1,7 @@
 """What a penalty must provide."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,15 +13,23 @@ from feasible_bpdn.base.labels import Labels, aligned, row_labels
 from feasible_bpdn.base.naming import wrong_entry
 from feasible_bpdn.base.resources import require_memory
 from feasible_bpdn.errors import InputError
+from feasible_bpdn.penalties.face import Face
+from feasible_bpdn.penalties.general import GeneralNorm
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.regulariser import Regulariser, Term
 from feasible_bpdn.penalties.subdifferential import Subdifferential
 
+_REQUIRED = ("value", "prox", "cvxpy", "face")
 _BYTES_AN_ENTRY = 128  # for the vectors that any work on x needs
 
 
-class Penalty(ABC):
-    """A convex function R. Penalties do not change, and are equal if their arguments are.
+class Penalty:
+    """A penalty R. Penalties do not change, and are equal if their arguments are.
+
+    To write your own, subclass it for a norm or seminorm of a real x, and define `value`, `prox`,
+    `cvxpy` and `face`. They get arrays of shape (n,). Test it with `testing.assert_consistent`,
+    since every guarantee rests on these definitions. It can then be scaled, added to others, or put
+    after a D with `Analysis`.
 
     Attributes
     ----------
@@ -32,20 +39,65 @@ class Penalty(ABC):
         The shape of the image or matrix that x holds, if it holds one.
     """
 
-    kind: ClassVar[str]  # its name in a saved file
-    part: str  # what it calls a group
+    kind: ClassVar[str] = "own"  # its name in a saved file
+    part = "dimension"  # what it calls a group
     is_provable = False  # whether its weights are exact, and each belongs to one entry
     tasks: int | None = None
     shape: tuple[int, ...] | None = None
     __array_ufunc__ = None  # so that a NumPy number times a penalty is a multiple
 
-    @abstractmethod
-    def parameters(self) -> dict[str, Any]:
-        """Return the constructor's arguments, without those that have their defaults."""
+    def value(self, x: Array) -> float:
+        """Return R(x), for x of shape (n,). Calling the penalty does the same, and checks x."""
+        return self(x)
 
-    @abstractmethod
+    def prox(self, v: ArrayLike, step: float) -> np.ndarray:
+        """Return the x that minimises ½‖x − v‖² + step·R(x), in the shape and order of v.
+
+        Its zeros and ties must be exact. `TV`, `Analysis` and most sums have no formula for it, and
+        refuse.
+        """
+        values = aligned(flat := self.flat(v), "v", None, None, "column", self.tasks)
+        R, real = self.labelled(row_labels(flat, len(values)))._in_real_coordinates(values)
+        if (x := R.prox(real, as_positive(step, "step"))) is None:
+            raise InputError(f"the proximal map of {self} has no formula; use a primal-dual method")
+        return x.view(values.dtype).reshape(values.shape if flat is v else np.shape(v))
+
+    def cvxpy(self, x: Any) -> Any:
+        """Return R of a real cvxpy expression of shape (n,), as a convex expression."""
+        import cvxpy as cp
+
+        value, domain = self.regulariser(x.size).cvxpy(x)
+        return value + cp.transforms.indicator(domain) if domain else value
+
+    def face(self, x: Array) -> Face:
+        """Return R near x, shape (n,). The entries of x count exactly as they are.
+
+        Of our own penalties only `SLOPE` has this form. The others are sums of simpler norms, whose
+        structure makes them faster.
+        """
+        raise NotImplementedError
+
+    def draw(self, n: int, sizes: Array, rng: np.random.Generator) -> Array:
+        """Return a random x of shape (n,) for `generate`, which has a size for each nonzero."""
+        raise InputError(
+            f"{type(self).__name__} has no method draw, which generate needs; define "
+            "draw(n, sizes, rng), or make x yourself and use construct"
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        """Return the constructor's arguments. By default these are the public attributes."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
     def terms(self, n: int, width: int) -> list[Term]:
         """Return R in real coordinates, for n rows of x that are `width` real numbers each."""
+        own = type(self)
+        if missing := [name for name in _REQUIRED if getattr(own, name) is getattr(Penalty, name)]:
+            raise InputError(
+                f"{own.__name__} lacks {' and '.join(missing)}; "
+                f"a penalty must define the methods {', '.join(_REQUIRED)}"
+            )
+        self._require_fit(self.columns or n, n, width)
+        return [Term(GeneralNorm.defined_by(self, n))]
 
     def regulariser(self, n: int, width: int = 1) -> Regulariser:
         """Return the sum of the `terms`."""
@@ -97,21 +149,6 @@ class Penalty(ABC):
         R, real = self.labelled(row_labels(x, len(values)))._in_real_coordinates(values)
         return np.inf if R.negative(real).any() else R.value(real)
 
-    def prox(self, v: ArrayLike, step: float) -> np.ndarray:
-        """Return the x that minimises ½‖x − v‖² + step·R(x), in the shape and order of v.
-
-        `TV`, `Analysis` and most sums have no formula for it, and refuse.
-        """
-        values = aligned(flat := self.flat(v), "v", None, None, "column", self.tasks)
-        R, real = self.labelled(row_labels(flat, len(values)))._in_real_coordinates(values)
-        x = self._prox(R, real, as_positive(step, "step")).view(values.dtype)
-        return x.reshape(values.shape if flat is v else np.shape(v))
-
-    def _prox(self, R: Regulariser, v: Array, step: float) -> Array:
-        if R.D is not None:
-            raise InputError(f"the proximal map of {self} has no formula; use a primal-dual method")
-        return R.outer.prox(v, step)
-
     def _in_real_coordinates(self, x: np.ndarray) -> tuple[Regulariser, Array]:
         real = np.ascontiguousarray(x).view(np.float64).ravel()
         return self.regulariser(len(x), real.size // len(x)), real
@@ -141,7 +178,9 @@ class Penalty(ABC):
         return self * (1 / as_positive(divisor, "a penalty's divisor"))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"a penalty does not change; make a new {type(self).__name__}")
+        if name in vars(self) or type(self).terms is not Penalty.terms:
+            raise AttributeError(f"a penalty does not change; make a new {type(self).__name__}")
+        vars(self)[name] = value  # the constructor of a user's penalty sets each attribute once
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -174,15 +213,20 @@ def _sum(*summands: tuple[float, Penalty]) -> Penalty:
 
 
 def _shown(value: Any) -> str:
-    if np.isscalar(value) or isinstance(value, tuple | dict | Penalty):
-        return repr(value)
-    return f"<{len(value) if isinstance(value, list) else '×'.join(map(str, value.shape))}>"
+    if isinstance(value, list):
+        return f"<{len(value)}>"
+    is_array = isinstance(value, np.ndarray) or scipy.sparse.issparse(value)
+    return f"<{'×'.join(map(str, value.shape))}>" if is_array else repr(value)
 
 
 def _frozen(value: Any) -> Any:
     if isinstance(value, dict):
-        return frozenset(value.items())
-    return value if np.isscalar(value) else tuple(map(_frozen, value))
+        return frozenset((name, _frozen(one)) for name, one in value.items())
+    if isinstance(value, np.ndarray):
+        return _frozen(value.tolist())
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    return value if isinstance(value, Hashable) else id(value)
 
 
 def as_shape(shape: Any, dimensions: Collection[int], form: str) -> tuple[int, ...]:

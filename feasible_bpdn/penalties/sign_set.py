@@ -279,6 +279,6 @@ class SignSet:
         return self.least_level(h)
 
     def _off_support(self, h: Array) -> Array:
-        sizes = self.balls.norms(h)
+        sizes = self.balls.norms(-h)
         sizes[self.held] = 0
         return sizes

@@ -1,6 +1,6 @@
 """The subdifferential of any penalty, as the image of a `SignSet` under two linear maps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,10 @@ class Subdifferential:
         An orthogonal map that depends on x, after which the equations of C fix single entries.
     blur : float
         How far the rounding of x can move an entry of u, by turning Q.
+    is_modelled : bool
+        Whether C shows all of R's curvature, so that a direction which it leaves flat is flat.
+    is_interior : callable
+        Tells whether a u that has a margin is inside the set. It is, unless 0 is on C's boundary.
     """
 
     C: SignSet
@@ -35,21 +39,28 @@ class Subdifferential:
     D: Any = None
     Q: Any = None
     blur: float = 0.0
+    is_modelled: bool = True
+    is_interior: Callable[[Array], bool] = lambda u: True
 
     @classmethod
     def joined(cls, parts: Sequence["Subdifferential"], D: Any) -> "Subdifferential":
         """Return that of x ↦ Σ N_i(D_i·x), from those of the N_i and the stacked D."""
         C, Q = SignSet.joined([part.C for part in parts]), parts[0].Q
+        ends = np.cumsum([part.C.groups.length for part in parts])
         if len(parts) > 1 and any(part.Q is not None for part in parts):
-            ends = np.cumsum([part.C.groups.length for part in parts])
 
             def blockwise(method: Any) -> Any:
                 return lambda v: np.concatenate(list(map(method, parts, np.split(v, ends[:-1]))))
 
             to, fro = blockwise(cls.unrotated), blockwise(cls.rotated)
             Q = LinearOperator((ends[-1], ends[-1]), to, fro, to, float, fro)
+
+        def is_interior(u: Array) -> bool:
+            each = zip(parts, np.split(u, ends[:-1]), strict=True)
+            return all(part.is_interior(own) for part, own in each)
+
         sparsity, blur = sum(part.sparsity for part in parts), max(part.blur for part in parts)
-        return cls(C, sparsity, D, Q, blur)
+        return cls(C, sparsity, D, Q, blur, all(part.is_modelled for part in parts), is_interior)
 
     @property
     def is_separable(self) -> bool:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array, as_positive
+from feasible_bpdn.base.arguments import as_positive
 from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.linear.accurate import two_product
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
-from feasible_bpdn.penalties.regulariser import Regulariser, Term
+from feasible_bpdn.penalties.regulariser import Term
 
 _MOST_SUMMANDS = 10_000
 
@@ -69,22 +69,10 @@ class Sum(Penalty):
         if len(self.summands) > 1:
             self._require_fit(n, n, width)
         return [
-            Term(_multiple(norm, factor), D)
+            term.with_norm(_multiple(term.norm, factor))
             for factor, one in self.summands
-            for norm, D in one.terms(n, width)
+            for term in one.terms(n, width)
         ]
-
-    def _prox(self, R: Regulariser, v: Array, step: float) -> Array:
-        """For the sparse group LASSO, shrink the entries and then the groups."""
-        norms = sorted((norm for norm, _ in R.terms), key=lambda norm: not norm.groups.single)
-        plain = all(
-            D is None and one.is_separable and not one.strongly_convex for one, D in R.terms
-        )
-        if not (plain and all(norm.groups.single for norm in norms[:-1])):
-            return super()._prox(R, v, step)
-        for norm in norms:
-            v = norm.prox(v, step)
-        return v
 
     def _key(self) -> tuple[Any, ...]:
         return self.summands

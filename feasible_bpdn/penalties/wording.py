@@ -30,9 +30,20 @@ def _term(penalty: Penalty, of: str) -> str:
             return f"the {'anisotropic ' * ('isotropic' in given)}total variation of {shape} values"
         case "nuclear":
             return f"the nuclear norm of a {shape} matrix"
+        case "slope":
+            return "the sorted ℓ1 norm"
+        case "bounds":
+            low, high = (_bound(given.get(side), side) for side in ("lower", "upper"))
+            return (
+                f"the constraint {low and f'{low} ≤ '}{of}{high and f' ≤ {high}'}" if given else "0"
+            )
         case "analysis":
             inner, (m, n) = given.get("penalty"), given["D"].shape
             if inner is None:
                 return f"the ℓ1 norm of Dx, for a {m}×{n} D"
             return f"({in_words(inner, 'Dx')}) applied to Dx, for a {m}×{n} D"
     return repr(penalty)
+
+
+def _bound(value: Any, name: str) -> str:
+    return "" if value is None else f"{value:g}" if isinstance(value, float) else name

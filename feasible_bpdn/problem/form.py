@@ -17,7 +17,7 @@ from feasible_bpdn.linear.products import adjoint, forward
 from feasible_bpdn.penalties.l1 import as_penalty
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.penalty import Penalty
-from feasible_bpdn.penalties.regulariser import Regulariser, Term
+from feasible_bpdn.penalties.regulariser import Term
 
 
 def or_identity(A: Any, data: Any, name: str, penalty: Any) -> tuple[Any, Any]:
@@ -74,6 +74,8 @@ class RealForm:
         self.width = (self.tasks or 1) * (2 if self.dtype is complex else 1)
         self.length = given.shape[1] * self.width  # of x without the intercept
         self.R = self.penalty.regulariser(given.shape[1], self.width)
+        if self.R.D is not None and np.greater(*self.R.box).any():
+            raise InputError(f"no x meets all the bounds of {self.penalty}; widen one of them")
         self.size = self.length + intercept * self.width  # the same with it
         self.kept: dict[str, Any] = {}
 
@@ -212,22 +214,23 @@ class RealForm:
 
     def require_domain(self, x: np.ndarray, name: str) -> None:
         """Refuse an x that the penalty forbids."""
-        for term in (one for one in self.R.terms if one.norm.positive.any()):
-            wrong = np.flatnonzero(Regulariser((term,), self.R.length).negative(self.real(x)))[:1]
-            if wrong.size and term.D is None:
-                where = Names(self.given.column_labels).listed(wrong)
-                remedy = "set such entries to zero" + ", as repair does" * self.R.is_separable
-                raise InputError(
-                    f"{name} is negative at {where}, which positivity forbids; {remedy}",
-                    argument=name,
-                    index=(int(wrong[0]),),
-                )
-            if wrong.size:
-                where = Names.of_parts("component", None).listed(wrong)
-                raise InputError(
-                    f"{name} makes the penalty's Dx negative at {where}, which positivity forbids; "
-                    "choose an x with Dx ≥ 0"
-                )
+        real, (lower, upper) = self.real(x), self.R.box
+        if not self.R.negative(real).any():
+            return
+        if not (excess := np.maximum(lower - real, real - upper)).max() > 0:
+            raise InputError(
+                f"{name} breaks the penalty's constraint on Dx; choose an x that meets it"
+            )
+        j = int(excess.argmax() if self.R.shift.any() else (excess > 0).argmax())
+        where = Names(self.given.column_labels).listed([j])
+        message = (
+            f"{name} is negative at {where}, which positivity forbids; set such entries to zero"
+        )
+        if lower[j] or upper[j] < np.inf:
+            message = f"{name} is {real[j]:g} at {where}, outside its bounds {lower[j]:g} and "
+            message += f"{upper[j]:g}; clip it"
+        repair = ", as repair does" * self.R.is_separable
+        raise InputError(message + repair, argument=name, index=(j,))
 
 
 def variable(rows: int, name: str, dtype: type, tasks: int | None) -> tuple[Any, Any]:

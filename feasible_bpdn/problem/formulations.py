@@ -94,7 +94,7 @@ class Formulation(ABC):
         size_rise = float((form.R.parts(real) - form.R.parts(known)).sum())
         if not (misfit := self.problem.misfit).is_plain:
             z, start, b = self.prediction(real), self.prediction(known), self.problem.b
-            rise = misfit.divergence(z, start) - misfit.residual(start, b) @ (z - start)
+            rise = misfit.divergence(z, start, b) - misfit.residual(start, b) @ (z - start)
             roots = np.sqrt(2 * misfit.excess(z, b)) + np.sqrt(2 * misfit.excess(start, b))
             return float(2 * rise / roots) if 0 < roots < np.inf else float(roots), size_rise
         change, residual = form.centred(form.dot(real - known)), self._residual(known)

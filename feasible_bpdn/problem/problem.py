@@ -19,7 +19,7 @@ from feasible_bpdn.problem.form import RealForm
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax, where x holds the intercept too."""
+    """Minimise Σ s_i·ℓ(z_i + o_i, b_i) + λ·R(x) for z = Ax, where x holds the intercept too."""
 
     form: RealForm
     b: Array
@@ -28,17 +28,29 @@ class Problem:
 
     @classmethod
     def of(
-        cls, A: Matrix, b: Any, penalty: Any, intercept: bool, loss: Any, weights: Any, *data: Any
+        cls, A: Matrix, b: Any, penalty: Any, intercept: bool, misfit: Misfit, *data: Any
     ) -> "Problem":
         """Check the caller's arguments, and return their problem with λ = 1.
 
         It is complex if A, b or any of the other `data` is.
         """
-        (k, _), labels = A.shape, A.row_labels
-        misfit = Misfit.of(loss, weights, k, labels)
-        b = misfit.check_b(b, k, labels, as_penalty(penalty).tasks)
+        b = misfit.check_b(b, A.shape[0], A.row_labels, as_penalty(penalty).tasks)
         form = RealForm(A, penalty, intercept, b, *data)
         return cls(form, form.real(b), 1.0, in_real_coordinates(misfit, form))
+
+    @cached_property
+    def data_size(self) -> float:
+        """The size of a z that explains b, without its mean; or else 1 for each label."""
+        z, weights = self.misfit.minimiser(self.b), self.misfit.weights
+        if weights is not None:  # a row may be light because its b is huge
+            z = np.where(weights > tolerances.EPS * weights.max(), z, 0)
+        size = length(self.form.centred(z)) if np.isfinite(z).all() else 0.0
+        return size or float(np.sqrt(z.size))
+
+    @property
+    def data_unit(self) -> float:
+        """The same for one row."""
+        return self.data_size / float(np.sqrt(self.b.size))
 
     def at(self, x: Array, u: Array | None = None) -> "Point":
         """Return the point x, perhaps with evidence u that it is optimal."""
@@ -60,8 +72,18 @@ class Problem:
 def in_real_coordinates(misfit: Misfit, form: RealForm) -> Misfit:
     """Return the misfit for this form, or refuse a loss that takes no complex numbers."""
     if form.dtype is complex and not misfit.is_squared:
-        raise InputError(f"{misfit} takes no complex data; use real data, or the squared loss")
+        remedy = (
+            "subtract it from b" if misfit.is_quadratic else "use real data, or the squared loss"
+        )
+        raise InputError(f"{misfit} takes no complex data; {remedy}")
     return misfit.in_real_coordinates(form.width)
+
+
+def as_misfit(A: Matrix, penalty: Any, loss: Any, sample_weight: Any, offset: Any) -> Misfit:
+    """Check these arguments, of which the last two may have the shape of the penalty's image."""
+    flat = as_penalty(penalty).flat
+    weights, offset = (one if one is None else flat(one) for one in (sample_weight, offset))
+    return Misfit.of(loss, weights, A.shape[0], A.row_labels, offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +118,7 @@ class Point:
 
     @cached_property
     def residual(self) -> Array:
-        """The vector s·(b − μ(z)), which is λy at a solution. For least squares it is b − Ax."""
+        """Minus the misfit's gradient, such as b − Ax. At a solution it is λy."""
         return self.problem.misfit.residual(self.z, self.problem.b)
 
     @cached_property
@@ -123,15 +145,8 @@ class Point:
     def size(self) -> float:
         """‖x‖ without the intercept. Where that is 0, the size that x would need to explain b."""
         form = self.form
-        return length(self.x[: form.length]) or self.data_size / (form.given.lengths.max() or 1.0)
-
-    @property
-    def data_size(self) -> float:
-        """The size of a z that explains b: that of b without its mean, or 1 for each label."""
-        misfit, b = self.problem.misfit, self.problem.b
-        if misfit.weights is not None:  # a row may be light because its b is huge
-            b = b * (misfit.weights > tolerances.EPS * misfit.weights.max())
-        return (length(self.form.centred(b)) if misfit.is_squared else 0.0) or float(b.size**0.5)
+        size = length(self.x[: form.length])
+        return size or self.problem.data_size / (form.given.lengths.max() or 1.0)
 
     @cached_property
     def residual_error(self) -> float:
@@ -178,12 +193,14 @@ class Point:
         form = self.form
         x, lengths = self.x[: form.length], form.lengths[: form.length]
         groups = form.R.outer.groups if form.R.is_separable else Partition(form.length)
-        data, gamma = self.data_size, 2 * tolerances.rounding(self.problem.b.size)
+        data, gamma = self.problem.data_size, 2 * tolerances.rounding(self.problem.b.size)
         lost = groups.norms(x) <= gamma * (length(x) + data / (lengths.max() or np.inf))
         lost &= groups.norms(x * lengths) <= gamma * (data + length(x * lengths))
         if not x[specks := groups.spread(lost)].any():
             return self
         clean = self.at(np.r_[np.where(specks, 0.0, x), self.x[form.length :]])
-        # A huge ridge makes even such a group matter.
-        matters = form.R.is_separable and not clean.meets_conditions and self.meets_conditions
+        lower, upper = form.R.box
+        matters = (specks & ((lower > 0) | (upper < 0))).any()
+        if form.R.is_separable:  # a huge ridge makes even such a group matter
+            matters = not clean.meets_conditions and self.meets_conditions
         return self if matters else clean

@@ -35,7 +35,7 @@ def counted(problem: Problem) -> Problem:
     """Return the problem without its rows of weight zero."""
     if (weights := problem.misfit.weights) is None or (kept := weights > 0).all():
         return problem
-    misfit = replace(problem.misfit, weights=weights[kept])
+    misfit = problem.misfit.on_rows(kept)
     return Problem(on_rows(problem.form, kept), problem.b[kept], problem.lam, misfit)
 
 
@@ -58,9 +58,9 @@ def on_groups(problem: Problem, groups: Indices, dense: bool = False) -> tuple[P
 
 
 def unpenalised(problem: Problem) -> Problem:
-    """Return the problem in which the penalty keeps only its sign constraints."""
+    """Return the problem in which the penalty keeps only its constraints."""
     form = problem.form
-    terms = [Term(norm.scaled(0.0), D) for norm, D in form.R.terms if norm.positive.any()]
+    terms = [one.with_norm(one.norm.scaled(0.0)) for one in form.R.terms if one.norm.positive.any()]
     nothing = Term(GroupNorm.of(Partition(form.given.shape[1], form.width), 0.0))
     penalty = TermsAsPenalty(*(terms or [nothing]), tasks=form.tasks)
     return replace(problem, form=RealForm(form.given, penalty, form.intercept, form.dtype()))
@@ -69,7 +69,10 @@ def unpenalised(problem: Problem) -> Problem:
 def pinned(problem: Problem, factor: float) -> Problem:
     """Return the problem with λ = 1, without a ridge, and with weights this much larger."""
     form = problem.form
-    terms = [Term(replace(N.scaled(1.0, factor), ridge=0 * N.ridge), D) for N, D in form.R.terms]
+    terms = [
+        one.with_norm(replace(one.norm.scaled(1.0, factor), ridge=0 * one.norm.ridge))
+        for one in form.R.terms
+    ]
     own = RealForm(form.given, TermsAsPenalty(*terms), form.intercept)
     return replace(problem, form=own, lam=1.0)
 

@@ -53,6 +53,11 @@ class Driver:
         """Return the least λ that leaves no penalised nonzero, or 0; raises Unsolved."""
         if (value := lambda_max_of(self.problem)) is None:
             self._require_minimiser()
+            if not self._top.exists:
+                raise InputError(
+                    "the penalty is positive everywhere within the bounds, so there is no λ_max at "
+                    "which it vanishes; choose the values of λ yourself"
+                )
             raise Unsolved(
                 "rounding leaves λ_max in doubt; bring the sizes of the weights, and those of the "
                 f"columns, nearer to each other{self._remedies}"
@@ -110,6 +115,12 @@ class Driver:
         top, symbol = self._top, "σ" if name == "sigma" else "τ"
         slack = tolerances.rounding(self.problem.b.size) * level * (name == "sigma")
         has_no_norm = name == "tau" and not self.problem.form.R.outer.weights.any()
+        if not top.exists and excess(top.fit, name, level) <= slack:
+            limit, remedy = getattr(top.fit.point, name), "less" if name == "sigma" else "more"
+            raise InputError(
+                f"{name} is {level:.9g}, but the least penalty within the bounds has {symbol} = "
+                f"{limit:.6g}, or nearly so; pass {remedy} than that, or pass a large lam"
+            )
         if has_no_norm or excess(top.fit, name, level) <= slack:
             lam = self.lambda_max() or 1.0
             u = top.fit.point.u
@@ -199,7 +210,7 @@ class Driver:
                 return found
             if misfit > max(last / 4, rounding):
                 if (fit := self._least_misfit) and length(fit.residual) > fit.residual_error:
-                    signs = " with x ≥ 0" if fit.form.R.D is None else " with the penalty's signs"
+                    signs = " with x ≥ 0" if fit.form.R.D is None else " within the constraints"
                     signs *= fit.form.R.outer.ball.is_open
                     raise InputError(
                         f"sigma is 0, but Ax = b has no solution{signs}: "

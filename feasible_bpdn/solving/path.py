@@ -19,6 +19,7 @@ from feasible_bpdn.errors import InputError, UndecidedError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.linear import Matrix, as_matrix
 from feasible_bpdn.linear.deviations import deviations
+from feasible_bpdn.losses import Loss
 from feasible_bpdn.penalties import Penalty
 from feasible_bpdn.problem.form import or_identity
 from feasible_bpdn.solving.continuation import without_jumps
@@ -126,8 +127,9 @@ def solve_path(
     ratio: float = 0.01,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> SolutionPath:
     """Solve QP_λ for many λ, and certify each solution as `solve` does.
@@ -141,7 +143,7 @@ def solve_path(
         any order.
     ratio : float
         With a count, the last λ over λ_max.
-    penalty, intercept, loss, sample_weight
+    penalty, intercept, loss, sample_weight, offset
         As in `solve`.
     time_limit : float, optional
         Seconds for the whole path, which is solved from its largest λ down.
@@ -172,7 +174,7 @@ def solve_path(
     A, b = or_identity(A, b, "b", penalty)
     # The copy is stored by columns, which are then quick to pick.
     given = as_matrix(A) if isinstance(A, Matrix) else copied(as_matrix(A, own=False), "F")
-    problem = as_problem(given, b, penalty, intercept, loss, sample_weight)
+    problem = as_problem(given, b, penalty, intercept, loss, sample_weight, offset)
     with deadline(seconds):
         found = outcomes(problem, "lam", levels, None, seconds)
         found |= without_jumps({lam: one for lam, one in found.items() if isinstance(one, Solved)})

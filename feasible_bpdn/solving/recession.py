@@ -18,7 +18,7 @@ def falls_for_ever(problem: Problem) -> bool:
 
     Dd must be zero on the groups with a weight, and keep to the sign constraints on the others.
     """
-    ends, form = problem.misfit.loss.link(problem.b), problem.form
+    ends, form = problem.misfit.minimiser(problem.b), problem.form
     if not (signs := np.where(np.isinf(ends), np.sign(ends), 0)).any():
         return False
     if form.R.is_separable:

@@ -14,10 +14,11 @@ from feasible_bpdn.feasibility.framing import OVERFLOW, undecided
 from feasible_bpdn.feasibility.verdict import Verdict
 from feasible_bpdn.instances.instance import Instance, from_point
 from feasible_bpdn.linear import Matrix, as_matrix
-from feasible_bpdn.penalties import Penalty, as_penalty
+from feasible_bpdn.losses import Loss
+from feasible_bpdn.penalties import Penalty
 from feasible_bpdn.problem.form import or_identity
 from feasible_bpdn.problem.formulations import as_level
-from feasible_bpdn.problem.problem import Problem
+from feasible_bpdn.problem.problem import Problem, as_misfit
 from feasible_bpdn.solving.driver import Driver, Solved, Unsolved
 
 
@@ -31,8 +32,9 @@ def solve(
     start: ArrayLike | None = None,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> Instance:
     """Solve QP_λ, BP_σ or LS_τ to rounding, and return it as an instance with its certificate.
@@ -52,11 +54,14 @@ def solve(
         R, by default the ℓ1 norm.
     intercept : bool
         Whether to fit an unpenalised constant too. Its value is the instance's `intercept`.
-    loss : {"squared", "logistic", "poisson"}
+    loss : {"squared", "logistic", "poisson"} or Loss
         ℓ. The problem is then to minimise Σ s_i·ℓ(z_i, b_i) + λ·R(x) for z = Ax + c, and σ² is the
         deviance. For "logistic", b holds two labels, of which the larger is positive, or shares.
     sample_weight : array_like, shape (k,), optional
         s ≥ 0, by default ones. A whole number counts as so many copies of its row.
+    offset : array_like, shape (k,), optional
+        A known part o of the prediction, so that z = Ax + c + o. For the Poisson loss, it is the
+        logarithm of the exposure.
     time_limit : float, optional
         Seconds.
 
@@ -90,7 +95,9 @@ def solve(
     level = as_lambda(lam) if name == "lam" else as_nonnegative(levels[name], name)
     seconds = None if time_limit is None else as_positive(time_limit, "time_limit")
     A, b = or_identity(A, b, "b", penalty)
-    problem = as_problem(as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight)
+    problem = as_problem(
+        as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight, offset
+    )
     first = None if start is None else problem.form.check_x(start, "start")
     found = outcomes(problem, name, lambda _: [level], first, seconds)
     # Copying A last lowers the peak of memory.
@@ -108,8 +115,9 @@ def lambda_max(
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
+    loss: str | Loss = "squared",
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> float:
     """Return the least λ at which the solution of QP_λ has no penalised nonzero.
 
@@ -122,7 +130,7 @@ def lambda_max(
         None stands for the identity.
     b : array_like, shape (k,), or (k, tasks) with `Joint`
         It may also have the shape of the penalty's image, and so may `sample_weight`.
-    penalty, intercept, loss, sample_weight
+    penalty, intercept, loss, sample_weight, offset
         As in `solve`.
 
     Returns
@@ -130,7 +138,9 @@ def lambda_max(
     float
     """
     A, b = or_identity(A, b, "b", penalty)
-    problem = as_problem(as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight)
+    problem = as_problem(
+        as_matrix(A, own=False), b, penalty, intercept, loss, sample_weight, offset
+    )
     with progress_bar("Finding λ_max"):
         return _lambda_max(Driver(problem, None))
 
@@ -152,12 +162,11 @@ def as_lambda(value: Any, name: str = "lam") -> float:
     return as_level(value, name, remedy)
 
 
-def as_problem(
-    A: Matrix, b: ArrayLike, penalty: Penalty | None, intercept: bool, loss: str, weights: Any
-) -> Problem:
-    """Check the arguments of `solve`."""
-    weights = weights if weights is None else as_penalty(penalty).flat(weights)
-    return Problem.of(A, b, penalty, as_flag(intercept, "intercept"), loss, weights)
+def as_problem(A: Matrix, b: ArrayLike, penalty: Any, intercept: bool, *misfit: Any) -> Problem:
+    """Check the arguments of `solve`. The last three are the loss, its weights and its offset."""
+    return Problem.of(
+        A, b, penalty, as_flag(intercept, "intercept"), as_misfit(A, penalty, *misfit)
+    )
 
 
 @np.errstate(all="ignore")  # what overflows fails the checks

@@ -11,6 +11,7 @@ from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.errors import BPDNError, InputError
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab.named import as_solver
+from feasible_bpdn.lab.programs import Program
 from feasible_bpdn.lab.solvers import Solver, SolverLike, handed
 from feasible_bpdn.lab.truth import Reply, Truth
 from feasible_bpdn.testing.diagnosis import diagnose, diagnose_overflow
@@ -51,9 +52,9 @@ def assert_solves(
     solver : callable, str or lab.Solver
         ``solver(A, b, lam)`` returns x, shape (n,). It gets copies of the arrays. One that yields
         iterates is followed until one passes, for at most 100,000. If a case has another penalty
-        or an intercept, it also gets ``penalty=`` or ``intercept=True``. It gets ``loss=`` and
-        ``sample_weight=`` in the same way. If it gives the tuple ``(x, intercept)``, the intercept
-        is judged too. For a program in another language, pass a `lab.command`.
+        or an intercept, it also gets ``penalty=`` or ``intercept=True``. It gets ``loss=``,
+        ``sample_weight=`` and ``offset=`` likewise. If it gives the tuple ``(x, intercept)``,
+        the intercept is judged too. For a program in another language, pass a `lab.command`.
     suite : str, Case, Instance, or a list of them
         Names are those of `cases`. Any correct solver at a tight tolerance passes the default.
     formulation : {"qp", "bp", "ls", "bp0"}, optional
@@ -119,7 +120,10 @@ def _outcome(solver: Solver, name: str, instance: Instance, tol: float) -> Outco
         reply = _reply(solver, truth, tol)
     except Exception as error:
         return Outcome(name, tol, None, [f"{type(error).__name__}: {error}"], error)
-    return Outcome(name, tol, reply.error, _complaints(truth, solver.formulation, reply, tol))
+    complaints = _complaints(truth, solver.formulation, reply, tol)
+    if isinstance(solver.function, Program) and reply.intercept is not None and reply.x_error > tol:
+        complaints.insert(1, "if the answer has n + 1 numbers, the first is read as the intercept")
+    return Outcome(name, tol, reply.error, complaints)
 
 
 def _reply(solver: Solver, truth: Truth, tol: float) -> Reply:

@@ -14,7 +14,7 @@ def readings(problem: Formulation) -> Iterator[Slip]:
     """Yield other losses, and other readings of the labels."""
     b, loss = problem.problem.b, problem.problem.misfit.loss
     others: dict[str, Reading] = {}
-    if loss.name != Squared.name:
+    if not problem.problem.misfit.is_quadratic:
         others[f"it uses the squared loss for the {loss.name} one"] = Reading(Squared(), b)
     if loss.name == "logistic":
         others |= {

@@ -99,7 +99,7 @@ def _of_whole(penalty: Penalty, n: int) -> _Others:
 
     def total(parts: list[list[Term]], factors: tuple[float, ...] = factors) -> list[Term]:
         pairs = zip(factors, parts, strict=True)
-        return [Term(norm.scaled(1.0, factor), D) for factor, part in pairs for norm, D in part]
+        return [one.with_norm(one.norm.scaled(1.0, a)) for a, part in pairs for one in part]
 
     for place, one in enumerate(summands):
         name, before, after = type(one).__name__, given[:place], given[place + 1 :]

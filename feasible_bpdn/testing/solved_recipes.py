@@ -1,4 +1,4 @@
-"""The cases whose A is sparse or an operator, and noisy images. `solve` finds their solutions."""
+"""The cases whose solutions `solve` finds: other forms of A, noisy images, and further models."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.instances import Instance, make_matrix
-from feasible_bpdn.penalties import L1, TV, Groups, Joint
+from feasible_bpdn.losses import Huber
+from feasible_bpdn.penalties import L1, SLOPE, TV, Bounds, Groups, Joint
 from feasible_bpdn.solving import lambda_max, solve
 from feasible_bpdn.testing.easy_recipes import mixed, spread
 from feasible_bpdn.testing.recipes import Recipe, recipe
@@ -77,14 +78,33 @@ def _regression(matrix: Callable[[], Any], share: float, **model: Any) -> Instan
     return solve(A, b, share * lambda_max(A, b, **model), **model)
 
 
-def _image(lam: float, noise: float, *, isotropic: bool = True, blurred: bool = False) -> Instance:
-    """Return a noisy picture of a disc and a box on a ramp. The box meets the border."""
-    row, column = np.indices((_SIDE, _SIDE)) / _SIDE
+def _robust(shape: tuple[int, int], lam: float, correlation: float = 0.0, **model: Any) -> Instance:
+    """Return the solution for a dense A whose neighbours correlate, and noise with heavy tails."""
+    A, rng = make_matrix("correlated", shape, seed=0, rho=correlation), np.random.default_rng(1)
+    z = A @ spread(shape[1], -mixed(6)) + model.get("intercept", 0)
+    return solve(A, z + 0.1 * z.std() * rng.standard_t(2, shape[0]), lam, **model)
+
+
+def _image(
+    lam: float,
+    noise: float,
+    *,
+    isotropic: bool = True,
+    blurred: bool = False,
+    side: int = _SIDE,
+    clipped: bool = False,
+) -> Instance:
+    """Return a noisy picture of a disc and a box on a ramp. The box meets the border.
+
+    If it is `clipped`, the picture leaves [0, 1] on both sides, and the solution may not.
+    """
+    row, column = np.indices((side, side)) / side
     disc, box = np.hypot(row - 0.4, column - 0.6) < 0.25, (row > 0.7) & (column < 0.45)
     x: Array = (0.2 * column + 0.7 * disc + 0.5 * box).ravel()
+    x, penalty = 1.6 * x - 0.2 if clipped else x, TV((side, side), isotropic)
     A = _blur(x.size) if blurred else scipy.sparse.eye_array(x.size, format="csc")
     b = A @ x + noise * np.random.default_rng(0).standard_normal(x.size)
-    return solve(A, b, lam, penalty=TV((_SIDE, _SIDE), isotropic))
+    return solve(A, b, lam, penalty=penalty + Bounds(0, 1) if clipped else penalty)
 
 
 def _fitted(matrix: Callable[[], Any], share: float, **model: Any) -> Recipe:
@@ -95,6 +115,13 @@ def _transform(shape: tuple[int, int]) -> Any:
     return make_matrix("dct", shape, seed=0, matrix_free=True)
 
 
+def _slope(shape: tuple[int, int], lam: float, last: float, *more: Any, **model: Any) -> Recipe:
+    weights = np.maximum(np.linspace(1.7, last, shape[1]), 0)
+    return recipe(_robust, shape, lam, *more, penalty=SLOPE(weights), **model)
+
+
+_dense, _clipped = partial(recipe, _robust), partial(recipe, _image, side=12, clipped=True)
+_FLOORS, _CEILINGS = np.resize([-0.4, -np.inf, 0.1, 0], 14), np.resize([0.3, 0.6, np.inf], 14)
 _shifted = partial(_fitted, _uncentred)
 _UNEVEN, _ROWS = np.resize([0.5, 2, 1.2, 0.8], 12), np.resize([0.5, 3, 0, 1, 2], 90)
 _SCATTERED = Groups([[11, 4], [9], [7, 1, 3], [10, 2], [8, 6, 5], [0]])
@@ -128,4 +155,22 @@ RECIPES = {
     "images/denoising-strong": recipe(_image, 0.25, 0.3),
     "images/denoising-anisotropic": recipe(_image, 0.12, 0.2, isotropic=False),
     "images/blurred": recipe(_image, 0.03, 0.05, blurred=True),
+    "bounds/box": _dense((40, 12), 1, penalty=Bounds(-0.7, 0.9)),
+    "bounds/box-without-zero": _dense((30, 9), 2, penalty=Bounds(0.05, 1.1)),
+    "bounds/box-uneven": _dense((45, 14), 0.5, 0.5, penalty=Bounds(_FLOORS, _CEILINGS)),
+    "bounds/lasso-wide": _dense((30, 50), 6, penalty=L1() + Bounds(-0.8, 1.2)),
+    "bounds/lasso-uneven": _dense((45, 14), 9, penalty=L1() + Bounds(_FLOORS, _CEILINGS)),
+    "bounds/denoising-image": _clipped(0.06, 0.1),
+    "bounds/denoising-anisotropic-image": _clipped(0.1, 0.2, isotropic=False),
+    "bounds/blurred-image": _clipped(0.02, 0.05, blurred=True),
+    "slope/tall": _slope((60, 15), 40, 0.2),
+    "slope/wide": _slope((30, 50), 16, 0.6),
+    "slope/correlated": _slope((50, 20), 7.5, 0.1, 0.9),
+    "slope/zero-weights": _slope((40, 12), 35, -0.5, 0.5),
+    "slope/intercept": _slope((45, 18), 25, 0.4, 0.5, intercept=True),
+    "huber/tall": _dense((80, 12), 7, loss=Huber(0.9)),
+    "huber/wide": _dense((40, 60), 3, loss=Huber(0.6)),
+    "huber/correlated": _dense((80, 12), 2, 0.9, loss=Huber(0.5)),
+    "huber/intercept": _dense((70, 15), 5, loss=Huber(0.8), intercept=True),
+    "huber/weighted": _dense((90, 12), 12, loss=Huber(1.3), sample_weight=_ROWS),
 }

@@ -61,8 +61,8 @@ def cases(
     suite : str
         For the plain problem: one of `SUITES`, "hard" for all of them but the default, or "all".
         For the others: one of `OPTION_SUITES`, or "options" for all of them; one of
-        `MODEL_SUITES`, or "models" for all of them. One of `EXTRA_SUITES`, in which A is sparse
-        or an operator. Or one case's name.
+        `MODEL_SUITES`, or "models" for all of them. One of `EXTRA_SUITES`, which belong to no
+        such group. Or one case's name.
     only, without : str or list of str, optional
         Keep the cases whose names have every word of `only`, and no word of `without`. The words
         of "logistic/weighted-intercept" are "logistic", "weighted" and "intercept". So
@@ -80,12 +80,19 @@ def cases(
         known = (*SUITES, *OPTION_SUITES, *MODEL_SUITES, *EXTRA_SUITES, *_GROUPS)
         wanted = _GROUPS.get(as_choice(suite, "suite", known), (suite,))
         names = [name for name in RECIPES if name.partition("/")[0] in wanted]
+    return selected(names, only, without)
+
+
+def selected(
+    names: list[str], only: str | Iterable[str], without: str | Iterable[str]
+) -> list[Case]:
+    """Return those of the named cases that have every word of `only`, and none of `without`."""
     vocabulary = sorted(set().union(*map(_words, RECIPES)))
     needed, barred = (_as_words(words, vocabulary) for words in (only, without))
     kept = [name for name in names if needed <= _words(name) and not barred & _words(name)]
     if not kept:
         raise InputError(
-            f"only and without leave no case of {suite!r}; its cases are {', '.join(names)}"
+            f"only and without leave no case; the cases to choose from are {', '.join(names)}"
         )
     return [Case(name) for name in kept]
 

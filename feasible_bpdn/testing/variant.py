@@ -9,6 +9,7 @@ import scipy.optimize
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, Indices
+from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.losses import Misfit
@@ -236,9 +237,10 @@ def _intercept(misfit: Misfit, z: Array, b: Array, slope: float | None) -> float
     """
     if not misfit.weighted(np.ones(b.size)).any():
         return math.nan
-    if not np.isfinite(misfit.loss.link(np.asarray(np.average(b, weights=misfit.weights)))):
+    try:
+        free = misfit.best_intercept(z, b)
+    except InputError:
         return math.nan
-    free = misfit.best_intercept(z, b)
     if slope is None:
         return free
 

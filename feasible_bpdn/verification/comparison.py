@@ -11,7 +11,7 @@ from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.minimisers.levels import Level
 from feasible_bpdn.problem.problem import Point
-from feasible_bpdn.verification.solution import fit_size, penalty_shift, relative
+from feasible_bpdn.verification.solution import differences, fit_size, penalty_shift, relative
 
 
 class Agreement(StrEnum):
@@ -49,7 +49,8 @@ def compare(known: Point, answer: Level, name: str) -> tuple[Agreement, str]:
     found, shifts = answer.solution, _shifts(known, answer, name)
     point = found.point.without_specks()
     quantities = [*(_of_x if found.unique else _of_any_solution)(known, point, shifts)]
-    if known.tau:  # otherwise every large enough λ has this solution
+    # If τ = 0, or if bounds pin x, then a whole range of λ has this solution.
+    if known.tau and not (shifts.lam == np.inf and np.any(known.form.R.shift)):
         lam = known.problem.lam
         quantities.append(Quantity("λ", abs(point.problem.lam - lam), lam, lam, shifts.lam, np.inf))
     for status in (Agreement.DISAGREE, Agreement.INCONCLUSIVE):
@@ -104,12 +105,14 @@ def _of_any_solution(known: Point, found: Point, shifts: _Shifts) -> Iterator[Qu
     """Yield what makes x a solution where there may be several: its domain, Ax and R(x)."""
     form, R, x = known.form, known.form.R, _yardstick(known, found)
     below = length(R.negative(known.x))
-    yield Quantity("the negative part of x*", below, length(R.image(x)), _least(known, x), 0.0)
-    misfit, terms = length(form.dot(found.x - known.x)), x * form.lengths
-    yield Quantity("Ax", misfit, fit_size(form, x), _least(known, terms), shifts.fit)
+    yield Quantity(
+        "the forbidden part of x*", below, length(R.image(x) + R.shift), _least(known, x), 0.0
+    )
+    (change, rise), terms = differences(found, known.x), x * form.lengths
+    yield Quantity("Ax", length(change), fit_size(form, x), _least(known, terms), shifts.fit)
     parts = R.parts(x)
     least = parts[parts > 0].min(initial=np.inf) if R.is_separable else np.inf
-    yield Quantity(form.penalty.symbol, abs(found.tau - known.tau), parts.sum(), least, shifts.tau)
+    yield Quantity(form.penalty.symbol, abs(rise), parts.sum(), least, shifts.tau)
 
 
 def _yardstick(known: Point, found: Point) -> Array:

@@ -29,19 +29,21 @@ def ask_cvxpy(
     if misfit.is_squared:
         x_unit = (sigma_unit := length(b) or 1.0) / a_unit
     else:
-        x_unit, sigma_unit = 1 / a_unit, float(np.sqrt(misfit.weighted(b + 1).mean()))
+        x_unit = (z_unit := problem.data_unit) / a_unit
+        sigma_unit = misfit.sigma(0 * b, b) / np.sqrt(b.size) or 1.0
     tau_unit = x_unit * d_unit * w_unit
     units = {"qp": sigma_unit / tau_unit * sigma_unit, "bp": sigma_unit, "ls": tau_unit}
     level = parameter / units[name]
 
     x = cp.Variable(A.shape[1])
     z = x[: form.length] if D is None else cp.Variable(D.shape[0])
-    link = [] if D is None else [D / d_unit @ x[: form.length] == z]
+    shift = form.R.shift / (x_unit * d_unit)
+    link = [] if D is None else [D / d_unit @ x[: form.length] - shift == z]
     size, domain = N.scaled(x_unit * d_unit, 1 / tau_unit).cvxpy(z)
     if misfit.is_squared:
         model = NOISY[name].built(A / a_unit @ x - b / sigma_unit, size, link + domain, level)
     else:
-        loss = misfit.cvxpy(A / a_unit @ x, b) / sigma_unit**2
+        loss = misfit.cvxpy(z_unit * (A / a_unit @ x), b) / sigma_unit**2
         least = misfit.least(b) / sigma_unit**2
         model = NOISY[name].built_for_loss(loss, least, size, link + domain, level)
     status = backends.solve(model, solver)

@@ -7,6 +7,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array
 from feasible_bpdn.linear.products import length
+from feasible_bpdn.minimisers.newton import row_weights
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.penalties.regulariser import Term
 from feasible_bpdn.problem.form import RealForm, TermsAsPenalty
@@ -21,7 +22,7 @@ _CONE_ROUNDS = 5
 class Optimality:
     """How well w = Aᵀ(b − Ax*)/λ lies in C = ∂R(x*). Errors are shares of each group's weight.
 
-    For another loss or sample weights, s·(b − μ(Ax*)) takes the place of b − Ax*.
+    For another loss or sample weights, minus the misfit's gradient takes the place of b − Ax*.
 
     Attributes
     ----------
@@ -126,8 +127,8 @@ def duality_gap(known: Point, x: Array) -> float:
     terms that are never negative. The conjugate R*_g is dist(w_g, ∂R_g(0))²/(2ρ_g), which without a
     ridge is 0 or inf. θ is the residual, changed just enough to make it finite.
 
-    For another loss the first term is the misfit's excess for the data b − θ/s. If the loss takes
-    no such data, θ is zero.
+    For another loss the first term is its height above its tangent with the slope −θ. If it has no
+    such tangent, θ is zero.
     """
     norm, lam = known.form.norm, known.problem.lam
     point = known.at(x - norm.negative(x))
@@ -147,12 +148,10 @@ def objective_scale(posed: Formulation) -> float:
 
 def _misfit_gap(point: Point, change: Array) -> float:
     """Return the misfit's part of the gap, where θ falls short of the residual by this change."""
-    if (misfit := point.problem.misfit).is_plain:
-        return np.square(length(change)) / 2
-    z = (signs := misfit.loss.mirror(point.z)) * point.z
+    misfit, b = point.problem.misfit, point.problem.b
+    turn = change / misfit.weighted(np.ones(b.size))
     with np.errstate(all="ignore"):
-        data = misfit.loss.mean(z) + signs * change / misfit.weighted(np.ones(change.size))
-        return np.inf if np.isnan(misfit.loss.link(data)).any() else misfit.excess(z, data)
+        return misfit.weighted(misfit.loss.above_tangent(misfit.shifted(point.z), b, turn)).sum()
 
 
 def _penalty_gap(norm: GroupNorm, x: Array, w: Array) -> float:
@@ -169,7 +168,7 @@ def _dual_point(point: Point) -> tuple[Array, Array]:
     norm, roots = form.norm, np.ones(theta.size)
     unweighted, flat = norm.weights == 0, norm.free
     if unweighted.any() and not misfit.is_plain:
-        roots = np.sqrt(np.maximum(misfit.curvature(point.z), tolerances.EPS**2 * np.abs(theta)))
+        roots = row_weights(point.problem, point.z, theta, tolerances.EPS**2)
         weighted = form.matrix.with_rows(slice(None), roots)
         form = RealForm(weighted, TermsAsPenalty(Term(norm)), False)
     for _ in range(_CONE_ROUNDS if unweighted.any() else 0):

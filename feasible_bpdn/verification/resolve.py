@@ -25,6 +25,7 @@ _MOST_COLUMNS, _MOST_ENTRIES = 1_200, 2**24
 _MOST_WITH_CONES = 2**20  # every row then has its own cones, so QR cannot shorten the columns
 _MOST_UNKNOWNS, _MOST_NONZEROS, _MOST_ROWS = 1_600, 2**20, 10_000
 _MOST_MATRIX_ENTRIES = 900  # under a nuclear norm
+_MOST_GENERAL = 200  # the model of a sorted norm grows with the square of this
 _FIRST_STEP = 1 + 1e-4  # of λ, from the one that cvxpy's answer implies
 
 
@@ -44,12 +45,14 @@ def size_limit(point: Point) -> str:
         return column_limit(point.problem) * bool(
             np.count_nonzero(point.x) >= _most_columns(point.problem)
         )
-    curved = sum(norm.groups.length for norm, _ in R.terms if not norm.is_separable)
+    curved = sum(norm.groups.length for norm in R.norms if norm.balls.order)
+    general = sum(norm.groups.length for norm in R.norms if not norm.is_separable) - curved
     limits: list[tuple[Any, int, str]] = [
         (R.length, _MOST_UNKNOWNS, "unknowns"),
         (form.given.size, DENSE_ENTRIES, "entries in A"),
         (R.outer.groups.length, _MOST_ROWS, "rows in D"),
         (curved, _MOST_MATRIX_ENTRIES, "entries under a nuclear norm"),
+        (general, _MOST_GENERAL, "entries under SLOPE or a penalty of your own"),
     ]
     if all(size <= most for size, most, _ in limits):  # only then is an operator cheap to tabulate
         limits = [

@@ -14,6 +14,7 @@ from feasible_bpdn.base.labels import Labels
 from feasible_bpdn.base.naming import Names
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.instances.instance import as_point, known_bound
+from feasible_bpdn.linear.partition import Partition
 from feasible_bpdn.linear.products import length
 from feasible_bpdn.penalties import GroupNorm
 from feasible_bpdn.problem.form import RealForm
@@ -27,7 +28,12 @@ from feasible_bpdn.verification.optimality import (
     subgradient,
     with_subgradient,
 )
-from feasible_bpdn.verification.solution import Claim, fit_size, relative
+from feasible_bpdn.verification.solution import (
+    Claim,
+    differences_with_best_intercept,
+    fit_size,
+    relative,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,7 +145,7 @@ def score(
     threshold = None if threshold is None else as_nonnegative(threshold, "threshold")
     x = problem.with_best_intercept(form.real_x(x_hat))
     difference = form.real_x(x_hat - posed.solution)
-    change = length(form.centred(form.dot(difference)))
+    change = differences_with_best_intercept(known, form.real_x(x_hat))[0]
     if form.R.is_separable:
         against = _against_separable(known, x, formulation)
     else:
@@ -157,14 +163,14 @@ def score(
         if problem.misfit.is_plain:
             gap += change * change / 2
         else:
-            gap += problem.misfit.divergence(known.z + form.dot(x - known.x), known.z)
+            gap += problem.misfit.divergence(known.z + form.dot(x - known.x), known.z, problem.b)
     else:
         gap, excess = (misfit_rise, size_rise) if formulation == "ls" else (size_rise, misfit_rise)
     bound = length(posed.b) if formulation == "bp0" else posed.parameter
     truth, answer = form.R.image(against.x), form.R.image(x)
-    below = relative(-form.R.outer.negative(answer).min(), np.abs(truth).max())
+    below = relative(-form.R.outer.negative(answer).min(), np.abs(truth + form.R.shift).max())
     mistakes = [
-        (_support_mistakes if norm.is_separable else _rank_mistakes)(norm, z, own, threshold)
+        (_rank_mistakes if norm.balls.order else _support_mistakes)(norm, z, own, threshold)
         for norm, z, own in form.R.by_term(answer, truth)
     ]
     counts = np.sum([list(map(np.sum, one)) for one in mistakes], axis=0)
@@ -251,7 +257,8 @@ def _support_mistakes(
     norm: GroupNorm, answer: Array, truth: Array, threshold: float | None
 ) -> list[Any]:
     """Mark the groups that are false, that are missed, and that point the wrong way."""
-    groups, sizes = norm.groups, norm.groups.norms(truth)
+    groups = norm.groups if norm.is_separable else Partition(truth.size)
+    sizes = groups.norms(truth)
     if threshold is None:
         threshold = min(tolerances.SUPPORT * sizes.max(), sizes[sizes > 0].min(initial=np.inf) / 2)
     found = groups.norms(answer) > threshold

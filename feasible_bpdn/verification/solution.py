@@ -26,6 +26,31 @@ def fit_size(form: RealForm, x: Array) -> float:
     return size if size > tolerances.rounding(x.size) * terms else terms
 
 
+def differences(known: Point, x: Array) -> tuple[Array, float]:
+    """Return how x differs from a solution in what all solutions share: the fit, and the penalty.
+
+    If the loss is linear somewhere, they share only its gradient. The fit is then measured by that,
+    and the slope of the loss counts towards the penalty.
+    """
+    (misfit, b), change = (known.problem.misfit, known.problem.b), known.form.dot(x - known.x)
+    rise = known.form.R.value(x) - known.tau
+    if misfit.is_strictly_convex(b):
+        return change, rise
+    fit = misfit.residual_change(known.z, change, b) / (misfit.curvature(known.z, b).max() or 1.0)
+    return -fit, rise - float(known.residual @ change) / known.problem.lam
+
+
+def differences_with_best_intercept(known: Point, x: Array) -> tuple[float, float]:
+    """Return the sizes of the `differences`, for an x whose intercept was not given."""
+    form, problem = known.form, known.problem
+    if problem.misfit.is_strictly_convex(problem.b):
+        known = known.at(form.real_x(form.shaped_x(known.x)))
+    else:
+        x = problem.with_best_intercept(x)
+    change, rise = differences(known, x)
+    return length(form.centred(change)), abs(rise)
+
+
 def penalty_terms(point: Point) -> float:
     """Return N(|D|·|x|), the size of the penalty before the terms of Dx cancel."""
     R, x = point.form.R, np.abs(point.x[: point.form.length])
@@ -101,8 +126,11 @@ class Claim:
         if bound.null is None:
             if found.distance(point.x) > in_x + bound.to_all:
                 return False
-        elif abs(point.tau - found.point.tau) > penalty_shift(found):
-            return False
+        else:
+            change, rise = differences(found.point, point.x)
+            on_flat_rows = length(change[bound.M.rows == 0]) * bound.M.rows.max()
+            if abs(rise) > penalty_shift(found) or on_flat_rows > in_fit:
+                return False
         return (found.is_sharp and found.doubt(point.x) <= tolerances.BLUR * point.size) or None
 
 
@@ -111,6 +139,9 @@ def penalty_shift(found: Solution) -> float:
     bound = found.bound
     slope = length(bound.part.pull(bound.u))
     rounding = tolerances.rounding(bound.u.size) * penalty_terms(found.point)
+    if not bound.M.rows.all():  # the loss's slope counts too
+        terms = np.abs(bound.gradient.residual) @ bound.gradient.terms / bound.problem.lam
+        rounding += tolerances.rounding(bound.u.size) * float(terms)
     return slope * (bound.sensitivity[0] + bound.to_nearest) + rounding
 
 
@@ -143,15 +174,15 @@ class Yardstick:
         real = form.real_x(x)
         if self.unique:
             return relative(length(real - self._x), self._size)
-        fit = length(form.centred(form.dot(real - self._x)))
-        below = relative(length(R.negative(real)), length(R.image(self._x)))
-        rise = relative(abs(R.value(real) - tau), tau or penalty_terms(self.point))
+        fit, rise = differences_with_best_intercept(self.point, real)
+        below = relative(length(R.negative(real)), length(R.image(self._x) + R.shift))
+        rise = relative(rise, tau or penalty_terms(self.point))
         return max(relative(fit, self._size), rise, below)
 
     def doubt(self, found: Solution) -> float:
         """Return the error bound of the solution from which it was made, in the same measure."""
         doubt = relative(found.doubt(self.point.x), length(self._x))
         if not self.unique:
-            fit = relative(found.bound.energy / found.bound.M.rows.max(), self._size)
+            fit = relative(found.bound.energy / (found.bound.M.rows.max() or 1.0), self._size)
             doubt = max(doubt, fit)
         return max(doubt, tolerances.EPS / 2)

@@ -66,7 +66,7 @@ def test_tasks_with_the_logistic_loss():
 
 @pytest.mark.parametrize("kind", [np.array, scipy.sparse.csr_array, aslinearoperator])
 def test_only_an_operator_is_told_to_have_entries(kind):
-    problem = as_problem(fb.prepare(kind(EYE)), [1, 2, 3], None, True, "squared", [1, 0, 2])
+    problem = as_problem(fb.prepare(kind(EYE)), [1, 2, 3], None, True, "squared", [1, 0, 2], None)
     assert ("sparse matrix" in Driver(problem, None)._remedies) == (kind is aslinearoperator)
 
 

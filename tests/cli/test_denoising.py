@@ -144,3 +144,9 @@ def test_solve_finds_what_generate_planted(penalty, loss):
 )
 def test_refusals(words, message):
     assert message in ask(f"solve {words} --lam 1", 2)["error"]
+
+
+def test_a_header_of_years_is_not_taken_for_data():
+    Path("years.csv").write_text("country,2001,2002,2003\nA,1.5,2,3\nB,2,3.5,4\n")
+    assert "--header" in ask("solve years.csv --nuclear --lam 0.1", 2)["error"]
+    assert ask("solve years.csv --nuclear --lam 0.1 --header")["shape"] == [6, 6]

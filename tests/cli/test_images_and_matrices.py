@@ -109,7 +109,7 @@ def test_generate_needs_no_shape_where_it_is_fixed():
         ("certify A.csv flat.csv --analysis D.csv --ridge 1", "cannot be combined with --ridge"),
         ("certify A.csv flat.csv --analysis D.csv --weights w.csv", "D has 10 rows"),
         ("construct A.csv image.csv --tv 3x4 --lam 1 --repair", "TV(shape=(3, 4))"),
-        ("generate mask --tv 3x4 -s 1 --lam 1", "--shape Kx12"),
+        ("generate mask --tv 3x4 -s 1 --lam 1", "--shape 12x12"),
         ("generate identity --groups g.txt -s 1 --lam 1", "--shape 200x1000"),
         ("generate identity --tv 3x4 -s 1 --lam 1 --support face", "leave support out"),
         ("generate identity --tv 999999x999999 -s 1 --lam 1", "memory"),

@@ -115,7 +115,7 @@ def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_overwriting(tmp_path, name):
     save(instance(), tmp_path / name, overwrite=False)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="overwrite=True"):
         save(instance(np.eye(2)), tmp_path / name, overwrite=False)
     assert load(tmp_path / name).A.shape == (2, 4)
     save(instance(Banded(3, 2)), tmp_path / name)

@@ -62,7 +62,7 @@ def test_a_named_solver_is_right_or_says_what_it_lacks(instance, option, takers)
 
 def test_basis_pursuit_needs_a_proximal_map_or_cvxpy():
     testing.assert_solves("yall1", [drawn("nuclear"), drawn("sparse group")], formulation="bp0")
-    with pytest.raises(fb.InputError, match=r"no default solver solves .* with TV.*cvxpy"):
+    with pytest.raises(fb.InputError, match=r"no default solver solves BP.*cvxpy"):
         lab.race(drawn("signal"), formulation="bp0")
 
 

@@ -1,12 +1,16 @@
-"""Other libraries' denoisers approach the solutions that we construct."""
+"""Other libraries' solvers approach the solutions that we make."""
 
 import numpy as np
 import pyproximal
 import pytest
+import scipy.optimize
 import scipy.sparse
 from skimage.restoration import denoise_tv_chambolle
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
 
 import feasible_bpdn as fb
+from feasible_bpdn import testing
 
 LAM = 0.1
 
@@ -42,3 +46,23 @@ def test_the_nuclear_norm():
     x = rng.standard_normal((8, 2)) @ rng.standard_normal((2, 6))
     b = noisy(x, fb.Nuclear(x.shape)).b
     assert error(pyproximal.Nuclear(x.shape).prox(b, LAM), x) < 1e-10
+
+
+def by_scipy(A, b, lam, penalty):
+    return scipy.optimize.lsq_linear(A, b, (penalty.lower, penalty.upper), "bvls", tol=1e-14).x
+
+
+def test_bounded_least_squares():
+    testing.assert_solves(by_scipy, testing.cases("bounds", only="box"), tol=1e-10)
+
+
+def test_poisson_regression_with_an_offset():
+    def by_statsmodels(A, b, lam, loss, offset):
+        model = GLM(b, A, family=families.Poisson(), offset=offset)
+        tight = {"cnvrg_tol": 1e-12, "maxiter": 1000, "zero_tol": 0}
+        return model.fit_regularized(alpha=lam / len(b), **tight).params
+
+    rng = np.random.default_rng(0)
+    A, offset = rng.standard_normal((60, 4)) / 2, rng.uniform(0, 2, 60)
+    counts = rng.poisson(np.exp(A[:, 0] + offset))
+    testing.assert_solves(by_statsmodels, fb.solve(A, counts, 9, loss="poisson", offset=offset))

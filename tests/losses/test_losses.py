@@ -30,7 +30,8 @@ def test_the_divergence_has_no_cancellation(name):
         pairs = [(Decimal(a), Decimal(b)) for a, b in zip(z.tolist(), start.tolist(), strict=True)]
         psi = CUMULANTS[name]
         exact = [float(psi(a)[0] - psi(b)[0] - psi(b)[1] * (a - b)) for a, b in pairs]
-    np.testing.assert_allclose(LOSSES[name].divergence(z, start), exact, rtol=1e-9, atol=1e-320)
+    found = LOSSES[name].divergence(z, start, np.ones(z.size))
+    np.testing.assert_allclose(found, exact, rtol=1e-9, atol=1e-320)
 
 
 @pytest.mark.filterwarnings("error")
@@ -43,7 +44,7 @@ def test_scores_of_700_overflow_nothing(name):
     )
     c = misfit.best_intercept(z, b)
     assert abs(misfit.residual(z + c, b).sum()) < 1e-9
-    assert np.isfinite([misfit.value(z, b), misfit.excess(z, b), *misfit.curvature(z)]).all()
+    assert np.isfinite([*misfit.values(z, b), misfit.excess(z, b), *misfit.curvature(z, b)]).all()
 
 
 @pytest.mark.parametrize("name", REAL_PENALTIES)

@@ -191,7 +191,8 @@ def _unpolished_bounds(instance, rng):
         u = shaken(u, 10 ** rng.uniform(-15, -1) * (rng.random() < 0.5), rng)
         solver = hessians if rng.random() < 0.7 else lambda M, sound=hessians: Faulty(sound(M), rng)
         radii = np.full(x.size, point.size * 10 ** rng.uniform(-8, 0))
-        bound = ErrorBound(Gradient(part, x, low, rng.random() < 0.5), u, radii, solver)
+        gradient = Gradient(part, x, low, rng.random() < 0.5)
+        bound = ErrorBound(gradient, u, radii, 10 ** rng.uniform(-8, 0), solver)
         spoilt = np.zeros(point.x.size)
         spoilt[part.entries] = x
         yield spoilt[: point.form.length], bound.to_all

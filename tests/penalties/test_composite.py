@@ -64,7 +64,7 @@ def test_an_instance_solves_its_problem(name):
     np.testing.assert_allclose(
         instance.with_lambda(0.6).b - instance.b, 0.3 * instance.y, atol=1e-9
     )
-    with pytest.raises(fb.InputError, match=r"no certificate|positivity"):
+    with pytest.raises(fb.InputError, match=r"no certificate|positivity|constraint on Dx"):
         instance.with_solution(rng.standard_normal(12))
 
 

@@ -40,7 +40,9 @@ def test_the_factors_of_the_sparse_group_lasso_vary():
 
 
 def test_the_extra_suites_are_in_no_group():
-    assert testing.EXTRA_SUITES == ("sparse", "sparse-options", "operators", "images")
+    assert testing.EXTRA_SUITES == (
+        "sparse", "sparse-options", "operators", "images", "bounds", "slope", "huber",
+    )  # fmt: skip
     for group in ("all", "hard", "options", "models"):
         assert {case.name.split("/")[0] for case in testing.cases(group)} <= set(OLDER)
 
@@ -146,3 +148,23 @@ def test_each_of_many_solutions_has_its_own_intercept():
     testing.assert_solves(lambda A, b, lam, intercept: ([0, 2], 1), made)
     assert "should be 1" in failure(lambda A, b, lam, intercept: ([0, 2], 3), made)
     testing.assert_solves(lambda A, b, lam, intercept: (2, 0), made)  # a pair that is x itself
+
+
+@pytest.mark.parametrize(
+    ("suite", "solver", "ignored"),
+    [
+        ("bounds", "loris-verhoeven", "penalty"),
+        ("slope", "fista", "penalty"),
+        ("huber", "fista", "loss"),
+    ],
+)
+def test_each_further_model_is_solvable_and_matters_in_every_case(suite, solver, ignored):
+    def without_it(A, b, lam, **model):
+        own = model.pop(ignored)
+        if suite == "bounds" and hasattr(own, "summands"):
+            model["penalty"] = own.summands[0][1]
+        return fb.solve(A, b, lam, **model).x
+
+    testing.assert_solves(solver, suite)
+    count = len(testing.cases(suite))
+    assert f"failed {count} of {count}" in failure(without_it, suite)

@@ -122,7 +122,7 @@ def test_words_combine():
         ({"only": "denoisng"}, "did you mean 'denoising'"),
         ({"without": [None]}, "unknown word"),
         ({"without": True}, "unknown word"),
-        ({"only": "denoising"}, "leave no case of 'logistic'; its cases are logistic/tall"),
+        ({"only": "denoising"}, "leave no case; the cases to choose from are logistic/tall"),
     ],
 )
 def test_a_choice_that_would_test_nothing_is_refused(options, words):

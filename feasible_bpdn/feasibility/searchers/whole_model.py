@@ -8,7 +8,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array
-from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.errors import Option, TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.linear.products import length
@@ -51,7 +51,8 @@ class WholeModel:
         ):
             raise TooLargeError(
                 f"a cvxpy model takes up to {_MOST_RANK:,} rows of A, and matrices whose sides sum "
-                f'to {_MOST_ORDER}; use method="pocs" with the default certificate, without noise'
+                f"to {_MOST_ORDER}; use the default certificate, without noise, and ",
+                Option("method", "pocs"),
             )
         self.question, self.solver, self.accurate = question, solver, False
         self.y, self.w = (cp.Variable(size) for size in matrix.shape)

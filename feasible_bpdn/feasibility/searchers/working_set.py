@@ -12,7 +12,7 @@ import numpy as np
 from feasible_bpdn import tolerances
 from feasible_bpdn.base import backends
 from feasible_bpdn.base.arguments import Array, Indices
-from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.errors import Option, TooLargeError
 from feasible_bpdn.feasibility.evidence import Candidate, Claims
 from feasible_bpdn.feasibility.question import Question
 from feasible_bpdn.feasibility.searchers.restricted_model import RestrictedModel, status_along
@@ -165,7 +165,8 @@ class WorkingSet:
         if not self.matrix.can_factorise(max(entries.size, self.C.fixed.size)):
             raise TooLargeError(
                 "the cvxpy model would need too many dense columns of this sparse A; "
-                'pass A as an array, or use method="pocs" with the default certificate'
+                "pass A as an array, or use the default certificate with ",
+                Option("method", "pocs"),
             )
         return self.matrix.dense_block(entries)
 

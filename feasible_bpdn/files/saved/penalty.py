@@ -10,9 +10,22 @@ import numpy as np
 from feasible_bpdn.base.arguments import as_vector
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.files.variables import as_stored_matrix
-from feasible_bpdn.penalties import L1, TV, Analysis, Groups, Joint, Nuclear, Penalty, Sum
+from feasible_bpdn.penalties import (
+    L1,
+    SLOPE,
+    TV,
+    Analysis,
+    Bounds,
+    Groups,
+    Joint,
+    Nuclear,
+    Penalty,
+    Sum,
+)
 
-_KINDS: dict[str, Any] = {cls.kind: cls for cls in (L1, Groups, Joint, TV, Analysis, Nuclear, Sum)}
+_KINDS: dict[str, Any] = {
+    cls.kind: cls for cls in (L1, Groups, Joint, TV, Analysis, Nuclear, Sum, Bounds, SLOPE)
+}
 _REPEAT = re.compile(r"_\d+$")  # sets apart the arrays that have one role, as D and D_2
 
 
@@ -27,7 +40,7 @@ def _described(penalty: Penalty, arrays: dict[str, Any]) -> dict[str, Any]:
     if type(penalty) not in _KINDS.values():
         raise InputError(
             f"the penalty is a {type(penalty).__name__}, which is code and cannot be saved; "
-            "use L1, Groups, Joint, TV, Analysis, Nuclear or a sum of them"
+            "save A, b and x yourself, or use only the package's own penalties"
         )
     parameters, own = penalty.parameters(), {}
     parts: tuple[Penalty, ...] = ()
@@ -37,6 +50,10 @@ def _described(penalty: Penalty, arrays: dict[str, Any]) -> dict[str, Any]:
         lists = parameters.pop("groups")
         own["group_sizes"] = np.array([len(group) for group in lists])
         own["group_columns"] = np.concatenate(lists)
+    for side in ("lower", "upper"):  # a saved array is finite, so another says where it counts
+        if isinstance(parameters.get(side), np.ndarray):
+            is_finite = np.isfinite(bound := parameters.pop(side))
+            own |= {side: np.where(is_finite, bound, 0), f"has_{side}": 1.0 * is_finite}
     if isinstance(penalty, Analysis):
         parameters, parts = {"shape": penalty.D.shape}, (penalty.penalty,)
         own["D"] = as_stored_matrix(penalty.D.copy(), "D")
@@ -88,6 +105,9 @@ def saved_penalty(description: dict[str, Any], read: Callable[..., Any]) -> Pena
         if sizes.sum() != columns.size:
             raise InputError("group_sizes do not add up to the length of group_columns; mend one")
         arrays["groups"] = np.split(columns, sizes.cumsum()[:-1])
+    for side, absent in (("lower", -np.inf), ("upper", np.inf)):
+        if side in arrays:
+            arrays[side] = np.where(arrays.pop(f"has_{side}"), arrays[side], absent)
     return kind(**parameters, **arrays)
 
 

@@ -22,13 +22,13 @@ from feasible_bpdn.files.variables import Variables, as_stored_matrix, require_r
 from feasible_bpdn.instances.instance import Instance, remember_bound
 from feasible_bpdn.instances.transforms import Transform, rebuild
 from feasible_bpdn.linear import as_matrix
-from feasible_bpdn.losses import LOSSES, Misfit
+from feasible_bpdn.losses import LOSSES, Huber, Misfit
 from feasible_bpdn.penalties import L1, Penalty
 from feasible_bpdn.problem.form import as_intercept
 
 FORMAT = "feasible-bpdn-instance"
 COMPRESSED = ("data", "indices", "indptr")  # the arrays that hold a sparse matrix in .npz
-VERSION = 3
+VERSION = 4
 # All that a reader of version 1 can rebuild. These never grow.
 _VERSION_1_TRANSFORMS = {
     "dct": {"n", "rows", "weights"},
@@ -36,6 +36,7 @@ _VERSION_1_TRANSFORMS = {
     "banded": {"n", "bandwidth", "weights"},
 }
 _VERSION_2_PENALTIES = ("l1", "groups", "joint")
+_VERSION_3_PENALTIES = (*_VERSION_2_PENALTIES, "tv", "analysis", "nuclear", "sum")
 _NUMBERS = {"f": "real", "c": "complex"}
 
 
@@ -65,6 +66,7 @@ def to_record(instance: Instance) -> Record:
 def _checksum(description: dict[str, Any], arrays: dict[str, Any], lam: float) -> str:
     """Return a digest of the error bound and of all that it depends on."""
     model = [description.get(key) for key in ("matrix", "penalty", "loss", "error_bound")]
+    model += [description["delta"]] if "delta" in description else []
     digest = hashlib.sha1(json.dumps([float(lam), *model]).encode(), usedforsecurity=False)
     for _, value in sorted(arrays.items()):
         parts = (
@@ -100,10 +102,30 @@ def _contents(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays |= its_arrays | ({"intercept": np.atleast_1d(instance.intercept)} if fitted else {})
         if penalty["kind"] not in _VERSION_2_PENALTIES or not _is_least_squares(instance):
             optional = {"u": instance.u, "sample_weight": instance.sample_weight}
-            description |= {"version": 3, "loss": instance.loss}
+            description |= {"version": 3, **loss_record(instance.loss)}
+            if "delta" in description or instance.offset is not None or _is_newer(penalty):
+                description["version"], optional["offset"] = 4, instance.offset
             description |= {name: value is not None for name, value in optional.items()}
             arrays |= {name: value for name, value in optional.items() if value is not None}
     return description, arrays | {name: getattr(instance, name) for name in "bxy"}
+
+
+def loss_record(loss: Any) -> dict[str, Any]:
+    """Return the description of a loss, which is a name or a `Huber`; refuse any other."""
+    if type(loss) is Huber:
+        return {"loss": loss.name, "delta": loss.delta}
+    if not isinstance(loss, str):
+        raise InputError(
+            f"the loss is a {type(loss).__name__}, which is code and cannot be saved; "
+            "save A, b and x yourself, or use one of the package's own losses"
+        )
+    return {"loss": loss}
+
+
+def _is_newer(penalty: dict[str, Any]) -> bool:
+    """Tell whether version 3 lacks the penalty with this description, or a part of it."""
+    parts = penalty.get("parts", ())
+    return penalty["kind"] not in _VERSION_3_PENALTIES or any(map(_is_newer, parts))
 
 
 def _fits_version_1(instance: Instance) -> bool:
@@ -116,7 +138,7 @@ def _fits_version_1(instance: Instance) -> bool:
 
 
 def _is_least_squares(instance: Instance) -> bool:
-    return instance.loss == "squared" and instance.sample_weight is None
+    return instance.loss == "squared" and instance.sample_weight is instance.offset is None
 
 
 def has_more_than_l1(description: dict[str, Any]) -> bool:
@@ -131,7 +153,7 @@ def array_names(description: dict[str, Any]) -> list[str]:
     return [
         *([f"A_{name}" for name in matrix["arrays"]] if "arrays" in matrix else ["A"]),
         *penalty_arrays(description.get("penalty", {})),
-        *(name for name in ("intercept", "u", "sample_weight") if description.get(name)),
+        *(name for name in ("intercept", "u", "sample_weight", "offset") if description.get(name)),
         *"bxy",
     ]
 
@@ -224,17 +246,19 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
     A = saved_matrix(description, variables)
     (k, n), part = A.shape, partial(_part, variables)
     penalty: Penalty = L1()
-    intercept, u, loss, weights = None, None, "squared", None
+    intercept, u, misfit = None, None, Misfit()
     if description["version"] > 1:
         penalty = saved_penalty(description["penalty"], part)
         intercept = (
             as_intercept(part("intercept"), penalty.tasks) if description["intercept"] else None
         )
     if description["version"] > 2:
-        if (loss := description["loss"]) not in LOSSES:
+        if (loss := description["loss"]) not in (*LOSSES, Huber.name):
             raise InputError(f"the loss {loss!r:.40} is unknown; upgrade to a newer feasible_bpdn")
-        if description["sample_weight"]:
-            weights = Misfit.of(loss, part("sample_weight"), k).weights
+        weights = part("sample_weight") if description["sample_weight"] else None
+        offset = part("offset") if description["version"] > 3 and description["offset"] else None
+        loss = Huber(description["delta"]) if loss == Huber.name else loss
+        misfit = Misfit.of(loss, weights, k, None, offset)
         R = penalty.regulariser(n, penalty.tasks or 1)  # refuses a penalty that does not fit A
         if description["u"] and R.D is not None:
             u = as_real(as_vector(part("u"), "u"), "u")
@@ -253,8 +277,7 @@ def from_record(description: dict[str, Any], variables: Variables) -> Instance:
         penalty=penalty,
         intercept=intercept,
         u=u,
-        loss=loss,
-        sample_weight=weights,
+        **misfit.arguments,
     )
     # The bound of a file that was edited is computed anew.
     if "checksum" in description and "error_bound" in description:

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from feasible_bpdn.base.atomic import PathLike, as_path, atomic_write, is_empty_folder
-from feasible_bpdn.errors import InputError, TooLargeError
+from feasible_bpdn.errors import InputError, Option, TooLargeError
 from feasible_bpdn.files.saved.folder import is_replaceable, write_folder
 from feasible_bpdn.files.saved.penalty import penalty_record
-from feasible_bpdn.files.saved.record import COMPRESSED, Record, to_record
+from feasible_bpdn.files.saved.record import COMPRESSED, Record, loss_record, to_record
 from feasible_bpdn.instances.instance import Instance, checked
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.penalties import Penalty, as_penalty
@@ -53,15 +53,17 @@ def save_problem(
     *,
     penalty: Penalty | None = None,
     intercept: bool = False,
-    loss: str = "squared",
-    sample_weight: Any = None,
+    loss: Any = "squared",
+    **per_row: Any,
 ) -> None:
-    """Write a problem as an instance is written, with A's entries and nothing that betrays x*."""
+    """Write a problem as an instance is written, with A's entries and nothing that betrays x*.
+
+    `per_row` may hold the `sample_weight` and the `offset`.
+    """
     matrix, penalty = as_matrix(A), as_penalty(penalty)
     described, arrays = penalty_record(penalty)
     arrays |= {"A": matrix.tabulated().entries, "b": matrix.per_row(b, "b", penalty.tasks)}
-    if sample_weight is not None:
-        arrays["sample_weight"] = matrix.per_row(sample_weight, "sample_weight", None)
+    arrays |= {name: matrix.per_row(v, name) for name, v in per_row.items() if v is not None}
     storage = "sparse" if scipy.sparse.issparse(arrays["A"]) else "dense"
     description = {
         "format": "feasible-bpdn-problem",
@@ -69,8 +71,8 @@ def save_problem(
         "matrix": {"storage": storage, "shape": matrix.shape},
         "penalty": described,
         "intercept": bool(intercept),
-        "loss": loss,
-        "sample_weight": sample_weight is not None,
+        **loss_record(loss),
+        **{name: name in arrays for name in ("sample_weight", "offset")},
     }
     _writer(path)(Record(description, arrays, {_PARAMETERS[formulation]: parameter}), path)
 
@@ -100,7 +102,8 @@ def check_target(path: PathLike, *, overwrite: bool) -> None:
     if folder and target.samefile("."):
         raise InputError(f"{path} is the current folder; save from outside it")
     if not overwrite:
-        raise InputError(f"{path} exists; pass overwrite=True (--force) to replace it")
+        force = Option("overwrite", True, flag="--force")
+        raise InputError(f"{path} exists; pass ", force, " to replace it")
 
 
 def _writer(path: PathLike) -> Callable[[Record, Path], None]:

@@ -100,8 +100,8 @@ def _compared(fit: Fit, level: float, tol: float, time_limit: float | None) -> A
     change, z = fit.X @ (fit.coef - x), fit.X @ fit.coef
     rounding = tolerances.rounding(len(z)) * fit.size(z + own)
     # `score` gave the coefficients their best intercept. The model's own may cost more.
-    rise = sum(map(fit.misfit.divergence, (z + own).T, (z + fit.best_intercept(fit.coef)).T))
-    rise = relative(rise, objective_scale(instance.qp))
+    rises = map(fit.misfit.divergence, (z + own).T, (z + fit.best_intercept(fit.coef)).T, fit.y.T)
+    rise = relative(sum(rises), objective_scale(instance.qp))
     if x.shape[1] > 1:  # the instance may have further rows
         sizes = (length(fit.centred(one).ravel()) for one in (change, fit.X @ x))
         plain = replace(plain, fit_error=relative(*sizes))

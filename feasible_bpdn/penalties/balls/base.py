@@ -56,13 +56,13 @@ class Balls(ABC):
     def bending(self, x: Array, distance: float) -> Array:
         """Bound how far each norm rises above its tangent at x, within this distance of x."""
 
-    @abstractmethod
     def cvxpy(self, x: Any, weights: Array) -> Any:
         """Return the weighted sum of the norms of a cvxpy expression."""
+        raise NotImplementedError
 
-    @abstractmethod
     def constraints(self, w: Any, radii: Any) -> list[Any]:
         """Return the cvxpy constraints that bound the sizes, by one radius or one for each."""
+        raise NotImplementedError
 
     @abstractmethod
     def frame(self, w: Array, whole: Indices) -> Any:

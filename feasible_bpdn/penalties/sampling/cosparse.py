@@ -22,7 +22,7 @@ _SOLVED = 1e-3  # dependent rows miss a random right-hand side by far more
 
 def cosparse(term: Term, sizes: Array, rng: np.random.Generator) -> Array:
     """Return the least x whose Dx is drawn as for the norm alone; or else one in a null space."""
-    norm, D = term
+    norm, D, _ = term
     R = Regulariser((term,), D.shape[1])
     if (solve := _least_norm_solver(D, rng)) is not None:
         z = drawn(norm, sizes, rng)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from feasible_bpdn.base.arguments import Array
+from feasible_bpdn.base.arguments import Array, as_real
 from feasible_bpdn.errors import InputError
 from feasible_bpdn.linear.partition import Partition
+from feasible_bpdn.penalties.general import GeneralNorm
 from feasible_bpdn.penalties.norm import GroupNorm
 from feasible_bpdn.penalties.nuclear import NuclearNorm
 
@@ -62,9 +63,35 @@ def drawn(norm: GroupNorm, sizes: Array, rng: np.random.Generator, positive: boo
     if isinstance(norm, NuclearNorm):
         require_at_most(min(norm.balls.shape), sizes, "the full rank")
         return low_rank(norm.balls.shape, sizes, rng, positive)
+    if isinstance(norm, GeneralNorm):
+        require_at_most(n := norm.groups.length, sizes, "all entries")
+        x = as_real(norm.balls.penalty.draw(n, sizes, rng), "the result of draw")
+        return np.abs(x) if positive else x
     require_at_most(int(np.count_nonzero(norm.weights)), sizes, "all that are penalised")
     x = sparse(norm, sizes, rng)
     return np.abs(x) if positive else x
+
+
+def in_a_box(lower: Array, upper: Array, sizes: Array, rng: np.random.Generator) -> Array:
+    """Put x on its bounds, but move one entry inside for each size. Unbounded ones are extra."""
+    is_bounded = np.isfinite(lower) | np.isfinite(upper)
+    movable = np.flatnonzero(is_bounded & (lower < upper))
+    require_at_most(movable.size, sizes, "all that can leave a bound")
+    is_low = np.isinf(upper) | (np.isfinite(lower) & (rng.random(lower.size) < 0.5))
+    x = np.where(is_bounded, np.where(is_low, lower, upper), rng.standard_normal(lower.size))
+    inside = rng.choice(movable, sizes.size, replace=False)
+    steps = np.minimum(sizes, (upper - lower)[inside] * rng.uniform(0.1, 0.9, sizes.size))
+    x[inside] += np.where(is_low[inside], steps, -steps)
+    return x
+
+
+def stretched(x: Array, lower: Array, upper: Array) -> Array:
+    """Return x stretched to fill the bounds, if these are two finite numbers; else moved inside."""
+    low, high = lower.max(), upper.min()
+    if np.isfinite([low, high]).all() and np.ptp(x) > 0 and low < high:
+        share = (x - x.min()) / np.ptp(x)
+        return (1 - share) * low + share * high
+    return x + max(low - x.min(), 0) + min(high - x.max(), 0) if low < high else x
 
 
 def require_at_most(most: int, sizes: Array, meaning: str) -> None:
