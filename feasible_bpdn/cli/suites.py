@@ -19,6 +19,7 @@ from feasible_bpdn.lab.named import as_solver
 from feasible_bpdn.lab.programs import PLACEHOLDER
 from feasible_bpdn.lab.truth import Truth
 from feasible_bpdn.testing.assertion import examine, summary
+from feasible_bpdn.testing.suites import selected
 
 _choice, _export = panel("Choosing the cases"), panel("Saving the cases")
 
@@ -44,11 +45,8 @@ class Choice:
 
     def cases(self) -> list[testing.Case]:
         """Return each chosen case once."""
-        only, without = self.only or (), self.without or ()
-        suites = (
-            testing.cases(one, only=only, without=without) for one in self.suite or ["default"]
-        )
-        return list(dict.fromkeys(case for suite in suites for case in suite))
+        names = [case.name for one in self.suite or ["default"] for case in testing.cases(one)]
+        return selected([*dict.fromkeys(names)], self.only or (), self.without or ())
 
 
 @dataclass(frozen=True)
@@ -113,16 +111,20 @@ def test(
     Write your program and its arguments after two hyphens, as in: test -- ./solver {mat} {x}. It is
     run once for each case, and the exit code is 0 if it passes them all.
 
-    In its arguments, these names are replaced if they stand in braces. A and b become Matrix Market
-    files, and lam becomes λ. problem becomes a folder that also describes the penalty and the loss,
-    and mat becomes the same as one MAT-file. x becomes the file for the answer, which the program
-    may print instead.
+    In its arguments, {A} and {b} become Matrix Market files, and {lam} becomes λ. {problem} becomes
+    a folder that also describes the penalty and the loss, and {mat} becomes the same as one
+    MAT-file. {x} becomes the file for the answer, which the program may print instead.
     """
     entrant = _entrant(words, solver, formulation, time_limit)
     if not (entrant or saving.export):
         raise InputError("name a program, as in: test -- ./solver {A} {b} {lam} {x}")
     if saving.mat and not saving.export:
         raise InputError("--mat chooses the format of --export; pass --export FOLDER too")
+    if not entrant and (formulation or tol is not None):
+        raise InputError(
+            "--formulation and --tol do not change what --export saves; leave them out, or name a "
+            "program to test"
+        )
     files = saving.save(cases := choice.cases())
     saved = f"wrote {len(files)} case{'s' * (len(files) > 1)} to {saving.export}"
     if entrant is None:

@@ -11,10 +11,11 @@ from feasible_bpdn.errors import InputError
 from feasible_bpdn.feasibility import Verdict
 from feasible_bpdn.files import PathLike
 from feasible_bpdn.instances import Instance, construct
-from feasible_bpdn.instances.instance import checked
+from feasible_bpdn.instances.instance import as_point, checked, from_point
 from feasible_bpdn.lab.plots import BLUE, GREEN, GUIDE, ORANGE, PLAIN, RED, Canvas, Place
 from feasible_bpdn.lab.reports import save_figure
 from feasible_bpdn.linear import as_matrix, dense
+from feasible_bpdn.verification.solution import Claim
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +49,13 @@ def plot_geometry(
     """
     subject = subject if isinstance(subject, Verdict) else checked(subject)
     A, names = _plain_matrix(subject)
+    if isinstance(subject, Instance):
+        if Claim(point := as_point(subject)).holds is False:
+            raise InputError(
+                "the instance's x is not the solution for its b and λ, so the picture would be "
+                "false; draw the result of solve or certify instead"
+            )
+        subject = checked(from_point(point, None, subject.origin))  # its y may be wrong too
     canvas = Canvas(ax, (5.8, 6.2))
     (ax,) = canvas.axes
     if isinstance(subject, Instance) and A.shape[1] == 2:
@@ -72,7 +80,7 @@ def _plain_matrix(subject: Instance | Verdict) -> tuple[Array, list[str]]:
     if isinstance(subject, Instance):
         matrix, x = subject.matrix, subject.x
         has_more = subject.intercept is not None or subject.sample_weight is not None
-        has_more = has_more or subject.loss != "squared"
+        has_more = has_more or subject.loss != "squared" or subject.offset is not None
     else:
         matrix, x = as_matrix(subject.A, labels=(None, subject.names)), subject.signs
         has_more = subject.intercept

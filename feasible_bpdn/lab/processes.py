@@ -1,28 +1,44 @@
 """Running a program so that it ends in time, and leaves no process behind."""
 
+import io
 import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
+from typing import Any
 
 import psutil
 
-# It waits for the end of its input, which also comes if we are killed, and then kills its group.
-_GUARD = "import os; os.read(0, 1); os.killpg(os.getpid(), 9)"
+# It reads a session's number to the end of its input, which also comes if we are killed. Then it
+# kills the session's first group, and on Linux the others too.
+_GUARD = """
+import os, sys
+session = int(sys.stdin.read() or sys.exit())
+listed = os.listdir("/proc") if os.path.isdir("/proc") else []
+for pid in -session, *map(int, filter(str.isdigit, listed)):
+    try:
+        if pid < 0 or os.getsid(pid) == session:
+            os.kill(pid, 9)
+    except OSError:
+        pass
+"""
 
 
-def run_to_end(words: Sequence[str], output: Path, errors: Path, seconds: float) -> int | None:
-    """Return the program's exit code, or None if it had to be stopped after these `seconds`.
+def run_to_end(
+    words: Sequence[str], output: Path, errors: Path, seconds: float
+) -> tuple[int | None, float]:
+    """Return the program's exit code, which is None if it outran the `seconds`, and its time.
 
     It prints to files, since a child that it leaves behind would keep a pipe open.
     """
-    with output.open("wb") as out, errors.open("wb") as err, _guarded_group() as group:
-        process = Popen(words, stdin=DEVNULL, stdout=out, stderr=err, process_group=group)
-        overdue = threading.Event()
+    with output.open("wb") as out, errors.open("wb") as err, _guard() as guard:
+        start, overdue = time.perf_counter(), threading.Event()
+        process = Popen(words, stdin=DEVNULL, stdout=out, stderr=err, start_new_session=True)
 
         def stop() -> None:
             overdue.set()
@@ -31,13 +47,14 @@ def run_to_end(words: Sequence[str], output: Path, errors: Path, seconds: float)
         # A wait with a timeout would poll, and so add up to 50 ms to the time in a race.
         timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), stop)
         try:
+            guard.write(b"%d" % process.pid)
             timer.start()
-            code = process.wait()
+            code, taken = process.wait(), time.perf_counter() - start
         finally:
             timer.cancel()
             _kill_tree(process)
             process.wait()
-    return None if overdue.is_set() else code
+    return None if overdue.is_set() else code, taken
 
 
 def ending(code: int) -> str:
@@ -48,21 +65,18 @@ def ending(code: int) -> str:
 
 
 @contextmanager
-def _guarded_group() -> Iterator[int | None]:
-    """Yield a process group that is killed at the end, or None on Windows, which has none."""
+def _guard() -> Iterator[Any]:
+    """Yield a stream that takes the session to kill at the end. Windows has no sessions."""
     if os.name != "posix":
-        yield None
+        yield io.BytesIO()
         return
-    with Popen([sys.executable, "-I", "-S", "-c", _GUARD], stdin=PIPE, process_group=0) as guard:
-        try:
-            yield guard.pid
-        finally:
-            with suppress(OSError):  # the program may have killed its own group
-                os.killpg(guard.pid, signal.SIGKILL)
+    words = [sys.executable, "-I", "-S", "-c", _GUARD]
+    with Popen(words, bufsize=0, stdin=PIPE, start_new_session=True) as guard:
+        yield guard.stdin
 
 
 def _kill_tree(process: Popen[bytes]) -> None:
-    """Kill a running process with its descendants, which may have groups of their own."""
+    """Kill a running process with its descendants, which may have sessions of their own."""
     if process.returncode is None:
         with suppress(psutil.Error):
             parent = psutil.Process(process.pid)

@@ -11,7 +11,7 @@ from feasible_bpdn.base.arguments import Array, as_choice
 from feasible_bpdn.base.progress import progress_bar
 from feasible_bpdn.base.spelling import one_line
 from feasible_bpdn.base.tables import table
-from feasible_bpdn.errors import InputError
+from feasible_bpdn.errors import InputError, Option
 from feasible_bpdn.instances import Instance
 from feasible_bpdn.lab import plots
 from feasible_bpdn.lab.races import REFERENCE, Race, race
@@ -152,6 +152,13 @@ def profile(
                 races[name] = race(instance, solvers, tol, **options)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from error
+            first = next(iter(races))
+            if len({tuple(run.solver for run in races[one].runs) for one in (first, name)}) > 1:
+                raise InputError(
+                    f"{first} and {name} have different default solvers, so the profile would not "
+                    "compare like with like; name the solvers, such as ",
+                    Option("solvers", ["loris-verhoeven"], flag="--solver loris-verhoeven"),
+                )
             advance()
     if not races:
         raise InputError("instances is empty; pass at least one")

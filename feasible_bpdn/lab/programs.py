@@ -5,8 +5,8 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from feasible_bpdn.files import PathLike, read_matrix, read_vector
 from feasible_bpdn.files.saved.saving import save_problem
 from feasible_bpdn.lab.processes import ending, run_to_end
 from feasible_bpdn.lab.solvers import Solver
+from feasible_bpdn.linear import dense
 from feasible_bpdn.penalties import Penalty, as_penalty
 
 _FILES = {
@@ -30,6 +31,7 @@ _FILES = {
     "{x}": "x",
 }
 PLACEHOLDER = re.compile("|".join(map(re.escape, [*_FILES, "{lam}"])))
+_NOT_FINITE = re.compile(rb"(?i)\b(nan|inf|infinity)\b")
 _SECONDS = 60.0  # without any limit, one hang would cost all the other results
 _LAST_LINES, _LAST_BYTES = 10, 2000  # of what a failed program printed
 
@@ -64,7 +66,8 @@ def command(
         - ``{x}``, by the file for the answer, to whose name the program may add an extension.
 
         The answer may have any format that `read_vector` reads, and may be printed instead. If it
-        has n + 1 entries, the first is the intercept.
+        has n + 1 entries, the first is the intercept. A file with named variables may instead hold
+        that as ``intercept``, beside ``x``.
     name : str
         By default the program's, or the script's in a command such as ``Rscript lasso.R``.
     formulation : {"qp", "bp", "ls", "bp0"}
@@ -112,11 +115,12 @@ def _found(program: str) -> str:
 
 @dataclass(frozen=True)
 class Program:
-    """The function of a solver from `command`."""
+    """The function of a solver from `command`. It tells `took` the program's own seconds."""
 
     words: tuple[str, ...]
     formulation: str
     time_limit: float | None
+    took: Callable[[float], None] | None = None
 
     def __call__(self, A: Any, b: Any, parameter: float, **model: Any) -> Any:
         """Write the problem, run the program, and return its x or its x and intercept."""
@@ -131,15 +135,20 @@ class Program:
             words = [PLACEHOLDER.sub(lambda found: values[found[0]], one) for one in self.words]
             output, errors = folder / "output", folder / "errors"
             try:
-                code = run_to_end(words, output, errors, seconds)
+                code, taken = run_to_end(words, output, errors, seconds)
             except OSError as error:
-                raise ProgramError(f"the program cannot be started: {error}") from error
+                raise ProgramError(
+                    f"the program cannot be started: {error}; if it is a script, check the "
+                    "interpreter that its first line names"
+                ) from error
+            if self.took:
+                self.took(taken)
             printed = _last_lines(errors, "error output") or _last_lines(output, "output")
             if code is None:
                 raise ProgramTimeout(f"the program reached its limit of {seconds:g} s{printed}")
             if code:
                 raise ProgramError(f"the program {ending(code)}{printed}")
-            answer = min(folder.glob("x*"), default=output)
+            answer = _answer_in(folder) or output
             if answer == output and not output.stat().st_size:
                 raise ProgramError(f"the program neither wrote to {{x}} nor printed x{printed}")
             try:
@@ -149,23 +158,46 @@ class Program:
                 # The reader's remedy would name options that cannot be given here.
                 fault = str(error).removeprefix(f"{answer}: ").partition("; ")[0]
                 source = "output" if answer == output else "file {x}"
+                if answer == output:
+                    printed = _last_lines(output, "output") + _last_lines(errors, "error output")
                 raise ProgramError(f"the program's {source} is no x: {fault}{printed}") from error
 
 
+def _answer_in(folder: Path) -> Path | None:
+    """Return the file {x}, or the only one whose name adds an extension to that."""
+    files = sorted(folder.glob("x*"))
+    if files[1:] and files[0].name != "x":
+        names = ", ".join("{x}" + one.name[1:] for one in files)
+        raise ProgramError(f"the program wrote {names}; only one file may start with {{x}}")
+    return files[0] if files else None
+
+
 def _read(file: Path, n: int, penalty: Penalty) -> Any:
-    """Return x, or x and the intercept above it. Tasks and images may come as a matrix."""
+    """Return x, or x and its intercept. Tasks and images may come as a matrix."""
+    shape = (n, penalty.tasks) if penalty.tasks else (n,)
     try:
-        x = read_vector(file)
+        x = _numbers(file, may_be_matrix=bool(penalty.tasks or penalty.shape))
     except InputError:
-        if not (penalty.tasks or penalty.shape):
+        if not _NOT_FINITE.search(file.read_bytes()):
             raise
-        x = read_matrix(file)
-        x = x if isinstance(x, np.ndarray) else x.toarray()
+        return np.full(shape, np.nan)  # the readers refuse what a diverging program prints
     if len(x) == n + 1:
         return x[1:], x[0]
-    if x.size != (size := n * (penalty.tasks or 1)):
+    if x.size != (size := np.prod(shape)):
         raise InputError(f"it has {x.size} numbers, and x has {size}")
+    with suppress(InputError):  # a file without names gives x again
+        if (intercept := read_vector(file, "intercept")).shape != x.shape:
+            return x, intercept
     return x
+
+
+def _numbers(file: Path, may_be_matrix: bool) -> np.ndarray:
+    try:
+        return read_vector(file)
+    except InputError:
+        if not may_be_matrix:
+            raise
+        return dense(read_matrix(file))
 
 
 @contextmanager

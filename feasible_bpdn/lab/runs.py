@@ -91,11 +91,15 @@ class _Meter:
         self.iterations = self.products = 0
         self.x: Array | None = None
         self.rows: list[tuple[float, ...]] = []
-        self.start = time.perf_counter()
+        self.start, self._stopped = time.perf_counter(), 0.0
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.start
+        return self._stopped or time.perf_counter() - self.start
+
+    def stop_at(self, seconds: float) -> None:
+        """Take a program's own time, which leaves out the writing and reading of its files."""
+        self._stopped = seconds
 
     def operator(self, matrix: Matrix) -> LinearOperator:
         def counted(product: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -138,12 +142,13 @@ class _Meter:
 
 def run(truth: Truth, budget: Budget, solver: Solver) -> Run:
     """Run the solver until it is within the tolerance, returns, fails or has spent the budget."""
+    meter, status, message = _Meter(truth, solver.formulation, budget), "stopped", ""
     if isinstance(program := solver.function, Program):  # each run is a new process, and so cold
         if budget.seconds < (program.time_limit or math.inf):
-            solver = replace(solver, function=replace(program, time_limit=budget.seconds))
+            program = replace(program, time_limit=budget.seconds)
+        solver = replace(solver, function=replace(program, took=meter.stop_at))
     elif budget.warm_up:
         run(truth, replace(budget, iterations=2, warm_up=False), solver)
-    meter, status, message = _Meter(truth, solver.formulation, budget), "stopped", ""
     try:
         with np.errstate(all="ignore"):  # the row will say "diverged"
             _drive(solver, meter)

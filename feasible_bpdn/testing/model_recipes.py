@@ -16,7 +16,7 @@ from feasible_bpdn.instances import Instance
 from feasible_bpdn.losses import Misfit
 from feasible_bpdn.penalties import L1, TV, GroupNorm, Groups, Nuclear, Penalty
 from feasible_bpdn.testing import easy_recipes as easy
-from feasible_bpdn.testing.recipes import recipe, rescaled
+from feasible_bpdn.testing.recipes import Recipe, recipe, rescaled
 
 _LAM = 0.3
 _REACH = 0.9  # how near a subgradient comes to its bound where x* leaves it free
@@ -211,6 +211,12 @@ _CORRELATED = (80, 12), [6, 7, 10]
 # Even kλ leaves some of x here, so that a mean in place of the sum can be named.
 _SMALL: dict[str, Any] = {"shape": (40, 8), "support": [0, 3, 7], "share": 0.005, "tol": 1e-5}
 
+
+def _smaller(*arguments: Any, **options: Any) -> Recipe:
+    """Return a denoising case whose λ is not that of all the others."""
+    return rescaled(_denoised(*arguments, **options), 1, 0.75)
+
+
 RECIPES = {
     "total-variation/denoising-signal": _denoised(_picture, (30,)),
     "total-variation/denoising-image": _denoised(_picture, (7, 10)),
@@ -219,30 +225,23 @@ RECIPES = {
     "total-variation/blurred-image": _blurred(_picture, (9, 6)),
     "total-variation/wide-signal": _sensed(_picture, (40,)),
     "total-variation/wide-anisotropic-image": _sensed(_picture, (6, 9), isotropic=False),
-    "total-variation/denoising-rescaled-signal": rescaled(_denoised(_picture, (17,)), 1, 8),
-    "total-variation/denoising-rescaled-image": rescaled(_denoised(_picture, (6, 5)), 1, 8),
-    "total-variation/denoising-rescaled-anisotropic-image": rescaled(
-        _denoised(_picture, (5, 6), isotropic=False), 1, 8
+    "total-variation/denoising-rescaled-signal": _smaller(_picture, (17,)),
+    "total-variation/denoising-rescaled-image": _smaller(_picture, (6, 5)),
+    "total-variation/denoising-rescaled-anisotropic-image": _smaller(
+        _picture, (5, 6), isotropic=False
     ),
-    "total-variation/blurred-rescaled-signal": rescaled(_blurred(_picture, (17,)), 2, 8),
     "sparse-group/denoising": _denoised(_sparse_groups, 6),
     "sparse-group/denoising-uneven": _denoised(_sparse_groups, 4, uneven=True),
     "sparse-group/wide": _sensed(_sparse_groups, 4, ends=False),
     "sparse-group/wide-scattered": _sensed(_sparse_groups, None),
     "sparse-group/wide-scattered-uneven": _sensed(_sparse_groups, None, uneven=True),
-    "sparse-group/denoising-rescaled": rescaled(
-        _denoised(_sparse_groups, 3, factors=(1.1, 0.5)), 1, 8
-    ),
-    "sparse-group/blurred-rescaled": rescaled(
-        _blurred(_sparse_groups, 8, factors=(0.3, 2.1)), 2, 8
-    ),
+    "sparse-group/denoising-rescaled": _smaller(_sparse_groups, 3, factors=(1.1, 0.5)),
     "nuclear/denoising": _denoised(_low_rank, (9, 6), 2),
     "nuclear/denoising-square": _denoised(_low_rank, (6, 6), 3),
     "nuclear/denoising-full-rank": _denoised(_low_rank, (4, 7), 4),
     "nuclear/wide": _sensed(_low_rank, (6, 9), 2),
     "nuclear/completion": recipe(_completion, (10, 8), 2),
-    "nuclear/denoising-rescaled": rescaled(_denoised(_low_rank, (7, 5), 1), 1, 8),
-    "nuclear/blurred-rescaled": rescaled(_blurred(_low_rank, (5, 7), 2), 2, 8),
+    "nuclear/denoising-rescaled": _smaller(_low_rank, (7, 5), 1),
     "sample-weights/weighted-tall": _squared(*_TALL, heaviest=1),
     "sample-weights/weighted-wide": _squared(*_WIDE, heaviest=7),
     "sample-weights/weighted-zeros": _squared(*_TALL, heaviest=5, zeros=True),

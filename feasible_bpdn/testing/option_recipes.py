@@ -100,8 +100,8 @@ def _opposed() -> Instance:
 
 
 def _other_units(*arguments: Any, **options: Any) -> Recipe:
-    """Return an easy case with another λ, longer columns and a larger x* than all the others."""
-    return rescaled(_case((100, 20), 3, *arguments, **options), 2, 4)
+    """Return an easy case whose λ is not that of all the others."""
+    return rescaled(_case((100, 20), 3, *arguments, **options), 1, 1.5)
 
 
 _case = partial(recipe, _planted)

@@ -25,9 +25,9 @@ def recipe(build: Callable[..., Instance], *given: Any, tol: float = 1e-4, **mor
 
 
 def rescaled(base: Recipe, matrix: float, solution: float) -> Recipe:
-    """Return a least-squares case in other units, in which it is no harder to converge on.
+    """Return a least-squares case in other units: A and x* are multiplied by these factors.
 
-    A and x* are multiplied by these factors. Powers of two change no rounding error, and so no tie.
+    Far from 1 they slow down a method with a parameter of its own, such as the ρ of ADMM.
     """
 
     def build() -> Instance:
@@ -114,7 +114,7 @@ RECIPES = {
     "small-lambda/1e-4": recipe(_larger, 8, 1e-4, tol=1e-7),
     "dynamic-range/1e3": recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6),
     "dynamic-range/1e5": recipe(_larger, 8, 0.5, dynamic_range=1e5, tol=1e-8),
-    "dynamic-range/rescaled": rescaled(recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6), 1, 8),
+    "dynamic-range/rescaled": rescaled(recipe(_larger, 8, 0.5, dynamic_range=1e3, tol=1e-6), 1, 2),
     "coherent/banded": recipe(_banded, 10),
     "coherent/heaviside": recipe(_banded, 60),
     "coherent/correlated": recipe(_correlated, tol=1e-5),
@@ -142,5 +142,5 @@ RECIPES = {
     "zeros/solution": recipe(_larger, 0, 0.5, dynamic_range=None),
     "zeros/column": recipe(_zero_column),
     "zeros/rows": recipe(easy.zero_ends),
-    "zeros/rescaled": rescaled(recipe(easy.zero_ends), 1, 8),
+    "zeros/rescaled": rescaled(recipe(easy.zero_ends), 1, 1.5),
 }

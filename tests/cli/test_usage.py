@@ -36,12 +36,14 @@ def test_help_states_the_problem_and_starts_with_an_example_that_runs(page):
     text = run(f"{page} --help").stdout
     assert "minimise ½‖Ax − b‖² + λ‖x‖₁" in words(text)
     assert max(map(len, text.splitlines())) <= 80
-    assert not re.search(r"<\w|\bNone\b|{[A-Z]", text)  # no type of Python's
+    assert not re.search(r"<\w|\bNone\b|{[A-Z](?!})", text)  # no type of Python's
     before, example = re.match(r"(?s)(.*)Example: feasible-bpdn ([^\n]*)", text).groups()
     assert before.count("\n") <= 5
     assert example.startswith(page)
     if page == "construct":
         Path("mine.npz").unlink()
+    if page == "test":  # whose example names the user's own program
+        example = example.partition(" -- ")[0] + " --solver fista"
     result = run(example + " --max-iterations 2 --no-figures" * (page == "paper"))
     assert result.exit_code == 0, result.output
 

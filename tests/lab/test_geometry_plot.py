@@ -114,3 +114,12 @@ def test_every_plot_draws_on_the_callers_axes():
     for wrong in (Figure(), [], Figure().subplots(3)):
         with pytest.raises(fb.InputError, match="a list of 2 Axes"):
             lab.plot_certificate(made, ax=wrong)
+
+
+@pytest.mark.parametrize(
+    ("A", "b", "x"),
+    [([[1, 0, 1], [0, 1, 1]], [2, 2], [1, 1, 0]), ([[1, 0], [0, 1]], [3, 0], [1, 0])],
+)
+def test_an_x_that_is_not_the_solution_is_not_drawn_as_one(A, b, x):
+    with pytest.raises(fb.InputError, match="not the solution"):
+        lab.plot_geometry(fb.Instance(A, b, x, None, 1))

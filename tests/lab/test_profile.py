@@ -79,3 +79,9 @@ def test_solvers_that_hide_their_products_are_compared_by_seconds():
 def test_bad_input(instances, words):
     with pytest.raises(fb.InputError, match=words):
         lab.profile(instances, "gpsr")
+
+
+def test_a_solver_is_not_blamed_for_races_that_it_never_entered():
+    cases = map(testing.Case, ["default/tall", "total-variation/denoising-signal"])
+    with pytest.raises(fb.InputError, match="different default solvers"):
+        lab.profile(cases, tol=0.1)

@@ -101,6 +101,7 @@ def test_the_files_hold_the_whole_problem_and_no_solution():
         "matrix": {"storage": "sparse", "shape": [3, 2]},
         "penalty": {"kind": "l1", "parameters": {}, "arrays": ["weights"]},
         "intercept": True,
+        "offset": False,
         "loss": "poisson",
         "sample_weight": True,
     }
@@ -137,6 +138,35 @@ def test_an_intercept_comes_first_as_in_glmnet(caplog):
     testing.assert_solves(sh(table, "0"), SMALL)
     assert "the intercept is 4.1, and should be 4" in failure(sh(table, "4.1"), made)
     assert not caplog.records
+    assert "the first is read as the intercept" in failure(sh("echo 1.5 0 4"), made)
+
+
+def test_an_intercept_may_be_a_variable_of_its_own():
+    made = fb.construct([[2, 0], [0, 1], [1, 1], [0, 3]], [1.5, 0], 0.1, intercept=4)
+    copy = sh('cp answer.mat "$1.mat"', "{x}")
+    scipy.io.savemat("answer.mat", {"x": made.x, "intercept": 4})
+    testing.assert_solves(copy, made)
+    scipy.io.savemat("answer.mat", {"x": made.x, "intercept": 104})
+    assert "the intercept is 104, and should be 4" in failure(copy, made)
+
+
+@pytest.mark.parametrize("word", ["nan", "-Inf"])
+def test_a_program_may_diverge(word):
+    assert lab.race(SMALL, sh(f"echo 1.5 {word}")).runs[0].status == "diverged"
+
+
+def test_a_side_file_is_not_taken_for_the_answer():
+    testing.assert_solves(sh('echo 1.5 0 > "$1"; echo 7 7 > "$1.log"', "{x}"), SMALL)
+    both = sh('echo 1.5 0 > "$1.txt"; echo 7 7 > "$1.log"', "{x}")
+    assert "wrote {x}.log, {x}.txt" in failure(both)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are a session's processes listed")
+def test_a_child_with_its_own_process_group_ends_too():
+    child = "import os, time; os.setpgid(0, 0); print(os.getpid(), flush=True); time.sleep(600)"
+    script = f'"$1" -I -S -c "{child}" > pid & until [ -s pid ]; do sleep 0.01; done; echo 1.5 0'
+    testing.assert_solves(sh(script, sys.executable), SMALL)
+    wait_until(lambda: is_gone("pid"))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +178,6 @@ def test_an_intercept_comes_first_as_in_glmnet(caplog):
         ("echo done", "output is no x"),
         ('touch "$1"', "file {x} is no x"),
         ('echo 1 2 3 4 > "$1"', "it has 4 numbers, and x has 2"),
-        ("echo 1.5 nan", "nan"),
     ],
 )
 def test_a_mishap_shows_the_end_of_the_error_output(script, words):
@@ -172,7 +201,8 @@ def test_a_hang_fails_one_case_and_leaves_no_process():
 
 def test_a_program_ends_even_if_its_caller_is_killed():
     file = Path(lab.__file__).with_name("processes.py")  # by itself, which is quicker to import
-    call = "run_to_end(['sh', '-c', 'echo $$; sleep 600'], Path('pid'), Path('errors'), 600)"
+    script = "sleep 0.5; echo $$; sleep 600"  # the guard learns of it just after its start
+    call = f"run_to_end(['sh', '-c', '{script}'], Path('pid'), Path('errors'), 600)"
     with subprocess.Popen([sys.executable, "-c", file.read_text() + call]) as caller:
         wait_until(lambda: os.path.exists("pid") and os.path.getsize("pid"))
         assert not is_gone("pid")
