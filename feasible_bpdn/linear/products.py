@@ -100,7 +100,11 @@ def _applied(product: Any, kind: type, v: np.ndarray) -> np.ndarray:
     It gets a copy, which it may overwrite. Its result is copied too, as it may reuse that array.
     """
     if v.ndim == 2:
-        return np.column_stack([_applied(product, kind, column) for column in v.T])
+        first = _applied(product, kind, v[:, 0])
+        images = np.empty((first.size, v.shape[1]), first.dtype)  # a list would double the memory
+        for j, column in enumerate(v.T):
+            images[:, j] = _applied(product, kind, column) if j else first
+        return images
     if kind is float and v.dtype.kind == "c":
         return _applied(product, kind, v.real) + 1j * _applied(product, kind, v.imag)
     return np.array(product(v.astype(kind)), kind).ravel()

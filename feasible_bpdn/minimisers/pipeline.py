@@ -150,6 +150,9 @@ def _by_fista(point: Point) -> Iterator[Solution]:
 
 def solution_near(point: Point) -> Solution:
     """Return the solution by Newton's method from this point, or afresh if that fails."""
+    is_crowded = point.form.R.is_separable and point.C.held.size > point.z.size
+    if is_crowded and not point.meets_conditions:  # Newton would drop one group in each step
+        point = Minimiser(point.problem, point.x).at(point.problem).point
     if (found := refine(point)).is_sharp:
         return found
     afresh = Minimiser(point.problem).at(point.problem)

@@ -77,7 +77,7 @@ def _model_minimiser(point: Point, tolerance: float) -> Array:
 
 
 def _line_search(point: Point, target: Array) -> Point | None:
-    """Return the first of ever shorter steps towards the target that is no worse."""
+    """Return the target if it is no worse, or else the first shorter step that is better."""
     problem, norm, step = point.problem, point.form.norm, target - point.x
     if not (step.any() and np.isfinite(step).all()):
         return None
@@ -87,6 +87,8 @@ def _line_search(point: Point, target: Array) -> Point | None:
     for share in 0.5 ** np.arange(_HALVINGS):
         x, z = target if share == 1 else point.x + share * step, point.z + share * dz
         rise = (misfit.values(z, problem.b) - losses).sum()
-        if rise + problem.lam * (norm.terms(x) - terms).sum() <= rounding:
+        if rise + problem.lam * (norm.terms(x) - terms).sum() <= (
+            rounding if share == 1 else -rounding
+        ):
             return point.at(x)
     return None

@@ -303,6 +303,10 @@ def bounded(hessians: Hessians, iterate: Iterate, precise: bool) -> Solution:
         if np.abs(pushed - u).max() > tolerances.rounding(0) * N.weights.max():
             other = replace(bound, q=pushed)
             bound = other if other.is_within_radius else bound
+    if bound.energy == np.inf and is_general and part.D is None:
+        bound = replace(
+            bound, q=bound.w[: u.size]
+        )  # Newton's own u has the rounding of a stiff step
     for _ in range(2):
         if not bound.is_within_radius and bound.estimate < size + tolerances.ACCEPTED * zero.size:
             bound = replace(bound, radii=8 * bound.reach, z_radius=8 * bound.z_reach)

@@ -105,7 +105,9 @@ def _finished(
 
     def is_hopeless(low: Solution) -> bool:
         is_loose = name == "ls" and raw.tau < parameter * (1 - tolerances.NEAR_BOUND)
-        return is_loose or gives_up(low) or low.point.problem.lam < tolerances.EPS * raw.problem.lam
+        is_fitted = low.point.sigma <= low.point.residual_error / tolerances.NOISE_SHIFT
+        is_tiny = low.point.problem.lam < tolerances.EPS * raw.problem.lam
+        return is_loose or is_fitted or is_tiny or gives_up(low)
 
     kind = "sigma" if name == "bp" else "tau"
     level = on_level(solve, kind, parameter, raw.problem.lam, _FIRST_STEP, is_hopeless)

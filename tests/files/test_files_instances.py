@@ -104,11 +104,11 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
     record = to_record(instance())
-    record.description["version"] = 4
+    record.description["version"] = 5
     monkeypatch.setattr("feasible_bpdn.files.saved.saving.to_record", lambda _: record)
     save(instance(), tmp_path / name)
     for read in (load, read_matrix):
-        with pytest.raises(InputError, match=r"version 4.*upgrade"):
+        with pytest.raises(InputError, match=r"version 5.*upgrade"):
             read(tmp_path / name)
 
 

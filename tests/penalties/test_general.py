@@ -39,6 +39,7 @@ def test_solve_and_construct(name, loss):
     model, (A, b, options) = draw_model(name, rng), draw_data(loss, 50, rng)
     found = fb.solve(A, b, 0.7, penalty=model.penalty, **options)
     options |= {"intercept": found.intercept, "sample_weight": None}
+    A = A / 4 if loss == "hinge" else A  # a row beyond the hinge cannot pull as a certificate needs
     made = fb.construct(A, found.x, 0.05, penalty=model.penalty, **options)
     for instance in found, made:
         x, least = conic_minimiser(model, loss, instance)

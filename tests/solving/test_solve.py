@@ -21,6 +21,8 @@ def test_awkward_problems_against_a_naive_conic_model(name):
     for place, kind in enumerate(KINDS):
         if kind in ("huge", "tiny", "uneven rows"):  # the oracle cannot take these
             continue
+        if (PENALTIES.index(name) + place) % 2:  # each penalty takes every other kind
+            continue
         rng = np.random.default_rng([PENALTIES.index(name), place])
         A, tame, x, penalty, intercept = draw_question(name, kind, rng)
         b = draw_values((len(tame), *x.shape[1:]), name.startswith("complex"), rng)

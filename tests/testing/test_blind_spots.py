@@ -161,7 +161,7 @@ def test_each_of_many_solutions_has_its_own_intercept():
 def test_each_further_model_is_solvable_and_matters_in_every_case(suite, solver, ignored):
     def without_it(A, b, lam, **model):
         own = model.pop(ignored)
-        if suite == "bounds" and hasattr(own, "summands"):
+        if suite == "bounds" and len(own.summands) > 1:
             model["penalty"] = own.summands[0][1]
         return fb.solve(A, b, lam, **model).x
 
