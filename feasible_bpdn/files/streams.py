@@ -89,8 +89,8 @@ def read_head(path: Path) -> bytes:
 def open_text(request: Request) -> TextIO:
     """Open a text file, with any line ends."""
     encoding = _encoding(read_head(request.path), request.encoding)
-    # Numbers are ASCII in every code page, and a replaced byte is never part of a valid number.
-    return io.TextIOWrapper(open_bytes(request.path), encoding, errors="replace")
+    # Numbers are ASCII in every code page. Escapes keep apart the names that cannot be decoded.
+    return io.TextIOWrapper(open_bytes(request.path), encoding, errors="backslashreplace")
 
 
 def require_room_unpacked(path: Path, mark: bytes, size: float) -> None:

@@ -29,6 +29,27 @@ def test_one_table_has_one_set_of_rows(file, caplog):
     assert caplog.text.count("read A and b together, with read_problem") == 2
 
 
+def test_stray_quotes_take_no_row_in_silence(file, caplog):
+    assert len(fb.read_matrix(file('d,x,y\n"two\nlines",1,2\nb,3,4\n'), drop="d")) == 2
+    assert "a quote" not in caplog.text
+    fb.read_matrix(file('d\tx\ty\na\t1\t2\n"\t3\t4\n"\t5\t6\nb\t7\t8\n'), drop="d")
+    assert "a quote in line 3" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "names"), [("a,,y", ("a", "column 2")), ("y,Age:,Dose:", ("Age:", "Dose:"))]
+)
+def test_a_header_that_resembles_a_title(file, header, names):
+    A, _ = fb.read_problem(file(f"{header}\n1,2,3\n4,5,7\n"), "y")
+    assert (A.names, A.shape) == (names, (2, 2))
+
+
+def test_categories_that_cannot_be_decoded_stay_apart(tmp_path):
+    text = "x,kind\n" + f"1,{'a' * 999}\n" * 70 + "2,é\n3,ü\n"  # the start looks like UTF-8
+    (tmp_path / "f").write_text(text, encoding="cp1252")
+    assert fb.read_matrix(tmp_path / "f", one_hot="kind").shape == (72, 4)
+
+
 def test_targets(file):
     path = file("x,y,z\n1,2,3\n4,5,6\n")
     assert fb.read_problem(path, 2)[1].tolist() == [2, 5]

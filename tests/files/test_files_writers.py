@@ -75,6 +75,49 @@ def test_a_masked_cell_of_netcdf(kind, fill, packing):
     assert fb.read_matrix("a.nc", drop_incomplete=True).tolist() == [[0, 2], [5, 6]]
 
 
+def test_bytes_of_netcdf(caplog):
+    with netCDF4.Dataset("a.nc", "w") as out:
+        axis = out.createDimension("n", 2)
+        out.createVariable("masked", "i1", axis)[:] = np.ma.masked_equal([1, 2], 2)
+        unsigned = out.createVariable("unsigned", "i1", axis)
+        unsigned.setncattr("_Unsigned", "true")
+        unsigned[:] = np.array([1, 200], "u1")
+    assert fb.read_vector("a.nc", "unsigned").tolist() == [1, 200]
+    assert not caplog.text
+    fb.read_vector("a.nc", "masked")
+    assert "read -127 as a number" in caplog.text
+
+
+def test_a_coordinate_of_xarray_is_not_a_vector_with_one_row():
+    xr.DataArray([[1.5, 0, 7]], {"x": [10, 20, 30]}, ("t", "x"), "coef").to_netcdf("a.nc")
+    assert fb.read_vector("a.nc").tolist() == [1.5, 0, 7]
+
+
+@pytest.mark.parametrize(
+    ("value", "fault"), [(0, "never computed"), ("#REF!", "'#REF!', the error")]
+)
+def test_a_failed_formula_is_no_category(value, fault):
+    with xlsxwriter.Workbook("a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for i, row in enumerate([["x", "kind"], [1, "u"], [2, "v"], [3, "u"], [4]]):
+            sheet.write_row(i, 0, row)
+        sheet.write_formula("B5", "=B2", value=value)
+    with pytest.raises(fb.InputError, match=f"row 5, column 2.*{fault}"):
+        fb.read_matrix("a.xlsx", one_hot="kind")
+    with pytest.raises(fb.InputError, match=fault):
+        fb.read_problem("a.xlsx", "kind")
+    assert fb.read_matrix("a.xlsx", drop="kind").shape == (4, 1)
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_an_array_to_which_pandas_added_a_column(index):
+    frame = pd.DataFrame([[1.5, 2], [3, 4], [5, 6]], [7, 2, 4]).assign(y=[1, 0, 1])
+    frame.to_csv("a", index=index)
+    A, b = fb.read_problem("a", "y")
+    assert (A.tolist(), b.tolist()) == ([[1.5, 2], [3, 4], [5, 6]], [1, 0, 1])
+    assert fb.read_matrix("a", drop=3 + index).tolist() == A.tolist()
+
+
 def workbook(**cached):
     with xlsxwriter.Workbook("a.xlsx") as book:
         sheet = book.add_worksheet()

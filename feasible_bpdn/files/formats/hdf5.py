@@ -23,6 +23,7 @@ _PLACEHOLDER = "not a netCDF variable"  # in the name of a dimension that has no
 # What netCDF stores for a missing cell, unless the variable has a _FillValue.
 _FILLS = {"f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": 1 - 2**15, "i4": 1 - 2**31}
 _FILLS |= {"i8": 2 - 2**63, "u2": 2**16 - 1, "u4": 2**32 - 1, "u8": 2**64 - 2}
+_BYTES = {"int8": -127, "uint8": 255}  # the same for bytes, which may well be data
 # Attributes of programs that spread one value over several datasets.
 _PRIVATE_LAYOUTS = {
     "OCTAVE_NEW_FORMAT": "Octave's own HDF5 layout is not read; save it with 'save -v7'",
@@ -54,7 +55,7 @@ def hdf5_variables(request: Request) -> Variables:
                     elif _is_numeric(node) and _PLACEHOLDER not in _attribute(node, "NAME"):
                         main = name == "X" and "obs" in group  # as anndata writes
                         users = (node.file[one[0]] for one in node.attrs.get("REFERENCE_LIST", ()))
-                        axis = any(user.ndim == 1 for user in users)
+                        axis = any(user.size == node.size for user in users)
                         yield name, Variable(_shape(node, transposed), read, "", main, axis)
                 elif isinstance(node, h5py.Group) and all(part in node for part in _COMPRESSED):
                     yield name, Variable(_shape(node, transposed), read, main=not depth)
@@ -112,14 +113,14 @@ def _read(request: Request, key: str, transposed: bool) -> Any:
     with import_extra("h5py", "files").File(request.path, "r") as file:
         node = file[key]
         if _attribute(node, "encoding-type") in _COLUMNS:
-            return _column(node)
+            return _column(node, request)
         shape = _shape(node, transposed)
         if hasattr(node, "dtype"):
             require_room(shape, None, node.dtype.itemsize)
             if _is_text(node):
                 is_matlab = "MATLAB_class" in node.attrs
                 return "".join(map(chr, node[()].flat)) if is_matlab else node.asstr()[()]
-            values = _unpacked(node) if all(shape) else np.empty(shape)
+            values = _unpacked(node, request) if all(shape) else np.empty(shape)
             return values.T if transposed else values
         if "MATLAB_sparse" not in node.attrs:
             return _compressed(node, shape)
@@ -146,7 +147,7 @@ def _compressed(group: Any, shape: tuple[int, ...]) -> Any:
     return getattr(scipy.sparse, f"{stated or fitting[0]}_array")(parts, shape=shape)
 
 
-def _unpacked(dataset: Any) -> Any:
+def _unpacked(dataset: Any, request: Request) -> Any:
     """Return what the stored numbers mean to netCDF and anndata, with NaN for a missing one."""
     values, marks, parent = _values(dataset), dataset.attrs, dataset.parent
     is_netcdf = "_Netcdf4Coordinates" in marks or "_NCProperties" in dataset.file.attrs
@@ -157,6 +158,11 @@ def _unpacked(dataset: Any) -> Any:
         *np.ravel(marks.get("missing_value", ())),
     ):
         missing |= values == fill
+    if _attribute(dataset, "_Unsigned").lower() == "true" and values.dtype.kind == "i":
+        values = values.view(values.dtype.str.replace("i", "u"))
+    byte = _BYTES.get(values.dtype.name)
+    if is_netcdf and byte and "_FillValue" not in marks and byte in values:
+        request.warn(f"read {byte} as a number; if it marks a missing cell, set _FillValue")
     if (part := _COLUMNS.get(_attribute(parent, "encoding-type"))) and dataset == parent[part]:
         missing = values < 0 if part == "codes" else parent["mask"][()]
     if "scale_factor" in marks or "add_offset" in marks:
@@ -164,13 +170,13 @@ def _unpacked(dataset: Any) -> Any:
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def _column(group: Any) -> Any:
+def _column(group: Any, request: Request) -> Any:
     """Return one of anndata's `_COLUMNS`; as a table if its categories are words."""
     if "codes" not in group:
-        return _unpacked(group["values"])
+        return _unpacked(group["values"], request)
     if _is_numeric(categories := group["categories"]):
         return np.append(categories[()], np.nan)[group["codes"][()]]  # −1 is a missing cell
-    codes = _unpacked(group["codes"]).astype(float)
+    codes = _unpacked(group["codes"], request).astype(float)
     return Table(codes[:, None], levels={1: list(categories.asstr()[()])})
 
 

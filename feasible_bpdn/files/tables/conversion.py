@@ -30,9 +30,10 @@ _OTHER_MARK = str.maketrans(",.", ".,")
 
 
 class Levels(dict[str, float]):
-    """The code of each cell in a column of text: its place in `texts`, or NaN if it is missing."""
+    """The code of each cell of text: its place in `texts`, NaN if it is missing, inf if faulty."""
 
-    def __init__(self, missing: Collection[str]) -> None:
+    def __init__(self, missing: Collection[str], faulty: Collection[str] = ()) -> None:
+        super().__init__(dict.fromkeys(faulty, math.inf))
         self.missing, self.texts = missing, dict[str, int]()
 
     def __missing__(self, cell: str) -> float:
@@ -80,7 +81,8 @@ class Body:
         Where each column first lacks a cell, in words, by its position from 1.
     others : dict
         The numbers of the lines that are no plain data, by kind: "blank", "empty" (delimiters
-        alone), "comment", "note", and "marked" for data that start like a comment.
+        alone), "comment", "note", "marked" for data that start like a comment, and "joined" for
+        those that a quoted cell ties to more lines with the shape of rows.
     last : Row or None
         The last row of data.
     """
@@ -111,6 +113,8 @@ class Body:
             if "" in lines:
                 self.others["blank"].extend(i for i, s in zip(places, lines, strict=True) if not s)
                 places, lines = list(compress(places, lines)), list(filter(None, lines))
+            pairs = zip(places, lines, strict=True)
+            self.others["joined"].extend(i for i, s in pairs if "\n" in s and self._holds_rows(s))
             if (block := self._read_block(places, lines)) is not None:
                 numbers.frombytes(block.tobytes())
             else:
@@ -127,6 +131,11 @@ class Body:
     @cached_property
     def _columns(self) -> np.ndarray:
         return np.array(self.keep)  # once, since a wide table has a chunk for each line
+
+    def _holds_rows(self, text: str) -> bool:
+        """Tell whether several lines would be rows without the quotes, as with ditto marks."""
+        mark = self.dialect.delimiter.strip(" ") or None
+        return sum(len(line.split(mark)) == self.width for line in text.split("\n")) > 1
 
     def _accept(self, row: Row) -> None:
         if self._if_more_follows:
@@ -264,6 +273,8 @@ class Body:
         shown = repr(cell[:40])
         if cell == grammar.UNCOMPUTED:
             return ("a formula that was never computed; open the file in Excel, and save it",)
+        if cell in grammar.FAILED_FORMULAS:
+            return (f"{shown}, the error of a formula; correct it, or empty the cell",)
         if grammar.is_grouped(cell):
             return (f"{shown}; save the file without thousands separators",)
         if is_number(cell) and column not in self.shares:

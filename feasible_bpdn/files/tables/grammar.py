@@ -17,6 +17,7 @@ MISSING = {"", "NA", "N/A", "n/a", "#N/A", "#NV", "<NA>", "NaN", "nan"}
 # Among words these may be categories.
 MISSING_NUMBERS = {*MISSING, "NAN", "-nan", "null", "NULL", "None", "?", "."}
 UNCOMPUTED = "#UNCOMPUTED!"  # what stands for such a formula when a sheet becomes text
+FAILED_FORMULAS = {UNCOMPUTED, "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"}
 ELLIPSES = {"..", "...", "…", "⋮"}
 ELIDED = "is elided (...), so entries are missing; save the matrix, as with numpy.savetxt"
 SCALE = re.compile(r"\s*(1\.0*e[-+]\d{1,3})\s*\*\s*")  # above a matrix that MATLAB displays

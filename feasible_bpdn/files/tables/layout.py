@@ -79,6 +79,7 @@ def find_layout(
     if not headers and _is_header(data, span, request, wanted(data[0].number), sheet):
         headers, gap = data[:1], list(takewhile(lambda row: not row.has_values, data[1:]))
         above, data = above + gap, data[1 + len(gap) :]  # pandas prints the index's name there
+    headers = headers or [row for row in above[-1:] if _names_most(row, span)]
     if not data:
         raise InputError(
             "there are no rows below the header; pass ", request.option("header", False)
@@ -177,6 +178,12 @@ def _names_columns(row: Row, span: range) -> bool:
     return len(row.filled) >= len(span) or (not corner and bool(end))
 
 
+def _names_most(row: Row, span: range) -> bool:
+    """Tell whether a row is a header, though a name is empty or ends like a caption."""
+    is_delimited = row.cells != row.text.split() and not row.has_values
+    return is_delimited and row.fits(span) and 2 * len(row.filled) > len(span) > 1
+
+
 def _first_data_row(rows: list[Row], span: range, request: Request) -> int:
     below_header = False
     for position, row in enumerate(rows):
@@ -265,6 +272,13 @@ def _is_header(data: list[Row], span: range, request: Request, wanted: bool, she
     first, labels = data[0].cells[span.start : span.stop], _labels(below, span)
     if not first:
         return False
+    # Among pandas' 0, 1, 2 may stand the names of columns that were added, such as y.
+    numbers = list(filter(is_value, first))
+    added = [j for j in span[: len(first)] if _is_word(data[0].cells[j])]
+    if added and len(numbers) > 1 and counts(numbers, (0,)):
+        under = (row.cells[j] for row in below if row.fits(span) for j in added)
+        if _are_floats(below, 0) or all(map(is_value, filter(None, under))):
+            return True
     if not first[0] or _is_short(data[0], below, span):  # above labels, or an entry is missing
         names = data[0].filled
         whole = all(map(str.isdigit, names))
@@ -286,6 +300,10 @@ def _is_header(data: list[Row], span: range, request: Request, wanted: bool, she
         request.warn("read as data, though ", *doubt)  # sparse vectors often begin with 0
         return False
     return floats
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_value(cell)
 
 
 def _either(name: str, request: Request) -> Words:

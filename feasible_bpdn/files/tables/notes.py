@@ -73,6 +73,11 @@ def on_body(body: Body, layout: Layout, values: Array, request: Request) -> None
             request.warn(f"skipped {places(unit, sorted(lines))} as {role}")
     if others["marked"]:
         request.warn(f"read {places(unit, others['marked'])} as data, and not as a comment")
+    if others["joined"]:
+        request.warn(
+            f"a quote in {places(unit, others['joined'])} makes one cell of text that looks like "
+            "several rows; if they are rows, remove the quote"
+        )
     if request.rows is not None or len(values) < 2:
         return
     numeric = ~np.isin(body.keep, list(body.levels))

@@ -22,7 +22,14 @@ from feasible_bpdn.files.table import Table
 from feasible_bpdn.files.tables import grammar, notes
 from feasible_bpdn.files.tables.conversion import Body, Levels
 from feasible_bpdn.files.tables.dialect import find_decimal, find_dialect, read_records
-from feasible_bpdn.files.tables.grammar import MISSING, MISSING_NUMBERS, Dialect, Row, is_text
+from feasible_bpdn.files.tables.grammar import (
+    FAILED_FORMULAS,
+    MISSING,
+    MISSING_NUMBERS,
+    Dialect,
+    Row,
+    is_text,
+)
 from feasible_bpdn.files.tables.layout import Layout, counts, find_layout
 
 _SAMPLE_ROWS = 200
@@ -132,9 +139,10 @@ def _body(
     """Return the reader of the rows, having told from the first ones what each column holds."""
     cells, levels = layout.cells, {j: Levels(()) for j in index}
     wordy = [j for j in chosen.read if "".join(cells[j]).strip("+-.0123456789")]
-    levels |= {j: Levels(MISSING) for j in wordy if is_text(cells[j])}
+    levels |= {j: Levels(MISSING, FAILED_FORMULAS) for j in wordy if is_text(cells[j])}
     for j in chosen.factors:
-        levels[j] = Levels(MISSING_NUMBERS if all(map(grammar.is_number, cells[j])) else MISSING)
+        missing = MISSING_NUMBERS if all(map(grammar.is_number, cells[j])) else MISSING
+        levels[j] = Levels(missing, FAILED_FORMULAS)
     shares = {j for j in wordy if j not in levels and all(s.endswith("%") for s in cells[j])}
     numbers = [cell for j in chosen.read if j not in levels for cell in cells[j]]
     return Body(
