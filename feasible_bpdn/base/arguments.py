@@ -179,3 +179,16 @@ def constant(value: Any, length: int) -> np.ndarray:
     one = np.array([value])
     one.flags.writeable = False
     return np.ndarray((length,), one.dtype, one, strides=(0,))  # quicker than broadcast_to
+
+
+def set_once(model: Any, name: str, value: Any) -> Any:
+    """Return a new attribute's value, as a read-only copy if it is an array.
+
+    An instance keeps its error bound, which would be wrong if its penalty or loss changed.
+    """
+    if name in vars(model):
+        raise AttributeError(f"a model does not change; make a new {type(model).__name__}")
+    if isinstance(value, np.ndarray):
+        value = value.copy()
+        value.flags.writeable = False
+    return value

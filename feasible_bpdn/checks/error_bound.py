@@ -67,7 +67,7 @@ class ErrorBound:
         self.u = self._dual + self._ridge
         misfit, z = self.problem.misfit, self.gradient.shifted
         ends = z - self.z_radius, z + self.z_radius
-        least, most = misfit.loss.curvature_range(*ends, self.problem.b)
+        least, most = misfit.curvature_range(*ends, self.problem.b)
         self._roots = np.sqrt(misfit.weighted(np.ones(z.size))) * np.sqrt(least)
         self._most, self.is_steady = misfit.weighted(most), most <= _STEADY * least
         self.is_linear = most == 0

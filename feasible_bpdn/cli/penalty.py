@@ -193,7 +193,8 @@ class PenaltyOptions(_WeightsReading, _GroupsReading, _AnalysisReading, _Vectors
     def _bound(self, name: str, labels: Labels, shape: Any) -> Any:
         text = getattr(self, name)
         with suppress(ValueError):
-            return float(text.replace("−", "-"))
+            if not np.isnan(number := float(text.replace("−", "-"))):
+                return number
         return read_prefixed(text, self, name, labels, name=name, shape=shape)
 
     def _norm(self, n: int | None, table: files.Table, shape: Any) -> Penalty:

@@ -64,6 +64,13 @@ class Truth(Yardstick):
             unique = found.unique if found else _verdict(point).unique
         own = point.on(whole.problem.with_lambda(point.problem.lam))
         self.instance = from_point(own, None, instance.origin)
+        if not (
+            unique or set(formulations) == {"qp"} or misfit.is_strictly_convex(whole.problem.b)
+        ):
+            raise InputError(
+                f"x* may not be unique, and with {misfit} each formulation then has other "
+                'solutions; use the formulation "qp", or an instance with a unique solution'
+            )
         if "bp0" in formulations and not unique and point.z.size < whole.z.size:
             if set(formulations) != {"bp0"}:
                 raise InputError(

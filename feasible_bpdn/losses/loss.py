@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from feasible_bpdn import tolerances
-from feasible_bpdn.base.arguments import Array, as_real
+from feasible_bpdn.base.arguments import Array, as_real, set_once
 from feasible_bpdn.errors import InputError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -19,7 +19,8 @@ class Loss(ABC):
     A subclass defines `value`, `gradient`, `curvature`, `curvature_range` and `cvxpy`. The other
     methods are optional. All of them work entry by entry, on real arrays of shape (k,), and leave
     their arguments as they are. Pass an instance as ``loss=``, and test it with
-    `testing.assert_consistent`, since every guarantee rests on these definitions.
+    `testing.assert_consistent`, since every guarantee rests on these definitions. Its attributes
+    can be set only once.
     """
 
     @property
@@ -43,7 +44,8 @@ class Loss(ABC):
     def curvature_range(self, low: Array, high: Array, b: Array) -> tuple[Array, Array]:
         """Return a lower and an upper bound on the second derivative, for z from low to high.
 
-        The lower one may be exactly 0 only where ℓ is linear on some part of that interval.
+        The lower one may be exactly 0 only where ℓ is linear on some part of that interval. The
+        upper one must be finite for a finite interval, and 0 only where ℓ is linear on all of it.
         """
 
     @abstractmethod
@@ -90,8 +92,13 @@ class Loss(ABC):
     # The rest follows from those. Our own losses override some, for more accuracy.
 
     def residual_parts(self, z: Array, b: Array) -> tuple[Array, Array]:
-        """Return minus the gradient as a difference of two terms that are right to rounding."""
-        return -self.gradient(z, b), np.zeros(z.shape)
+        """Return minus the gradient as a difference of two terms that are right to rounding.
+
+        A formula such as μ(z) − b cancels, so terms of about that size are assumed.
+        """
+        size = np.abs(self.gradient(0 * z, b)) + np.abs(b) * np.minimum(self.curvature(z, b), 1)
+        size = np.where(np.isfinite(size), size, 0.0)
+        return size - self.gradient(z, b), size
 
     def divergence(self, z: Array, start: Array, b: Array) -> Array:
         """Return how far ℓ(z, b) lies above its tangent at `start`.
@@ -127,6 +134,9 @@ class Loss(ABC):
             new = self.draw(z, rng)
             b = np.where(wanted * np.sign(self.gradient(z, new)) > fits, new, b)
         return b
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[name] = set_once(self, name, value)
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if name[0] != "_")

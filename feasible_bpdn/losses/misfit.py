@@ -80,7 +80,7 @@ class Misfit:
     def is_strictly_convex(self, b: Array) -> bool:
         """Tell whether it is nowhere linear, so that all minimisers share their z."""
         far = np.full(b.size, np.inf)
-        return self.is_quadratic or bool((self.loss.curvature_range(-far, far, b)[0] > 0).all())
+        return self.is_quadratic or bool((self.curvature_range(-far, far, b)[0] > 0).all())
 
     @property
     def sample_weight(self) -> Array | None:
@@ -162,13 +162,17 @@ class Misfit:
             return self.weighted(-dz)
         z = self.shifted(z)
         change = self.loss.gradient(z + dz, b) - self.loss.gradient(z, b)
-        least, most = self.loss.curvature_range(z + np.minimum(dz, 0), z + np.maximum(dz, 0), b)
+        least, most = self.curvature_range(z + np.minimum(dz, 0), z + np.maximum(dz, 0), b)
         size = np.clip(np.abs(change), least * np.abs(dz), most * np.abs(dz))
         return self.weighted(-np.sign(dz) * size)
 
     def curvature(self, z: Array, b: Array) -> Array:
         """Return the diagonal of the Hessian."""
-        return self.weighted(self.loss.curvature(self.shifted(z), b))
+        return self.weighted(self.loss.curvature(self.shifted(z), b) + np.zeros(z.shape))
+
+    def curvature_range(self, low: Array, high: Array, b: Array) -> list[Array]:
+        """Return the loss's own, as two arrays even if it gives numbers."""
+        return [np.broadcast_to(one, b.shape) for one in self.loss.curvature_range(low, high, b)]
 
     def residual_terms(self, z: Array, b: Array, terms: Array) -> Array:
         """Return what governs the rounding of the `residual`, if z is a sum of these `terms`."""

@@ -172,7 +172,12 @@ def _is_good(found: Solution, needed: float | None) -> bool:
     """Tell whether the bound is small, and is what is `needed`, or else only rounding."""
     bound = found.bound
     needed = 4 * bound.sensitivity[0] if needed is None else needed
-    return bound.to_nearest <= min(tolerances.GOOD * found.point.size, needed)
+    if not bound.to_nearest <= min(tolerances.GOOD * found.point.size, needed):
+        return False
+    # `verify` asks for these conditions, which the proximal Newton method may just miss.
+    return (
+        bound.part.groups is None or bound.problem.misfit.is_plain or found.point.meets_conditions
+    )
 
 
 def _from_point(point: Point, needed: float) -> Iterator[Solution]:

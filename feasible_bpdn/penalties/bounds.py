@@ -33,7 +33,8 @@ class Bounds(Penalty):
     ``Bounds(0)`` alone is ``L1`` with ``positive=True`` and weights of zero, which has no u.
 
     Beside another penalty, `generate` draws x* as for that penalty, and brings it inside the
-    bounds. Alone, it puts all but `sparsity` entries on a bound.
+    bounds. Alone, it puts all but `sparsity` entries on a bound, except for ``Bounds(0)``, which
+    takes only ``sparsity=0`` and gets no zeros.
     """
 
     kind, part = "bounds", "bound"

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from feasible_bpdn import tolerances
 from feasible_bpdn.base.arguments import Array, constant
-from feasible_bpdn.errors import TooLargeError
+from feasible_bpdn.errors import InputError, TooLargeError
 from feasible_bpdn.linear.balance import reciprocal
 from feasible_bpdn.linear.curvature import SubspaceCurvature
 from feasible_bpdn.linear.products import length, probing
@@ -79,7 +79,9 @@ class GeneralNorm(GroupNorm):
         """Return the penalty's own face."""
         if not np.isfinite(z).all():
             raise np.linalg.LinAlgError
-        return self.balls.penalty.face(z.copy())
+        if not hasattr(face := self.balls.penalty.face(z.copy()), "tangent"):
+            raise InputError(f"{type(face).__name__} lacks tangent; set it in the constructor")
+        return face
 
     def subgradient(self, face: Face, v: Array) -> Array:
         """Return the one on this face that is nearest to v."""

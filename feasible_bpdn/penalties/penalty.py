@@ -8,7 +8,15 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from feasible_bpdn.base.arguments import Array, as_array, as_count, as_positive, as_real, as_vector
+from feasible_bpdn.base.arguments import (
+    Array,
+    as_array,
+    as_count,
+    as_positive,
+    as_real,
+    as_vector,
+    set_once,
+)
 from feasible_bpdn.base.labels import Labels, aligned, row_labels
 from feasible_bpdn.base.naming import wrong_entry
 from feasible_bpdn.base.resources import require_memory
@@ -46,6 +54,10 @@ class Penalty:
     shape: tuple[int, ...] | None = None
     __array_ufunc__ = None  # so that a NumPy number times a penalty is a multiple
 
+    def __init_subclass__(cls) -> None:
+        if "face" in vars(cls) and cls.terms is not Penalty.terms:
+            raise InputError(f"the methods of {cls.__name__} would be ignored; subclass Penalty")
+
     def value(self, x: Array) -> float:
         """Return R(x), for x of shape (n,). Calling the penalty does the same, and checks x."""
         return self(x)
@@ -75,7 +87,7 @@ class Penalty:
         Of our own penalties only `SLOPE` has this form. The others are sums of simpler norms, whose
         structure makes them faster.
         """
-        raise NotImplementedError
+        raise InputError(f"{type(self).__name__} has no method face; use certify for its pattern")
 
     def draw(self, n: int, sizes: Array, rng: np.random.Generator) -> Array:
         """Return a random x of shape (n,) for `generate`, which has a size for each nonzero."""
@@ -178,9 +190,9 @@ class Penalty:
         return self * (1 / as_positive(divisor, "a penalty's divisor"))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self) or type(self).terms is not Penalty.terms:
+        if type(self).terms is not Penalty.terms:
             raise AttributeError(f"a penalty does not change; make a new {type(self).__name__}")
-        vars(self)[name] = value  # the constructor of a user's penalty sets each attribute once
+        vars(self)[name] = set_once(self, name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

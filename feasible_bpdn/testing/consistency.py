@@ -42,6 +42,8 @@ def assert_consistent(
         If two methods disagree. The message starts with the likelier culprit.
     """
     rng = as_generator(seed)
+    if isinstance(model, type):
+        raise InputError(f"model is the class {model.__name__}; call it, as in {model.__name__}()")
     if not isinstance(model, Penalty):
         _check_loss(as_loss(model), b, rng)
         return
@@ -171,6 +173,12 @@ def _check_face(R: Any, face: Face, x: Array, size: float, unit: float, rng: Any
             rise = R.value(x + h) - R.value(x) - face.slope(h) + 1e-14 * unit * size
             _require(h @ H @ h / 2 <= rise, "face.curvature", "exceeds that of value", x=x, h=h)
 
+    for near in (x + 1e-9 * size / unit * far[0], 2.0**-40 * (x + size / unit * far[0])):
+        is_exact = R.value(near) - R.face(near).project(far[-1]) @ near <= 1e-12 * unit * length(
+            near
+        )
+        _require(is_exact, "face", "takes entries that are only close for tied or zero", x=near)
+
     w, g = cp.Variable(n), far[5 * n]
     if (constraints := face.constraints(unit * w, 0.5)) is not None:
         along = [T.T @ w == T.T @ u / (2 * unit)] if T.size else []
@@ -207,7 +215,8 @@ def _check_loss(loss: Loss, given: Any, rng: np.random.Generator) -> None:
         ("curvature", curvature, loss.gradient),
     ):
         at = f(z, b)
-        noise = 1e-14 * (np.abs(at) + np.abs(b) + np.abs(z * derivative)) / t + t * curvature
+        terms = np.abs(at) + np.abs(at).mean() + np.abs(b) + np.abs(z * derivative)
+        noise = 1e-14 * terms / t + t * curvature
         sides = [agrees((f(z + h, b) - at) / h, derivative, noise) for h in (t, -t)]
         require(sides[0] | sides[1], method, f"is not the derivative of {f.__name__}")
     require(curvature >= 0, "curvature", "is negative, so the loss is not convex")
@@ -217,6 +226,9 @@ def _check_loss(loss: Loss, given: Any, rng: np.random.Generator) -> None:
         within = loss.curvature(low + share * (high - low), b)
         holds = (least <= within * (1 + _EXACT)) & (within <= most * (1 + _EXACT))
         require(holds, "curvature_range", "does not hold curvature on an interval")
+    turn, width = loss.gradient(high, b) - loss.gradient(low, b), high - low
+    is_smooth = agrees(turn, np.clip(turn, least * width, most * width), 1e-13 * np.abs(b))
+    require(is_smooth, "gradient", "jumps, or changes in a way that curvature_range does not allow")
 
     (variable := cp.Variable(_ROWS)).value = z
     form = loss.cvxpy(variable, b)

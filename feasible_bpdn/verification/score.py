@@ -46,6 +46,8 @@ class Score:
         ‖x̂ − x*‖₂/‖x*‖₂. It can be large for a true solution if x* is not unique.
     fit_error : float
         ‖Ax̂ − Ax*‖₂/‖Ax*‖₂, which is zero for every solution. Rows of weight zero are left out.
+        If x* is not unique and the loss is linear in places, the change of the loss's gradient
+        takes the place of Ax̂ − Ax*.
     objective_gap : float
         (F(x̂) − F(x*))/F(x*) for the formulation's objective F. QP_λ's F counts from the infimum
         of the loss.
@@ -88,7 +90,7 @@ class Score:
         )
         if self.unique is False:
             return (
-                f"fit error      {self.fit_error:.2e} (of Ax, which all solutions share)\n{gaps}"
+                f"fit error      {self.fit_error:.2e} (zero for every solution)\n{gaps}"
                 f"x* is not unique, so its distance ({self.relative_error:.2e}, relative) and its "
                 "support show no error"
             )
@@ -146,6 +148,8 @@ def score(
     x = problem.with_best_intercept(form.real_x(x_hat))
     difference = form.real_x(x_hat - posed.solution)
     change = differences_with_best_intercept(known, form.real_x(x_hat))[0]
+    if instance.origin.get("unique") or formulation == "bp0":  # Ax itself, whatever the loss
+        change = length(form.centred(form.dot(difference)))
     if form.R.is_separable:
         against = _against_separable(known, x, formulation)
     else:
@@ -169,9 +173,11 @@ def score(
     bound = length(posed.b) if formulation == "bp0" else posed.parameter
     truth, answer = form.R.image(against.x), form.R.image(x)
     below = relative(-form.R.outer.negative(answer).min(), np.abs(truth + form.R.shift).max())
+    terms = form.R.by_term(answer, truth)  # bounds count only if there is nothing else
+    counting = [one for one, term in zip(terms, form.R.terms, strict=True) if term.shift is None]
     mistakes = [
         (_rank_mistakes if norm.balls.order else _support_mistakes)(norm, z, own, threshold)
-        for norm, z, own in form.R.by_term(answer, truth)
+        for norm, z, own in counting or terms
     ]
     counts = np.sum([list(map(np.sum, one)) for one in mistakes], axis=0)
     false_positives, false_negatives, wrong_signs = map(int, counts)

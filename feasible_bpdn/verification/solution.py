@@ -177,7 +177,16 @@ class Yardstick:
         fit, rise = differences_with_best_intercept(self.point, real)
         below = relative(length(R.negative(real)), length(R.image(self._x) + R.shift))
         rise = relative(rise, tau or penalty_terms(self.point))
-        return max(relative(fit, self._size), rise, below)
+        return max(relative(fit, self._size), rise, below, self._beyond_kinks(real))
+
+    def _beyond_kinks(self, x: Array) -> float:
+        """Return the share by which the loss is above its tangent, if its gradient can hide that."""
+        point, problem = self.point, self.point.problem
+        if problem.misfit.is_strictly_convex(problem.b):
+            return 0.0
+        z = point.form.dot(problem.with_best_intercept(x))
+        size = problem.misfit.excess(point.z, problem.b) + problem.lam * point.tau
+        return relative(problem.misfit.divergence(z, point.z, problem.b), size)
 
     def doubt(self, found: Solution) -> float:
         """Return the error bound of the solution from which it was made, in the same measure."""

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import feasible_bpdn as fb
+from feasible_bpdn import testing
+from feasible_bpdn.instances.instance import as_point
 
 HUBER = fb.Huber(1)
 
@@ -78,3 +80,28 @@ BAD = [
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(fb.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("loss", [HUBER, "logistic"])
+def test_verify_finds_that_our_own_solutions_are_optimal(loss):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        A, b = rng.standard_normal((10, 3)), 3 * rng.standard_normal(10)
+        found = fb.solve(A, b if loss is HUBER else b > 0, 0.5, loss=loss)
+        assert as_point(found).meets_conditions
+
+
+def test_a_gradient_that_is_clipped_hides_no_error():
+    twins = fb.solve(np.ones((3, 2)), [1e5, 2e5, 3e5], 0.5, loss=HUBER)
+    testing.assert_solves(lambda A, b, lam, loss: twins.x[::-1], twins)
+    with pytest.raises(AssertionError):
+        testing.assert_solves(lambda A, b, lam, loss: 1.4 * twins.x, twins)
+    single = fb.solve(np.ones((3, 1)), [1, 2, 3], 0.001, loss=fb.Huber(0.01))
+    assert fb.score(single, 2 * single.x).fit_error == pytest.approx(1)
+
+
+@pytest.mark.parametrize("formulation", ["bp", "ls", "bp0"])
+def test_the_solutions_of_the_lasso_do_not_pass_for_those_of_another_form(formulation):
+    interval = fb.Instance(np.ones((3, 1)), [1, 10, 20], [5], None, 1, loss=HUBER)
+    with pytest.raises(fb.InputError, match="each formulation"):
+        testing.assert_solves(lambda A, b, level, **_: [8], interval, formulation=formulation)

@@ -118,6 +118,13 @@ def test_generate_draws_clusters_and_entries_on_bounds():
     assert np.unique(np.abs(x[x != 0])).size < np.count_nonzero(x) == 6
     x = fb.generate("gaussian", (40, 60), 6, 0.1, penalty=fb.Bounds(1, 2), seed=0).x
     assert np.count_nonzero((x == 1) | (x == 2)) == 54
+    x = fb.generate("gaussian", (40, 60), 6, 0.1, penalty=fb.L1() + fb.Bounds(0, 1), seed=0).x
+    assert np.count_nonzero(x) == 6
+
+
+def test_a_bound_is_no_part_of_the_support():
+    found = fb.solve(None, [0, 2], 0.5, penalty=fb.L1() + fb.Bounds(0, 5))
+    assert fb.score(found, [0.5, 1.5]).false_positives == 1
 
 
 BAD = [

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from general import DEFINITIONS, draw_data, manual
+from scipy.special import expit
 
 import feasible_bpdn as fb
 from feasible_bpdn import lab, testing
@@ -31,6 +32,10 @@ def test_sound_models_are_consistent(model):
     testing.assert_consistent(model)
 
 
+def test_formulas_that_cancel_are_consistent():
+    testing.assert_consistent(Textbook(), b=[0, 1])
+
+
 def too_wide(self, x):
     Peaks.__init__(self, x)
     self.tangent = np.eye(x.size)
@@ -41,7 +46,64 @@ def too_narrow(self, x):
     self.tangent = self.tangent[:, 1:]
 
 
+def loosely(self, x):
+    Peaks.__init__(self, np.where(np.isclose(abs(x), abs(x).max()), np.sign(x), 0))
+
+
+class Absolute(Hinge):
+    def value(self, z, b):
+        return np.abs(z - b)
+
+    def gradient(self, z, b):
+        return np.sign(z - b)
+
+    def curvature(self, z, b):
+        return 0 * z
+
+
+class Textbook(fb.Loss):
+    """The logistic loss for labels 0 and 1, in formulas that cancel."""
+
+    def value(self, z, b):
+        return np.log1p(np.exp(z)) - b * z
+
+    def gradient(self, z, b):
+        return expit(z) - b
+
+    def curvature(self, z, b):
+        return expit(z) * expit(-z)
+
+    def curvature_range(self, low, high, b):
+        return np.minimum(self.curvature(low, b), self.curvature(high, b)), 0.25
+
+    def cvxpy(self, z, b):
+        return cp.logistic(z) - cp.multiply(b, z)
+
+
+@pytest.mark.parametrize("lam", np.geomspace(1e-6, 1e-4, 7))
+def test_the_bound_allows_for_a_gradient_that_cancels(lam):
+    found = fb.solve(np.eye(1), [1], lam, loss=Textbook())
+    assert abs(found.x[0] - (np.log1p(-lam) - np.log(lam))) <= found.error_bound
+
+
+def test_a_model_cannot_change_under_its_instance():
+    loss, penalty = Hinge(), Max()
+    for model in loss, penalty:
+        model.weights = given = np.ones(2)
+        given[0] = 5
+        assert model.weights[0] == 1
+        with pytest.raises(AttributeError, match="does not change"):
+            model.weights = 2
+
+
+def test_a_subclass_of_our_penalties_is_not_half_ignored():
+    with pytest.raises(fb.InputError, match="subclass Penalty"):
+        altered(fb.L1, face=Max.face)
+
+
 FAULTS = [
+    ("face", with_face(__init__=loosely)),
+    ("gradient", Absolute()),
     ("value", altered(Max, value=lambda self, x: np.abs(x).max() ** 2)()),
     ("prox", altered(Max, prox=lambda self, v, step: Max().prox(v, 1.01 * step))()),
     ("cvxpy", altered(Max, cvxpy=lambda self, x: cp.norm1(x))()),

@@ -22,6 +22,7 @@ def structured(R: Regulariser, sizes: Array, rng: np.random.Generator, unseen: n
     lead = max(terms, key=_precedence)
     entrywise = [N for N, D, _ in terms if N is not lead.norm and D is None and N.groups.single]
     positive = any(term.D is None and term.norm.positive.any() for term in terms)
+    positive = positive or (lead.D is None and bool((R.box[0] >= 0).all()))
     if lead.D is None:
         x = drawn(lead.norm, sizes, rng, positive)
         if entrywise and lead.norm.is_separable:
