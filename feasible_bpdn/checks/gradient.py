@@ -16,6 +16,7 @@ from feasible_bpdn.checks.restriction import Restriction
 from feasible_bpdn.linear.accurate import accurate_sum, two_product, two_sum
 from feasible_bpdn.linear.products import length, probing
 
+_UNDERFLOW = 1e-290
 _GAMMA = tolerances.rounding(0)
 _RANGE = 1e60  # within it, products of three sizes and their rounding errors are ordinary floats
 
@@ -62,7 +63,10 @@ class Gradient:
         self.residual, self._rest = misfit.weighted(high), -self.curvature * rest
         self.residual_error = np.zeros(b.size)
         if not misfit.is_quadratic:  # which alone has a formula that rounds nothing
-            self.residual_error = _GAMMA * misfit.weighted(np.abs(gain) + np.abs(loss))
+            sizes = np.abs(gain) + np.abs(loss)
+            # Where they underflow, so does the curvature. Such a row must not hold x in place.
+            errors = np.where(sizes + self.curvature < _UNDERFLOW, _UNDERFLOW**0.75, _GAMMA * sizes)
+            self.residual_error = misfit.weighted(errors)
             self.z_error += tolerances.EPS * np.abs(self.shifted) + np.abs(rest)
         if self.is_precise:
             lost = 0.0 if misfit.weights is None else two_product(misfit.weights, high)[1]

@@ -64,9 +64,8 @@ class Truth(Yardstick):
             unique = found.unique if found else _verdict(point).unique
         own = point.on(whole.problem.with_lambda(point.problem.lam))
         self.instance = from_point(own, None, instance.origin)
-        if not (
-            unique or set(formulations) == {"qp"} or misfit.is_strictly_convex(whole.problem.b)
-        ):
+        are_alike = unique or misfit.is_strictly_convex(whole.problem.b)
+        if not are_alike and set(formulations) != {"qp"}:
             raise InputError(
                 f"x* may not be unique, and with {misfit} each formulation then has other "
                 'solutions; use the formulation "qp", or an instance with a unique solution'

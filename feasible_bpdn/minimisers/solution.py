@@ -175,9 +175,8 @@ def _is_good(found: Solution, needed: float | None) -> bool:
     if not bound.to_nearest <= min(tolerances.GOOD * found.point.size, needed):
         return False
     # `verify` asks for these conditions, which the proximal Newton method may just miss.
-    return (
-        bound.part.groups is None or bound.problem.misfit.is_plain or found.point.meets_conditions
-    )
+    is_exempt = bound.part.groups is None or bound.problem.misfit.is_plain
+    return is_exempt or found.point.meets_conditions
 
 
 def _from_point(point: Point, needed: float) -> Iterator[Solution]:

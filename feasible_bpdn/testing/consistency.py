@@ -174,9 +174,8 @@ def _check_face(R: Any, face: Face, x: Array, size: float, unit: float, rng: Any
             _require(h @ H @ h / 2 <= rise, "face.curvature", "exceeds that of value", x=x, h=h)
 
     for near in (x + 1e-9 * size / unit * far[0], 2.0**-40 * (x + size / unit * far[0])):
-        is_exact = R.value(near) - R.face(near).project(far[-1]) @ near <= 1e-12 * unit * length(
-            near
-        )
+        gap = R.value(near) - R.face(near).project(far[-1]) @ near
+        is_exact = gap <= 1e-12 * unit * length(near)
         _require(is_exact, "face", "takes entries that are only close for tied or zero", x=near)
 
     w, g = cp.Variable(n), far[5 * n]

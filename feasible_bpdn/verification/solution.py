@@ -180,7 +180,7 @@ class Yardstick:
         return max(relative(fit, self._size), rise, below, self._beyond_kinks(real))
 
     def _beyond_kinks(self, x: Array) -> float:
-        """Return the share by which the loss is above its tangent, if its gradient can hide that."""
+        """Return how far the loss is above its tangent, where its gradient can hide that."""
         point, problem = self.point, self.point.problem
         if problem.misfit.is_strictly_convex(problem.b):
             return 0.0

@@ -223,3 +223,20 @@ def test_a_row_of_weight_zero_does_not_decide():
     assert found.origin["unique"] is False
     built = fb.construct(A, [1.0, 0], 0.1, sample_weight=[1, 0])
     assert built.origin["unique"] is False
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson"])
+def test_separated_data_have_no_solution_even_where_the_loss_underflows(loss):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        A = rng.standard_normal((4, 3)) * 10 ** rng.uniform(-1, 1)
+        b = A[:, 0] > 0 if loss == "logistic" else np.zeros(4)
+        A[:, 0] = A[:, 0] if loss == "logistic" else np.abs(A[:, 0])
+        with pytest.raises(fb.InputError, match="no minimiser exists"):
+            fb.solve(A, b, 0.3, loss=loss, penalty=fb.L1([0, 0, 1]))
+
+
+def test_a_point_at_which_the_loss_underflows_has_no_bound():
+    far = fb.Instance([[1], [-1]], [1, 0], [1e9], None, 1, penalty=fb.L1([0]), loss="logistic")
+    assert far.error_bound == np.inf
+    assert fb.verify(far).status != "agree"
