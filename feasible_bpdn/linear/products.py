@@ -91,7 +91,9 @@ def _terms(A: Any, v: Array) -> Array:
 
 def length(v: np.ndarray) -> float:
     """Return the Euclidean norm of an array of any shape, safe from overflow, unlike NumPy's."""
-    return float(scipy.linalg.norm(np.ravel(v), check_finite=False))
+    if (v := np.asarray(v).ravel()).dtype == np.float64 and 0 < v.size < 2**31:
+        return scipy.linalg.blas.dnrm2(v)  # the same, in a tenth of the time for a short v
+    return float(scipy.linalg.norm(v, check_finite=False))
 
 
 def _applied(product: Any, kind: type, v: np.ndarray) -> np.ndarray:

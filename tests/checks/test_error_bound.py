@@ -17,8 +17,9 @@ import feasible_bpdn as fb
 from feasible_bpdn.instances import instance as records
 
 
-@pytest.mark.parametrize(("name", "loss"), MODELS)
-def test_the_bound_holds_and_is_sharp_for_every_penalty_and_loss(name, loss):
+# Each penalty meets one or two of the losses. The soak run takes all pairs.
+@pytest.mark.parametrize(("name", "loss"), MODELS[::3])
+def test_the_bound_holds_and_is_sharp(name, loss):
     counts = trial(name, loss, 0, tame=True)
     assert counts.keys() <= {"sharp", "holds", "infinite"}
     assert counts["sharp"] == 1

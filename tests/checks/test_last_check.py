@@ -125,7 +125,7 @@ def test_without_a_fault_all_is_decided(known):
 def test_a_fault_gives_no_wrong_answer(fault, known, monkeypatch):
     for patch in FAULTS[fault]:
         monkeypatch.setattr(*patch)
-    counts = Counter(outcomes(known, seconds=0.2))  # a fault may make a search endless
+    counts = Counter(outcomes(known, seconds=0.1))  # a fault may make a search endless
     assert not counts["wrong"]
     assert counts["undecided"] or fault.startswith("checking"), "the fault had no effect"
 

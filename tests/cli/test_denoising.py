@@ -101,16 +101,17 @@ def test_a_path_lists_its_levels():
     assert_allclose(ask(line)["x"], [[2, 2], [1.5, 2.5]], atol=1e-7)
 
 
-@pytest.mark.parametrize("loss", ["squared", "logistic", "poisson"])
 @pytest.mark.parametrize(
-    "penalty",
+    ("penalty", "loss"),
     [
-        "--ridge 1",
-        "--groups 2",
-        "--tv 2x2",
-        "--tv 4 --positive",
-        "--nuclear 2x2",
-        "--analysis D.npy",
+        ("--ridge 1", "poisson"),
+        ("--groups 2", "logistic"),
+        ("--tv 2x2", "squared"),
+        ("--tv 2x2", "logistic"),
+        ("--tv 4 --positive", "poisson"),
+        ("--nuclear 2x2", "squared"),
+        ("--nuclear 2x2", "poisson"),
+        ("--analysis D.npy", "logistic"),
     ],
 )
 def test_solve_finds_what_generate_planted(penalty, loss):

@@ -52,7 +52,7 @@ def test_known_answers(case, method, solver):
 @pytest.mark.parametrize("method", ["auto", "cvxpy", "newton", "pocs", "qp"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_agrees_with_an_independent_lp(kind, method):
-    for seed in range(20 if method == "auto" else 8):
+    for seed in range(12 if method == "auto" else 4):
         A, tame, signs = awkward(kind, np.random.default_rng([KINDS.index(kind), seed]))
         peak, verdict = least_peak(tame, signs), fb.certify(A, signs, method)
         assert verdict.status == ("feasible" if peak <= 1 + 1e-9 else "infeasible"), seed

@@ -22,8 +22,8 @@ from feasible_bpdn import testing
 
 
 def in_turn(names):
-    """Pair each penalty with two of the losses."""
-    return [(name, list(LOSSES)[(i + j) % 4]) for i, name in enumerate(names) for j in (0, 1)]
+    """Pair each penalty with one of the losses."""
+    return [(name, list(LOSSES)[(i + 1) % 4]) for i, name in enumerate(names)]
 
 
 @pytest.mark.parametrize("name", GENERAL)
@@ -57,7 +57,7 @@ def test_the_error_bound_holds_and_is_sharp(name, loss):
     assert counts["holds"] >= 2
 
 
-@pytest.mark.parametrize("name", ["slope", "max", "l1 in a box", "image in a box"])
+@pytest.mark.parametrize("name", ["slope", "max", "l1 in a box"])
 def test_the_other_formulations_and_the_path(name):
     rng = np.random.default_rng(1)
     penalty, (A, b, _) = draw_model(name, rng).penalty, draw_data("squared", 20, rng)

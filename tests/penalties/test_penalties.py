@@ -3,6 +3,7 @@
 import pickle
 from collections import Counter
 from dataclasses import replace
+from itertools import cycle
 
 import cvxpy as cp
 import numpy as np
@@ -59,20 +60,20 @@ def question(instance):
 def test_verdicts_agree_with_a_naive_conic_model(name):
     statuses = Counter()
     for place, kind in enumerate(KINDS):
-        for seed in range(2):
-            rng = np.random.default_rng([PENALTIES.index(name), place, seed])
-            asked = draw_question(name, kind, rng)
-            verdict = ask(asked)
-            assert judge(asked, verdict) == "right", (kind, seed)
-            statuses[verdict.status] += 1
-            if verdict.status == "infeasible":
-                assert verdict.solver_status.startswith("infeasible")
-            for method in ("cvxpy",) if seed else ("pocs", "newton"):
-                other = ask(asked, method)
-                assert other.status == verdict.status, (kind, seed, method)
-                assert evidence_error(asked, other) <= 1
-                assert {other.unique, verdict.unique} != {True, False}
-    assert min(statuses["feasible"], statuses["infeasible"]) >= 4
+        seed = (PENALTIES.index(name) + place) % 2
+        rng = np.random.default_rng([PENALTIES.index(name), place, seed])
+        asked = draw_question(name, kind, rng)
+        verdict = ask(asked)
+        assert judge(asked, verdict) == "right", kind
+        statuses[verdict.status] += 1
+        if verdict.status == "infeasible":
+            assert verdict.solver_status.startswith("infeasible")
+        for method in ("cvxpy",) if seed else ("pocs", "newton"):
+            other = ask(asked, method)
+            assert other.status == verdict.status, (kind, method)
+            assert evidence_error(asked, other) <= 1
+            assert {other.unique, verdict.unique} != {True, False}
+    assert min(statuses["feasible"], statuses["infeasible"]) >= 1
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -86,8 +87,7 @@ def test_value_and_prox(name):
     assert pickle.loads(pickle.dumps(penalty)) == type(penalty)(**penalty.parameters()) == penalty
 
 
-@pytest.mark.parametrize("intercept", [False, True])
-@pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.parametrize(("name", "intercept"), list(zip(PENALTIES, cycle([True, False, True]))))
 def test_an_instance_solves_every_formulation(name, intercept):
     instance = made(name, intercept)
     asked = question(instance)

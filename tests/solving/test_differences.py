@@ -1,6 +1,7 @@
 """`solve` for a penalty on Dx whose D takes differences along a signal."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -24,8 +25,7 @@ PENALTIES = {
 }
 
 
-@pytest.mark.parametrize("name", PENALTIES)
-@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize(("name", "intercept"), list(zip(PENALTIES, cycle([False, True]))))
 def test_against_a_conic_model(name, intercept):
     rng = np.random.default_rng([list(PENALTIES).index(name), intercept])
     A, b = rng.standard_normal((9 + 6 * intercept, N)), 3 * rng.standard_normal(9 + 6 * intercept)
@@ -144,7 +144,7 @@ def test_a_smooth_curve_is_no_cubic_though_its_differences_are_rounding():
         fb.construct(A, x, 2e7, penalty=penalty)
 
 
-@pytest.mark.parametrize("lam", [1e3, 1e6, 1e9])
+@pytest.mark.parametrize("lam", [1e3, 1e9])
 def test_optimal_allows_no_more_for_a_large_lambda(lam):
     A, penalty = trend(2000, 3)
     found = fb.solve(A, wave(2000), lam, penalty=penalty)

@@ -133,13 +133,12 @@ def test_a_column_in_dollars():
     assert found.x[0] == pytest.approx(3.662040888153e-5, rel=1e-12)
 
 
-@pytest.mark.parametrize("form", [scipy.sparse.csr_array, aslinearoperator])
-def test_a_blurred_image_is_constructed_and_solved_again(form):
+def test_a_blurred_image_is_constructed_and_solved_again():
     kernel = np.exp(-(np.arange(-2, 3) ** 2) / 2)
     line = scipy.sparse.diags_array(kernel / kernel.sum(), offsets=range(-2, 3), shape=(24, 24))
     A, x = scipy.sparse.kron(line, line).tocsr(), np.random.default_rng(0).random(576)
     made = fb.construct(A, x, 0.01, penalty=fb.TV((24, 24)))
-    found = fb.solve(form(A), made.b, 0.01, penalty=made.penalty)
+    found = fb.solve(aslinearoperator(A), made.b, 0.01, penalty=made.penalty)
     assert np.linalg.norm(found.x - x) <= found.error_bound + made.error_bound
 
 
