@@ -22,6 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests/oracles"))
 
 import joblib
 import numpy as np
+import general
 import precise
 from conic import PENALTIES, draw_question, evidence_error, judge
 from exact import ENTRIES, EXTREMES, RESULTS, applies, trial
@@ -44,6 +45,7 @@ TRIALS = [
 ]
 CONDITIONS = "well-conditioned", "uneven or nearly equal columns"
 BOUNDS = "sharp", "loose", "not unique", "undecided", "oracle failed", "holds", "infinite", "wrong"
+MODELS = "feasible", "infeasible", "undecided", "no solution", *BOUNDS[:2], *BOUNDS[4:]
 FAULTS = ("wrong", "warned", "crashed")
 
 
@@ -95,6 +97,16 @@ def bound_outcomes(number):
     return [(CONDITIONS[number % 2], result) for result in counts.elements()]
 
 
+def model_outcomes(number):
+    """Return the same for bounds, SLOPE and the manual's ℓ∞ norm: a verdict, and some bounds."""
+    seed, place = divmod(number, len(general.GENERAL))
+    results = [general.ask(name := general.GENERAL[place], seed)]
+    if name in general.WITH_PROX and seed % 5 == 0:
+        counts = general.bound_trial(name, list(general.LOSSES)[seed // 5 % 4], seed)
+        results += ["no solution" if one == "undecided" else one for one in counts.elements()]
+    return [(name, result) for result in results]
+
+
 def table(title, rows, results, counts):
     """Print the counts in Markdown."""
     print(f"| {title} |", " | ".join(results), "|\n" + "|---" * (len(results) + 1) + "|")
@@ -107,15 +119,16 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="?", type=int, default=100_000)
     parser.add_argument("--extremes", type=int, help="by default a fifth as many as the cases")
     parser.add_argument("--bounds", type=int, default=0, help="problems for the third table")
+    parser.add_argument("--models", type=int, default=0, help="questions for the fourth table")
     parser.add_argument("--workers", type=int, default=-1)
     given = parser.parse_args()
     extremes = given.cases // 5 if given.extremes is None else given.extremes
     jobs = [joblib.delayed(outcome)(number) for number in range(given.cases)]
     jobs += [joblib.delayed(extreme_outcome)(number) for number in range(extremes)]
     counts = Counter(joblib.Parallel(given.workers)(jobs))
-    for results in joblib.Parallel(given.workers)(
-        map(joblib.delayed(bound_outcomes), range(given.bounds))
-    ):
+    jobs = [joblib.delayed(bound_outcomes)(number) for number in range(given.bounds)]
+    jobs += [joblib.delayed(model_outcomes)(number) for number in range(given.models)]
+    for results in joblib.Parallel(given.workers)(jobs):
         counts.update(results)
     table("Matrices", ("awkward", *ILL_CONDITIONED), VERDICTS, counts)
     print()
@@ -123,4 +136,6 @@ if __name__ == "__main__":
     table("Extremes", rows, (*RESULTS, "crashed"), counts)
     print()
     table("Bounds", CONDITIONS, BOUNDS, counts)
+    print()
+    table("Penalty", general.GENERAL, MODELS, counts)
     sys.exit(any(result in FAULTS for _, result in counts))
