@@ -9,6 +9,8 @@ certify, construct and solve. The oracle is exact for the real L1 penalties.
 
 A third compares the error bound with the distance from a 50-digit minimiser, for every penalty and
 loss. It bounds the solution, and points whose x and u are perturbed.
+
+A fourth does both for bounds, SLOPE and the manual's ℓ∞ norm, and checks every verdict.
 """
 
 import argparse
@@ -20,9 +22,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).parents[1] / "tests/oracles"))
 
+import general
 import joblib
 import numpy as np
-import general
 import precise
 from conic import PENALTIES, draw_question, evidence_error, judge
 from exact import ENTRIES, EXTREMES, RESULTS, applies, trial

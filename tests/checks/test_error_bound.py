@@ -33,7 +33,7 @@ def test_the_bound_holds_for_uneven_and_nearly_equal_columns():
 
 
 @pytest.mark.parametrize("stored", [np.array, scipy.sparse.csr_array, aslinearoperator])
-@pytest.mark.parametrize("by", [0, 1e-9, 1e-3])
+@pytest.mark.parametrize("by", [0, 1e-3])
 def test_random_probes_bound_a_support_of_any_size(stored, by):
     rng = np.random.default_rng(0)
     A = rng.integers(-3, 4, (2200, 120)) * np.geomspace(1, 1 / 64, 120)

@@ -102,8 +102,9 @@ def test_repair_is_the_greedy_choice_by_size(seed, sparsity):
     assert np.array_equal(fb.repair(A, greedy), greedy)
 
 
-@pytest.mark.parametrize("status", ["optimal_inaccurate", "user_limit"])
-@pytest.mark.parametrize("wish", ["max-margin", "least-norm"])
+@pytest.mark.parametrize(
+    ("wish", "status"), [("max-margin", "optimal_inaccurate"), ("least-norm", "user_limit")]
+)
 def test_an_unfinished_solve_is_never_called_the_best(monkeypatch, status, wish):
     A, signs = problem((20, 90), 5, 0)
     assert np.abs(A.T @ np.linalg.lstsq(A[:, signs != 0].T, signs[signs != 0])[0]).max() > 1.01

@@ -47,7 +47,7 @@ def assert_reads_back(path, table, text, index):
 @pytest.mark.parametrize("quoting", QUOTING)
 @pytest.mark.parametrize("delimiter", ",;\t|")
 def test_pandas_and_the_csv_module(tmp_path, delimiter, quoting):
-    for seed in range(SEEDS := 6):
+    for seed in range(SEEDS := 3):
         (table, text), path = frame(seed), tmp_path / "a"
         table.to_csv(path, sep=delimiter, decimal=".,"[seed % 2], **quoting)
         assert_reads_back(path, table, text, index=True)

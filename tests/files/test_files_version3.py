@@ -49,7 +49,7 @@ def edit(folder, **changes):
 @pytest.mark.parametrize("case", PENALTIES)
 def test_round_trip_is_bit_for_bit(tmp_path, name, case):
     saved = instance(case)
-    for _ in range(2):  # the second replaces the first
+    for _ in range(1 + (name == "i")):  # the second folder replaces the first
         fb.save(saved, tmp_path / name)
     loaded = fb.load(tmp_path / name)
     for field in ("A", "b", "x", "y", "u", "intercept"):

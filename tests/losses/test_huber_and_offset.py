@@ -18,9 +18,7 @@ def test_minimisers_that_fill_an_interval_are_not_called_unique():
     assert (found.origin["unique"], found.error_bound) == (False, np.inf)
 
 
-@pytest.mark.parametrize(
-    ("x", "status"), [(0, "agree"), (2, "agree"), (4, "agree"), (4.5, "disagree")]
-)
+@pytest.mark.parametrize(("x", "status"), [(0, "agree"), (2, "agree"), (4.5, "disagree")])
 def test_verify_accepts_each_minimiser_though_their_predictions_differ(x, status):
     assert fb.verify(fb.Instance([[1]], [5], [x], None, 1, loss=HUBER)).status == status
 

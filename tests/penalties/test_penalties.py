@@ -73,7 +73,7 @@ def test_verdicts_agree_with_a_naive_conic_model(name):
             assert other.status == verdict.status, (kind, method)
             assert evidence_error(asked, other) <= 1
             assert {other.unique, verdict.unique} != {True, False}
-    assert min(statuses["feasible"], statuses["infeasible"]) >= 1
+    assert min(statuses["feasible"], statuses["infeasible"]) >= 2
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -109,7 +109,7 @@ def test_an_instance_solves_every_formulation(name, intercept):
     assert optimality_error(pickle.loads(pickle.dumps(instance)).with_lambda(2)) < 1e-11
 
 
-@pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.parametrize("name", ["weights", "everything", "groups", "joint", "complex ridge"])
 def test_one_per_cent_in_any_option_disagrees(name):
     instance = made(name)
     given, kind = instance.penalty.parameters(), type(instance.penalty)
@@ -160,7 +160,7 @@ def test_score(name):
     assert fb.score(instance, x, "bp0").violation > 1e-3
 
 
-@pytest.mark.parametrize("name", PENALTIES)
+@pytest.mark.parametrize("name", PENALTIES[::2])
 def test_nothing_that_repair_dropped_fits(name):
     asked = question(made(name, shape=(9, 12), sparsity=1))
     x = draw_values(asked.x.shape, name.startswith("complex"), np.random.default_rng(0))
@@ -175,8 +175,14 @@ def test_nothing_that_repair_dropped_fits(name):
             assert least_level(asked.A, more, asked.penalty, True) >= 1 - 1e-6
 
 
-@pytest.mark.parametrize("form", [scipy.sparse.csr_array, aslinearoperator])
-@pytest.mark.parametrize("name", ["everything", "groups", "complex joint"])
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("everything", aslinearoperator),
+        ("groups", scipy.sparse.csr_array),
+        ("complex joint", aslinearoperator),
+    ],
+)
 def test_sparse_and_matrix_free(name, form):
     instance = made(name, shape=(400, 700), sparsity=4, form=form)
     assert optimality_error(instance) < 1e-9

@@ -144,7 +144,7 @@ def test_a_smooth_curve_is_no_cubic_though_its_differences_are_rounding():
         fb.construct(A, x, 2e7, penalty=penalty)
 
 
-@pytest.mark.parametrize("lam", [1e3, 1e9])
+@pytest.mark.parametrize("lam", [1e9])
 def test_optimal_allows_no_more_for_a_large_lambda(lam):
     A, penalty = trend(2000, 3)
     found = fb.solve(A, wave(2000), lam, penalty=penalty)

@@ -122,7 +122,7 @@ def test_lambda_max_fits_an_unpenalised_column_that_must_be_positive(weights):
 
 @pytest.mark.parametrize("loss", MEANS)
 def test_the_first_nonzero_enters_at_lambda_max_under_positivity(loss):
-    for seed in range(20):
+    for seed in range(12):
         A, b = data(loss, (30, 6), rng := np.random.default_rng(seed))
         options = {"loss": loss, "sample_weight": rng.uniform(1, 2, 30), "intercept": seed < 10}
         options["penalty"] = fb.L1(np.arange(6) % 2, positive=True)

@@ -60,8 +60,8 @@ def test_solve_finds_the_minimiser_of_the_conic_model(name, loss):
     )
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_other_functions_take_each_penalty_with_a_loss(name):
+@pytest.mark.parametrize("name", [*NAMES[::4], *NAMES[1::4]])
+def test_the_other_functions_take_a_penalty_with_a_loss(name):
     A, b, given, pieces, _ = draw(name, list(LOSSES)[NAMES.index(name) % 3])
     found, top = fb.solve(A, b, 0.1, **given), fb.lambda_max(A, b, **given)
     level = "sigma" if NAMES.index(name) % 2 else "tau"

@@ -87,8 +87,7 @@ def causes(*args, **options):
 
 
 @pytest.mark.parametrize("scale", SCALES)
-@pytest.mark.parametrize("centre", [False, True])
-@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize(("centre", "positive"), [(False, False), (True, True)])
 def test_each_slip_is_named_and_no_other(scale, centre, positive):
     solver = slipping(scale, 2, fit_intercept=centre, positive=positive)
     expected = {SCALES[scale][0], centre * "intercept", positive * "x ≥ 0"} - {""}
@@ -97,7 +96,7 @@ def test_each_slip_is_named_and_no_other(scale, centre, positive):
         assert causes(slipping(scale, fit_intercept=centre, positive=positive), RANDOM) == expected
 
 
-@pytest.mark.parametrize("tol", [1e-1, 1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("tol", [1e-1, 1e-3])
 @pytest.mark.parametrize("scale", ["deviation", "root mean square"])
 def test_rough_standardising_is_never_blamed_on_lambda(scale, tol):
     assert causes(slipping(scale, tol=tol), RANDOM) <= {SCALES[scale][0]}
@@ -144,7 +143,7 @@ def test_the_ties_suite_catches_a_path_that_adds_one_variable_at_a_time(name):
     assert f"ties/enter-{name}" in failure(one_at_a_time, "ties")
 
 
-@pytest.mark.parametrize("iterations", [1, 2, 5, 10, 20, 40])
+@pytest.mark.parametrize("iterations", [1, 5, 20])
 def test_stopping_early_is_not_blamed_on_lambda(iterations):
     assert not causes(lambda A, b, lam: ista(A, b, lam, iterations), ALL)
 

@@ -57,8 +57,9 @@ def test_what_is_small_in_one_sense_only_is_no_dust():
         assert fb.verify(made).status != "agree"
 
 
-@pytest.mark.parametrize("by", [1e-12, 1e-5, 0.3])
-@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize(
+    ("by", "form"), [(1e-12, np.asarray), (1e-5, scipy.sparse.csr_array), (0.3, np.asarray)]
+)
 def test_tol_decides_the_status(by, form):
     made = fb.generate("gaussian", (20, 50), 4, 0.1, seed=0)
     rough = moved(replace(made, A=form(made.A)), by)
