@@ -97,7 +97,9 @@ class Driver:
         form = self._whole.form
         centre = "; if A's columns have large means, centre them, which changes only the intercept"
         store = "; or pass A as an array or a sparse matrix, which allows twice the precision"
-        return centre * form.intercept + store * is_operator(form.given.source)
+        meet = "; and check that some x meets all the bounds"
+        remedies = centre * form.intercept + store * is_operator(form.given.source)
+        return remedies + meet * bool(np.any(form.R.shift))
 
     def _require_minimiser(self) -> None:
         if falls_for_ever(self.problem):
@@ -139,6 +141,13 @@ class Driver:
             gives_up(top.fit)
         first = self._first_lambda(name, level)
         found = on_level(self._minimiser.at_lambda, name, level, first, 10, gives_up)
+        is_linear = not self.problem.misfit.is_strictly_convex(self.problem.b)
+        if is_linear and found.miss > tolerances.ACCEPTED * level:
+            lam = found.solution.point.problem.lam
+            raise Unsolved(
+                f"{symbol} jumps past this value at a λ that has many minimisers, since the loss "
+                f"is linear in places; pass lam={lam:.6g} for one of them"
+            )
         solution = self._accepted(found.solution)
         shift = (found.miss + tolerances.EPS / 2 * level) * found.x_slope / solution.point.size
         if found.miss > tolerances.ACCEPTED * level:
