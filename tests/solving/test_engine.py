@@ -9,6 +9,7 @@ import scipy.sparse
 import feasible_bpdn as fb
 from feasible_bpdn.linear import as_matrix
 from feasible_bpdn.linear.gram import GramMatrix
+from feasible_bpdn.minimisers import pipeline
 from feasible_bpdn.minimisers.gram_lasso import minimise
 
 
@@ -57,3 +58,14 @@ def test_many_tasks_take_memory_in_proportion():
     tracemalloc.stop()
     np.testing.assert_allclose(found.x, made.x, atol=1e-12)
     assert peak < 8 * 3000**2  # the entries of one row's curvature
+
+
+@pytest.mark.parametrize("loss", ["squared", "poisson"])
+def test_the_rough_minimiser_solves_the_problem_with_its_ridge(loss, monkeypatch):
+    # Newton's method would mend a wrong start, but slowly.
+    starts, refine = [], pipeline.refine
+    monkeypatch.setattr(pipeline, "refine", lambda point: starts.append(point.x) or refine(point))
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((20, 50)), rng.poisson(30, 20)
+    found = fb.solve(A, b, 2, penalty=fb.L1(ridge=1), loss=loss)
+    np.testing.assert_allclose(starts[0], found.x, atol=1e-6)
