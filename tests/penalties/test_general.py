@@ -28,7 +28,7 @@ def in_turn(names):
 
 @pytest.mark.parametrize("name", GENERAL)
 def test_verdicts(name):
-    counts = Counter(ask(name, seed) for seed in range(8))
+    counts = Counter(ask(name, seed) for seed in range(12))
     is_only_a_box = name in ("box", "uneven box")  # then y = 0 certifies every x inside it
     assert counts.keys() == {"feasible"} | (set() if is_only_a_box else {"infeasible"})
 
