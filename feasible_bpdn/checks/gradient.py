@@ -85,7 +85,7 @@ class Gradient:
         if not _is_in_range(part, self.x):
             z = part.image(self.x) - shift
             return z, np.zeros(z.size), _GAMMA * part.image_terms(self.x)
-        more = [part.image(self.low), -shift] if shift.any() else [part.image(self.low)]
+        more = [part.image(self.low), -shift] if part.R.has_shift else [part.image(self.low)]
         z, rest = accurate_sum([(part.D, self.x)], *more)
         return z, rest, _GAMMA * part.image_terms(np.abs(self.low) + _GAMMA**2 * np.abs(self.x))
 

@@ -42,7 +42,7 @@ def assembled(
     except _Spoilt as trouble:
         form = point.form
         raise RoundingError(undecided(form, form.shaped_x(point.x), str(trouble))) from None
-    if not misfit.is_strictly_convex(b):  # then the verdict on A alone does not settle it
+    if not point.problem.is_strictly_convex:  # then the verdict on A alone does not settle it
         origin = origin | {"unique": found.unique}
     return point, y, origin, found.error_bound(point.x)
 

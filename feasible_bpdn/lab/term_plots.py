@@ -21,12 +21,10 @@ def certificate(form: RealForm, x: Array, u: Array, place: Place) -> Canvas:
     """Draw x*, and each term's part of u against its bounds. Without a D, u is w."""
     R, summands = form.R, form.penalty.summands
     owners = [one for _, one in summands for _ in one.terms(form.length, 1)]
-    ends = np.cumsum([norm.groups.length for norm in R.norms])[:-1]
     canvas = _panels(form.penalty, 1 + len(owners), place)
     first, *axes = canvas.axes
     _draw_solution(first, form, x)
-    parts = np.split(R.image(x), ends), np.split(u, ends)
-    for ax, owner, norm, z, part in zip(axes, owners, R.norms, *parts, strict=True):
+    for ax, owner, (norm, z, part) in zip(axes, owners, R.by_term(R.image(x), u), strict=True):
         if isinstance(norm, NuclearNorm):
             _draw_spectrum(ax, norm, z, part, "w" if R.D is None else "u")
         elif not norm.is_separable:  # no bound belongs to one entry, so there is no band to draw

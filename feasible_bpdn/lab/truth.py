@@ -64,8 +64,7 @@ class Truth(Yardstick):
             unique = found.unique if found else _verdict(point).unique
         own = point.on(whole.problem.with_lambda(point.problem.lam))
         self.instance = from_point(own, None, instance.origin)
-        are_alike = unique or misfit.is_strictly_convex(whole.problem.b)
-        if not are_alike and set(formulations) != {"qp"}:
+        if not (unique or whole.problem.is_strictly_convex) and set(formulations) != {"qp"}:
             raise InputError(
                 f"x* may not be unique, and with {misfit} each formulation then has other "
                 'solutions; use the formulation "qp", or an instance with a unique solution'
@@ -117,7 +116,7 @@ class Truth(Yardstick):
         problem = self.point.problem
         fit = problem.at(problem.with_best_intercept(form.real_x(x)))
         miss, root = norm(c - (best := form.parts(fit.x)[1])), np.sqrt(form.given.shape[0])
-        if form.intercept and not problem.misfit.is_strictly_convex(problem.b):  # many may be best
+        if form.intercept and not problem.is_strictly_convex:  # many may be best
             miss = norm(differences(fit, form.real_x(x, c.real))[0]) / root
         scale = max(norm(form.parts(self.point.x)[1]), problem.data_size / root)
         return c, np.ravel(best), relative(float(miss), float(scale))

@@ -76,12 +76,6 @@ class Misfit:
         """Whether it is ½‖z − b‖²."""
         return self.is_squared and (self.weights is None or bool((self.weights == 1).all()))
 
-    @np.errstate(all="ignore")
-    def is_strictly_convex(self, b: Array) -> bool:
-        """Tell whether it is nowhere linear, so that all minimisers share their z."""
-        far = np.full(b.size, np.inf)
-        return self.is_quadratic or bool((self.curvature_range(-far, far, b)[0] > 0).all())
-
     @property
     def sample_weight(self) -> Array | None:
         """The weights as the caller gave them, one for each row."""

@@ -6,7 +6,6 @@ the semismooth Newton method of Li, Sun and Toh (2018).
 """
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -50,9 +49,8 @@ def minimise(
     """
     size = length(c) or 1.0
     unit = matrix.columns * size
-    scaled = norm.scaled(norm.groups.least(unit) / size, 1 / size)  # R(unit·x)/size² may overflow
-    if norm.strongly_convex:
-        scaled = replace(scaled, ridge=scaled.ridge * size)
+    # R(unit·x)/size², in two steps because size² may overflow.
+    scaled = norm.scaled(1.0, 1 / size).scaled(norm.groups.least(unit), 1 / size)
     if among is not None:
         return unit * _among(matrix, scaled, c / size, x / unit, tolerance, among)
     return unit * _by_working_sets(matrix, scaled, c / size, x / unit, tolerance, finish)

@@ -152,8 +152,10 @@ def solution_near(point: Point) -> Solution:
     """Return the solution by Newton's method from this point, or afresh if that fails."""
     is_crowded = point.form.R.is_separable and point.C.held.size > point.z.size
     if is_crowded and not point.meets_conditions:  # Newton would drop one group in each step
-        point = Minimiser(point.problem, point.x).at(point.problem).point
-    if (found := refine(point)).is_sharp:
+        found = Minimiser(point.problem, point.x).at(point.problem)
+    else:
+        found = refine(point)
+    if found.is_sharp:
         return found
     afresh = Minimiser(point.problem).at(point.problem)
     return min(found, afresh, key=lambda one: one.bound.to_nearest)

@@ -65,6 +65,11 @@ class Regulariser:
         )
 
     @cached_property
+    def has_shift(self) -> bool:
+        """Whether some constraint has a bound other than zero."""
+        return any(term.shift is not None and term.shift.any() for term in self.terms)
+
+    @cached_property
     def box(self) -> tuple[Array, Array]:
         """The lower and the upper bounds that constraints on single entries of x make."""
         rows = np.flatnonzero(self.outer.groups.spread(self.outer.positive))

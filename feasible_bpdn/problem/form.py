@@ -221,7 +221,7 @@ class RealForm:
             raise InputError(
                 f"{name} breaks the penalty's constraint on Dx; choose an x that meets it"
             )
-        j = int(excess.argmax() if self.R.shift.any() else (excess > 0).argmax())
+        j = int(excess.argmax() if self.R.has_shift else (excess > 0).argmax())
         where = Names(self.given.column_labels).listed([j])
         message = (
             f"{name} is negative at {where}, which positivity forbids; set such entries to zero"

@@ -47,6 +47,15 @@ class Problem:
         size = length(self.form.centred(z)) if np.isfinite(z).all() else 0.0
         return size or float(np.sqrt(z.size))
 
+    @cached_property
+    def is_strictly_convex(self) -> bool:
+        """Whether the loss is nowhere linear, so that all minimisers share their z."""
+        if self.misfit.is_quadratic:
+            return True
+        far = np.full(self.b.size, np.inf)
+        with np.errstate(all="ignore"):
+            return bool((self.misfit.curvature_range(-far, far, self.b)[0] > 0).all())
+
     @property
     def data_unit(self) -> float:
         """The same for one row."""
@@ -199,8 +208,9 @@ class Point:
         if not x[specks := groups.spread(lost)].any():
             return self
         clean = self.at(np.r_[np.where(specks, 0.0, x), self.x[form.length :]])
-        lower, upper = form.R.box
-        matters = (specks & ((lower > 0) | (upper < 0))).any()
         if form.R.is_separable:  # a huge ridge makes even such a group matter
             matters = not clean.meets_conditions and self.meets_conditions
+        else:  # so does a bound that excludes zero
+            lower, upper = form.R.box
+            matters = bool((specks & ((lower > 0) | (upper < 0))).any())
         return self if matters else clean

@@ -99,7 +99,7 @@ class Driver:
         store = "; or pass A as an array or a sparse matrix, which allows twice the precision"
         meet = "; and check that some x meets all the bounds"
         remedies = centre * form.intercept + store * is_operator(form.given.source)
-        return remedies + meet * bool(np.any(form.R.shift))
+        return remedies + meet * form.R.has_shift
 
     def _require_minimiser(self) -> None:
         if falls_for_ever(self.problem):
@@ -141,8 +141,7 @@ class Driver:
             gives_up(top.fit)
         first = self._first_lambda(name, level)
         found = on_level(self._minimiser.at_lambda, name, level, first, 10, gives_up)
-        is_linear = not self.problem.misfit.is_strictly_convex(self.problem.b)
-        if is_linear and found.miss > tolerances.ACCEPTED * level:
+        if not self.problem.is_strictly_convex and found.miss > tolerances.ACCEPTED * level:
             lam = found.solution.point.problem.lam
             raise Unsolved(
                 f"{symbol} jumps past this value at a λ that has many minimisers, since the loss "

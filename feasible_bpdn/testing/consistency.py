@@ -14,6 +14,8 @@ from feasible_bpdn.losses import Loss
 from feasible_bpdn.losses.misfit import as_loss
 from feasible_bpdn.penalties import Face, GroupNorm, Penalty
 from feasible_bpdn.penalties.general import GeneralNorm
+from feasible_bpdn.penalties.regulariser import Term
+from feasible_bpdn.problem.form import TermsAsPenalty
 
 _SHRINKS = (0.0, 0.03, 0.1, 0.3, 0.6, 1.0, 3.0, 100.0)  # from no kink to the kink at zero
 _ROWS = 2_000
@@ -83,13 +85,8 @@ class _BuiltIn(Face):
 
     def __init__(self, norm: GroupNorm, x: Array | None = None) -> None:
         self.norm, self.prox, self.value, self.tangent = norm, norm.prox, norm.value, None
+        self.cvxpy = TermsAsPenalty(Term(norm)).cvxpy
         self._S: Any = None if x is None else norm.at(x)
-
-    def cvxpy(self, x: Any) -> Any:
-        import cvxpy as cp
-
-        value, domain = self.norm.cvxpy(x)
-        return value + cp.transforms.indicator(domain) if domain else value
 
     def face(self, x: Array) -> Face:
         return _BuiltIn(self.norm, x)

@@ -41,7 +41,7 @@ def diagnose(problem: Formulation, x: Array) -> list[str]:
     """
     if np.abs(x).max() <= _VANISHED * np.abs(problem.solution).max():
         return [_zero(problem)]
-    if problem.form.R.shift.any() or problem.problem.misfit.offset is not None:
+    if problem.form.R.has_shift or problem.problem.misfit.offset is not None:
         return _huge(problem, x)  # the slips rest on scaling x, which these do not allow
     answer = Answer.of(problem, x)
     if answer and (lines := _findings(answer)) is not None:

@@ -50,7 +50,7 @@ def compare(known: Point, answer: Level, name: str) -> tuple[Agreement, str]:
     point = found.point.without_specks()
     quantities = [*(_of_x if found.unique else _of_any_solution)(known, point, shifts)]
     # If τ = 0, or if bounds pin x, then a whole range of λ has this solution.
-    if known.tau and not (shifts.lam == np.inf and np.any(known.form.R.shift)):
+    if known.tau and not (shifts.lam == np.inf and known.form.R.has_shift):
         lam = known.problem.lam
         quantities.append(Quantity("λ", abs(point.problem.lam - lam), lam, lam, shifts.lam, np.inf))
     for status in (Agreement.DISAGREE, Agreement.INCONCLUSIVE):

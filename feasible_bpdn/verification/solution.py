@@ -34,7 +34,7 @@ def differences(known: Point, x: Array) -> tuple[Array, float]:
     """
     (misfit, b), change = (known.problem.misfit, known.problem.b), known.form.dot(x - known.x)
     rise = known.form.R.value(x) - known.tau
-    if misfit.is_strictly_convex(b):
+    if known.problem.is_strictly_convex:
         return change, rise
     fit = misfit.residual_change(known.z, change, b) / (misfit.curvature(known.z, b).max() or 1.0)
     return -fit, rise - float(known.residual @ change) / known.problem.lam
@@ -43,7 +43,7 @@ def differences(known: Point, x: Array) -> tuple[Array, float]:
 def differences_with_best_intercept(known: Point, x: Array) -> tuple[float, float]:
     """Return the sizes of the `differences`, for an x whose intercept was not given."""
     form, problem = known.form, known.problem
-    if problem.misfit.is_strictly_convex(problem.b):
+    if problem.is_strictly_convex:
         known = known.at(form.real_x(form.shaped_x(known.x)))
     else:
         x = problem.with_best_intercept(x)
@@ -182,7 +182,7 @@ class Yardstick:
     def _beyond_kinks(self, x: Array) -> float:
         """Return how far the loss is above its tangent, where its gradient can hide that."""
         point, problem = self.point, self.point.problem
-        if problem.misfit.is_strictly_convex(problem.b):
+        if problem.is_strictly_convex:
             return 0.0
         z = point.form.dot(problem.with_best_intercept(x))
         size = problem.misfit.excess(point.z, problem.b) + problem.lam * point.tau
