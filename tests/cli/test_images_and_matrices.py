@@ -1,17 +1,15 @@
 """The options --tv, --anisotropic, --analysis and --nuclear."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from command import ask
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli import app
 
 IMAGE = np.array([[0.0, 0, 2, 2], [0, 0, 2, 2], [1, 1, 1, 2]])
 D = np.diff(np.eye(12), 2, axis=0)
@@ -28,12 +26,6 @@ def folder(tmp_path, monkeypatch):
     np.save("volume.npy", IMAGE.reshape(3, 2, 2))
     scipy.io.savemat("all.mat", {"A": np.eye(12), "D": D, "picture": IMAGE, "t": [1, 2]})
     Path("g.txt").write_text("1\n1\n2\n2\n3\n3\n4\n4\n5\n5\n")
-
-
-def ask(line, code=0):
-    result = CliRunner().invoke(app, f"{line} --json", catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return json.loads(result.stdout)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,12 @@
 """The options --lower, --upper, --slope, --loss huber and --offset."""
 
-import json
 from pathlib import Path
 
 import pytest
+from command import ask
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 import feasible_bpdn as fb
-from feasible_bpdn.cli import app
 
 
 @pytest.fixture(autouse=True)
@@ -18,12 +16,6 @@ def folder(tmp_path, monkeypatch):
     Path("both.csv").write_text("p,shift,y\n1,1,5\n1,3,7\n")
     Path("w.csv").write_text("4\n2\n1\n")
     Path("top.csv").write_text("name,top\nr,9\nq,-5\np,2\n")
-
-
-def ask(line, code=0):
-    result = CliRunner().invoke(app, f"{line} --json", catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return json.loads(result.stdout)
 
 
 @pytest.mark.parametrize(

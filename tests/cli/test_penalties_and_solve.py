@@ -1,12 +1,12 @@
 """The options for penalties, and the subcommand solve."""
 
-import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from command import ask
 from numpy.testing import assert_allclose
 from sklearn.linear_model import ElasticNet, Lasso, MultiTaskLasso
 from typer.testing import CliRunner
@@ -31,12 +31,6 @@ def folder(tmp_path, monkeypatch):
 
 def run(line):
     return CliRunner().invoke(app, line, catch_exceptions=False)
-
-
-def ask(line, code=0):
-    result = run(f"{line} --json")
-    assert result.exit_code == code, result.output
-    return json.loads(result.stdout)
 
 
 @pytest.mark.parametrize(

@@ -10,15 +10,6 @@ from feasible_bpdn.files import recognition
 from feasible_bpdn.files.tables.conversion import Body
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "f").write_text(text, encoding="utf-8")
-        return tmp_path / "f"
-
-    return write
-
-
 def test_one_table_has_one_set_of_rows(file, caplog):
     path = file("x,y\n1,1\nNA,2\n3,3\n4,NA\n5,5\n")
     A, b = fb.read_problem(path, "y", drop_incomplete=True)

@@ -31,15 +31,6 @@ WRITERS = {
 }
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "f").write_text(text, encoding="utf-8")
-        return tmp_path / "f"
-
-    return write
-
-
 @pytest.mark.parametrize("kind", WRITERS)
 def test_missing_cells_and_text_in_every_format(tmp_path, kind):
     WRITERS[kind](path := tmp_path / f"a.{kind}")
